@@ -1,0 +1,55 @@
+"""The library's own exceptions and warnings, and the checks of plain options."""
+
+import numbers
+import sys
+import warnings
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+
+class ExactTooLargeError(ValueError):
+    """An exact probability was asked for past the limit of memory or work."""
+
+
+class ApproximationWarning(RuntimeWarning):
+    """An approximation broke down at the requested point."""
+
+
+class SmallSampleWarning(RuntimeWarning):
+    """A sample has too few observations, so its results are NaN."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn at the line that called into the library, however deep we are."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith("rankstats."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def check_choice(name: str, value: Any, choices: Iterable[str], also: str = "") -> str:
+    """The choice that `value` spells, in any letter case and with - or _."""
+    spellings = {choice.replace("_", "-"): choice for choice in choices}
+    if isinstance(value, str) and (found := spellings.get(value.lower().replace("_", "-"))):
+        return found
+    accepted = ", ".join(map(repr, spellings.values()))
+    raise ValueError(f"`{name}` must be one of {accepted}{also}; got {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> bool:
+    if isinstance(value, int | np.integer | np.bool_) and value in (0, 1):
+        return bool(value)
+    raise ValueError(f"`{name}` must be True or False; got {value!r}.")
+
+
+def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    number: Any = value
+    whole = isinstance(value, numbers.Real) and abs(number) < np.inf and number % 1 == 0
+    if whole and not isinstance(value, bool) and low <= number <= (high or number):
+        return int(number)
+    bounds = f"of at least {low}" if high is None else f"from {low} to {high}"
+    raise ValueError(f"`{name}` must be an integer {bounds}; got {value!r}.")

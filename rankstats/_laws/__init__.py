@@ -1,0 +1,1 @@
+"""What a statistic is: its lattice, its cumulants and its generating function."""

@@ -1,0 +1,194 @@
+"""Exponential tilting of a sum of items, counted from its least value.
+
+Start from the outcome with the least sum. Any other outcome follows from moves: taking an
+item that was left out (sign +1) or dropping one that was in (sign -1). K is the total size
+of the moves. Every term is positive, so nothing cancels however far out the tail is.
+"""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from .._numerics import chunks, find_roots
+from .._types import Array, Numbers
+
+_TINY = 1e-300
+_MAX_ENTRIES = 4096
+_BIN_GROWTH = 1.01
+
+
+class Expansion(NamedTuple):
+    """E exp(-sK) = amplitude(s) exp(cgf(s)) near a saddlepoint. A direct one has amplitude 1."""
+
+    s: Array
+    exponent: Array  # cgf(s) + s * target
+    k2: Array  # the derivatives of cgf in s
+    k3: Array
+    k4: Array
+    log_amplitude: Numbers = 0.0
+    a1: Numbers = 0.0  # amplitude' / amplitude
+    a2: Numbers = 0.0  # amplitude'' / amplitude
+    remainder: Numbers = 0.0  # the amplitude's own relative correction of order 1/N
+
+
+@dataclass(frozen=True)
+class Moves:
+    """Independent binomial moves, conditioned (given a quota) on their signs' total.
+
+    Under the tilt (s, shift) a move has log-odds sign * (logit + shift) - s * size.
+    The arrays have one row, or a row for each law of a stack.
+    """
+
+    size: Array
+    sign: Array
+    count: Array
+    logit: float = 0.0
+    quota: Array | None = None
+    pooled: bool = False  # accurate to about 1e-9, not to rounding
+
+    def take(self, rows: Array | slice) -> "Moves":
+        if len(self.size) == 1:
+            return self
+        quota = None if self.quota is None else self.quota[rows]
+        return Moves(self.size[rows], self.sign[rows], self.count[rows], self.logit, quota)
+
+    def log_odds(self, s: Array, shift: Array) -> Array:
+        return self.sign * (self.logit + shift[:, None]) - s[:, None] * self.size
+
+    def cgf(self, s: Array, shift: Array) -> Array:
+        """log E exp(-sK + shift * (signs - quota)) before conditioning."""
+        change = self.sign * shift[:, None] - s[:, None] * self.size
+        rate, miss = expit(self.sign * self.logit), expit(-self.sign * self.logit)
+        growth = rate * np.expm1(np.minimum(change, 700))
+        logs = np.log1p(np.maximum(growth, -0.5)) + np.maximum(change - 700, 0)
+        if (shrunk := growth < -0.5).any():
+            logs = np.where(shrunk, np.log(miss + rate * np.exp(np.minimum(change, 0))), logs)
+        return (self.count * logs).sum(-1) - (0 if self.quota is None else shift * self.quota)
+
+    def moments(self, s: Array, shift: Array) -> tuple[Array, Array, Array, Array]:
+        """The tilted mean and variance of K, its slope on the signs, and the signs' variance."""
+        odds = self.log_odds(s, shift)
+        moved = self.count * expit(odds)
+        spread = moved * expit(-odds)
+        sign_variance = spread.sum(-1) + _TINY
+        score = self.sign * self.size
+        slope = 0 * s if self.quota is None else (spread * score).sum(-1) / sign_variance
+        variance = (spread * (score - slope[:, None]) ** 2).sum(-1) + _TINY
+        return (moved * self.size).sum(-1) + _TINY, variance, slope, sign_variance
+
+    def balance(self, s: Array, shift: Array, tolerance: float) -> Array:
+        """The shift at which the signs' mean meets the quota."""
+        quota = self.quota
+        if quota is None:
+            return shift
+
+        def step_at(x: Array, rows: Array) -> tuple[Array, Array]:
+            moves, wanted = self.take(rows), quota[rows] if len(quota) > 1 else quota
+            odds = moves.log_odds(s[rows], x)
+            moved = moves.count * expit(odds)
+            spread, taking = moved * expit(-odds), moves.sign > 0
+            up = (moved * taking).sum(-1) + np.maximum(-wanted, _TINY)
+            down = (moved * ~taking).sum(-1) + np.maximum(wanted, _TINY)
+            slope = (spread * taking).sum(-1) / up + (spread * ~taking).sum(-1) / down
+            step = (np.log(down) - np.log(up)) / (slope + 1e-30)
+            return step, np.abs(step) * np.sqrt(1 + spread.sum(-1)) < tolerance
+
+        return find_roots(step_at, shift, 4.0)
+
+    def solve(self, target: Array, tolerance: float = 1e-7) -> tuple[Array, Array]:
+        """The tilt (s, shift) with mean `target`, to tolerance**2 standard deviations or so."""
+        last_s, shift = np.zeros(len(target)), np.zeros(len(target))
+        mean, variance, slope, _ = self.moments(last_s, shift)
+
+        def step_at(s: Array, rows: Array) -> tuple[Array, Array]:
+            moves = self.take(rows)
+            guess = shift[rows] + slope[rows] * (s - last_s[rows])
+            shift[rows], last_s[rows] = moves.balance(s, guess, tolerance), s
+            mean, variance, slope[rows], _ = moves.moments(s, shift[rows])
+            step = (np.log(mean) - np.log(target[rows])) * mean / variance
+            return step, np.abs(mean - target[rows]) < tolerance * np.sqrt(variance)
+
+        reach = 4 / self.size.max(-1)
+        start = np.clip(np.log(mean / target) * mean / variance, -reach, reach)
+        s = find_roots(step_at, start, reach)
+        return s, shift + slope * (s - last_s)
+
+    def expand(self, target: Array) -> Expansion:
+        parts = [
+            np.broadcast_arrays(*self.take(rows)._expand(target[rows]))
+            for rows in chunks(len(target), self.size.shape[-1])
+        ]
+        return Expansion(*np.concatenate(parts, axis=1))
+
+    def _expand(self, target: Array) -> Expansion:
+        s, shift = self.solve(target)
+        _, k2, slope, d = self.moments(s, shift)
+        odds = self.log_odds(s, shift)
+        rate, miss = expit(odds), expit(-odds)
+        g2 = self.count * rate * miss
+        g3, g4 = g2 * (miss - rate) * self.sign, g2 * (1 - 6 * rate * miss)
+        a = slope[:, None] - self.sign * self.size
+        aa = a * a
+        k3, k4 = (g3 * aa * a).sum(-1), (g4 * aa * aa).sum(-1)
+        exponent = self.cgf(s, shift) + s * target
+        if self.quota is None:
+            return Expansion(s, exponent, k2, k3, k4)
+        c03, c12, c21, c04, c22 = (g.sum(-1) / d for g in (g3, g3 * a, g3 * aa, g4, g4 * aa))
+        pq = expit(self.logit) * expit(-self.logit)
+        null_d = self.count.sum(-1) * pq
+        return Expansion(
+            s,
+            exponent,
+            k2,
+            k3,
+            k4 - 3 * c21 * c21 * d,
+            log_amplitude=0.5 * np.log(null_d / d),
+            a1=-c12 / 2,
+            a2=0.75 * c12 * c12 + (c03 * c21 - c22) / 2,
+            remainder=(c04 / 8 - 5 * c03 * c03 / 24) / d + (1 - pq) / (12 * null_d),
+        )
+
+    def coarsened(self) -> "Moves":
+        """Moves of nearly equal size pooled, keeping each pool's count, mean and variance."""
+        if self.size.shape[-1] <= _MAX_ENTRIES:
+            return self
+        (size,), (sign,), (count,) = self.size, self.sign, self.count
+        label = sign * np.ceil(1 + np.log1p(size) / np.log(_BIN_GROWTH))
+        starts = np.flatnonzero(np.diff(label, prepend=np.inf))
+        pooled = np.add.reduceat(count, starts)
+        mean = np.add.reduceat(count * size, starts) / pooled
+        deviation = size - np.repeat(mean, np.diff(starts, append=len(size)))
+        sd = np.sqrt(np.add.reduceat(count * deviation**2, starts) / pooled)
+        return replace(
+            self,
+            size=np.concatenate([mean - sd, mean + sd])[None],
+            sign=np.tile(sign[starts], (1, 2)),
+            count=np.tile(pooled / 2, (1, 2)),
+            pooled=True,
+        )
+
+
+def can_stack(group_count: int) -> bool:
+    """Whether laws with this many groups are worth evaluating side by side."""
+    return group_count <= _MAX_ENTRIES
+
+
+def free_moves(weights: Array, counts: Array) -> Moves:
+    """The moves of a sum in which each item has its own fair coin."""
+    size, count = np.atleast_2d(weights.astype(float), counts.astype(float))
+    return Moves(size, np.ones_like(size), count)
+
+
+def subset_moves(offsets: Array, counts: Array, chosen: int) -> Moves:
+    """The moves of a subset sum, from the scores less the `chosen`-th smallest."""
+    offsets, count = np.atleast_2d(offsets, counts.astype(float))
+    level = offsets == 0
+    wanted = chosen - (count * (offsets < 0)).sum(-1)
+    # The items at the boundary start in or out, whichever leaves fewer to move.
+    start_in = 2 * wanted > (count * level).sum(-1)
+    dropping = (offsets < 0) | (level & start_in[:, None])
+    logit = np.log(chosen / (count[0].sum() - chosen))
+    quota = chosen - (count * dropping).sum(-1)
+    return Moves(np.abs(offsets).astype(float), 1.0 - 2 * dropping, count, float(logit), quota)

@@ -1,0 +1,127 @@
+"""Small numerical kernels that keep their relative accuracy."""
+
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from scipy import special
+
+from ._types import Array, Numbers
+
+EPSILON = 2.0**-52
+LOG_2 = math.log(2)
+LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+
+
+def chunks(count: int, width: int = 1, elements: int = 1 << 16) -> Iterator[slice]:
+    """Slices of `count` rows, few enough at a time for temporaries to stay in the cache."""
+    rows = max(1, elements // max(width, 1))
+    return (slice(start, min(start + rows, count)) for start in range(0, count, rows))
+
+
+def safe_log(x: Numbers) -> Numbers:
+    """log(x), and -inf for x <= 0."""
+    with np.errstate(divide="ignore"):
+        return np.log(np.maximum(x, 0.0))
+
+
+def log_complement(log_p: Array) -> Array:
+    """log(1 - p) from log(p)."""
+    log_p = np.minimum(log_p, 0.0)
+    with np.errstate(divide="ignore"):
+        return np.where(log_p > -LOG_2, np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
+
+
+def log_sum(logs: Array, axis: int = -1) -> Array:
+    """`scipy.special.logsumexp` without its overhead, which exceeds a small p-value's cost."""
+    peak = np.maximum(logs.max(axis=axis, keepdims=True, initial=-np.inf), -1e300)
+    return safe_log(np.exp(logs - peak).sum(axis=axis)) + peak.squeeze(axis)
+
+
+def _stirling_error(n: Array) -> Array:
+    small = np.minimum(n, 20.0)
+    direct = special.gammaln(small + 1) - (small + 0.5) * np.log(small) + small - LOG_ROOT_2PI
+    r = 1 / (n * n)
+    series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / n
+    return np.where(n < 20, direct, series)
+
+
+def log_binomial_peak(n: Numbers, k: Numbers) -> Numbers:
+    """log P(X = k) for X ~ Binomial(n, k/n) and 0 < k < n."""
+    sizes = np.array(np.broadcast_arrays(n, k, n - k), dtype=float)
+    terms = _stirling_error(sizes) + 0.5 * np.log(sizes)
+    return terms[0] - terms[1] - terms[2] - LOG_ROOT_2PI
+
+
+def log_choose(n: Numbers, k: Numbers) -> Numbers:
+    """log C(n, k). Differences of log-gamma lose digits when k is much less than n."""
+    k = np.minimum(k, n - k)
+    inner, rest = np.maximum(k, 1), np.maximum(n - k, 1)
+    entropy = inner * np.log1p(rest / inner) + rest * np.log1p(inner / rest)
+    value = entropy + log_binomial_peak(inner + rest, inner)
+    return np.where(k > 0, value, np.where(k == 0, 0.0, -np.inf))
+
+
+def log_pmf_from_ratios(log_ratios: Array) -> Array:
+    """A log-concave law from log(p[i + 1] / p[i]), summed outwards from its mode."""
+    mode = np.count_nonzero(log_ratios > 0)
+    logs = np.zeros(len(log_ratios) + 1)
+    logs[mode + 1 :] = log_ratios[mode:].cumsum()
+    logs[:mode] = -log_ratios[:mode][::-1].cumsum()[::-1]
+    return logs - math.log(np.exp(logs).sum())
+
+
+def log_binomial_pmf(n: int, logit: float, low: int, high: int) -> Array:
+    """A binomial law on low..high, which must hold practically all its mass."""
+    k = np.arange(low, high)
+    return log_pmf_from_ratios(np.log((n - k) / (k + 1)) + logit)
+
+
+def bernstein_radius(variance: Numbers, depth: float) -> Numbers:
+    """How far a sum of independent 0/1 variables strays with probability below exp(-depth)."""
+    return depth / 3 + np.sqrt(depth * depth / 9 + 2 * depth * variance)
+
+
+def exact_dot(counts: Array, values: Array) -> int:
+    """A dot product of int64 arrays that cannot overflow, for counts that sum below 2**31."""
+    return (int(counts @ (values >> 31)) << 31) + int(counts @ (values & (2**31 - 1)))
+
+
+def ragged_ranges(starts: Array, lengths: Array) -> tuple[Array, Array]:
+    """The ranges start..start + length - 1 end to end, after the index of each one's owner."""
+    owner = np.repeat(np.arange(len(starts)), lengths)
+    return owner, np.arange(len(owner)) + (starts - (lengths.cumsum() - lengths))[owner]
+
+
+def run_starts(ordered: Array) -> Array:
+    """Where each run of equal values begins."""
+    return np.flatnonzero(np.concatenate(([True], ordered[1:] != ordered[:-1]))[: len(ordered)])
+
+
+def find_roots(
+    step_at: Callable[[Array, Array], tuple[Array, Array]], start: Array, reach: Numbers
+) -> Array:
+    """Newton's method on many monotone functions at once, with bisection as its safeguard.
+
+    `step_at(x, rows)` gives the Newton steps of those rows and whether each is final. A step
+    is at most `reach` plus ten times |x|. No row's iterates depend on another row's.
+    """
+    roots = np.array(start, dtype=float)
+    rows, x = np.arange(len(roots)), roots.copy()
+    low, high, reach = x - np.inf, x + np.inf, reach + 0 * x
+    for _ in range(200):
+        step, final = step_at(x, rows)
+        limit = reach + 10 * np.abs(x)
+        moved = x + np.minimum(np.maximum(step, -limit), limit)
+        final = final | (moved == x)
+        roots[rows] = moved
+        if final.all():
+            break
+        low, high = np.where(step > 0, x, low), np.where(step < 0, x, high)
+        # A step across most of the bracket is the start of an oscillation.
+        wild = np.abs(moved - x) > 0.75 * (high - low)
+        if wild.any():
+            moved[wild] = (low[wild] + high[wild]) / 2
+        going = ~final
+        rows, x, low, high, reach = (a[going] for a in (rows, moved, low, high, reach))
+    return roots

@@ -1,0 +1,1 @@
+"""How a probability is computed from any law."""

@@ -1,0 +1,1 @@
+"""Exact probabilities. docs/algorithms.md explains the routes; planner.py chooses among them."""

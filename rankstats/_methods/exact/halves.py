@@ -1,0 +1,183 @@
+"""Meet in the middle: every subset sum of each half of the items, sorted, by subset size."""
+
+import math
+
+import numpy as np
+
+from ..._errors import ExactTooLargeError
+from ..._laws.base import Law
+from ..._numerics import chunks, log_choose, ragged_ranges, safe_log
+from ..._types import Array
+from .request import MICROSECOND, Cost, Request, Stages
+
+# Sums of the subsets of one size, and how many subsets have each (None: one each).
+Sums = tuple[Array, Array | None]
+
+
+def halves(request: Request) -> Stages:
+    law = request.law
+    if not law.chosen:
+        return None
+    reach = request.high + law.fuzz
+    group_count = law.group_count(reach)
+    yield Cost(30.0 * group_count + 20 * MICROSECOND, 64.0 * group_count, ahead=200 * MICROSECOND)
+    scores, counts, m, base = law.groups(reach).smaller_side()
+    log_total = float(log_choose(law.size, law.chosen))
+    least_drawn = min(m, group_count // 4, 40)
+    if math.comb(group_count // 2, least_drawn) > 1e10 or log_choose(counts.sum(), m) > 650:
+        return None
+    if m <= 2:
+        yield Cost(0, per_point=40.0 * group_count)
+        return _Pairs(request, scores, counts, m, base, log_total)
+
+    yield Cost(group_count * 3 * MICROSECOND)
+    variety = np.log1p(np.minimum(counts, m)).cumsum()
+    split = min(max(int(np.abs(variety - variety[-1] / 2).argmin()) + 1, 1), group_count - 1)
+    if split < 1:
+        return None
+    entries = _entry_count(counts[:split], m) + _entry_count(counts[split:], m)
+    tied = bool(counts.max() > 1)
+    calls = 4 * group_count * min(m + 1, 30) * MICROSECOND
+    work, memory = entries * (90 if tied else 25) + calls, entries * (40 if tied else 14)
+    yield Cost(work, memory, entries * 12)
+    low = _subset_sums(scores[:split], counts[:split], m, tied)
+    high = _subset_sums(scores[split:], counts[split:], m, tied)
+    pairs = [(low[j], high[m - j]) for j in range(len(low)) if m - j < len(high)]
+    return Halves(request, pairs, base, log_total)
+
+
+def all_sums(law: Law, limit: int) -> tuple[Array, Array]:
+    """Every support point of a small law on no lattice, with its probability."""
+    scores, counts, m, base = law.groups().smaller_side()
+    if (
+        math.comb(len(scores), min(m, len(scores) // 2, 40)) > limit
+        or _entry_count(counts, m) > 10 * limit
+    ):
+        raise ExactTooLargeError(
+            f"This sums over the support, which is limited to {limit:.0e} points; these scores "
+            "have too many sums. stats, moment and cumulant have no such limit."
+        )
+    sums, ways = _sort(_subset_sums(scores, counts, m, tied=True)[m])
+    assert ways is not None
+    starts = np.flatnonzero(np.diff(sums, prepend=sums[0] - law.fuzz - 1) > law.fuzz)
+    return sums[starts] - base, np.add.reduceat(ways, starts) / ways.sum()
+
+
+def _entry_count(counts: Array, m: int) -> float:
+    entries = np.ones(1)
+    for count in counts.tolist():
+        entries = np.convolve(entries, np.ones(min(count, m) + 1))[: m + 1]
+    return float(entries.sum())
+
+
+def _subset_sums(scores: Array, counts: Array, m: int, tied: bool) -> list[Sums]:
+    """Entry j has the sums of j items, for j up to m."""
+    if len(scores) == 1:
+        sizes = range(min(int(counts[0]), m) + 1)
+        ways = [np.array([float(math.comb(counts[0], j))]) if tied else None for j in sizes]
+        return [(scores * j, weight) for j, weight in zip(sizes, ways)]
+    if len(scores) <= 10 and not tied:
+        sums, drawn = np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int8)
+        for score in scores:
+            sums, drawn = np.concatenate([sums, sums + score]), np.concatenate([drawn, drawn + 1])
+        return [(sums[drawn == j], None) for j in range(min(len(scores), m) + 1)]
+    split = len(scores) // 2
+    low = _subset_sums(scores[:split], counts[:split], m, tied)
+    high = _subset_sums(scores[split:], counts[split:], m, tied)
+    result: list[Sums] = []
+    for j in range(min(len(low) + len(high) - 1, m + 1)):
+        parts = [(low[i], high[j - i]) for i in range(min(j + 1, len(low))) if j - i < len(high)]
+        sums = np.concatenate([np.add.outer(a[0], b[0]).ravel() for a, b in parts])
+        products = [
+            np.outer(a, b).ravel() for (_, a), (_, b) in parts if a is not None and b is not None
+        ]
+        result.append((sums, np.concatenate(products) if tied else None))
+    return result
+
+
+def _sort(half: Sums) -> Sums:
+    sums, ways = half
+    if ways is None:
+        sums.sort()
+        return half
+    order = sums.argsort()
+    sums[:], ways[:] = sums[order], ways[order]
+    return half
+
+
+class Halves:
+    """For each sum of the shorter half, counts those of the longer that keep the total low."""
+
+    def __init__(
+        self, request: Request, pairs: list[tuple[Sums, Sums]], base: int, log_total: float
+    ) -> None:
+        self.request, self.base, self.log_total = request, base, log_total
+        self.pairs = [sorted(map(_sort, pair), key=lambda half: len(half[0])) for pair in pairs]
+
+    def __call__(self, k: Array) -> tuple[Array, float]:
+        total, fuzz, mass = np.zeros(len(k)), self.request.law.fuzz, self.request.mass
+        for (short, short_ways), (long, ways) in self.pairs:
+            running = None if ways is None or mass else np.concatenate([[0], ways.cumsum()])
+            for rows in chunks(len(k), len(short)):
+                room = (k[rows, None] + self.base) - short[::-1]
+                found = long.searchsorted(room + fuzz if mass else room, "right")
+                if mass:
+                    found = range_sums(ways, long.searchsorted(room - fuzz), found)
+                elif running is not None:
+                    found = running[found]
+                total[rows] += (found if short_ways is None else found * short_ways[::-1]).sum(-1)
+        return safe_log(total) - self.log_total, 0.0
+
+    def plateau(self, k: Array) -> tuple[Array, Array]:
+        """The last sum up to k, and the point before the next."""
+        below, above = np.zeros_like(k), np.full_like(k, self.request.high + 1)
+        for (short, _), (long, _) in self.pairs:
+            for rows in chunks(len(k), len(short)):
+                room = (k[rows, None] + self.base) - short[::-1]
+                found = long.searchsorted(room, "right")
+                before = (room - long[found - 1]).min(-1, where=found > 0, initial=2**61)
+                inside = found < len(long)
+                after = (long[found * inside] - room).min(-1, where=inside, initial=2**61)
+                below[rows] = np.maximum(below[rows], k[rows] - before)
+                above[rows] = np.minimum(above[rows], k[rows] + after)
+        return below, above - 1
+
+
+def range_sums(weights: Array | None, start: Array, end: Array) -> Array:
+    """weights[start:end].sum() for short ranges; a difference of running sums would cancel."""
+    if weights is None:
+        return end - start
+    owner, index = ragged_ranges(start.ravel(), (end - start).ravel())
+    return np.bincount(owner, weights[index], start.size).reshape(start.shape)
+
+
+class _Pairs:
+    """With at most two items drawn, the two halves can both be the items themselves."""
+
+    def __init__(
+        self, request: Request, scores: Array, counts: Array, m: int, base: int, log_total: float
+    ) -> None:
+        self.request, self.scores, self.counts = request, scores, counts
+        self.m, self.base, self.log_total = m, base, log_total
+        self.running = np.concatenate([[0], counts.cumsum()])
+
+    def _items_up_to(self, score: Array) -> Array:
+        return self.running[self.scores.searchsorted(score, "right")]
+
+    def _ways_up_to(self, k: Array) -> Array:
+        total = k + self.base
+        if self.m < 2:
+            return self._items_up_to(total) if self.m else (total >= 0).astype(int)
+        ordered = np.empty_like(total)
+        for rows in chunks(len(k), len(self.scores)):
+            partners = self._items_up_to(total[rows, None] - self.scores[::-1])
+            ordered[rows] = partners @ self.counts[::-1]
+        return (ordered - self._items_up_to(total // 2)) // 2
+
+    def __call__(self, k: Array) -> tuple[Array, float]:
+        fuzz = self.request.law.fuzz
+        if self.request.mass:
+            ways = self._ways_up_to(k + fuzz) - self._ways_up_to(k - fuzz - 1)
+        else:
+            ways = self._ways_up_to(k)
+        return safe_log(ways) - self.log_total, 0.0

@@ -1,0 +1,110 @@
+"""Inverting a monotone function of an integer in a handful of evaluations."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._types import Array, Numbers
+from .base import Evaluator
+
+# A probability this close to a level attains it. It is above rounding, and below the jumps of
+# a cdf for 10**7 observations.
+LEVEL_TOLERANCE = 1e-12
+
+
+class Probe(NamedTuple):
+    """What was found at some points, each of which stands for the range first..last."""
+
+    passed: Array
+    excess: Array  # over the level, on a scale that is nearly linear in the point
+    first: Array
+    last: Array
+
+
+def first_passing(
+    probe: Callable[[Array, Array], Probe], low: Array, high: Array, guess: Array, sd: float
+) -> Array:
+    """For each row the least point in low + 1..high that passes; `high` is taken to pass.
+
+    `probe(points, rows)` evaluates. Secant steps are taken while they halve the excess;
+    otherwise the search strides outwards until it has a bracket, then bisects.
+    """
+    low, high, point = low.copy(), high.copy(), guess.copy()
+    count = len(low)
+    last_point, last_excess = np.zeros(count, dtype=np.int64), np.full(count, np.nan)
+    best, stride = np.full(count, np.inf), np.ones(count)
+    seen = np.zeros((2, count), dtype=bool)
+    while len(rows := np.flatnonzero(high - low > 1)):
+        k = np.clip(point[rows], low[rows] + 1, high[rows] - 1)
+        found = probe(k, rows)
+        high[rows] = np.where(found.passed, np.maximum(found.first, low[rows] + 1), high[rows])
+        low[rows] = np.where(found.passed, low[rows], np.minimum(found.last, high[rows] - 1))
+        seen[found.passed.astype(int), rows] = True
+
+        with np.errstate(all="ignore"):
+            run = (k - last_point[rows]) / (found.excess - last_excess[rows])
+            step = np.ceil(-found.excess * np.where((run > 0) & (run < np.inf), run, sd))
+        step = np.clip(np.nan_to_num(step), -(2.0**61), 2.0**61)
+        inside = (step >= low[rows] - k) & (step <= high[rows] - k + 1)
+        improving = inside & (np.abs(found.excess) < best[rows] / 2)
+        stride[rows] = np.where(improving, np.abs(step) + 1, np.minimum(4 * stride[rows], 2.0**61))
+        middle = low[rows] + (high[rows] - low[rows]) // 2
+        outwards = stride[rows].astype(np.int64)
+        outwards = np.where(
+            found.passed, np.maximum(k - outwards, middle), np.minimum(k + outwards, middle)
+        )
+        safe = np.where(seen[:, rows].all(0), middle, outwards)
+        point[rows] = np.where(improving, k + step.astype(np.int64), safe)
+        best[rows] = np.fmin(best[rows], np.abs(found.excess))
+        last_point[rows], last_excess[rows] = k, found.excess
+    return high
+
+
+def level_margin(log_level: Numbers) -> Numbers:
+    """The tolerance on a log probability; near 1 it is relative to the complement."""
+    return LEVEL_TOLERANCE * np.minimum(-log_level, 1)
+
+
+def quantile(
+    evaluator: Evaluator,
+    level: Array,
+    upper: bool = False,
+    strict: bool = False,
+    guess: Array | None = None,
+) -> Array:
+    """The least k with cdf(k) >= level, or with `upper` sf(k) <= level; 0 < level < 1.
+
+    With `strict`, attaining the level is not enough. If no k passes, the answer is top.
+    """
+    law, sign = evaluator.law, -1 if upper else 1
+    log_level, z, sd = np.log(level), special.ndtri(level), math.sqrt(law.variance)
+    margin = level_margin(log_level)
+
+    def probe(k: Array, rows: Array) -> Probe:
+        distinct, which = np.unique(k, return_inverse=True)
+        answer = evaluator.tail(distinct, upper)
+        logs, first, last = (a[which] for a in (answer.log, *evaluator.plateau(distinct)))
+        beyond = sign * (logs - log_level[rows])
+        # A level near 1 is coarser than the logarithm, so compare the rounded values too.
+        rounded = sign * (answer.probability(law)[which] - level[rows])
+        if strict:
+            passed = (beyond > margin[rows]) & (rounded > 0)
+        else:
+            passed = (beyond >= -margin[rows]) | (rounded >= 0)
+        return Probe(passed, sign * (special.ndtri_exp(logs) - z[rows]), first, last)
+
+    low, high = np.full(len(level), -1), np.full(len(level), law.top)
+    # A series can rise and fall. Its first crossing precedes the first peak that passes.
+    for peak in evaluator.peaks():
+        rows = np.flatnonzero(high > peak)
+        passed = probe(np.full(len(rows), peak), rows).passed
+        high[rows[passed]], low[rows[~passed]] = peak, peak
+    if guess is None:
+        # The normal quantile, bent so that it stays inside the support.
+        shift = sign * z * sd
+        room = np.maximum(np.where(shift < 0, law.mean, law.top - law.mean), 1e-300)
+        guess = (law.mean + room * np.tanh(shift / room)).astype(np.int64)
+    return first_passing(probe, low, high, guess, sd)

@@ -1,0 +1,178 @@
+"""Saddlepoint approximations."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import check_choice, check_flag, check_integer
+from .._laws.base import Law
+from .._laws.moves import Expansion
+from .._numerics import LOG_2, safe_log
+from .._types import Array
+from . import saddlepoint_tails as formulas
+from .base import Answer, Approximation, Evaluator, Method, oriented
+from .edgeworth import asymptotic_cumulants
+
+_TAILS = ("lugannani-rice", "barndorff-nielsen", "edgeworth", "froda-van-eeden")
+_NEAR_MEAN = 0.1  # standard deviations; nearer, the corrections are interpolated
+_KNOTS = np.array([-2.0, -1.0, 1.0, 2.0])
+
+
+@dataclass(frozen=True)
+class SaddlepointMethod(Method):
+    """A saddlepoint approximation, whose relative error stays small far into the tails.
+
+    Parameters
+    ----------
+    tail : {"lugannani-rice", "barndorff-nielsen", "edgeworth", "froda-van-eeden"}
+        The formula for tails. "edgeworth" is the indirect expansion of the tilted law;
+        "froda-van-eeden" is for the untied rank sum alone.
+    order : {2, 1}
+        1 is the leading term; 2 adds the terms of relative order 1/N.
+    conditional : bool, optional
+        Whether to condition on the sample size (a double saddlepoint). By default only where
+        the law has no closed generating function. Signed-rank laws have no conditional form.
+    continuity : bool, default: True
+        Use the form for the law's lattice. If false, ``cdf(x)`` is the formula at x itself.
+
+    References
+    ----------
+    .. [1] Jin and Robinson, "Saddlepoint Approximations of the Two-sample Wilcoxon Statistic".
+    .. [2] Ha, "Numerical Comparisons for the Null Distribution of the Bagai Statistic".
+
+    Examples
+    --------
+    >>> from rankstats import wilcoxon_u
+    >>> for method in ("saddlepoint", "exact"):
+    ...     print(f"{wilcoxon_u.cdf(200, 50, 50, method=method):.3e}")
+    3.920e-16
+    3.920e-16
+    """
+
+    tail: str = "lugannani-rice"
+    order: int = 2
+    conditional: bool | None = None
+    continuity: bool = True
+    _name = "saddlepoint"
+    _takes_stacks = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "tail", check_choice("tail", self.tail, _TAILS))
+        check_integer("order", self.order, 1, 2)
+        if self.conditional is not None:
+            check_flag("conditional", self.conditional)
+        check_flag("continuity", self.continuity)
+
+    def _evaluator(self, law: Law, shared: bool = False) -> Evaluator:
+        conditional = not law.has_closed_cgf if self.conditional is None else self.conditional
+        if conditional and law.chosen is None:
+            raise ValueError(
+                "`conditional=True` does not apply to a sum of signed ranks: there is no sample "
+                "size to condition on. Leave `conditional` unset."
+            )
+        if not conditional and not law.has_closed_cgf:
+            raise ValueError(
+                "`conditional=False` does not apply to this law: with ties or general scores "
+                "there is no closed generating function. Leave `conditional` unset."
+            )
+        if self.tail == "froda-van-eeden" and (conditional or law.chosen is None):
+            raise ValueError(
+                "`tail='froda-van-eeden'` does not apply here: it is for the untied rank sum, "
+                "in the direct form. Use tail='lugannani-rice'."
+            )
+        return Saddlepoint(law, self, bool(conditional))
+
+
+class Saddlepoint(Approximation):
+    """Every point is taken as a lower tail of the law or of its mirror."""
+
+    name = "saddlepoint"
+
+    def __init__(self, law: Law, method: SaddlepointMethod, conditional: bool) -> None:
+        super().__init__(law, method.continuity)
+        self.method, self.conditional = method, conditional
+        classical = method.order == 1 and method.tail in _TAILS[:2]
+        self.kernel = "smooth" if not self.rounds else "point" if classical else "midpoint"
+
+    def _expand(self, law: Law, target: Array) -> Expansion:
+        return law.moves.expand(target) if self.conditional else law.expand(target)
+
+    def _from_ends(self, k: Array, high: Array, mass: bool) -> Answer:
+        answer = Answer.of(np.empty(len(k)), self.name)
+        for rows, mirrored in ((~high, False), (high, True)):
+            if not rows.any():
+                continue
+            law = self.law.take(rows)
+            law, other = (law.mirror, law) if mirrored else (law, law.mirror)
+            index, least = k[rows], law.log_bottom_mass + np.zeros(np.count_nonzero(rows))
+            # Before the second support point the answer is known, and no saddlepoint is needed.
+            inner = index >= law.first_gap if self.rounds or mass else index >= law.first_gap / 2
+            logs = np.where(mass & (index > 0), -np.inf, least)
+            doubtful = np.zeros(len(logs), dtype=bool)
+            if inner.any():
+                evaluate = self._log_mass if mass else self._log_tail
+                with np.errstate(all="ignore"):
+                    logs[inner], doubtful[inner] = evaluate(law.take(inner), index[inner])
+            if not mass:
+                logs = formulas.within_bounds(logs, least, other.log_bottom_mass)
+            answer[rows] = Answer.of(np.minimum(logs, 0), self.name, doubtful)
+        return answer
+
+    def _tail(self, k: Array, upper: Array) -> Answer:
+        high, index = self._nearer_end(k)
+        answer = self._from_ends(index, high, mass=False)
+        answer.log = oriented(answer.log, high, upper)
+        return answer
+
+    def _mass(self, k: Array) -> Answer:
+        high = k > self.law.mean
+        return self._from_ends(np.where(high, self.law.top - k, k), high, mass=True)
+
+    def _log_mass(self, law: Law, k: Array) -> tuple[Array, Array]:
+        e = self._expand(law, k.astype(float))
+        change = safe_log(1 + formulas.density_correction(e)) if self.method.order == 2 else 0 * k
+        doubtful = ~(np.abs(change) < LOG_2)
+        return formulas.log_density(e) + np.where(doubtful, 0, change), doubtful
+
+    def _log_tail(self, law: Law, k: Array) -> tuple[Array, Array]:
+        """The tail, and where it broke down; there the leading term stands in."""
+        method = self.method
+        target = k + (0.5 if self.kernel == "midpoint" else 0.0)
+        e = self._expand(law, target)
+        if method.tail in _TAILS[:2]:
+            w, corrections = formulas.signed_root(e), self._corrections(law, target, e)
+            formula = (
+                formulas.lugannani_rice if method.tail == _TAILS[0] else formulas.barndorff_nielsen
+            )
+            logs = formula(w, corrections, method.order)
+            leading = formulas.barndorff_nielsen(w, corrections, 1)
+            doubtful = ~(np.abs(logs - leading) < LOG_2)
+        else:
+            leading = formulas.indirect_edgeworth(e, 1)
+            if method.tail == "edgeworth":
+                logs = formulas.indirect_edgeworth(e, method.order)
+            else:
+                kurtosis = asymptotic_cumulants(law, 4)[4]
+                logs = formulas.froda_van_eeden(e, method.order, law.variance, kurtosis)
+            doubtful = ~np.isfinite(logs)
+        doubtful |= logs >= 0
+        # Chernoff's bound is the last resort, and no tail exceeds it.
+        return np.where(doubtful, np.fmin(leading, e.exponent), logs), doubtful
+
+    def _corrections(self, law: Law, target: Array, e: Expansion) -> formulas.Corrections:
+        corrections = np.array(formulas.corrections(e, self.kernel))
+        room = np.minimum(law.mean, law.top - law.mean)
+        step = _NEAR_MEAN * np.minimum(np.sqrt(law.variance), 2 * room)
+        offset = (target - law.mean) / step
+        if (near := np.abs(offset) < 1).any():
+            knots = law.mean + step * _KNOTS[:, None]
+            if law.stacked:
+                knots, law = knots[:, near], law.take(np.tile(np.flatnonzero(near), len(_KNOTS)))
+            values = formulas.corrections(self._expand(law, knots.ravel()), self.kernel)
+            at_knots = np.reshape(values, (3, len(_KNOTS), -1))
+            corrections[:, near] = sum(
+                at_knots[:, i] * math.prod((offset[near] - b) / (a - b) for b in _KNOTS if b != a)
+                for i, a in enumerate(_KNOTS)
+            )
+        return formulas.Corrections(*corrections)

@@ -1,0 +1,1 @@
+"""The laws as `scipy.stats.rv_discrete` distributions, and the helpers that take them."""

@@ -1,0 +1,253 @@
+"""What the distributions share: broadcasting, `method=`, and exact moments."""
+
+import math
+from collections.abc import Callable, Iterator
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special, stats
+
+from .._errors import check_integer
+from .._laws.base import Law
+from .._laws.cumulants import MAX_ORDER, moments_from_cumulants
+from .._laws.scale import Scale
+from .._methods.base import warn_if_doubtful
+from .._methods.names import resolve
+from .._samples.rows import equal_rows
+from .._types import Array
+from . import points
+from .frozen import FrozenDistribution
+from .sampling import draw
+from .scipy_private import parse_arguments, positive_integer_shape
+
+
+def real_array(name: str, value: Any) -> Array:
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind in "biufO":
+            return array.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise TypeError(f"`{name}` must hold real numbers; got {value!r}.")
+
+
+def _to_float(value: Fraction) -> float:
+    try:
+        return float(value)
+    except OverflowError:
+        return math.inf if value > 0 else -math.inf
+
+
+class RankDistribution(stats.rv_discrete):
+    """A subclass gives `_law`. SciPy's defaults lose the tails, so none of them is inherited."""
+
+    def _law(self, *shapes: int) -> tuple[Law, Scale]:
+        raise NotImplementedError
+
+    def _shape_names(self) -> list[str]:
+        return self.shapes.split(", ") if self.shapes else []
+
+    def _broadcast(
+        self, args: tuple[Any, ...], kwds: dict[str, Any], *others: Array
+    ) -> tuple[tuple[int, ...], list[Array], Iterator[tuple[Law, Scale, Array]]]:
+        """The result's shape; loc and `others`, flattened; each valid law with its entries."""
+        shapes, loc = parse_arguments(self, args, kwds)
+        named = zip([*self._shape_names(), "loc"], [*shapes, loc])
+        arrays = np.broadcast_arrays(*(real_array(name, value) for name, value in named), *others)
+        flat = [array.ravel() for array in arrays]
+        shapes, rest = flat[: len(shapes)], flat[len(shapes) :]
+        usable = self._argcheck(*shapes)
+        for array in rest:
+            usable = usable & ~np.isnan(array)
+        valid = np.flatnonzero(usable)
+
+        def laws() -> Iterator[tuple[Law, Scale, Array]]:
+            table = np.reshape([shape[valid] for shape in shapes], (len(shapes), len(valid))).T
+            for rows in equal_rows(table):
+                yield *self._law(*map(int, table[rows[0]])), valid[rows]
+
+        return arrays[0].shape, rest, laws()
+
+    def _one_law(self, *args: Any, **kwds: Any) -> tuple[Law, Scale, float]:
+        if len(args) + len(kwds) < len(self._shape_names()):
+            raise TypeError(f"`dist` must be frozen with its sizes, as {self.name}({self.shapes}).")
+        shape, (loc,), laws = self._broadcast(args, kwds)
+        found = list(laws)
+        if math.prod(shape) != 1 or not found:
+            raise ValueError("`dist` must be one distribution: one valid value for each size.")
+        return found[0][0], found[0][1], float(loc[0])
+
+    def _probability(
+        self, k: ArrayLike, args: Any, kwds: Any, method: Any, upper: bool | None, log: bool
+    ) -> Any:
+        """A tail, or the pmf if `upper` is None."""
+        method = resolve(method)
+        shape, (loc, x), laws = self._broadcast(args, kwds, real_array("k", k))
+        result, doubtful = np.full(len(x), self.badvalue), np.zeros(len(x), dtype=bool)
+        for law, scale, rows in laws:
+            evaluator, at = method._evaluator(law, shared=True), x[rows] - loc[rows]
+            if upper is None:
+                answer = points.mass(evaluator, scale, at)
+            else:
+                answer = points.tail(evaluator, scale, at, upper)
+            result[rows] = answer.log if log else answer.probability(law)
+            doubtful[rows] = answer.doubtful
+        warn_if_doubtful(doubtful, method._name)
+        return result.reshape(shape)[()]
+
+    def _quantile(self, q: ArrayLike, args: Any, kwds: Any, method: Any, upper: bool) -> Any:
+        method = resolve(method)
+        shape, (loc, levels), laws = self._broadcast(args, kwds, real_array("q", q))
+        result, doubtful = np.full(len(levels), self.badvalue), np.zeros(len(levels), dtype=bool)
+        for law, scale, rows in laws:
+            evaluator = method._evaluator(law, shared=True)
+            result[rows], doubtful[rows] = points.inverse(evaluator, scale, levels[rows], upper)
+        warn_if_doubtful(doubtful, method._name)
+        return (result + loc).reshape(shape)[()]
+
+    def pmf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+        """P(T = k), by `method`: a name or a method object."""
+        return self._probability(k, args, kwds, method, None, False)
+
+    def logpmf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+        """log P(T = k), accurate where the probability underflows."""
+        return self._probability(k, args, kwds, method, None, True)
+
+    def cdf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+        """P(T <= k), by `method`: a name or a method object."""
+        return self._probability(k, args, kwds, method, False, False)
+
+    def logcdf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+        """log P(T <= k), accurate where the probability underflows."""
+        return self._probability(k, args, kwds, method, False, True)
+
+    def sf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+        """P(T > k), by `method`: a name or a method object."""
+        return self._probability(k, args, kwds, method, True, False)
+
+    def logsf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+        """log P(T > k), accurate where the probability underflows."""
+        return self._probability(k, args, kwds, method, True, True)
+
+    def ppf(self, q: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+        """The least support point with cdf >= q."""
+        return self._quantile(q, args, kwds, method, False)
+
+    def isf(self, q: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+        """The least support point with sf <= q."""
+        return self._quantile(q, args, kwds, method, True)
+
+    def median(self, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+        """The least support point with cdf >= 1/2."""
+        return self.ppf(0.5, *args, method=method, **kwds)
+
+    def interval(self, confidence: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+        """The quantiles that leave at most (1 - confidence) / 2 beyond each."""
+        level = real_array("confidence", confidence)
+        if ((level < 0) | (level > 1)).any():
+            raise ValueError(f"`confidence` must be between 0 and 1 inclusive; got {confidence!r}.")
+        tail = (1 - level) / 2
+        return self.ppf(tail, *args, method=method, **kwds), self.isf(
+            tail, *args, method=method, **kwds
+        )
+
+    def _for_each(self, summary: Callable[[Law, Scale, float], float], args: Any, kwds: Any) -> Any:
+        shape, (loc,), laws = self._broadcast(args, kwds)
+        result = np.full(len(loc), self.badvalue)
+        for law, scale, rows in laws:
+            for same in equal_rows(loc[rows, None]):
+                result[rows[same]] = summary(law, scale, float(loc[rows[same[0]]]))
+        return result.reshape(shape)[()]
+
+    @staticmethod
+    def _cumulants(law: Law, scale: Scale, loc: float, order: int) -> list[Fraction]:
+        mean, *higher = scale.cumulants(law.cumulants(max(order, 1)))
+        return [mean + Fraction(loc), *higher]
+
+    def cumulant(self, order: int, *args: Any, **kwds: Any) -> Any:
+        """The exact cumulant of an order from 1 to 64."""
+        r = check_integer("order", order, 1, MAX_ORDER)
+        return self._for_each(
+            lambda law, scale, loc: _to_float(self._cumulants(law, scale, loc, r)[-1]), args, kwds
+        )
+
+    def moment(self, order: int, *args: Any, **kwds: Any) -> Any:
+        """The exact moment about zero of an order from 0 to 64."""
+        r = check_integer("order", order, 0, MAX_ORDER)
+
+        def raw(law: Law, scale: Scale, loc: float) -> float:
+            return _to_float(moments_from_cumulants(self._cumulants(law, scale, loc, r))[r])
+
+        return self._for_each(raw, args, kwds)
+
+    def expect(
+        self,
+        func: Callable[[Array], Any] | None = None,
+        args: tuple[Any, ...] = (),
+        loc: float = 0,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,
+        maxcount: int = 1000,
+        tolerance: float = 1e-10,
+        chunksize: int = 32,
+    ) -> Any:
+        """E func(T) over lb <= T <= ub. The whole sum is taken, so the last three are unused."""
+        if func is None and lb is None and ub is None:
+            return self.mean(*args, loc=loc)
+        law, scale, loc = self._one_law(*args, loc=loc)
+        k, p = points.listing(law)
+        first = -np.inf if lb is None else scale.position(np.array(lb - loc)) - scale.slack
+        last = np.inf if ub is None else scale.position(np.array(ub - loc)) + scale.slack
+        counted = (p > 0) & (k >= first) & (k <= last)
+        x, p = scale.value(k[counted]) + loc, p[counted]
+        total = np.sum(p * (x if func is None else func(x)))
+        return total / (p.sum() if len(p) else np.nan) if conditional else total
+
+    def freeze(self, *args: Any, method: Any = "auto", **kwds: Any) -> FrozenDistribution:
+        """The distribution with its sizes, location and default method fixed."""
+        return FrozenDistribution(self, args, kwds, method)
+
+    # The hooks that SciPy calls, with the shapes by position or by name.
+
+    def _argcheck(self, *args: Any, **kwds: Any) -> Any:
+        valid = np.True_
+        for name, shape in zip(self._shape_names(), (*args, *kwds.values())):
+            size = real_array(name, shape)
+            valid = valid & (size >= 1) & (size < np.inf) & (size == np.floor(size))
+        return valid
+
+    def _shape_info(self) -> list[Any]:
+        return [positive_integer_shape(name) for name in self._shape_names()]
+
+    def _stats(self, *args: Any, moments: str = "mv", **kwds: Any) -> tuple[Any, ...]:
+        def shape_ratio(r: int) -> Any:
+            def ratio(law: Law, scale: Scale, loc: float) -> float:
+                return law.standardized_cumulants(r)[r] if law.top else math.nan
+
+            return self._for_each(ratio, args, kwds)
+
+        skew = shape_ratio(3) if "s" in moments else None
+        kurtosis = shape_ratio(4) if "k" in moments else None
+        return self.cumulant(1, *args, **kwds), self.cumulant(2, *args, **kwds), skew, kurtosis
+
+    def _munp(self, order: int, /, *args: Any, **kwds: Any) -> Any:
+        return self.moment(order, *args, **kwds)
+
+    def _entropy(self, *args: Any, **kwds: Any) -> Any:
+        return self._for_each(
+            lambda law, *_: special.entr(points.listing(law)[1]).sum(), args, kwds
+        )
+
+    def _rvs(self, *args: Any, size: Any = (), random_state: Any = None, **kwds: Any) -> Any:
+        shape, (loc, _), laws = self._broadcast(args, kwds, np.zeros(size))
+        result = np.full(len(loc), np.nan)
+        for law, scale, rows in laws:
+            result[rows] = scale.value(draw(law, len(rows), random_state))
+        return result.reshape(shape)[()]
+
+    _pmf: Any = pmf
+    _cdf: Any = cdf
+    _logpmf, _logcdf, _sf, _logsf, _ppf, _isf = logpmf, logcdf, sf, logsf, ppf, isf

@@ -1,0 +1,151 @@
+"""The approximations beside the exact tails."""
+
+import dataclasses
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._methods.base import Answer, Evaluator, Method
+from .._methods.names import METHODS, resolve
+from .._methods.quantile import quantile
+from .._types import Array
+from . import points
+from .base import real_array
+from .frozen import as_frozen
+
+_LEVELS = np.array([0.25, 0.1, 0.05, 0.025, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12])
+_APPROXIMATIONS = ("normal", "edgeworth", "saddlepoint", "gaussian-polynomial")
+
+
+@dataclasses.dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """Tail probabilities by several methods. It prints as a table.
+
+    Attributes
+    ----------
+    x : ndarray
+    upper : ndarray of bool
+        Whether the tail at x is P(T >= x); up to the mean it is P(T <= x).
+    exact : ndarray
+    probability, relative_error : dict of ndarray
+        By method. The error is ``probability / exact - 1``, taken from the logarithms.
+    unreliable : dict of ndarray
+        Where a method broke down. The table marks these with ``*``.
+    """
+
+    x: Array
+    upper: Array
+    exact: Array
+    probability: dict[str, Array]
+    relative_error: dict[str, Array]
+    unreliable: dict[str, Array]
+
+    def __repr__(self) -> str:
+        tails = [f"T {'>=' if up else '<='} {x:.12g}" for x, up in zip(self.x, self.upper)]
+        columns = [["tail", *tails], ["exact", *(f"{p:.4e}" for p in self.exact)]]
+        for name, values in self.probability.items():
+            marked = zip(self.relative_error[name], self.unreliable[name])
+            columns.append([name, *(f"{p:.4e}" for p in values)])
+            columns.append(["error ", *(f"{e:+.1e}{'*' if bad else ' '}" for e, bad in marked)])
+        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+        lines = ["  ".join(row).rstrip() for row in zip(*padded)]
+        if any(bad.any() for bad in self.unreliable.values()):
+            lines.append("* the method breaks down here")
+        return "\n".join(lines)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the size of each relative error against the exact level; returns the axes."""
+        if ax is None:
+            try:
+                from matplotlib import pyplot
+            except ImportError as error:
+                raise ImportError(
+                    "Plotting needs matplotlib, which the `plot` extra installs."
+                ) from error
+            ax = pyplot.subplots(layout="constrained")[1]
+        for index, (name, errors) in enumerate(self.relative_error.items()):
+            for upper, style in ((False, "o-"), (True, "^--")):
+                rows = np.flatnonzero((self.upper == upper) & (self.exact > 0))
+                rows = rows[self.exact[rows].argsort()]
+                label = f"{name}, upper tail" if upper and not self.upper.all() else name
+                if len(rows):
+                    sizes = np.where(errors[rows] == 0, np.nan, np.abs(errors[rows]))
+                    ax.plot(self.exact[rows], sizes, style, color=f"C{index}", ms=4, label=label)
+        ax.set(
+            xscale="log", yscale="log", xlabel="exact tail probability", ylabel="|relative error|"
+        )
+        ax.xaxis.set_inverted(True)
+        ax.grid(alpha=0.3)
+        ax.legend(fontsize="small")
+        return ax
+
+
+def compare(dist: Any, x: ArrayLike | None = None, methods: Any = None) -> Comparison:
+    """Each method's tail probabilities, and their relative errors against the exact ones.
+
+    Parameters
+    ----------
+    dist : frozen distribution or LinearRank
+        One law, small enough for ``method="exact"``.
+    x : array_like, optional
+        The points. By default the quantiles from 0.25 down to 1e-12, of both tails unless the
+        law is symmetric by construction.
+    methods : sequence of str or method objects, optional
+        By default the four approximations.
+
+    Returns
+    -------
+    Comparison
+
+    Examples
+    --------
+    >>> from rankstats import compare, wilcoxon_u
+    >>> compare(wilcoxon_u(20, 20), [50, 127], ["normal", "saddlepoint"])
+        tail       exact      normal     error   saddlepoint     error
+     T <= 50  7.8232e-06  2.6275e-05  +2.4e+00    7.8237e-06  +6.8e-05
+    T <= 127  2.4545e-02  2.4932e-02  +1.6e-02    2.4545e-02  -1.4e-06
+    """
+    law, scale, loc = as_frozen(dist)._one_law()
+    exact = METHODS["exact"]._evaluator(law, shared=True)
+    if x is None:
+        sides = (False,) if law.symmetric else (False, True)
+        at = scale.value(np.unique([quantile(exact, _LEVELS, upper) for upper in sides]))
+    else:
+        at = real_array("x", x).ravel() - loc
+        if np.isnan(at).any():
+            raise ValueError("`x` must not contain NaN.")
+    position = scale.position(at)
+    upper = position > law.mean
+
+    def tails(evaluator: Evaluator) -> Answer:
+        # P(T >= x) is P(T > y) for the last lattice point y before x.
+        before = np.ceil(position - scale.slack) - 1 - scale.slack * bool(law.fuzz)
+        shifted = np.where(upper, scale.value(before + 0.5), at) if evaluator.rounds else at
+        return points.tail(evaluator, scale, shifted, upper)
+
+    truth = tails(exact)
+    methods = _APPROXIMATIONS if methods is None else methods
+    methods = (
+        methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
+    )
+    answers = {_label(m): tails(resolve(m)._evaluator(law, shared=True)) for m in methods}
+    with np.errstate(invalid="ignore", over="ignore"):
+        errors = {name: np.expm1(answer.log - truth.log) for name, answer in answers.items()}
+    return Comparison(
+        at + loc,
+        upper,
+        truth.probability(law),
+        {name: answer.probability(law) for name, answer in answers.items()},
+        errors,
+        {name: answer.doubtful for name, answer in answers.items()},
+    )
+
+
+def _label(method: Any) -> str:
+    """The method's name, with the options that differ from the defaults."""
+    resolved: Method = resolve(method)
+    defaults = vars(METHODS[resolved._name])
+    changed = [f"{k}={v!r}" for k, v in vars(resolved).items() if v != defaults[k]]
+    return f"{resolved._name}({', '.join(changed)})" if changed else resolved._name

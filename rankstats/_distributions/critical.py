@@ -1,0 +1,103 @@
+"""Rejection regions."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import check_choice
+from .._methods.base import Answer, Evaluator, warn_if_doubtful
+from .._methods.names import resolve
+from .._methods.quantile import level_margin, quantile
+from .._types import Array
+from .base import real_array
+from .frozen import as_frozen
+
+
+class CriticalValues(NamedTuple):
+    """Reject when T <= lower or T >= upper, which has probability `size` under the null."""
+
+    lower: Any
+    upper: Any
+    size: Any
+
+
+def critical_values(
+    dist: Any, alpha: ArrayLike = 0.05, alternative: str = "two-sided", method: Any = None
+) -> CriticalValues:
+    """The largest rejection region whose size does not exceed `alpha`.
+
+    Parameters
+    ----------
+    dist : frozen distribution or LinearRank
+    alpha : array_like, default: 0.05
+        The level, strictly between 0 and 1. It broadcasts with the sizes of `dist`.
+    alternative : {"two-sided", "less", "greater"}
+        A two-sided region has at most ``alpha / 2`` in each tail.
+    method : str or method object, optional
+        By default the method that `dist` was frozen with, which by default is "auto".
+
+    Returns
+    -------
+    CriticalValues
+        `lower` and `upper` are support points; a side with no region is NaN. `size` is the
+        probability of the region, by the same method.
+
+    Examples
+    --------
+    >>> from rankstats import critical_values, wilcoxon_u
+    >>> print(*critical_values(wilcoxon_u(3, 3), 0.05, "less"))
+    0.0 nan 0.05
+    >>> critical_values(wilcoxon_u([[5], [10]], [5, 10, 20])).lower
+    array([[ 2.,  8., 20.],
+           [ 8., 23., 55.]])
+    """
+    dist = as_frozen(dist)
+    method = resolve(dist.method if method is None else method)
+    alternative = check_choice("alternative", alternative, ("two-sided", "less", "greater"))
+    levels = real_array("alpha", alpha)
+    if not ((levels > 0) & (levels < 1)).all():
+        raise ValueError(f"`alpha` must be strictly between 0 and 1; got {alpha!r}.")
+    sides = {"two-sided": (False, True), "less": (False,), "greater": (True,)}[alternative]
+
+    shape, (loc, levels), laws = dist.dist._broadcast(dist.args, dist.kwds, levels / len(sides))
+    result, doubtful = np.full((3, len(loc)), np.nan), np.zeros(len(loc), dtype=bool)
+    for law, scale, rows in laws:
+        evaluator, result[2, rows] = method._evaluator(law, shared=True), 0
+        for upper in sides:
+            k, tail = (_upper_region if upper else _lower_region)(evaluator, levels[rows])
+            log_level = np.log(levels[rows])
+            exists = (k >= 0) & (k <= law.top) & (tail.log <= log_level + level_margin(log_level))
+            result[int(upper), rows] = np.where(exists, scale.value(k) + loc[rows], np.nan)
+            size = np.minimum(tail.probability(law), levels[rows])
+            result[2, rows] += np.where(exists, size, 0)
+            doubtful[rows] |= tail.doubtful
+    warn_if_doubtful(doubtful, method._name)
+    return CriticalValues(*(values.reshape(shape)[()] for values in result))
+
+
+def _exact_rows(tail: Answer) -> Array:
+    """Where an exact method can tell a support point from a gap."""
+    return (tail.method == "exact") & (np.exp(tail.log) > 0)
+
+
+def _upper_region(evaluator: Evaluator, level: Array) -> tuple[Array, Answer]:
+    law = evaluator.law
+    last_kept = quantile(evaluator, level, upper=True) + law.fuzz * evaluator.rounds
+    k = last_kept + evaluator.rounds
+    k[k <= law.top] = law.next_support(k[k <= law.top])
+    tail = evaluator.tail(k - evaluator.rounds, True)
+    if (rows := _exact_rows(tail)).any():
+        k[rows] = quantile(evaluator, np.exp(tail.log[rows]), True, strict=True, guess=k[rows])
+    return k, tail
+
+
+def _lower_region(evaluator: Evaluator, level: Array) -> tuple[Array, Answer]:
+    law = evaluator.law
+    k = quantile(evaluator, level, strict=True) - 1 - law.fuzz * evaluator.rounds
+    if law.symmetric:
+        k[k >= 0] = law.top - law.next_support(law.top - k[k >= 0])
+    tail = evaluator.tail(k, False)
+    if (rows := _exact_rows(tail)).any():
+        k[rows] = quantile(evaluator, np.exp(tail.log[rows]), guess=k[rows])
+    return k, tail

@@ -1,0 +1,72 @@
+"""A distribution with its sizes and its default method fixed."""
+
+import copy
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from .._methods.names import resolve
+from .scipy_private import FrozenBase
+
+
+class FrozenDistribution(FrozenBase):
+    """SciPy's frozen distribution, whose functions also take ``method=``."""
+
+    def __init__(self, dist: Any, args: tuple[Any, ...], kwds: dict[str, Any], method: Any) -> None:
+        resolve(method)
+        self.dist, self.args, self.kwds, self.method = copy.copy(dist), args, kwds, method
+        self.dist.random_state = None
+        self.a, self.b = dist.support(*args[: dist.numargs], **{**kwds, "loc": 0})
+        dist.support(*args, **kwds)  # reports a surplus or repeated argument now
+
+    def _call(self, name: str, method: Any, *point: Any) -> Any:
+        method = self.method if method is None else method
+        return getattr(self.dist, name)(*point, *self.args, method=method, **self.kwds)
+
+    def _one_law(self) -> Any:
+        return self.dist._one_law(*self.args, **self.kwds)
+
+    def pmf(self, k: ArrayLike, *, method: Any = None) -> Any:
+        return self._call("pmf", method, k)
+
+    def logpmf(self, k: ArrayLike, *, method: Any = None) -> Any:
+        return self._call("logpmf", method, k)
+
+    def cdf(self, x: ArrayLike, *, method: Any = None) -> Any:
+        return self._call("cdf", method, x)
+
+    def logcdf(self, x: ArrayLike, *, method: Any = None) -> Any:
+        return self._call("logcdf", method, x)
+
+    def sf(self, x: ArrayLike, *, method: Any = None) -> Any:
+        return self._call("sf", method, x)
+
+    def logsf(self, x: ArrayLike, *, method: Any = None) -> Any:
+        return self._call("logsf", method, x)
+
+    def ppf(self, q: ArrayLike, *, method: Any = None) -> Any:
+        return self._call("ppf", method, q)
+
+    def isf(self, q: ArrayLike, *, method: Any = None) -> Any:
+        return self._call("isf", method, q)
+
+    def interval(self, confidence: ArrayLike, *, method: Any = None) -> Any:
+        return self._call("interval", method, confidence)
+
+    def median(self, *, method: Any = None) -> Any:
+        return self._call("median", method)
+
+    def cumulant(self, order: int) -> Any:
+        return self.dist.cumulant(order, *self.args, **self.kwds)
+
+
+def as_frozen(dist: Any) -> FrozenDistribution:
+    """The `dist` argument of a helper: frozen already, or with no sizes to give."""
+    if isinstance(dist, FrozenDistribution):
+        return dist
+    if hasattr(dist, "_one_law") and not dist.numargs:
+        return dist.freeze()
+    raise TypeError(
+        "`dist` must be a frozen distribution of rankstats, such as wilcoxon_u(10, 12), "
+        f"or a LinearRank; got {dist!r}."
+    )

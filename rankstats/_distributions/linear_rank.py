@@ -1,0 +1,121 @@
+"""The distribution of any two-sample linear rank statistic."""
+
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._errors import check_integer
+from .._laws.base import Law, LimitMoments
+from .._laws.rank_sum import RankSum
+from .._laws.scale import Scale, to_integers
+from .._laws.subset_sum import SubsetSum, subset_law
+from .._samples.convert import to_sample
+from .._samples.families import FAMILIES, find_family, score_ranks
+from .._samples.rounding import as_recorded
+from .._types import Array
+from .base import RankDistribution
+
+_MAX_FAMILY_SIZE = 2 * 10**7
+
+
+class LinearRank(RankDistribution):
+    """The sum of `m` scores drawn without replacement.
+
+    This is the null law of a two-sample linear rank statistic, conditional on its ties. It
+    has no shape parameters. The probability and quantile functions take ``method=``.
+
+    Parameters
+    ----------
+    scores : array_like, str or callable
+        All N scores; ties, negative and irrational values are allowed. Or the name of a
+        family, as in `linear_rank_test`, or a function ``(ranks, N) -> scores``.
+    m : int
+        The size of the first sample.
+    n : int, optional
+        The size of the second sample, which a family or a function needs.
+
+    Notes
+    -----
+    Sums that differ only by floating-point rounding are one support point.
+
+    Examples
+    --------
+    >>> from rankstats import LinearRank
+    >>> print(LinearRank([1, 2.5, 2.5, 4, 5], 2).cdf(3.5))
+    0.2
+    >>> print(f"{LinearRank('klotz', 6, 10).cdf(1.11):.5f}")
+    0.00999
+    """
+
+    def __new__(cls, *args: Any, **kwds: Any) -> "LinearRank":
+        return super().__new__(cls)
+
+    def __init__(self, scores: Any, m: int, n: int | None = None) -> None:
+        m = check_integer("m", m, 1)
+        n = None if n is None else check_integer("n", n, 0)
+        if isinstance(scores, str) or callable(scores):
+            self._parts = _family_law(scores, m, n)
+        else:
+            self._parts = _law_of_scores(_checked_scores(scores, m, n), m, None)
+        law, scale = self._parts
+        a, b = scale.value(np.array([0, law.top], dtype=float))
+        super().__init__(a=a, b=b, name="LinearRank", inc=scale.step / scale.denominator)
+
+    def _law(self, *shapes: int) -> tuple[Law, Scale]:
+        return self._parts
+
+    def _pmf(self, k: Any) -> Any:  # SciPy reads the shapes off these two signatures
+        return self.pmf(k)
+
+    def _cdf(self, k: Any) -> Any:
+        return self.cdf(k)
+
+    def rvs(self, *args: Any, **kwds: Any) -> Any:
+        """Random sums: integers if every possible sum is one, else floats."""
+        law, _ = self._parts
+        whole = not law.fuzz and self.a % 1 == self.inc % 1 == 0 and max(-self.a, self.b) < 2**62
+        return super(stats.rv_discrete, self).rvs(*args, discrete=whole, **kwds)
+
+
+def _family_law(scores: Any, m: int, n: int | None) -> tuple[Law, Scale]:
+    family = find_family(scores, ", or an array")
+    if family.score is None:
+        raise ValueError("`scores` 'identity' stands for the data: pass them as an array.")
+    if n is None:
+        raise ValueError("`n`, the size of the second sample, is needed with a family of scores.")
+    if family is FAMILIES["wilcoxon"] and n:
+        return RankSum(m, n), Scale(origin=m * (m + 1) // 2)
+    if m + n > _MAX_FAMILY_SIZE:
+        raise ValueError(
+            f"`m` + `n` is too large: a family's scores are listed, which is limited to "
+            f"{_MAX_FAMILY_SIZE:.0e} of them; got {m + n}."
+        )
+    values = score_ranks(family, np.arange(1.0, m + n + 1), m + n)
+    return _law_of_scores(values, m, family.limit_moments)
+
+
+def _checked_scores(scores: Any, m: int, n: int | None) -> Array:
+    sample = to_sample("scores", scores)
+    values = sample.values.astype(float) if sample.values.dtype == object else sample.values
+    if values.ndim != 1 or sample.kind != "numbers":
+        raise ValueError(
+            f"`scores` must be a 1-D array of numbers; got {sample.kind} of shape {values.shape}."
+        )
+    masked = sample.masked is not None and sample.masked.any()
+    if masked or sample.missing is not None or not np.isfinite(values).all():
+        raise ValueError("`scores` must all be finite; got a missing or infinite one.")
+    if m > len(values):
+        raise ValueError(f"`m` must be at most the number of scores, {len(values)}; got {m}.")
+    if n is not None and m + n != len(values):
+        raise ValueError(f"`m` + `n` must be the number of scores, {len(values)}; got {m + n}.")
+    return as_recorded([values[None]], sample.digits)[0][0]
+
+
+def _law_of_scores(values: Array, m: int, limit_moments: LimitMoments | None) -> tuple[Law, Scale]:
+    distinct, counts = np.unique(values, return_counts=True)
+    scores = to_integers(distinct[None], counts[None], m)
+    integers = scores.integers[0]
+    law = subset_law(integers, counts, m, int(scores.fuzz[0]), limit_moments)
+    bottom = int(law.bottom) if isinstance(law, SubsetSum) else m * (m - 1) // 2
+    return law, scores.scale(m, bottom)

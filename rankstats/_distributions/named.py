@@ -1,0 +1,127 @@
+"""The distributions whose shapes are sample sizes."""
+
+from typing import Any
+
+import numpy as np
+
+from .._laws.base import Law
+from .._laws.rank_sum import RankSum
+from .._laws.scale import Scale
+from .._laws.signed_sum import ConsecutiveSum, SignedSum
+from .base import RankDistribution
+
+
+def _ends(low: Any, high: Any) -> tuple[Any, Any]:
+    """The ends of a support, as integers where they fit."""
+    fits = np.all(np.abs(low) + np.abs(high) < 2.0**53)
+    dtype = np.int64 if fits else float
+    return np.asarray(low).astype(dtype)[()], np.asarray(high).astype(dtype)[()]
+
+
+class wilcoxon_u_gen(RankDistribution):
+    """The Mann-Whitney U statistic under the null hypothesis, without ties.
+
+    U counts the pairs in which one of `m` observations exceeds one of `n` others. It takes
+    every integer from 0 to ``m * n``.
+
+    The probability and quantile functions take ``method=``, and so does freezing. The rest
+    is as for any `scipy.stats.rv_discrete`, with ``cumulant(order)`` besides.
+
+    See Also
+    --------
+    wilcoxon_w, LinearRank, mannwhitneyu
+
+    Examples
+    --------
+    >>> from rankstats import wilcoxon_u
+    >>> print(f"{wilcoxon_u.cdf(55, 12, 12):.5f}")
+    0.17368
+    >>> print(wilcoxon_u(5000, 5000).ppf(0.025))
+    12217093.0
+    """
+
+    def _law(self, *shapes: int) -> tuple[Law, Scale]:
+        return RankSum(*shapes), Scale()
+
+    def _get_support(self, m: Any, n: Any) -> tuple[Any, Any]:
+        return _ends(0, np.asarray(m, float) * np.asarray(n, float))
+
+
+class wilcoxon_w_gen(RankDistribution):
+    """Wilcoxon's rank sum under the null hypothesis, without ties.
+
+    W is the sum of the ranks of `m` observations among ``m + n``, so it is `wilcoxon_u` plus
+    ``m * (m + 1) / 2``. The probability and quantile functions take ``method=``.
+
+    Examples
+    --------
+    >>> from rankstats import wilcoxon_w
+    >>> print(wilcoxon_w.cdf(6, 3, 3))
+    0.05
+    """
+
+    def _law(self, *shapes: int) -> tuple[Law, Scale]:
+        m, n = shapes
+        return RankSum(m, n), Scale(origin=m * (m + 1) // 2)
+
+    def _get_support(self, m: Any, n: Any) -> tuple[Any, Any]:
+        m, n = np.asarray(m, float), np.asarray(n, float)
+        return _ends(m * (m + 1) / 2, m * (m + 1) / 2 + m * n)
+
+
+class signed_rank_gen(RankDistribution):
+    """Wilcoxon's signed-rank statistic under the null hypothesis, without ties or zeros.
+
+    It is the sum of the ranks of the positive ones among `n` differences, from 0 to
+    ``n * (n + 1) / 2``. The probability and quantile functions take ``method=``.
+
+    Examples
+    --------
+    >>> from rankstats import signed_rank
+    >>> print(signed_rank.cdf(8, 10))
+    0.0244140625
+    """
+
+    def _law(self, *shapes: int) -> tuple[Law, Scale]:
+        return ConsecutiveSum(1, shapes[0]), Scale()
+
+    def _get_support(self, n: Any) -> tuple[Any, Any]:
+        n = np.asarray(n, float)
+        return _ends(0, n * (n + 1) / 2)
+
+
+class bagai_gen(RankDistribution):
+    """Bagai's statistic for two competing risks, under the null hypothesis and without ties.
+
+    S is the sum of the integers from ``n - 1`` to ``2 * n - 2``, each with a random sign. Its
+    values are 2 apart, with wider gaps near the ends. The probability and quantile functions
+    take ``method=``.
+
+    References
+    ----------
+    .. [1] Ha, "Numerical Comparisons for the Null Distribution of the Bagai Statistic".
+
+    Examples
+    --------
+    P(S >= 51) for seven failures:
+
+    >>> from rankstats import bagai
+    >>> print(bagai.sf(50, 7))
+    0.015625
+    """
+
+    def _law(self, *shapes: int) -> tuple[Law, Scale]:
+        (n,) = shapes
+        nothing = np.empty(0, dtype=np.int64)
+        law = ConsecutiveSum(n - 1, 2 * n - 2) if n > 1 else SignedSum(nothing, nothing)
+        return law, Scale(origin=-law.top, step=2)
+
+    def _get_support(self, n: Any) -> tuple[Any, Any]:
+        n = np.asarray(n, float)
+        return _ends(-1.5 * n * (n - 1), 1.5 * n * (n - 1))
+
+
+wilcoxon_u = wilcoxon_u_gen(name="wilcoxon_u", shapes="m, n")
+wilcoxon_w = wilcoxon_w_gen(name="wilcoxon_w", shapes="m, n")
+signed_rank = signed_rank_gen(name="signed_rank", shapes="n")
+bagai = bagai_gen(name="bagai", shapes="n", inc=2)

@@ -1,0 +1,68 @@
+"""The probability and quantile functions of one law, on the statistic's own scale."""
+
+import math
+
+import numpy as np
+
+from .._laws.base import Law
+from .._laws.scale import Scale
+from .._methods.base import Answer, Evaluator
+from .._methods.exact.halves import all_sums
+from .._methods.names import METHODS
+from .._methods.quantile import quantile
+from .._types import Array, Numbers
+
+_MAX_LISTED = 10**7
+
+
+def _clipped_position(law: Law, scale: Scale, x: Array) -> Array:
+    beyond = 2.0 * law.fuzz + 2 + law.top * 1e-15
+    return np.clip(scale.position(x), -beyond, law.top + beyond)
+
+
+def tail(evaluator: Evaluator, scale: Scale, x: Array, upper: Numbers) -> Answer:
+    law = evaluator.law
+    position = _clipped_position(law, scale, x)
+    if evaluator.rounds:
+        return evaluator.tail(np.floor(position + scale.slack).astype(np.int64), upper)
+    inside = np.clip(position, 0, law.top)
+    return evaluator.tail(np.where(abs(position - inside) <= scale.slack, inside, position), upper)
+
+
+def mass(evaluator: Evaluator, scale: Scale, x: Array) -> Answer:
+    law = evaluator.law
+    position = _clipped_position(law, scale, x)
+    nearest = np.clip(np.rint(position), 0, law.top)
+    k = np.minimum(nearest.astype(np.int64), law.top)
+    return evaluator.mass(np.where(abs(position - nearest) <= scale.slack, k, -law.fuzz - 1))
+
+
+def inverse(evaluator: Evaluator, scale: Scale, q: Array, upper: bool) -> tuple[Array, Array]:
+    """ppf, or isf if `upper`, and where the method broke down."""
+    law = evaluator.law
+    bottom, top = scale.value(np.array([0, law.top]))
+    # As in SciPy, the level that every number attains gives one less than the least value.
+    values = np.where(q == upper, bottom - 1, np.where(q == (not upper), top, np.nan))
+    doubtful = np.zeros(len(q), dtype=bool)
+    if (inside := (q > 0) & (q < 1)).any():
+        k = law.next_support(quantile(evaluator, q[inside], upper))
+        values[inside] = scale.value(k)
+        if evaluator.name != "exact":
+            doubtful[inside] = evaluator.tail(k, upper).doubtful
+    return values, doubtful
+
+
+def listing(law: Law) -> tuple[Array, Array]:
+    """Indices and their probabilities, leaving out at most 1e-30 of a long support's mass."""
+    if law.fuzz:
+        return all_sums(law, _MAX_LISTED)
+    evaluator, first, last = METHODS["exact"]._evaluator(law, shared=True), 0, law.top
+    if law.top > 10**5 and math.sqrt(law.variance) < _MAX_LISTED / 10:
+        first, last = (int(quantile(evaluator, np.array([1e-30]), up)[0]) for up in (False, True))
+    if last - first > _MAX_LISTED:
+        raise ValueError(
+            f"This sums over the support, which is limited to {_MAX_LISTED:.0e} points; "
+            "the sample sizes are too large. stats, moment and cumulant have no such limit."
+        )
+    k = np.arange(first, last + 1)
+    return k, np.exp(evaluator.mass(k).log)

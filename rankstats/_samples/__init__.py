@@ -1,0 +1,1 @@
+"""From data as people hold it to tie groups and their scores."""

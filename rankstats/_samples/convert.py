@@ -1,0 +1,257 @@
+"""Any array-like of ordered values as a NumPy array, losing neither order nor ties.
+
+pandas and polars are recognised by what their objects can do, and never imported.
+"""
+
+import datetime
+import math
+import numbers
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+_EXACT_IN_FLOAT = 2**53
+_ACCEPTED = "real numbers, booleans, dates, durations or ordered categories"
+
+
+class SampleTypeError(TypeError, ValueError):
+    """Data of a kind that cannot be ranked. SciPy raises one or the other base for these."""
+
+
+@dataclass(frozen=True)
+class Sample:
+    """`values` are float64 where that is exact, else int64, times, or objects such as Fractions."""
+
+    name: str
+    values: Array
+    missing: Array | None = None  # NaN, NaT, None or NA: subject to nan_policy
+    masked: Array | None = None  # always left out
+    categories: tuple[Any, ...] | None = None
+    digits: int | None = None  # the decimal digits that a narrow float type holds
+    unit: np.dtype[Any] | None = None  # of the times that `values` count, once made comparable
+
+    @property
+    def kind(self) -> str:
+        if self.categories is not None:
+            return f"categories {list(self.categories)}"
+        dtype = self.unit or self.values.dtype
+        return {"M": "dates", "m": "durations"}.get(dtype.kind, "numbers")
+
+
+def _refuse(name: str, found: str) -> SampleTypeError:
+    return SampleTypeError(f"`{name}` must hold {_ACCEPTED}; got {found}.")
+
+
+def to_sample(name: str, data: Any) -> Sample:
+    """A sample that shares no memory with `data`."""
+    if isinstance(data, np.ma.MaskedArray):
+        masked = np.ma.getmaskarray(data).copy()
+        return replace(_scatter(to_sample(name, data.data[~masked]), masked, False), masked=masked)
+    library = type(data).__module__.partition(".")[0]
+    if library in ("pandas", "polars") and hasattr(data, "__len__"):
+        if hasattr(data, "columns"):
+            columns = data.get_columns() if library == "polars" else [c for _, c in data.items()]
+            return _stack_columns(name, [to_sample(name, column) for column in columns])
+        return _from_pandas(name, data) if library == "pandas" else _from_polars(name, data)
+    try:
+        values = np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"`{name}` must be rectangular: its rows differ in length.") from error
+    # NumPy rounds a list's large integers if a float stands beside them.
+    if isinstance(data, list | tuple) and values.dtype == float and _is_large(values):
+        values = np.array(data, dtype=object)
+    return _from_array(name, values)
+
+
+def _is_large(values: Array) -> bool:
+    return bool(((values >= _EXACT_IN_FLOAT) | (values <= -_EXACT_IN_FLOAT)).any())
+
+
+def _or_none(mask: Array) -> Array | None:
+    return mask if mask.any() else None
+
+
+def _from_array(name: str, values: Array) -> Sample:
+    kind, width = values.dtype.kind, values.dtype.itemsize
+    if kind == "O" or (kind == "f" and width > 8):
+        return _from_objects(name, values)
+    if kind == "f":
+        floats = values.astype(float)
+        return Sample(name, floats, _or_none(np.isnan(floats)), digits={2: 3, 4: 6}.get(width))
+    if kind in "iu" and width == 8 and _is_large(values):
+        return Sample(name, values.astype(np.int64 if int(values.max()) < 2**63 else object))
+    if kind in "biu":
+        return Sample(name, values.astype(float))
+    if kind in "Mm":
+        return Sample(name, values.copy(), _or_none(np.isnat(values)))
+    raise _refuse(
+        name, "complex numbers" if kind == "c" else "text" if kind in "SUT" else str(values.dtype)
+    )
+
+
+def _scatter(present: Sample, absent: Array, as_missing: bool = True) -> Sample:
+    """The sample with its absent entries put back."""
+    values, missing = np.zeros(absent.shape, present.values.dtype), absent & as_missing
+    values[~absent] = present.values
+    if present.missing is not None:
+        missing[~absent] = present.missing
+    return replace(present, values=values, missing=_or_none(missing))
+
+
+def _is_missing(item: Any) -> bool:
+    return item is None or type(item).__name__ in ("NAType", "NaTType", "MaskedConstant")
+
+
+def _plain_time(item: Any) -> Any:
+    if hasattr(item, "to_numpy"):
+        return item.to_numpy()
+    if isinstance(item, datetime.datetime) and item.tzinfo:
+        item = item.astimezone(datetime.timezone.utc).replace(tzinfo=None)
+    is_duration = isinstance(item, datetime.timedelta | np.timedelta64)
+    return np.timedelta64(item) if is_duration else np.datetime64(item)
+
+
+def _plain_number(name: str, item: Any) -> float | Fraction:
+    """A float, unless that would lose something."""
+    if isinstance(item, float | np.bool_):
+        return float(item)
+    if not isinstance(item, numbers.Real | Decimal):
+        text, complex_ = isinstance(item, str | bytes), isinstance(item, numbers.Complex)
+        raise _refuse(
+            name, "text" if text else "complex numbers" if complex_ else f"a {type(item).__name__}"
+        )
+    number: Any = int(item) if isinstance(item, numbers.Integral) else item
+    try:
+        exact = Fraction(*number.as_integer_ratio())
+    except (ValueError, OverflowError):  # NaN or infinite
+        return float(number)
+    if abs(exact) < _EXACT_IN_FLOAT and exact in (float(exact), _as_written(float(exact))):
+        return float(exact)
+    return exact
+
+
+def _as_written(value: Any) -> Any:
+    """A float as the decimal that it prints as, so that it can tie with a Decimal."""
+    if not isinstance(value, float):
+        return Fraction(value)
+    if not math.isfinite(value):
+        return value
+    return Fraction(repr(value)) if abs(value) < _EXACT_IN_FLOAT else Fraction(value)
+
+
+def _exact(values: Array) -> Array:
+    items = [_as_written(value) for value in values.ravel().tolist()]
+    return np.array(items, dtype=object).reshape(values.shape)
+
+
+def _from_objects(name: str, values: Array) -> Sample:
+    absent = np.array([_is_missing(item) for item in values.flat], dtype=bool).reshape(values.shape)
+    items = list(values[~absent])
+    times = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
+    if items and all(isinstance(item, times) for item in items):
+        plain = [_plain_time(item) for item in items]
+        if len({item.dtype.kind for item in plain}) > 1:
+            raise _refuse(name, "a mixture of dates and durations")
+        return _scatter(_from_array(name, np.array(plain)), absent)
+    plain = [_plain_number(name, item) for item in items]
+    missing = np.array([item != item for item in plain], dtype=bool)
+    if all(isinstance(item, float) for item in plain):
+        return _scatter(Sample(name, np.array(plain, dtype=float), missing), absent)
+    exact = _exact(np.where(missing, 0, np.array(plain, dtype=object)))
+    return _scatter(Sample(name, exact, missing), absent)
+
+
+def _from_codes(name: str, codes: Array, absent: Array, categories: Any, ordered: bool) -> Sample:
+    if not ordered:
+        raise _refuse(name, "unordered categories")
+    return Sample(name, codes.astype(float), _or_none(absent), categories=tuple(categories))
+
+
+def _from_pandas(name: str, data: Any) -> Sample:
+    if isinstance(data.dtype, np.dtype):
+        return _from_array(name, np.asarray(data))
+    array, absent = getattr(data, "array", data), np.asarray(data.isna())
+    if hasattr(array, "codes"):
+        return _from_codes(name, array.codes, absent, array.categories, array.ordered)
+    if getattr(array, "tz", None):
+        array = array.tz_convert(None)
+    return _scatter(_from_array(name, np.asarray(array[~absent])), absent)
+
+
+def _from_polars(name: str, data: Any) -> Sample:
+    absent, dtype = data.is_null().to_numpy(), type(data.dtype).__name__
+    if dtype in ("Enum", "Categorical"):
+        codes, ordered = data.to_physical().fill_null(0).to_numpy(), dtype == "Enum"
+        return _from_codes(name, codes, absent, data.dtype.categories if ordered else (), ordered)
+    present = data.drop_nulls()
+    values = np.array(present.to_list(), dtype=object) if "128" in dtype else present.to_numpy()
+    return _scatter(_from_array(name, values), absent)
+
+
+def _stack_columns(name: str, columns: list[Sample]) -> Sample:
+    if not columns:
+        return Sample(name, np.empty((0, 0)))
+    columns = _same_dtype(columns)
+    none = np.zeros(len(columns[0].values), dtype=bool)
+    missing = np.column_stack([none if c.missing is None else c.missing for c in columns])
+    digits = min((c.digits for c in columns if c.digits), default=None)
+    values = np.column_stack([c.values for c in columns])
+    return replace(columns[0], values=values, missing=_or_none(missing), digits=digits)
+
+
+def _same_dtype(samples: list[Sample]) -> list[Sample]:
+    def has_data(sample: Sample) -> bool:
+        return sample.values.size > 0 and (sample.missing is None or not sample.missing.all())
+
+    first = next(filter(has_data, samples), samples[0])
+    for index, sample in enumerate(samples):
+        if sample.kind == first.kind:
+            continue
+        if has_data(sample):
+            raise SampleTypeError(
+                f"`{first.name}` and `{sample.name}` must hold values of one kind; "
+                f"got {first.kind} and {sample.kind}."
+            )
+        samples[index] = replace(sample, values=np.zeros(sample.values.shape, first.values.dtype))
+    if len({sample.values.dtype for sample in samples}) == 1:
+        return samples
+    if first.kind in ("dates", "durations"):
+        return [replace(s, values=_in_common_unit(s, samples)) for s in samples]
+    if all(_fits_int64(sample.values) for sample in samples):
+        return [replace(s, values=s.values.astype(np.int64)) for s in samples]
+    return [
+        replace(s, values=_exact(np.nan_to_num(s.values, False, 0, np.inf, -np.inf)))
+        for s in samples
+    ]
+
+
+def _fits_int64(values: Array) -> bool:
+    if values.dtype != float:
+        return values.dtype == np.int64
+    return bool(((np.abs(values) < 2.0**63) & (values == np.floor(values))).all())
+
+
+def _in_common_unit(sample: Sample, samples: list[Sample]) -> Array:
+    try:
+        values = sample.values.astype(np.result_type(*(s.values.dtype for s in samples)))
+        if np.array_equal(values.astype(sample.values.dtype), sample.values, equal_nan=True):
+            return values
+    except (TypeError, OverflowError):
+        pass
+    units = " and ".join(sorted({str(s.values.dtype) for s in samples}))
+    raise ValueError(
+        f"`{sample.name}` does not fit a time unit common to {units}. Convert them to one."
+    )
+
+
+def comparable(*samples: Sample) -> list[Sample]:
+    """The samples with one dtype; times become counts of their common unit."""
+    same = _same_dtype(list(samples))
+    if same[0].values.dtype.kind not in "Mm":
+        return same
+    return [replace(s, values=s.values.astype(np.int64), unit=s.values.dtype) for s in same]

@@ -1,0 +1,85 @@
+"""Ties that floating point hides: rounded digits, narrow floats and paired differences."""
+
+import numpy as np
+
+from .._laws.scale import decimal_numerators
+from .._numerics import run_starts
+from .._types import Array
+
+
+def round_significant(values: Array, digits: int) -> Array:
+    if values.dtype != float:
+        if digits >= 16:
+            return values
+        values = values.astype(float)
+    usable = np.isfinite(values) & (np.abs(values) > 1e-290) & (digits < 17)
+    size = np.where(usable, values, 1.0)
+    places = digits - 1 - np.floor(np.log10(np.abs(size)))
+
+    def scaled(number: Array, places: Array) -> Array:
+        # Powers of ten are exact, and their inverses are not.
+        with np.errstate(over="ignore"):
+            return number * 10.0 ** np.maximum(places, 0) / 10.0 ** np.maximum(-places, 0)
+
+    whole = np.rint(scaled(size, places))
+    carried = np.abs(whole) == 10.0**digits
+    return np.where(usable, scaled(np.where(carried, whole / 10, whole), carried - places), values)
+
+
+def as_recorded(samples: list[Array], digits: int | None) -> list[Array]:
+    """Rows of narrow floats that all are short decimals, as the doubles of those decimals."""
+    if digits is None or samples[0].dtype != float:
+        return samples
+    narrow = np.float16 if digits == 3 else np.float32
+    rounded = [round_significant(values, digits) for values in samples]
+    with np.errstate(over="ignore"):
+        same = [(r == v) | (r.astype(narrow) == v) for r, v in zip(rounded, samples)]
+    short = np.concatenate(same, axis=1).all(-1, keepdims=True)
+    return [np.where(short, r, v) for r, v in zip(rounded, samples)]
+
+
+def differences(x: Array, y: Array) -> Array:
+    """x - y, where sizes that agree within the subtraction's rounding error are made equal."""
+    if x.dtype != float:
+        if x.dtype != object and np.abs(x.astype(float) - y.astype(float)).max() < 2.0**62:
+            return x - y
+        equal = x == y
+        return np.where(equal, 0, x).astype(object) - np.where(equal, 0, y).astype(object)
+    numerators, denominators = decimal_numerators(np.concatenate([x, y], axis=1), 2.0**53)
+    whole = numerators[:, : x.shape[1]] - numerators[:, x.shape[1] :]
+    result = whole / np.maximum(denominators, 1)[:, None]
+    if (inexact := denominators == 0).any():
+        result[inexact] = _noisy_differences(x[inexact], y[inexact])
+    return result
+
+
+def _noisy_differences(x: Array, y: Array) -> Array:
+    def half_ulp(values: Array) -> Array:
+        # A whole number is taken to be exact.
+        return np.where(values == np.rint(values), 0, np.spacing(np.abs(values)) / 2)
+
+    with np.errstate(invalid="ignore", over="ignore"):
+        difference = np.where(x == y, 0, x - y)
+        error = half_ulp(x) + half_ulp(y) + half_ulp(difference)
+    size = np.where(np.abs(difference) <= error, 0, np.abs(difference))
+    error[size == 0] = 0
+    order = size.argsort()
+    ordered, error = (np.take_along_axis(a, order, 1) for a in (size, error))
+    low, high = ordered - error, ordered + error
+    touching = (low[:, 1:] <= high[:, :-1]) & (ordered[:, 1:] != ordered[:, :-1])
+    mixed = (ordered[:, 1:] == ordered[:, :-1]) & (error[:, 1:] != error[:, :-1])
+    for row in np.flatnonzero((touching | mixed).any(-1)):
+        size[row, order[row]] = _merge_overlapping(ordered[row], low[row], high[row])
+    return np.copysign(size, difference)
+
+
+def _merge_overlapping(ordered: Array, low: Array, high: Array) -> Array:
+    """Neighbours whose error intervals share a point take the first one's value."""
+    starts = run_starts(ordered)
+    low, high = np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)
+    values = ordered[starts]
+    for i in np.flatnonzero(low[1:] <= high[:-1]).tolist():
+        # A common point, not a chain of overlaps: that could join values far apart.
+        if low[i + 1] <= high[i] and values[i] > 0:
+            values[i + 1], high[i + 1] = values[i], min(high[i], high[i + 1])
+    return np.repeat(values, np.diff(starts, append=len(ordered)))

@@ -1,0 +1,47 @@
+"""Null distributions of rank statistics, the tests built on them, and their critical values."""
+
+from ._distributions.compare import Comparison, compare
+from ._distributions.critical import CriticalValues, critical_values
+from ._distributions.linear_rank import LinearRank
+from ._distributions.named import bagai, signed_rank, wilcoxon_u, wilcoxon_w
+from ._errors import ApproximationWarning, ExactTooLargeError, SmallSampleWarning
+from ._hypothesis.paired import bagai_test, wilcoxon
+from ._hypothesis.results import ConfidenceInterval, RankTestResult, ShiftTestResult
+from ._hypothesis.two_sample import ansari, linear_rank_test, mannwhitneyu, mood
+from ._methods.edgeworth import EdgeworthMethod
+from ._methods.exact.method import ExactMethod
+from ._methods.gaussian_polynomial import GaussianPolynomialFit, GaussianPolynomialMethod
+from ._methods.normal import NormalMethod
+from ._methods.saddlepoint import SaddlepointMethod
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "ApproximationWarning",
+    "Comparison",
+    "ConfidenceInterval",
+    "CriticalValues",
+    "EdgeworthMethod",
+    "ExactMethod",
+    "ExactTooLargeError",
+    "GaussianPolynomialFit",
+    "GaussianPolynomialMethod",
+    "LinearRank",
+    "NormalMethod",
+    "RankTestResult",
+    "SaddlepointMethod",
+    "ShiftTestResult",
+    "SmallSampleWarning",
+    "ansari",
+    "bagai",
+    "bagai_test",
+    "compare",
+    "critical_values",
+    "linear_rank_test",
+    "mannwhitneyu",
+    "mood",
+    "signed_rank",
+    "wilcoxon",
+    "wilcoxon_u",
+    "wilcoxon_w",
+]

@@ -1,0 +1,1 @@
+"""The hypothesis tests and their results."""

@@ -1,0 +1,64 @@
+"""Order statistics of pairwise sums, in linear memory."""
+
+import math
+
+import numpy as np
+
+from .._numerics import ragged_ranges
+from .._types import Array
+
+
+class PairwiseSums:
+    """The sums a[i] + b[j] for j >= start[i], where a and b are sorted."""
+
+    def __init__(self, a: Array, b: Array, start: Array) -> None:
+        self.a, self.b, self.start = a, b, start
+        self.count = int((len(b) - start).sum())
+
+    def cuts(self, value: float, inclusive: bool) -> Array:
+        """For each i, how many j give a sum below `value`, ignoring `start`."""
+        a, b, size = self.a, self.b, len(self.b)
+        below = np.less_equal if inclusive else np.less
+        cut = b.searchsorted(value - a, "right" if inclusive else "left")
+        # value - a is rounded, so check against the sums themselves and bisect where it misled.
+        wrong = (cut > 0) & ~below(a + b[cut - 1], value)
+        wrong |= (cut < size) & below(a + b[cut % size], value)
+        rows = np.flatnonzero(wrong)
+        low, high = np.zeros_like(rows), np.full_like(rows, size)
+        while (open_ := low < high).any():
+            middle = (low + high) // 2
+            passed = open_ & below(a[rows] + b[middle % size], value)
+            low, high = np.where(passed, middle + 1, low), np.where(passed, high, middle)
+        cut[rows] = low
+        return cut
+
+    def count_within(self, cuts: Array) -> int:
+        return int(np.maximum(cuts - self.start, 0).sum())
+
+    def select(self, rank: int) -> float:
+        """The sum with `rank` others before it."""
+        low, high = self.start, np.full_like(self.start, len(self.b))
+        rng, draws = np.random.default_rng(0), len(self.a) // 4 + 2000
+        while (remaining := int((high - low).sum())) > 4 * draws:
+            # Two pivots from a sample bracket the answer closely. The seed affects only speed.
+            ends = (high - low).cumsum()
+            drawn = np.sort(rng.integers(remaining, size=draws))
+            rows = ends.searchsorted(drawn, "right")
+            sample = np.sort(self.a[rows] + self.b[high[rows] - (ends[rows] - drawn)])
+            middle = (rank - self.count_within(low)) / remaining * draws
+            for offset in (-1.5, 1.5):
+                pivot = sample[min(max(int(middle + offset * math.sqrt(draws)), 0), draws - 1)]
+                before, through = self.cuts(pivot, False), self.cuts(pivot, True)
+                if rank < self.count_within(before):
+                    high = np.clip(before, low, high)
+                elif rank >= self.count_within(through):
+                    low = np.clip(through, low, high)
+                else:
+                    return float(pivot)
+        rows, columns = ragged_ranges(low, high - low)
+        rank -= self.count_within(low)
+        return float(np.partition(self.a[rows] + self.b[columns], rank)[rank])
+
+    def median(self) -> float:
+        low, high = (self.count - 1) // 2, self.count // 2
+        return self.select(low) if low == high else self.select(low) / 2 + self.select(high) / 2

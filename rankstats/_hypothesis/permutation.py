@@ -1,0 +1,68 @@
+"""P-values by `scipy.stats.permutation_test`."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import stats
+
+from .._laws.base import Law
+from .._types import Array
+from .options import Tails
+
+_MAX_RESAMPLES = 10**8
+
+
+def permutation_pvalue(
+    law: Law, k: int, scores: Array, m: int | None, method: Any, tails: Tails
+) -> float:
+    """`scores` are in the observations' given order, so a seed gives SciPy's resamples.
+
+    The first `m` are the first sample's; without `m` they carry their signs.
+    """
+    size = len(scores)
+    outcomes = 2 ** min(size, 200) if m is None else math.comb(size, min(m, size - m, 100))
+    if min(outcomes, method.n_resamples) > _MAX_RESAMPLES:
+        raise ValueError(
+            f"`method` asks for more than {_MAX_RESAMPLES:.0e} resamples. Use method='exact'."
+        )
+    # Resampling positions keeps the integer scores exact, whatever dtype SciPy gives the data.
+    positions, kind = np.arange(size), "samples" if m is None else "independent"
+    data: tuple[Array, ...]
+    if m is None:
+        signed = np.concatenate([[0], np.maximum(scores, 0), np.maximum(-scores, 0)[::-1]])
+        data, lookup = (positions + 1,), signed
+    else:
+        data, lookup = (positions[:m], positions[m:]), scores
+    observed = int(lookup[data[0]].sum())
+
+    def excess(first: Array, *others: Array, axis: int) -> Array:
+        return (lookup[first.astype(np.intp)].sum(axis) - observed).astype(float)
+
+    seed = getattr(method, "rng", None)
+    null = stats.permutation_test(
+        data,
+        excess,
+        permutation_type=kind,
+        vectorized=True,
+        n_resamples=method.n_resamples,
+        batch=method.batch or max(10**7 // size, 1),
+        **({"random_state": method.random_state} if seed is None else {"rng": seed}),
+    ).null_distribution
+    if method.n_resamples < outcomes:
+        null = np.append(null, 0)
+    return _share(null, float(law.exact_mean - k), law.fuzz, tails)
+
+
+def _share(null: Array, mean: float, fuzz: int, tails: Tails) -> float:
+    """The p-value from resampled statistics, measured from the observed one."""
+
+    def at_least(excess: Array) -> float:
+        share = np.mean(excess >= -fuzz - 1e-6)
+        return float((share + np.mean(excess > fuzz + 1e-6)) / 2 if tails.midp else share)
+
+    if tails.alternative != "two-sided":
+        return at_least(null if tails.alternative == "greater" else -null)
+    if tails.by_distance:
+        return at_least(np.abs(null - mean) - abs(mean))
+    return min(2 * at_least(null), 2 * at_least(-null), 1.0)

@@ -1,0 +1,283 @@
+"""Tests of two independent samples."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from .._errors import check_choice, check_flag
+from .._samples.convert import Sample, comparable, to_sample
+from .._samples.families import FAMILIES, find_family
+from .._samples.rounding import as_recorded, round_significant
+from .._samples.rows import Rows, arrange
+from .._types import Array
+from .driver import run
+from .options import Options, check_digits_apply, check_options, without_continuity
+from .problems import Problems, two_sample
+from .results import RankTestResult, ShiftTestResult
+
+
+def _prepare(
+    x: Any, y: Any, axis: Any, options: Options, least_total: int = 2
+) -> tuple[Rows, list[Sample]]:
+    samples = comparable(to_sample("x", x), to_sample("y", y))
+    rows = arrange(samples, axis, options.nan_policy, options.keepdims, least_total=least_total)
+    if digits := options.digits:
+        check_digits_apply(samples[0])
+        rows = rows.map(lambda *arrays: [round_significant(a, digits) for a in arrays])
+    return rows, samples
+
+
+def mannwhitneyu(
+    x: Any,
+    y: Any,
+    use_continuity: bool = True,
+    alternative: str = "two-sided",
+    axis: Any = 0,
+    method: Any = "auto",
+    *,
+    nan_policy: str = "propagate",
+    keepdims: bool = False,
+    two_sided: str = "double",
+    midp: bool = False,
+    digits: int | None = None,
+    workers: Any = 1,
+    progress: bool = False,
+) -> ShiftTestResult:
+    """The Wilcoxon-Mann-Whitney test, exact given the ties.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The samples: numbers, booleans, dates, durations or ordered categories.
+    use_continuity : bool, default: True
+        Whether the normal approximation is corrected for continuity.
+    alternative : {"two-sided", "less", "greater"}
+        "greater" is the alternative that `x` tends to exceed `y`.
+    axis : int, tuple of int or None, default: 0
+        The axis of the observations. The other axes broadcast, with a test for each entry.
+    method : str or method object, default: "auto"
+        "auto", "exact", "saddlepoint", "edgeworth", "gaussian-polynomial", "normal", one of
+        their objects, or a `scipy.stats.PermutationMethod`. "asymptotic" is the normal
+        approximation exactly as SciPy computes it.
+    nan_policy : {"propagate", "omit", "raise"}
+        What a missing value does to its test. Masked values are always omitted.
+    keepdims : bool, default: False
+        Keep the axis of the observations, with length 1.
+    two_sided : {"double", "distance"}
+        Twice the smaller tail, or the probability of lying as far from the null mean.
+    midp : bool, default: False
+        Count half the probability of the observed value.
+    digits : int, optional
+        Round to this many significant digits before ranking, so that noise splits no tie.
+    workers : int or map-like, default: 1
+        Processes for a batch, -1 for one on each core, or a function like ``Pool.map``.
+    progress : bool, default: False
+        Show a progress bar, which needs tqdm.
+
+    Returns
+    -------
+    ShiftTestResult
+        The statistic is U: the pairs in which `x` exceeds `y`, a tie counting one half.
+
+    Examples
+    --------
+    >>> from rankstats import mannwhitneyu
+    >>> result = mannwhitneyu([3, 4, 4, 5, 5], [1, 2, 2, 3, 4])
+    >>> print(result.statistic, f"{result.pvalue:.4f}", result.method, result.estimate)
+    22.5 0.0556 exact 2.0
+    """
+    continuity = check_flag("use_continuity", use_continuity)
+    options = check_options(
+        alternative,
+        method,
+        nan_policy,
+        keepdims,
+        two_sided,
+        midp,
+        digits,
+        workers,
+        progress,
+        continuity,
+    )
+    options = options if continuity else without_continuity(options)
+    rows, samples = _prepare(x, y, axis, options)
+    outcome = run(rows, _u_problems, options)
+    return ShiftTestResult._with_data(outcome, rows, options, samples[0].unit)
+
+
+def _u_problems(x: Array, y: Array) -> Iterator[Problems]:
+    m = x.shape[1]
+    for problems in two_sample(x, y):
+        problems.statistic -= m * (m + 1) // 2
+        yield problems
+
+
+def ansari(
+    x: Any,
+    y: Any,
+    alternative: str = "two-sided",
+    *,
+    axis: Any = 0,
+    method: Any = "auto",
+    nan_policy: str = "propagate",
+    keepdims: bool = False,
+    two_sided: str = "double",
+    midp: bool = False,
+    digits: int | None = None,
+    workers: Any = 1,
+    progress: bool = False,
+) -> RankTestResult:
+    """The Ansari-Bradley test of equal scales, exact given the ties.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The samples, whose medians are taken to be equal.
+    alternative : {"two-sided", "less", "greater"}
+        "greater" is the alternative that `x` is more spread out, which makes the statistic small.
+    axis, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+        As in `mannwhitneyu`.
+
+    Returns
+    -------
+    RankTestResult
+        The statistic sums the mid-ranks of `x`, each counted from the nearer end.
+
+    Examples
+    --------
+    >>> from rankstats import ansari
+    >>> result = ansari([-9, -6, 7, 8], [-2, -1, 1, 1], alternative="greater")
+    >>> print(result.statistic, f"{result.pvalue:.4f}")
+    6.0 0.0143
+    """
+    options = check_options(
+        alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress, False
+    )
+    side = {"less": "greater", "greater": "less"}.get(options.tails.alternative, "two-sided")
+    options = options.with_alternative(side)
+    return RankTestResult._of(run(_prepare(x, y, axis, options)[0], _ansari_problems, options))
+
+
+def _ansari_problems(x: Array, y: Array) -> Iterator[Problems]:
+    m, n = x.shape[1], y.shape[1]
+    size = m + n
+    untied_score = (size + 1) ** 2 / (4 * size) if size % 2 else (size + 2) / 4
+    for problems in two_sample(x, y, FAMILIES["ansari"], "midrank"):
+        # SciPy centres on the mean without ties, though a tie across the middle raises it.
+        # The scores' total is a multiple of 1/2, so rounding recovers it exactly.
+        mean_score = np.rint((problems.statistic - problems.deviation) / m * size * 2) / (size * 2)
+        problems.scipy_shift = m * (mean_score - untied_score)
+        problems.scipy_extra_variance = m * n / (size - 1) * (mean_score**2 - untied_score**2)
+        yield problems
+
+
+def mood(
+    x: Any,
+    y: Any,
+    axis: Any = 0,
+    alternative: str = "two-sided",
+    *,
+    method: Any = "auto",
+    nan_policy: str = "propagate",
+    keepdims: bool = False,
+    two_sided: str = "double",
+    midp: bool = False,
+    digits: int | None = None,
+    workers: Any = 1,
+    progress: bool = False,
+) -> RankTestResult:
+    """Mood's test of equal scales, exact given the ties.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The samples, with three observations or more between them.
+    alternative : {"two-sided", "less", "greater"}
+        "greater" is the alternative that `x` is more spread out.
+    axis, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+        As in `mannwhitneyu`.
+
+    Returns
+    -------
+    RankTestResult
+        As in SciPy the statistic is standardised: it is the z of the sum of the squared
+        distances of `x`'s ranks from the middle rank, averaged within ties.
+
+    Examples
+    --------
+    >>> from rankstats import mood
+    >>> result = mood([-9, -6, 7, 8], [-2, -1, 1, 1], alternative="greater")
+    >>> print(f"{result.statistic:.3f} {result.pvalue:.4f}")
+    2.323 0.0143
+    """
+    options = check_options(
+        alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress, False
+    )
+    rows, _ = _prepare(x, y, axis, options, least_total=3)
+    outcome = run(rows, lambda x, y: two_sample(x, y, FAMILIES["mood"]), options)
+    return RankTestResult._of(outcome._replace(statistic=outcome.zstatistic.copy()))
+
+
+def linear_rank_test(
+    x: Any,
+    y: Any,
+    scores: Any = "wilcoxon",
+    *,
+    ties: str = "average",
+    alternative: str = "two-sided",
+    method: Any = "auto",
+    axis: Any = 0,
+    nan_policy: str = "propagate",
+    keepdims: bool = False,
+    two_sided: str = "double",
+    midp: bool = False,
+    digits: int | None = None,
+    workers: Any = 1,
+    progress: bool = False,
+) -> RankTestResult:
+    """A two-sample test on the sum of the scores of `x`.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The samples.
+    scores : str or callable, default: "wilcoxon"
+        "wilcoxon", "van_der_waerden", "normal", "median", "savage", "mood", "klotz", "ansari",
+        "siegel_tukey", "conover", or "identity" for the data themselves. Or a function
+        ``(ranks, N) -> scores`` of an array of N ranks.
+    ties : {"average", "midrank"}
+        Give tied observations the average of their scores, or the score of their mid-rank.
+    alternative : {"two-sided", "less", "greater"}
+        "greater" is the upper tail of the sum.
+    method, axis, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+        As in `mannwhitneyu`.
+
+    Returns
+    -------
+    RankTestResult
+
+    Examples
+    --------
+    >>> from rankstats import linear_rank_test
+    >>> result = linear_rank_test([3, 4, 4, 5, 5], [1, 2, 2, 3, 4], "van_der_waerden")
+    >>> print(f"{result.statistic:.3f} {result.pvalue:.4f}", result.method)
+    2.724 0.0556 exact
+    """
+    family, rule = find_family(scores), check_choice("ties", ties, ("average", "midrank"))
+    options = check_options(
+        alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    )
+    rows, samples = _prepare(x, y, axis, options)
+    if family.score is None:
+        narrowest = min((sample.digits for sample in samples if sample.digits), default=None)
+        rows = rows.map(lambda *arrays: _as_scores(list(arrays), narrowest))
+    return RankTestResult._of(run(rows, lambda x, y: two_sample(x, y, family, rule), options))
+
+
+def _as_scores(arrays: list[Array], digits: int | None) -> list[Array]:
+    arrays = [array.astype(float) if array.dtype == object else array for array in arrays]
+    for name, array in zip("xy", arrays):
+        if not np.isfinite(array).all():
+            raise ValueError(f"`{name}` must be finite for scores='identity'; got an infinity.")
+    return as_recorded(arrays, digits)

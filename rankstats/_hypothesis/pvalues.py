@@ -59,7 +59,7 @@ def _one_side(evaluator: Evaluator, k: Array, upper: Numbers, midp: bool) -> Ans
 
 def _by_distance(evaluator: Evaluator, k: Array, midp: bool) -> Answer:
     law = evaluator.law
-    reflected: Numbers = 2 * law.exact_mean - k.astype(object)
+    reflected = np.asarray(2 * law.exact_mean - k.astype(object))
     floor, ceiling = (reflected // 1).astype(np.int64), -(-reflected // 1).astype(np.int64)
     upper = k > floor
 

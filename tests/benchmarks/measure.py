@@ -1,0 +1,56 @@
+"""Timing and memory of cold calls."""
+
+import sys
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+
+def clear_caches():
+    for name, module in list(sys.modules.items()):
+        if name.startswith("rankstats."):
+            for value in vars(module).values():
+                if hasattr(value, "cache_clear"):
+                    value.cache_clear()
+
+
+def _timed(call):
+    start = time.perf_counter()
+    result = call()
+    return time.perf_counter() - start, result
+
+
+def cold(call, seconds=2.0, most=31):
+    """The median time of calls that each start with empty caches, and the result.
+
+    SciPy keeps its tables in thread-local storage, so each call gets a new thread.
+    """
+    times = []
+    while not times or (sum(times) < seconds and len(times) < most):
+        clear_caches()
+        with ThreadPoolExecutor(1) as fresh:
+            elapsed, result = fresh.submit(_timed, call).result()
+        times.append(elapsed)
+    return sorted(times)[len(times) // 2], result
+
+
+def peak_bytes(call):
+    clear_caches()
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def show(seconds):
+    return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
+
+
+def print_row(*cells):
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+
+def print_header(*cells):
+    print_row(*cells)
+    print("|" + "---|" * len(cells))

@@ -1,0 +1,58 @@
+"""Tie patterns: each takes a generator and a size, and gives that many observations."""
+
+import numpy as np
+
+
+def _mostly_zero(rng, size, others):
+    return np.where(rng.random(size) < 0.9, 0.0, others)
+
+
+def _block_and(count, signed):
+    def pattern(rng, size):
+        data = np.zeros(size)
+        others = rng.normal(size=min(count, size // 2))
+        data[rng.choice(size, len(others), replace=False)] = others if signed else np.abs(others)
+        return data
+
+    return pattern
+
+
+def _levels(count):
+    return lambda rng, size: rng.integers(count, size=size).astype(float)
+
+
+PATTERNS = {
+    "untied": lambda rng, size: rng.permutation(size) + rng.random(size),
+    "a few ties": lambda rng, size: np.round(rng.normal(size=size) * size),
+    "three decimals": lambda rng, size: np.round(rng.normal(size=size), 3),
+    "one decimal": lambda rng, size: np.round(rng.normal(size=size), 1),
+    "all equal": _levels(1),
+    "two values": _levels(2),
+    "three values": _levels(3),
+    "four values": _levels(4),
+    "five values": _levels(5),
+    "seven values": _levels(7),
+    "eleven values": _levels(11),
+    "Poisson(0.5)": lambda rng, size: rng.poisson(0.5, size).astype(float),
+    "Poisson(5)": lambda rng, size: rng.poisson(5, size).astype(float),
+    "half at a floor": lambda rng, size: np.maximum(rng.normal(size=size), 0),
+    "90% zeros": lambda rng, size: _mostly_zero(rng, size, rng.exponential(size=size)),
+    "90% zeros, rounded": lambda rng, size: _mostly_zero(
+        rng, size, np.round(rng.exponential(size=size), 1)
+    ),
+    "90% zeros, both signs": lambda rng, size: _mostly_zero(rng, size, rng.normal(size=size)),
+    "a block, 20 above": _block_and(20, signed=False),
+    "a block, 300 above": _block_and(300, signed=False),
+    "a block, 40 around": _block_and(40, signed=True),
+    "a block, 300 around": _block_and(300, signed=True),
+}
+
+
+def two_samples(pattern, m, n, seed=0):
+    data = PATTERNS[pattern](np.random.default_rng(seed), m + n)
+    return data[:m], data[m:]
+
+
+def doubled_midranks(data):
+    ordered = np.sort(data)
+    return ordered.searchsorted(data, "left") + ordered.searchsorted(data, "right") + 1

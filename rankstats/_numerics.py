@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
-from scipy import special
 
 from ._types import Array, Numbers
 
@@ -38,27 +37,36 @@ def log_sum(logs: Array, axis: int = -1) -> Array:
     return safe_log(np.exp(logs - peak).sum(axis=axis)) + peak.squeeze(axis)
 
 
-def _stirling_error(n: Array) -> Array:
-    small = np.minimum(n, 20.0)
-    direct = special.gammaln(small + 1) - (small + 0.5) * np.log(small) + small - LOG_ROOT_2PI
-    r = 1 / (n * n)
+_SMALL_STIRLING = np.array(
+    [0.0] + [math.log(math.factorial(n) / n**n) + n - LOG_ROOT_2PI for n in range(1, 20)]
+)
+
+
+def _stirling_rest(n: Numbers) -> Numbers:
+    """log(n!) - n log(n) + n - log(2 pi) / 2 for integers n >= 1."""
+    r = 1 / n / n
     series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / n
-    return np.where(n < 20, direct, series)
+    if isinstance(n, int):
+        return _SMALL_STIRLING[n] if n < 20 else series + math.log(n) / 2
+    return np.where(n < 20, _SMALL_STIRLING[np.minimum(n, 19)], series + np.log(n) / 2)
 
 
 def log_binomial_peak(n: Numbers, k: Numbers) -> Numbers:
     """log P(X = k) for X ~ Binomial(n, k/n) and 0 < k < n."""
-    sizes = np.array(np.broadcast_arrays(n, k, n - k), dtype=float)
-    terms = _stirling_error(sizes) + 0.5 * np.log(sizes)
-    return terms[0] - terms[1] - terms[2] - LOG_ROOT_2PI
+    return _stirling_rest(n) - _stirling_rest(k) - _stirling_rest(n - k) - LOG_ROOT_2PI
 
 
 def log_choose(n: Numbers, k: Numbers) -> Numbers:
     """log C(n, k). Differences of log-gamma lose digits when k is much less than n."""
+
+    def interior(k: Numbers, rest: Numbers) -> Numbers:
+        entropy = k * np.log1p(rest / k) + rest * np.log1p(k / rest)
+        return entropy + log_binomial_peak(k + rest, k)
+
+    if isinstance(n, int) and isinstance(k, int) and 0 < k < n:
+        return interior(k, n - k)
     k = np.minimum(k, n - k)
-    inner, rest = np.maximum(k, 1), np.maximum(n - k, 1)
-    entropy = inner * np.log1p(rest / inner) + rest * np.log1p(inner / rest)
-    value = entropy + log_binomial_peak(inner + rest, inner)
+    value = interior(np.maximum(k, 1), np.maximum(n - k, 1))
     return np.where(k > 0, value, np.where(k == 0, 0.0, -np.inf))
 
 

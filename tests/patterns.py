@@ -17,6 +17,14 @@ def _block_and(count, signed):
     return pattern
 
 
+def _two_blocks_and(count):
+    def pattern(rng, size):
+        others = _block_and(count, signed=True)(rng, size)
+        return np.where(others == 0, rng.integers(2, size=size), others)
+
+    return pattern
+
+
 def _levels(count):
     return lambda rng, size: rng.integers(count, size=size).astype(float)
 
@@ -45,6 +53,7 @@ PATTERNS = {
     "a block, 300 above": _block_and(300, signed=False),
     "a block, 40 around": _block_and(40, signed=True),
     "a block, 300 around": _block_and(300, signed=True),
+    "two blocks, 40 around": _two_blocks_and(40),
 }
 
 

@@ -81,7 +81,7 @@ def scipy_normal(
     deviation: Array, sd: Numbers, tails: Tails, correction: bool
 ) -> tuple[Answer, Array]:
     """SciPy's asymptotic p-values and their z; 1 and NaN if the statistic cannot vary."""
-    side = {"two-sided": np.sign(deviation), "greater": 1, "less": -1}[tails.alternative]
+    side = {"greater": 1, "less": -1}.get(tails.alternative) or np.sign(deviation)
     z = (deviation - 0.5 * side * (correction and not tails.midp)) / np.where(sd > 0, sd, np.nan)
     if tails.alternative == "two-sided":
         logs = special.log_ndtr(-np.abs(z)) + LOG_2

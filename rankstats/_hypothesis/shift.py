@@ -82,7 +82,7 @@ class Shift:
         """The least shift not rejected as too small, the size of that tail, and any breakdown."""
         sums, count = self.sums, self.sums.count
         tests = {count: _Test(self._problem(sums.cuts(math.inf, True)), alpha, options)}
-        tied = len(np.unique(sums.a)) < len(sums.a) or len(np.unique(sums.b)) < len(sums.b)
+        tied = any((values[1:] == values[:-1]).any() for values in (sums.a, sums.b))
 
         def probe(ranks: Array, _: Array) -> Probe:
             value = sums.select(int(ranks[0]))

@@ -18,7 +18,7 @@ def integer_rule(first: int, last: int) -> tuple[Array, Array]:
     law on its integers. That is exact to rounding for any f whose singularities lie 25
     degrees or more off the real axis, or beyond 1.3 * last.
     """
-    plain_end = last if last - first < _PLAIN_UP_TO else max(first - 1, _PLAIN_UP_TO)
+    plain_end = last if last - first < 3 * _PLAIN_UP_TO else max(first - 1, _PLAIN_UP_TO)
     edges = [plain_end + 1]
     while edges[-1] <= last:
         edges.append(edges[-1] * 3 // 2)

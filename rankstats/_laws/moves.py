@@ -46,7 +46,7 @@ class Moves:
     count: Array
     logit: float = 0.0
     quota: Array | None = None
-    pooled: bool = False  # accurate to about 1e-9, not to rounding
+    unpooled: "Moves | None" = None  # if these are pooled, and so accurate only to about 1e-9
 
     def take(self, rows: Array | slice) -> "Moves":
         if len(self.size) == 1:
@@ -59,13 +59,18 @@ class Moves:
 
     def cgf(self, s: Array, shift: Array) -> Array:
         """log E exp(-sK + shift * (signs - quota)) before conditioning."""
-        change = self.sign * shift[:, None] - s[:, None] * self.size
-        rate, miss = expit(self.sign * self.logit), expit(-self.sign * self.logit)
-        growth = rate * np.expm1(np.minimum(change, 700))
-        logs = np.log1p(np.maximum(growth, -0.5)) + np.maximum(change - 700, 0)
-        if (shrunk := growth < -0.5).any():
-            logs = np.where(shrunk, np.log(miss + rate * np.exp(np.minimum(change, 0))), logs)
-        return (self.count * logs).sum(-1) - (0 if self.quota is None else shift * self.quota)
+        total, (p, q) = np.zeros(len(s)), expit([self.logit, -self.logit])
+        for part in chunks(self.size.shape[-1], elements=1 << 14):
+            sign = self.sign[:, part]
+            change = sign * shift[:, None] - s[:, None] * self.size[:, part]
+            rate = np.where(sign > 0, p, q)
+            growth = rate * np.expm1(np.minimum(change, 700))
+            logs = np.log1p(np.maximum(growth, -0.5)) + np.maximum(change - 700, 0)
+            if (shrunk := growth < -0.5).any():
+                left = np.where(sign > 0, q, p) + rate * np.exp(np.minimum(change, 0))
+                logs = np.where(shrunk, np.log(left), logs)
+            total += (self.count[:, part] * logs).sum(-1)
+        return total if self.quota is None else total - shift * self.quota
 
     def moments(self, s: Array, shift: Array) -> tuple[Array, Array, Array, Array]:
         """The tilted mean and variance of K, its slope on the signs, and the signs' variance."""
@@ -155,18 +160,21 @@ class Moves:
         if self.size.shape[-1] <= _MAX_ENTRIES:
             return self
         (size,), (sign,), (count,) = self.size, self.sign, self.count
-        label = sign * np.ceil(1 + np.log1p(size) / np.log(_BIN_GROWTH))
-        starts = np.flatnonzero(np.diff(label, prepend=np.inf))
-        pooled = np.add.reduceat(count, starts)
-        mean = np.add.reduceat(count * size, starts) / pooled
-        deviation = size - np.repeat(mean, np.diff(starts, append=len(size)))
-        sd = np.sqrt(np.add.reduceat(count * deviation**2, starts) / pooled)
+        scores = sign * size
+        edges = np.expm1(np.arange(0, np.log1p(size.max()), np.log(_BIN_GROWTH)))
+        cuts = [[0, (sign < 0).sum()], scores.searchsorted(np.concatenate([-edges, edges + 0.5]))]
+        starts = np.unique(np.minimum(np.concatenate(cuts), len(size) - 1))
+        deviation = size - np.repeat(size[starts], np.diff(starts, append=len(size)))
+        pooled, weighted = np.add.reduceat(count, starts), count * deviation
+        offset = np.add.reduceat(weighted, starts) / pooled
+        squares = np.add.reduceat(weighted * deviation, starts) / pooled
+        mean, sd = size[starts] + offset, np.sqrt(np.maximum(squares - offset**2, 0))
         return replace(
             self,
             size=np.concatenate([mean - sd, mean + sd])[None],
             sign=np.tile(sign[starts], (1, 2)),
             count=np.tile(pooled / 2, (1, 2)),
-            pooled=True,
+            unpooled=self,
         )
 
 

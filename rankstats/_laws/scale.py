@@ -139,8 +139,9 @@ def to_integers(scores: Array, counts: Array, chosen: int) -> IntegerScores:
         else:
             step[row] = 2.0 ** max(math.frexp(span / limit)[1], -1070)
             slack[row] = fuzz[row] = min(rounding[row] / step[row] + chosen, 2.0**_INDEX_BITS)
-        # From the median, so that an outlier does not round away the others' differences.
-        integers[row] = np.rint((scores[row] - scores[row, scores.shape[1] // 2]) / step[row])
+        # From the point nearest zero, so that no score loses digits and opposites stay opposite.
+        origin = np.clip(0, scores[row, 0], scores[row, -1])
+        integers[row] = np.rint((scores[row] - origin) / step[row])
         integers[row] -= integers[row, 0]
         if fuzz[row]:
             # Scores that differ only by their own rounding are one score.

@@ -1,8 +1,10 @@
 """Whole cold calls beside SciPy and R's coin: python -m tests.benchmarks.peers [filter]"""
 
+import os
 import shutil
 import subprocess
 import sys
+import tempfile
 from functools import partial
 
 import numpy as np
@@ -17,7 +19,8 @@ COIN = """
 suppressMessages(library(coin))
 data <- read.table(file("stdin"), col.names = c("value", "sample"))
 data$sample <- factor(data$sample)
-invisible(pvalue(wilcox_test(value ~ sample, data[c(1:3, nrow(data) - 0:2), ], distribution = "exact")))
+tiny <- data[c(1:3, nrow(data) - 0:2), ]
+invisible(pvalue(wilcox_test(value ~ sample, tiny, distribution = "exact")))
 start <- Sys.time()
 p <- pvalue({test}(value ~ sample, data, distribution = "exact"))
 cat(sprintf("%.6f %.17g", as.numeric(Sys.time() - start, units = "secs"), p))
@@ -81,7 +84,11 @@ def import_seconds():
         "import time, scipy.stats; start = time.perf_counter(); import rankstats; "
         "print(time.perf_counter() - start)"
     )
-    return np.median([float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(5)])
+    # An installed package has its bytecode, which the first of these runs writes.
+    with tempfile.TemporaryDirectory() as cache:
+        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": cache}
+        command = [sys.executable, "-c", code]
+        return np.median([float(subprocess.check_output(command, env=env)) for _ in range(5)])
 
 
 def main(only=""):

@@ -89,7 +89,7 @@ def plain_enumeration(request: Request) -> Stages:
 
 def enumeration(request: Request) -> Stages:
     """The combinations of counts that are not negligible under the tilt."""
-    yield Cost(900 * MICROSECOND)
+    yield Cost(100 * MICROSECOND, ahead=1300 * MICROSECOND)
     group_count = request.law.group_count(request.radius)
     if not 2 <= group_count <= _MAX_GROUPS:
         return None
@@ -177,12 +177,27 @@ def _state_counts(coins: list[Coin], chosen: int | None, depth: float, merging: 
         logs = np.minimum(logs, np.log1p(chosen / index).cumsum())
     if merging:
         scores = np.array([coin.score for coin in coins])
-        offsets = scores - scores[0] if chosen else scores
-        spans = np.abs(offsets) * (widths - 1) / np.maximum(np.gcd.accumulate(offsets), 1)
-        drawn = np.minimum(np.sqrt((widths**2).cumsum()) * 2, chosen + 1) if chosen else 1
-        sums = np.minimum(spans.cumsum(), 3 * np.sqrt((spans**2).cumsum())) + 1
-        logs = np.minimum(logs, np.log(drawn * sums))
+        logs = np.minimum(logs, _log_distinct_states(scores, widths, chosen))
     return np.exp(np.concatenate([[0], np.clip(logs, 0, 200)]))
+
+
+def _log_distinct_states(scores: Array, widths: Array, chosen: int | None) -> Array:
+    """The scores fall in a few clusters; a state is a count for each, and a small remainder."""
+    if not chosen:
+        return np.log1p((scores // np.gcd.reduce(scores) * (widths - 1)).cumsum())
+    ordered = np.sort(scores)
+    widest_gaps = np.argsort(-np.diff(ordered))
+    best = np.full(len(scores), np.inf)
+    for cuts in range(min(len(scores), 6)):
+        firsts = ordered[np.append(0, np.sort(widest_gaps[:cuts]) + 1)]
+        cluster = firsts.searchsorted(scores, "right") - 1
+        members = (cluster == np.arange(cuts + 1)[:, None]) * (widths - 1)
+        counts = np.minimum(members.cumsum(1), 9 * np.sqrt((members**2).cumsum(1)))
+        offsets = scores - firsts[cluster]
+        spans = offsets // np.maximum(np.gcd.accumulate(offsets), 1) * (widths - 1) / 3
+        sums = np.minimum(spans.cumsum(), 9 * np.sqrt((spans**2).cumsum()))
+        best = np.minimum(best, np.log1p(np.minimum(counts, chosen)).sum(0) + np.log1p(sums))
+    return best
 
 
 def _list_side(coins: list[Coin], chosen: int | None, depth: float) -> Generator[Cost, None, Side]:

@@ -35,7 +35,7 @@ _MAX_MODULUS = 64
 def fourier(request: Request) -> Stages:
     if request.law.fuzz:
         return None
-    yield Cost(700 * MICROSECOND)
+    yield Cost(500 * MICROSECOND, ahead=700 * MICROSECOND)
     scores, counts, chosen = groups = yield from request.active_groups()
     saddle, depth = request.saddle, request.depth
     period = choose_period(request)
@@ -54,12 +54,16 @@ def fourier(request: Request) -> Stages:
     gap = -items / 2 * math.expm1(-2 * needed / items)
     angle_count = _angle_count(groups, total, needed)
     node_cost = min(len(scores), 100) * min(angle_count, 24) * _POWER_COST
+    rough = grid.cells > 10**6 and total < 10**6
+    error = 3e-7 * total * rough
+    gap += 2 * error
     nodes, sums = yield from screen(
-        spread, scores - middle, grid, total - gap, not chosen, node_cost
+        spread, scores - middle, grid, total - gap, node_cost, not chosen, rough
     )
 
     yield Cost(150.0 * len(nodes), 150.0 * len(nodes))
-    heights = np.abs(sums) if chosen else sums.real
+    sums = sums.astype(complex)
+    heights = np.minimum((np.abs(sums) if chosen else sums.real) + error, total)
     bounds = np.maximum(1 - 2 * (total - heights) / items, 0) ** (items / 2)
     if chosen:
         bounds *= special.i0e(heights) + 1 / angle_count
@@ -81,7 +85,7 @@ def fourier(request: Request) -> Stages:
     if pooling:
         pooled_work = terms * coins.pooled_size(scores, *pooling) * _LOG_COST + 100.0 * len(scores)
         work, pooling = min((work, None), (pooled_work, pooling), key=lambda option: option[0])
-    yield Cost(work, 100.0 * len(nodes), point_cost(len(nodes), grid.period))
+    yield Cost(work, 100.0 * len(nodes), point_cost(len(nodes)))
 
     values, noise = np.empty(len(nodes), dtype=complex), np.empty(len(nodes))
 

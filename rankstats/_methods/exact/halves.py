@@ -1,6 +1,8 @@
 """Meet in the middle: every subset sum of each half of the items, sorted, by subset size."""
 
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,23 +16,34 @@ from .request import MICROSECOND, Cost, Request, Stages
 Sums = tuple[Array, Array | None]
 
 
+class Join(NamedTuple):
+    """Outcomes with K = a first sum + a second sum - base, each counted `copies` times."""
+
+    first: Sums
+    second: Sums
+    base: int
+    copies: int = 1
+
+
 def halves(request: Request) -> Stages:
     law = request.law
     if not law.chosen:
         return None
     reach = request.high + law.fuzz
     group_count = law.group_count(reach)
-    yield Cost(30.0 * group_count + 20 * MICROSECOND, 64.0 * group_count, ahead=200 * MICROSECOND)
+    yield Cost(10.0 * group_count + 20 * MICROSECOND, 64.0 * group_count, ahead=200 * MICROSECOND)
     scores, counts, m, base = law.groups(reach).smaller_side()
     log_total = float(log_choose(law.size, law.chosen))
-    least_drawn = min(m, group_count // 4, 40)
-    if math.comb(group_count // 2, least_drawn) > 1e10 or log_choose(counts.sum(), m) > 650:
-        return None
     if m <= 2:
         yield Cost(0, per_point=40.0 * group_count)
         return _Pairs(request, scores, counts, m, base, log_total)
 
-    yield Cost(group_count * 3 * MICROSECOND)
+    half = group_count // 2
+    each = np.minimum(counts[:half], m // max(half, 1))
+    fewest = max(math.comb(half, min(m, half // 2, 40)), 2 ** min(np.log2(each + 1).sum(), 99))
+    if log_choose(int(counts.sum()), m) > 650:
+        return None
+    yield Cost(group_count * 15 * MICROSECOND, ahead=25.0 * min(fewest, 2**99))
     variety = np.log1p(np.minimum(counts, m)).cumsum()
     split = min(max(int(np.abs(variety - variety[-1] / 2).argmin()) + 1, 1), group_count - 1)
     if split < 1:
@@ -42,8 +55,42 @@ def halves(request: Request) -> Stages:
     yield Cost(work, memory, entries * 12)
     low = _subset_sums(scores[:split], counts[:split], m, tied)
     high = _subset_sums(scores[split:], counts[split:], m, tied)
-    pairs = [(low[j], high[m - j]) for j in range(len(low)) if m - j < len(high)]
-    return Halves(request, pairs, base, log_total)
+    low, high = ([_sort(sums) for sums in side] for side in (low, high))
+    joins = [Join(low[j], high[m - j], base) for j in range(len(low)) if m - j < len(high)]
+    return Halves(request, joins, log_total)
+
+
+def mirrored_halves(request: Request) -> Stages:
+    """Untied scores in opposite pairs: a pair taken whole adds a constant, so has three states."""
+    law, m = request.law, request.law.chosen
+    if not m or not law.fuzz or not 8 <= law.size <= 72:
+        return None
+    scores, counts, _ = groups = law.groups()
+    pair_sum, pairs = int(scores[0] + scores[-1]), law.size // 2
+    if counts.max() > 1 or (scores + scores[::-1] != pair_sum).any():
+        return None
+    split = pairs // 2
+    entries = 3.0**split + 3.0 ** (pairs - split)
+    yield Cost(30 * entries + 400 * MICROSECOND, 20 * entries, entries * pairs)
+
+    low, high = _one_of_each(scores[:split], pair_sum), _one_of_each(scores[split:pairs], pair_sum)
+    joins = []
+    for (i, first), (j, second) in itertools.product(enumerate(low), enumerate(high)):
+        whole, middle = divmod(m - i - j, 2)
+        if 0 <= whole <= pairs - i - j and middle <= law.size % 2:
+            base = groups.base - whole * pair_sum - middle * (pair_sum // 2)
+            joins.append(Join(first, second, base, math.comb(pairs - i - j, whole)))
+    return Halves(request, joins, math.log(math.comb(law.size, m)))
+
+
+def _one_of_each(scores: Array, pair_sum: int) -> list[Sums]:
+    """Entry j has the sums that take one member from each of j pairs."""
+    none = np.empty(0, dtype=np.int64)
+    sums = [np.zeros(1, dtype=np.int64)]
+    for score in scores:
+        steps = zip([*sums, none], [none, *sums])
+        sums = [np.concatenate([same, up + score, up + (pair_sum - score)]) for same, up in steps]
+    return [_sort((each, None)) for each in sums]
 
 
 def all_sums(law: Law, limit: int) -> tuple[Array, Array]:
@@ -108,32 +155,34 @@ def _sort(half: Sums) -> Sums:
 class Halves:
     """For each sum of the shorter half, counts those of the longer that keep the total low."""
 
-    def __init__(
-        self, request: Request, pairs: list[tuple[Sums, Sums]], base: int, log_total: float
-    ) -> None:
-        self.request, self.base, self.log_total = request, base, log_total
-        self.pairs = [sorted(map(_sort, pair), key=lambda half: len(half[0])) for pair in pairs]
+    def __init__(self, request: Request, joins: list[Join], log_total: float) -> None:
+        self.request, self.log_total = request, log_total
+        self.joins = [
+            Join(b, a, *rest) if len(b[0]) < len(a[0]) else Join(a, b, *rest)
+            for a, b, *rest in joins
+        ]
 
     def __call__(self, k: Array) -> tuple[Array, float]:
         total, fuzz, mass = np.zeros(len(k)), self.request.law.fuzz, self.request.mass
-        for (short, short_ways), (long, ways) in self.pairs:
+        for (short, short_ways), (long, ways), base, copies in self.joins:
             running = None if ways is None or mass else np.concatenate([[0], ways.cumsum()])
             for rows in chunks(len(k), len(short)):
-                room = (k[rows, None] + self.base) - short[::-1]
+                room = (k[rows, None] + base) - short[::-1]
                 found = long.searchsorted(room + fuzz if mass else room, "right")
                 if mass:
                     found = range_sums(ways, long.searchsorted(room - fuzz), found)
                 elif running is not None:
                     found = running[found]
-                total[rows] += (found if short_ways is None else found * short_ways[::-1]).sum(-1)
+                found = found if short_ways is None else found * short_ways[::-1]
+                total[rows] += float(copies) * found.sum(-1)
         return safe_log(total) - self.log_total, 0.0
 
     def plateau(self, k: Array) -> tuple[Array, Array]:
         """The last sum up to k, and the point before the next."""
         below, above = np.zeros_like(k), np.full_like(k, self.request.high + 1)
-        for (short, _), (long, _) in self.pairs:
+        for (short, _), (long, _), base, _ in self.joins:
             for rows in chunks(len(k), len(short)):
-                room = (k[rows, None] + self.base) - short[::-1]
+                room = (k[rows, None] + base) - short[::-1]
                 found = long.searchsorted(room, "right")
                 before = (room - long[found - 1]).min(-1, where=found > 0, initial=2**61)
                 inside = found < len(long)

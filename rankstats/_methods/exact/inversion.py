@@ -8,10 +8,10 @@ from scipy import fft
 
 from ..._numerics import EPSILON, chunks, safe_log
 from ..._types import Array, Numbers
-from .request import Request, relative
+from .request import MICROSECOND, Request, relative
 
 _FFT_COST = 30  # for each frequency of the period
-_TERM_COST = 60  # for each point and node
+_TERM_COST, _TABLE_TERM_COST = 40, 10  # for each point and node
 
 
 def angles(nodes: Numbers, values: Numbers, period: int) -> Array:
@@ -26,6 +26,25 @@ def phasors(angle: Array) -> Array:
     np.cos(angle, out=result.real)
     np.sin(angle, out=result.imag)
     return result
+
+
+class Waves:
+    """nodes -> exp(2 pi i * nodes * value / period); for many nodes, from two short tables."""
+
+    def __init__(self, value: int, period: int, nodes: Array) -> None:
+        self.value, self.period = value, period
+        last = int(nodes[-1]) if len(nodes) else 0
+        self.bits = (last.bit_length() + 1) // 2
+        self.tables = None
+        if len(nodes) > max(8 << self.bits, 2000):
+            steps = np.arange(1 << self.bits)
+            self.tables = [phasors(angles(s, value, period)) for s in (steps << self.bits, steps)]
+
+    def __call__(self, nodes: Array) -> Array:
+        if self.tables is None:
+            return phasors(angles(nodes, self.value, self.period))
+        coarse, fine = self.tables
+        return coarse.take(nodes >> self.bits) * fine.take(nodes & (len(fine) - 1))
 
 
 class Period(NamedTuple):
@@ -56,14 +75,13 @@ def choose_period(request: Request) -> Period:
     return Period(math.ceil(max(below, min(small, known))), bool(known < small))
 
 
-def kernel(request: Request, nodes: Array, period: int) -> Array:
+def _kernel(request: Request, nodes: Array, period: int, half_waves: Waves) -> Array:
     """Each node's weight in the inversion sum; a node stands for its conjugate too."""
-    weight = np.where((nodes == 0) | (2 * nodes == period), 1.0, 2.0) / period
+    weight = np.where((nodes == 0) | (nodes == period / 2), 1 / period, 2 / period)
     if request.mass:
         return weight
-    s, half = request.saddle.s, phasors(nodes * (math.pi / period))
-    sine = 2 * math.exp(-s) * half.imag
-    return weight / (sine * (half.imag - 1j * half.real) - math.expm1(-s))
+    s, half = request.saddle.s, half_waves(nodes)
+    return weight / (half * (half.imag * (-2j * math.exp(-s))) - math.expm1(-s))
 
 
 def kernel_modulus(request: Request, nodes: Array, period: int) -> Numbers:
@@ -81,15 +99,15 @@ def kernel_total(request: Request, period: int) -> float:
     return 1.0 if request.mass else 1 + 1 / (s * period) + math.log1p(1 / s) / math.pi
 
 
-def point_cost(node_count: float, period: int) -> float:
-    return min(node_count * _TERM_COST, period * _FFT_COST / 8)
+def point_cost(node_count: float) -> float:
+    return min(node_count * _TERM_COST, 50 * MICROSECOND + node_count * _TABLE_TERM_COST)
 
 
 class Inversion:
     """A window from `values`, the tilted E exp(2 pi i node (K - centre) / period).
 
     `log_scale` takes tilted probabilities at the centre to true ones, and `noise` is the
-    rounding error of each value.
+    rounding error of each value. `values` is overwritten.
     """
 
     def __init__(
@@ -102,18 +120,22 @@ class Inversion:
         log_scale: float,
     ) -> None:
         self.request, self.period, self.nodes, self.log_scale = request, period, nodes, log_scale
-        self.terms, rounding = np.empty_like(values), 0.0
-        for part in chunks(len(nodes)):
-            weights = kernel(request, nodes[part], period.length)
-            self.terms[part] = values[part] * weights
-            rounding += ((noise[part] * np.abs(weights)) ** 2).sum()
-        rounding = math.sqrt(rounding) + EPSILON * np.abs(self.terms).sum()
+        self.terms, squares, total = values, 0.0, 0.0
+        half_waves = Waves(1, 2 * period.length, nodes)
+        for part in chunks(len(nodes), elements=1 << 14):
+            weights = _kernel(request, nodes[part], period.length, half_waves)
+            self.terms[part] *= weights
+            squares += ((noise[part] * np.abs(weights)) ** 2).sum()
+            total += np.abs(self.terms[part]).sum()
+        rounding = math.sqrt(squares) + EPSILON * total
         self.log_error = math.log(rounding + 4 * math.exp(-request.depth))
         self.whole: Array | None = None
 
     def _sums(self, offsets: Array) -> Array:
         length, nodes = self.period.length, self.nodes
-        if self.whole is None and length * _FFT_COST < 8 * len(nodes) * _TERM_COST:
+        points = len(offsets) if self.request.shared else 1
+        fits = 32 * length < self.request.limits.memory
+        if self.whole is None and fits and length * _FFT_COST < points * point_cost(len(nodes)):
             spectrum = np.zeros(length // 2 + 1, dtype=complex)
             spectrum[nodes] = self.terms.conj()
             spectrum[1 : (length + 1) // 2] /= 2
@@ -121,11 +143,14 @@ class Inversion:
         if self.whole is not None:
             return self.whole[offsets % length]
         sums = np.zeros(len(offsets))
-        for part in chunks(len(nodes)):
-            terms = self.terms[part]
-            for rows in chunks(len(offsets), len(terms)):
-                angle = angles(nodes[part], offsets[rows, None], length)
-                sums[rows] += (terms.real * np.cos(angle) + terms.imag * np.sin(angle)).sum(-1)
+        if len(nodes) > 2000:
+            for i, offset in enumerate(offsets.tolist()):
+                waves, parts = Waves(-offset, length, nodes), chunks(len(nodes), elements=1 << 14)
+                sums[i] = sum((self.terms[p] * waves(nodes[p])).real.sum() for p in parts)
+            return sums
+        for rows in chunks(len(offsets), len(nodes)):
+            angle = angles(nodes, offsets[rows, None], length)
+            sums[rows] = (self.terms.real * np.cos(angle) + self.terms.imag * np.sin(angle)).sum(-1)
         return sums
 
     def __call__(self, k: Array) -> tuple[Array, Array]:

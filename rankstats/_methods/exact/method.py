@@ -9,8 +9,8 @@ from ..._laws.base import Law
 from ..._types import Array
 from ..base import Answer, Evaluator, Method
 from .halves import Halves
-from .planner import Solver
 from .request import SECOND, Limits
+from .solver import Solver
 
 DEFAULT_MEMORY = 2**31
 _DEFAULT_WORK = 30 * SECOND
@@ -82,8 +82,8 @@ class ExactEvaluator(Evaluator):
         is_high = self.solver.is_high(k)
         for mirrored, rows in ((False, ~is_high), (True, is_high)):
             counted = self.solver.end(mirrored, False).counted if rows.any() else None
-            if counted and isinstance(counted[1], Halves):
-                rows = rows & ((last - k if mirrored else k) <= counted[0])
-                below, above = counted[1].plateau(last - k[rows] if mirrored else k[rows])
+            if counted and isinstance(counted.window, Halves):
+                rows = rows & ((last - k if mirrored else k) <= counted.high)
+                below, above = counted.window.plateau(last - k[rows] if mirrored else k[rows])
                 low[rows], high[rows] = (last - above, last - below) if mirrored else (below, above)
         return low, high

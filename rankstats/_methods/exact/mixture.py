@@ -15,8 +15,8 @@ from ..._laws.rank_sum import RankSum
 from ..._laws.signed_sum import signed_law
 from ..._laws.subset_sum import subset_law
 from ..._numerics import LOG_2, bernstein_radius, log_choose, log_pmf_from_ratios
-from ..._types import Array
-from .request import MILLISECOND, Cost, Request, Stages, Window, relative
+from ..._types import Array, Numbers
+from .request import MICROSECOND, MILLISECOND, Cost, Request, Stages, Window, relative
 
 _MAX_NESTING = 2
 
@@ -26,7 +26,7 @@ def _groups_in_reach(request: Request) -> Generator[Cost, None, Groups | None]:
     if request.limits.nesting >= _MAX_NESTING or (law.fuzz and request.mass):
         return None
     count = law.group_count(request.high)
-    yield Cost(2 * MILLISECOND + 60.0 * count, 80.0 * count)
+    yield Cost(2 * MILLISECOND + 5.0 * count, 80.0 * count, ahead=50.0 * count)
     return law.groups(request.high) if count > 1 else None
 
 
@@ -114,9 +114,8 @@ class _Lumps:
         self.step = max(int(np.gcd.reduce(scores)), 1)
         self.scores = scores // self.step
         self.untied = self.scores[-1] - self.scores[0] + 1 == self.items == len(scores)
+        self.prices = self._lump_work() + 0 * offsets
         self.log_small = -request.depth - math.log(len(offsets) + 1)
-        self.solvers: dict[int, Window] = {}
-        self.limits = request.limits._replace(nesting=request.limits.nesting + 1)
 
     def _log_scale(self, k: Array) -> Array:
         saddle = self.request.saddle
@@ -136,14 +135,25 @@ class _Lumps:
     def cost(self) -> Cost:
         request, every = self.request, np.arange(len(self.means))
         points = np.array([[request.low], [request.centre], [request.high]])
-        cut = self._classify(every, points)[0].sum(-1).max() + 1
-        each = 3 * MILLISECOND
-        if not self.untied:
-            each += min(
-                400.0 * self.scores[-1] + 500.0 * len(self.scores), 60 * MILLISECOND
-            ) + 100.0 * len(self.scores)
-        self.limits = self.limits._replace(work=self.limits.work * min(1, 3 / cut))
-        return Cost(cut * each + 30e3 * len(every), per_point=len(every) * 50.0)
+        cut = self._classify(every, points)[0]
+        # Between those points at least one lump may be cut; take the likeliest.
+        cut[:, self.log_weights.argmax()] |= ~cut.any(-1)
+        work = (cut * self.prices).sum(-1).max()
+        return Cost(work + 30 * MICROSECOND * len(every), per_point=50.0 * len(every))
+
+    def _lump_work(self) -> Numbers:
+        """A rough price for solving each lump: the cheaper of listing and Fourier inversion."""
+        groups, span = len(self.scores), float(self.scores[-1])
+        fixed = 5 * MILLISECOND + 300.0 * groups
+        if self.drawn is None:
+            return fixed + 100 * span
+        drawn = np.minimum(self.drawn, self.items - self.drawn)
+        if self.untied:
+            return 3 * MILLISECOND + np.where(drawn <= 5, drawn**2 * span, 0)
+        listing = np.minimum(log_choose(groups // 2 + drawn, drawn), 50)
+        # A few draws leave no frequency negligible.
+        inversion = 60 * span * np.where(drawn <= 24, drawn, 2)
+        return fixed + np.where(drawn > 2, np.minimum(100 * np.exp(listing), inversion), 0)
 
     def _law(self, i: int) -> Law:
         if self.drawn is None:
@@ -153,13 +163,22 @@ class _Lumps:
             return RankSum(drawn, self.items - drawn)
         return subset_law(self.scores, self.counts, drawn)
 
+    def _solver(self, i: int) -> Window:
+        """A lump may cost some multiple of its price, which keeps the whole near its own."""
+        request, key = self.request, (self.items, None if self.drawn is None else self.drawn[i])
+        if key not in request.solved:
+            limits, price = request.limits, self.prices[i]
+            work = min(0.8 * limits.work, limits.work / 10 + 5 * price)
+            inner = limits._replace(work=work, nesting=limits.nesting + 1)
+            request.solved[key] = request.solver(self._law(i), inner, request.mass)
+        return request.solved[key]
+
     def __call__(self, k: Array) -> tuple[Array, Array]:
-        total, log_error = (
-            np.full(len(k), -np.inf),
-            self._log_scale(k) + math.log(4) - self.request.depth,
-        )
+        total, hopeless = np.full(len(k), -np.inf), np.zeros(len(k), dtype=bool)
+        log_error = self._log_scale(k) + math.log(4) - self.request.depth
         for i, log_weight in enumerate(self.log_weights):
             inside, full = self._classify(i, k)
+            inside &= ~hopeless
             logs = np.where(full, 0.0, -np.inf)
             index, excess = np.divmod(k - self.bottoms[i], self.step)
             if self.request.mass:
@@ -167,15 +186,12 @@ class _Lumps:
             if self.bottoms[i] == self.tops[i]:
                 logs[inside] = 0
             elif inside.any():
-                if i not in self.solvers:
-                    self.solvers[i] = self.request.solver(
-                        self._law(i), self.limits, self.request.mass
-                    )
-                logs[inside], error = self.solvers[i](index[inside])
-                doubt = np.where(error < 0.1, logs[inside] + np.log(error + 1e-300), 0)
+                logs[inside], error = self._solver(i)(index[inside])
+                doubt = np.where(error < 0.1, logs[inside] + np.log(np.clip(error, 1e-300, 1)), 0)
                 log_error[inside] = np.logaddexp(log_error[inside], log_weight + doubt)
+                hopeless[inside] = np.isinf(error)
             total = np.logaddexp(total, logs + log_weight)
-        return total, relative(log_error, total)
+        return total, np.where(hopeless, np.inf, relative(log_error, total))
 
 
 def _first_sums(scores: Array, counts: Array, drawn: Array) -> Array:

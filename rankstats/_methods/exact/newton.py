@@ -13,11 +13,10 @@ from ..._numerics import EPSILON, chunks
 from ..._types import Array
 from .inversion import (
     Inversion,
-    angles,
+    Waves,
     choose_period,
     kernel_modulus,
     kernel_total,
-    phasors,
     point_cost,
 )
 from .request import MICROSECOND, Cost, Request, Stages
@@ -31,7 +30,7 @@ def newton(request: Request) -> Stages:
     law = request.law
     if law.fuzz or not law.chosen:
         return None
-    yield Cost(800 * MICROSECOND)
+    yield Cost(500 * MICROSECOND, ahead=800 * MICROSECOND)
     groups = yield from request.active_groups()
     scores, counts, m, base = groups.smaller_side()
     if not 0 < m <= _MAX_CHOSEN or len(scores) < 2:
@@ -54,34 +53,39 @@ def newton(request: Request) -> Stages:
     if majorant.sum() > _MAX_CANCELLATION / math.sqrt(1 + 6.3 * m) or period.length > 2**55:
         return None
     ratios = np.linspace(0, 1, 129) ** 3
-    passing = np.polyval(majorant, ratios) <= smallest
+    passing = _horner(majorant, ratios) <= smallest
     level = totals[0] * ratios[passing][-1] if passing.any() else 0.0
 
     middle = int(scores[0] + scores[-1]) // 2
     scores = scores - middle
     grid = choose_grid(period.length, int(scores[-1]) + 1)
     period = period._replace(length=grid.period)
-    nodes, first = yield from screen(weights[0], scores, grid, level, False, 40)
+    node_cost = 70 + 1.3 * m * len(weights)
+    nodes, first = yield from screen(weights[0], scores, grid, level, node_cost)
 
-    yield Cost(len(nodes) * (25.0 + m), 60.0 * len(nodes))
+    yield Cost(len(nodes) * (20.0 + m), 40.0 * len(nodes))
     bounds, contributions = np.empty(len(nodes)), np.empty(len(nodes))
     for part in chunks(len(nodes), elements=1 << 14):
-        bounds[part] = np.polyval(majorant, np.abs(first[part]) / totals[0])
+        bounds[part] = _horner(majorant, np.abs(first[part]) / totals[0])
         contributions[part] = bounds[part] * kernel_modulus(request, nodes[part], grid.period)
     kept = worth_keeping(contributions, negligible)
-    nodes, first, bounds = nodes[kept], first[kept], bounds[kept]
+    if kept.mean() < 0.8:
+        nodes, first, bounds = nodes[kept], first[kept], bounds[kept]
 
     work = (len(weights) - 1) * min(sums_costs(len(scores), grid, len(nodes)))
-    work += m * len(weights) * (2.0 * len(nodes) + 2 * MICROSECOND) + 100.0 * len(nodes)
-    memory = 16.0 * len(nodes) * (len(weights) + 4)
-    yield Cost(work, memory, point_cost(len(nodes), grid.period))
-    sums = [first] + [sums_at(w, scores, k, grid, nodes) for k, w in enumerate(weights[1:], 2)]
-    values, origin = np.empty_like(first), request.centre + base - m * middle
+    work += len(nodes) * (node_cost - 30) + m * len(weights) * 2 * MICROSECOND
+    memory = 48.0 * len(nodes) + 8.0 * grid.period * len(weights) * (len(nodes) > grid.cells / 16)
+    yield Cost(work, memory, point_cost(len(nodes)))
+    others = [sums_at(w, scores, k, grid, len(nodes)) for k, w in enumerate(weights[1:], 2)]
+    shift = Waves(m * middle - request.centre - base, grid.period, nodes)
+    values = first
     for part in chunks(len(nodes), elements=1 << 13):
-        phase = phasors(-angles(nodes[part], origin, grid.period))
-        values[part] = _elementary([p[part] for p in sums], m) * phase * none_taken
+        sums = [first[part], *(other(nodes[part]) for other in others)]
+        values[part] = _elementary(sums, m) * shift(nodes[part]) * none_taken
     log_scale = saddle.log_norm + saddle.s * request.centre
-    return Inversion(request, period, nodes, values, 4 * m * EPSILON * bounds, log_scale)
+    return Inversion(
+        request, period, nodes, values, np.multiply(bounds, 4 * m * EPSILON, out=bounds), log_scale
+    )
 
 
 def _majorant(totals: list[float], m: int) -> Array:
@@ -94,6 +98,14 @@ def _majorant(totals: list[float], m: int) -> Array:
         rest.append(sum(totals[k - 1] * rest[i - k] for k in range(2, min(i, len(totals)) + 1)) / i)
     powers = np.arange(m, -1, -1)
     return np.array(rest) * np.exp(powers * math.log(totals[0]) - special.gammaln(powers + 1))
+
+
+def _horner(coefficients: Array, x: Array) -> Array:
+    total = np.full_like(x, coefficients[0])
+    for coefficient in coefficients[1:]:
+        total *= x
+        total += coefficient
+    return total
 
 
 def _elementary(power_sums: list[Array], m: int) -> Array:

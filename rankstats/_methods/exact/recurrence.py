@@ -22,7 +22,7 @@ def recurrence(request: Request) -> Stages:
     log_largest = min(-law.log_bottom_mass, math.pi * math.sqrt(2 * length / 3))
     if unstable or log_largest > 650:
         return None
-    yield Cost((m + 1) * (5.0 * length + 3 * MICROSECOND), 24.0 * length, 20)
+    yield Cost((m + 1) * (4.0 * length + 3 * MICROSECOND), 24.0 * length, 20)
 
     counts = np.zeros(length + m)
     counts[0] = 1

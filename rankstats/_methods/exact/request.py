@@ -6,15 +6,14 @@ the route whose next stage is cheapest, so a hopeless route is dropped before it
 """
 
 import math
-from collections.abc import Callable, Generator
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Generator, Hashable
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from ..._laws.base import MAX_TOP, Groups, Law
-from ..._laws.moves import free_moves, subset_moves
 from ..._numerics import log_binomial_peak
 from ..._types import Array, Numbers
 
@@ -49,6 +48,8 @@ class Limits(NamedTuple):
 
 # k -> log P(K <= k) or log P(K = k), and an estimate of its relative error.
 Window: TypeAlias = Callable[[Array], tuple[Array, Numbers]]
+# (law, limits, mass) -> a window on all of that law, for routes that reduce to other laws.
+SubSolver: TypeAlias = Callable[[Law, Limits, bool], Window]
 Stages: TypeAlias = Generator[Cost, None, Window | None]
 
 
@@ -69,10 +70,8 @@ class Saddle:
     @cached_property
     def log_norm(self) -> float:
         law, moves = self.law, self.law.moves
-        if moves.pooled:
-            scores, counts, chosen = law.groups()
-            moves = subset_moves(scores, counts, chosen) if chosen else free_moves(scores, counts)
-        cgf = float(moves.cgf(np.array([self.s]), np.array([self.shift]))[0])
+        s, shift = np.array([self.s]), np.array([self.shift])
+        cgf = float((moves.unpooled or moves).cgf(s, shift)[0])
         return cgf - float(log_binomial_peak(law.size, law.chosen)) if law.chosen else cgf
 
     def logits(self, scores: Array) -> Array:
@@ -93,10 +92,12 @@ class Request:
     low: int
     high: int
     mass: bool
+    shared: bool  # whether the last digits may depend on the other points asked for
     limits: Limits
     find_saddle: Callable[[], Saddle]
-    solver: Callable[[Law, Limits, bool], Window]  # for routes that split a law into smaller ones
+    solver: SubSolver
     extra_depth: float = 0  # raised when an answer turned out smaller than expected
+    solved: dict[Hashable, Window] = field(default_factory=dict)  # kept for the deeper tries
 
     def deeper(self, extra: float) -> "Request":
         return replace(self, extra_depth=self.extra_depth + extra)
@@ -124,7 +125,7 @@ class Request:
     def active_groups(self) -> Generator[Cost, None, Groups]:
         """The groups that the tilt leaves in play, as a stage of a route."""
         count = self.law.group_count(self.radius)
-        yield Cost(100.0 * count, 120.0 * count)
+        yield Cost(30.0 * count, 120.0 * count, ahead=100.0 * count)
         return self.law.groups(self.radius)
 
 

@@ -1,9 +1,10 @@
 """Fourier inversion for untied laws, whose cgf costs O(log N) and has a single peak."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
-from scipy.special import expit
+from scipy.special import expit, log1p
 
 from ..._laws.integer_rule import integer_rule
 from ..._laws.rank_sum import SERIES_RADIUS, RankSum
@@ -11,11 +12,14 @@ from ..._laws.signed_sum import ConsecutiveSum
 from ..._numerics import EPSILON, chunks
 from ..._types import Array
 from .coins import log_coins
-from .inversion import Inversion, choose_period, kernel_total, point_cost
+from .inversion import Inversion, choose_period, kernel_total, phasors, point_cost
 from .request import MICROSECOND, Cost, Request, Stages
 
 _MARGIN = 6  # nodes are cheap here, so go well below the aim
-_LOG_COST = 90
+_LOG_COST, _FACTOR_COST = 70, 15
+
+# The work for one node, and omega -> the `values` and `log_scale` of an `Inversion`.
+Transform = tuple[int, Callable[[Array], tuple[Array, float]]]
 
 
 def smooth(request: Request) -> Stages:
@@ -29,52 +33,74 @@ def smooth(request: Request) -> Stages:
         return None
     depth = request.depth + math.log(kernel_total(request, period.length))
     if isinstance(law, RankSum):
-        cutoff, first, last = _rank_sum_cutoff(law, s, depth), 1, law.m
-        by_series = law.size * math.hypot(s, cutoff) <= SERIES_RADIUS
-        by_rule = by_series or cutoff <= 2 * s
+        cutoff = _rank_sum_cutoff(law, s, depth)
+        node_cost, transform = _rank_sum_transform(law, request, cutoff)
     else:
-        cutoff, first, last = _consecutive_cutoff(law, s, depth), law.first, law.last
-        by_rule = last * math.hypot(s, cutoff) <= 2.4 or cutoff <= 2 * s
+        cutoff = _consecutive_cutoff(law, s, depth)
+        node_cost, transform = _consecutive_transform(law, request, cutoff)
     count = min(int(cutoff * period.length / (2 * math.pi)) + 1, period.length // 2) + 1
-    if not by_rule:
-        last = min(last, max(request.radius, first))
-    factors = min(last - first + 1, 500) if by_rule else last - first + 1
-    work = float(count) * factors * _LOG_COST
-    yield Cost(work, 64.0 * (count + factors), point_cost(count, period.length))
+    yield Cost(count * node_cost, 64.0 * count + node_cost, point_cost(count))
 
-    if by_rule:
-        j, weights = integer_rule(first, last)
-    else:
-        j, weights = np.arange(first, last + 1.0), np.ones(last - first + 1)
     nodes = np.arange(count)
     omega = nodes * (2 * math.pi / period.length)
-    if isinstance(law, ConsecutiveSum):
-        logs = np.concatenate(
-            [log_coins(-s * j, omega[rows, None] * j, weights) for rows in chunks(count, len(j))]
-        )
-        logs -= 1j * omega * request.centre
-        log_scale = request.saddle.log_norm + s * request.centre
-    elif by_series:
-        cgf, offset = law.centred_cgf(s - 1j * omega), (2 * request.centre - law.top) / 2
-        logs, log_scale = cgf - cgf[0] - 1j * omega * offset, cgf[0].real + s * offset
-    else:
-        logs = np.concatenate(
-            [_log_factors(law.n, s, omega[rows], j, weights) for rows in chunks(count, len(j))]
-        )
-        logs -= 1j * omega * request.centre
-        log_scale = law.cgf(np.array([s]))[0] + s * request.centre
-    values = np.exp(logs)
-    return Inversion(request, period, nodes, values, 16 * EPSILON * np.abs(values), log_scale)
+    parts = [transform(omega[rows]) for rows in chunks(count, node_cost // _FACTOR_COST, 1 << 13)]
+    values = np.concatenate([part for part, _ in parts])
+    return Inversion(request, period, nodes, values, 16 * EPSILON * np.abs(values), parts[0][1])
 
 
-def _log_factors(n: int, s: float, omega: Array, j: Array, weights: Array) -> Array:
-    """The weighted sum of log((1 - q**(n + j)) / (1 - q**j)), less its value at omega = 0."""
-    parts, signed = np.concatenate([n + j, j]), np.concatenate([weights, -weights])
-    odds, theta = 1 / np.expm1(np.minimum(s * parts, 700)), omega[:, None] * parts
-    versine = 2 * np.sin(theta / 2) ** 2
-    modulus = np.log1p(2 * odds * (1 + odds) * versine) / 2
-    phase = np.arctan2(-odds * np.sin(theta), 1 + odds * versine)
-    return (modulus * signed).sum(-1) + 1j * (phase * signed).sum(-1)
+def _consecutive_transform(law: ConsecutiveSum, request: Request, cutoff: float) -> Transform:
+    s, centre = request.saddle.s, request.centre
+    by_rule = law.last * math.hypot(s, cutoff) <= 2.4 or cutoff <= 2 * s
+    rule = integer_rule(law.first, law.last) if by_rule else None
+
+    def transform(omega: Array) -> tuple[Array, float]:
+        j, weights, *_ = rule or law.groups(request.radius)
+        logs = log_coins(-s * j, omega[:, None] * j, weights) - 1j * omega * centre
+        return np.exp(logs), request.saddle.log_norm + s * centre
+
+    return _LOG_COST * (len(rule[0]) if rule else law.group_count(request.radius) + 1), transform
+
+
+def _rank_sum_transform(law: RankSum, request: Request, cutoff: float) -> Transform:
+    s, centre = request.saddle.s, request.centre
+
+    def by_series(omega: Array) -> tuple[Array, float]:
+        cgf, offset = law.centred_cgf(s - 1j * np.append(omega, 0)), (2 * centre - law.top) / 2
+        return np.exp(cgf[:-1] - cgf[-1] - 1j * omega * offset), cgf[-1].real + s * offset
+
+    if law.size * math.hypot(s, cutoff) <= SERIES_RADIUS:
+        return 36 * _LOG_COST, by_series
+    log_scale = law.cgf(np.array([s]))[0] + s * centre
+
+    def by_rule(omega: Array) -> tuple[Array, float]:
+        j, weights = integer_rule(1, law.m)
+        logs = _log_factors(s, omega, law.n + j) - _log_factors(s, omega, j)
+        return np.exp((logs * weights).sum(-1) - 1j * omega * centre), log_scale
+
+    def by_product(omega: Array) -> tuple[Array, float]:
+        ratios = _factor_ratios(law.n, s, omega, np.arange(1, law.m + 1))
+        return ratios.prod(-1) * phasors(-omega * centre), log_scale
+
+    if law.m > 300 and cutoff <= 2 * s:
+        return 2 * min(law.m, 400) * _LOG_COST, by_rule
+    return 2 * law.m * _FACTOR_COST, by_product
+
+
+def _log_factors(s: float, omega: Array, j: Array) -> Array:
+    """log(1 - q**j) less its value at frequency 0, with its relative accuracy."""
+    odds, theta = 1 / np.expm1(np.minimum(s * j, 700)), omega[:, None] * j
+    return log1p(odds * (2 * np.sin(theta / 2) ** 2 - 1j * np.sin(theta)))
+
+
+def _factor_ratios(n: int, s: float, omega: Array, j: Array) -> Array:
+    """(1 - q**(n + j)) / (1 - q**j) over its value at frequency 0, for evenly spaced omega."""
+    parts = np.concatenate([n + j, j])
+    half = np.empty((len(omega), len(parts)), dtype=complex)
+    half[0] = phasors(omega[0] / 2 * parts)
+    half[1:] = phasors((omega[-1] - omega[0]) / max(len(omega) - 1, 1) / 2 * parts)
+    half.cumprod(axis=0, out=half)
+    factors = 1 + half * (half.imag * (-2j / np.expm1(np.minimum(s * parts, 700))))
+    return factors[:, : len(j)] / factors[:, len(j) :]
 
 
 def _rank_sum_cutoff(law: RankSum, s: float, depth: float) -> float:

@@ -1,11 +1,12 @@
 """Sums of weight * exp(i omega score), and the frequencies at which they are large."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Callable, Generator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from ..._numerics import chunks
 from ..._types import Array
@@ -13,6 +14,7 @@ from .inversion import angles, phasors
 from .request import MILLISECOND, Cost
 
 _TAPS = 22  # on each side; the error is exp(-pi * _TAPS / 2)
+_OVERSHOOT = 3.5  # exceeds the sum of the taps' sizes, at every offset
 _TAP_COST = 400  # for one interpolated value
 _DIRECT_COST = 50  # for one group at one node
 _SMALL_PERIOD = 1 << 16
@@ -28,9 +30,12 @@ class Grid(NamedTuple):
     def period(self) -> int:
         return self.cells * self.stride
 
+    def finer(self, factor: int) -> "Grid":
+        return Grid(self.cells * factor, self.stride // factor)
+
     @property
     def dense(self) -> "Grid":
-        return Grid(self.period, 1)
+        return self.finer(self.stride)
 
 
 def choose_grid(length: int, band: int) -> Grid:
@@ -38,6 +43,8 @@ def choose_grid(length: int, band: int) -> Grid:
     stride = length // max(4 * band + 4, 4 * _TAPS)
     if stride < 2 or length <= _SMALL_PERIOD:
         stride = 1
+    elif stride > 16:
+        stride -= stride % 4  # so that the grid can be made finer
     return Grid(2 * fft.next_fast_len(-(-length // (2 * stride)), real=True), stride)
 
 
@@ -46,23 +53,42 @@ def _by_products(group_count: int, cells: int) -> bool:
 
 
 def grid_cost(group_count: int, cells: int) -> Cost:
-    each = 4 + group_count / 10 if _by_products(group_count, cells) else 1.3 * math.log2(cells)
-    return Cost(each * cells + 15.0 * group_count, 32.0 * cells)
+    each = 4 + group_count / 16 if _by_products(group_count, cells) else 1.6 * math.log2(cells)
+    return Cost(each * cells + 15.0 * group_count, 24.0 * cells)
+
+
+class _Products:
+    """Sums at row * side + column are a matrix product: for few groups, faster than an FFT."""
+
+    def __init__(self, weights: Array, scores: Array, period: int, side: int) -> None:
+        self.weights, self.scores, self.period, self.side = weights, scores, period, side
+        self.columns = phasors(angles(np.arange(side), scores[:, None], period))
+
+    def span(self, first: int, last: int) -> Array:
+        starts = np.arange(first, last + 1, self.side)[:, None]
+        rows = self.weights * phasors(angles(starts, self.scores, self.period))
+        return (rows @ self.columns).ravel()[: last + 1 - first]
+
+    def at(self, nodes: Array) -> Array:
+        """For increasing nodes."""
+        values = self.span(int(nodes[0]), int(nodes[-1]))
+        return values if len(values) == len(nodes) else values[nodes - nodes[0]]
 
 
 class Spectrum:
-    """The sum on the coarse grid, from which any other node follows by interpolation."""
+    """The sum on the coarse grid, from which any other node follows by interpolation.
 
-    def __init__(self, weights: Array, scores: Array, grid: Grid) -> None:
+    If `rough`, an error of 3e-7 of the weights' total is allowed.
+    """
+
+    def __init__(self, weights: Array, scores: Array, grid: Grid, rough: bool = False) -> None:
         self.grid, cells = grid, grid.cells
-        count = cells // 2 + 1
         if _by_products(len(scores), cells):
-            side = math.isqrt(count) + 1
-            steps = np.arange(side)[:, None]
-            coarse = weights * phasors(angles(steps * side, scores, cells))
-            self.values = (coarse @ phasors(angles(steps, scores, cells)).T).ravel()[:count]
+            self.values = _Products(weights, scores, cells, math.isqrt(cells)).span(0, cells // 2)
         else:
-            self.values = fft.rfft(np.bincount(-scores % cells, weights, cells), overwrite_x=True)
+            signal = np.zeros(cells, dtype=np.float32 if rough else float)
+            np.add.at(signal, -scores % cells, weights.astype(signal.dtype, copy=False))
+            self.values = fft.rfft(signal, overwrite_x=True)
 
     def _on_grid(self, cell: Array) -> Array:
         cells = self.grid.cells
@@ -103,18 +129,59 @@ def sums_costs(group_count: int, grid: Grid, node_count: float) -> list[float]:
     ]
 
 
-def sums_at(weights: Array, scores: Array, multiple: int, grid: Grid, nodes: Array) -> Array:
-    """The sum at `multiple` times each node."""
-    way = np.argmin(sums_costs(len(scores), grid, len(nodes)))
+def sums_at(
+    weights: Array, scores: Array, multiple: int, grid: Grid, node_count: int
+) -> Callable[[Array], Array]:
+    """The cheapest way to the sum at `multiple` times each of so many increasing nodes."""
+    way = np.argmin(sums_costs(len(scores), grid, node_count))
     if way == 0:
-        return _direct(weights, scores * multiple, grid.period, nodes)
+        return partial(_direct, weights, scores * multiple, grid.period)
     if way == 1 and grid.stride > 1:
-        return Spectrum(weights, scores, grid).at(nodes * multiple)
-    return Spectrum(weights, scores * multiple, grid.dense).at(nodes)
+        spectrum = Spectrum(weights, scores, grid)
+        return lambda nodes: spectrum.at(nodes * multiple)
+    if _by_products(len(scores), grid.period):
+        return _Products(weights, scores * multiple, grid.period, 512).at
+    return Spectrum(weights, scores * multiple, grid.dense).at
+
+
+def _plan_screen(
+    weights: Array,
+    scores: Array,
+    grid: Grid,
+    level: float,
+    bulge: float,
+    real: bool,
+    node_cost: float,
+) -> tuple[Grid, Cost]:
+    """The grid that makes the screen cheapest, judged from a sample of nodes if it is large."""
+    heights = np.array([-math.inf if real else 0.0])
+    if grid_cost(len(scores), grid.cells).work > 5 * MILLISECOND:
+        # Very many light groups cancel at almost every node.
+        heavy = weights > weights.sum() / 4000
+        sample = (np.arange(1, 257) * (math.sqrt(5) - 1) % 1 * (grid.period // 2)).astype(np.int64)
+        sums = _direct(weights[heavy], scores[heavy], grid.period, sample)
+        heights = sums.real if real else np.abs(sums)
+    spread = _OVERSHOOT * 3 * math.sqrt(weights @ weights)
+    later = (heights >= level).mean() * grid.period / 2 * node_cost
+    options = []
+    for factor in {1, grid.stride, *(f for f in (2, 4) if grid.stride % f == 0)}:
+        finer = grid.finer(factor)
+        live = (heights >= level - min(bulge * finer.stride**2, spread)).mean() * finer.cells / 2
+        refining = live * _TAP_COST * min(finer.stride - 1, 3)
+        options.append(
+            (finer, grid_cost(len(scores), finer.cells)._replace(ahead=refining + later))
+        )
+    return min(options, key=lambda option: option[1].work + option[1].ahead)
 
 
 def screen(
-    weights: Array, scores: Array, grid: Grid, level: float, real: bool, node_cost: float
+    weights: Array,
+    scores: Array,
+    grid: Grid,
+    level: float,
+    node_cost: float,
+    real: bool = False,
+    rough: bool = False,
 ) -> Generator[Cost, None, tuple[Array, Array]]:
     """Every node up to period / 2 where the sum's modulus, or real part, reaches `level`.
 
@@ -123,42 +190,34 @@ def screen(
     `node_cost` is what the caller will spend on a node. Returns the nodes and their sums.
     """
     height = np.real if real else np.abs
-    period, total = grid.period, weights.sum()
-    centre = 0.0 if real else weights @ scores / total
-    bulge = weights @ (scores - centre) ** 2 * (2 * math.pi / period) ** 2 / 8
+    centre = 0.0 if real else weights @ scores / weights.sum()
+    bulge = float(weights @ (scores - centre) ** 2) * (2 * math.pi / grid.period) ** 2 / 8
+    grid, cost = _plan_screen(weights, scores, grid, level, bulge, real, node_cost)
+    yield cost
 
-    cost, live_share, kept_share = grid_cost(len(scores), grid.cells), 0.0, 0.0
-    margin = bulge * grid.stride**2
-    if cost.work > 5 * MILLISECOND and len(scores) <= 4000:
-        # A sample of nodes shows a hopeless case before the grid is allocated.
-        sample = (np.arange(1, 257) * (math.sqrt(5) - 1) % 1 * (period // 2)).astype(np.int64)
-        heights = height(_direct(weights, scores, period, sample))
-        live_share, kept_share = (heights >= level - margin).mean(), (heights >= level).mean()
-    if level <= margin and not real:
-        live_share = 1.0
-    if level <= 0 and not real:
-        kept_share = 1.0
-    refining = live_share * grid.cells / 2 * _TAP_COST * min(grid.stride - 1, 2)
-    if refining > grid_cost(len(scores), period).work:
-        grid, refining = grid.dense, 0.0
-        cost = grid_cost(len(scores), period)
-    yield cost._replace(ahead=refining + kept_share * period / 2 * node_cost)
-
-    spectrum = Spectrum(weights, scores, grid)
+    spectrum = Spectrum(weights, scores, grid, rough)
+    if grid.stride == 1 and level <= 0 and not real:
+        return np.arange(len(spectrum.values)), spectrum.values
     heights = height(spectrum.values)
     if grid.stride == 1:
         nodes = np.flatnonzero(heights >= level)
         return nodes, spectrum.values[nodes]
-    near = np.flatnonzero(heights >= level - margin)
-    kept = near[heights[near] >= level]
+    close = heights >= level - bulge * grid.stride**2
+    if close.mean() > 0.1:
+        # The curvature is that of the highest peak; far from any, the taps bound the sum better.
+        close &= (
+            _OVERSHOOT
+            * ndimage.maximum_filter1d(np.abs(spectrum.values), 2 * _TAPS + 3, mode="mirror")
+            >= level
+        )
+    cell, kept = np.flatnonzero(close[:-1] | close[1:]), np.flatnonzero(heights >= level)
     found = [(kept * grid.stride, spectrum.values[kept])]
-    yield Cost(50.0 * len(near), ahead=len(near) * _TAP_COST + (len(kept) - 1) * node_cost)
-    cell = np.unique(np.clip(np.concatenate([near - 1, near]), 0, len(heights) - 2))
     left, right = cell * grid.stride, (cell + 1) * grid.stride
     left_height, right_height = heights[cell], heights[cell + 1]
     while len(left):
         kept_count = sum(len(nodes) for nodes, _ in found)
-        yield Cost(len(left) * _TAP_COST, 200.0 * len(left), ahead=kept_count * node_cost)
+        work = len(left) * _TAP_COST
+        yield Cost(work, 200.0 * len(left), ahead=work + kept_count * node_cost)
         middle = (left + right) // 2
         sums = spectrum.at(middle)
         heights = height(sums)
@@ -178,6 +237,6 @@ def screen(
 
 def worth_keeping(contributions: Array, budget: float) -> Array:
     """All but the smallest contributions, as many as together stay within the budget."""
-    octave = np.clip(np.frexp(contributions / budget)[1], -80, 2) + 80
-    within = np.bincount(octave, contributions).cumsum() <= budget
-    return (octave >= np.count_nonzero(within)) & (contributions > 0)
+    octave = contributions.view(np.int64) >> 52  # the exponent bits
+    dropped = np.count_nonzero(np.bincount(octave, contributions).cumsum() <= budget)
+    return octave >= dropped

@@ -16,7 +16,7 @@ def table(request: Request) -> Stages:
     group_count = law.group_count(request.high)
     if law.fuzz:
         return None
-    yield Cost(20.0 * group_count, 64.0 * group_count, ahead=0.3 * group_count * width)
+    yield Cost(50.0 * group_count, 64.0 * group_count, ahead=0.3 * group_count * width)
     scores, counts, chosen = law.groups(request.high)
 
     # Items with score 0 move nothing; they make up the count at the end.

@@ -70,7 +70,7 @@ def log_choose(n: Numbers, k: Numbers) -> Numbers:
     return np.where(k > 0, value, np.where(k == 0, 0.0, -np.inf))
 
 
-def log_pmf_from_ratios(log_ratios: Array) -> Array:
+def _log_pmf_from_ratios(log_ratios: Array) -> Array:
     """A log-concave law from log(p[i + 1] / p[i]), summed outwards from its mode."""
     mode = np.count_nonzero(log_ratios > 0)
     logs = np.zeros(len(log_ratios) + 1)
@@ -82,7 +82,7 @@ def log_pmf_from_ratios(log_ratios: Array) -> Array:
 def log_binomial_pmf(n: int, logit: float, low: int, high: int) -> Array:
     """A binomial law on low..high, which must hold practically all its mass."""
     k = np.arange(low, high)
-    return log_pmf_from_ratios(np.log((n - k) / (k + 1)) + logit)
+    return _log_pmf_from_ratios(np.log((n - k) / (k + 1)) + logit)
 
 
 def bernstein_radius(variance: Numbers, depth: float) -> Numbers:

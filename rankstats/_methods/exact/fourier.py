@@ -53,7 +53,7 @@ def fourier(request: Request) -> Stages:
     needed = depth + math.log(kernel_total(request, grid.period))
     gap = -items / 2 * math.expm1(-2 * needed / items)
     angle_count = _angle_count(groups, total, needed)
-    node_cost = min(len(scores), 100) * min(angle_count, 24) * _POWER_COST
+    node_cost = min(len(scores), 300) * min(angle_count, 24) * _POWER_COST
     rough = grid.cells > 10**6 and total < 10**6
     error = 3e-7 * total * rough
     gap += 2 * error

@@ -1,6 +1,6 @@
-"""Conditioning on a count, for laws that are lumps far apart, each of them smooth or small.
+"""Conditioning on counts, for laws that are lumps far apart, each of them smooth or small.
 
-Given how many items come from one huge tie block, or how many signs are positive, most lumps
+Given how many items come from each huge tie block, or how many signs are positive, most lumps
 lie wholly on one side of the point. Only the others need a smaller law solved.
 """
 
@@ -10,15 +10,14 @@ from collections.abc import Generator
 import numpy as np
 from scipy.special import expit
 
-from ..._laws.base import Groups, Law
-from ..._laws.rank_sum import RankSum
-from ..._laws.signed_sum import signed_law
-from ..._laws.subset_sum import subset_law
-from ..._numerics import LOG_2, bernstein_radius, log_choose, log_pmf_from_ratios
-from ..._types import Array, Numbers
-from .request import MICROSECOND, MILLISECOND, Cost, Request, Stages, Window, relative
+from ..._laws.base import Groups
+from ..._numerics import LOG_2, bernstein_radius, log_binomial_pmf, log_choose
+from ..._types import Array
+from .lumps import Lumps, solve_lumps
+from .request import MILLISECOND, Cost, Request, Stages
 
 _MAX_NESTING = 2
+_MAX_BLOCKS = 6
 
 
 def _groups_in_reach(request: Request) -> Generator[Cost, None, Groups | None]:
@@ -30,172 +29,81 @@ def _groups_in_reach(request: Request) -> Generator[Cost, None, Groups | None]:
     return law.groups(request.high) if count > 1 else None
 
 
-def _likely(mean: float, variance: float, depth: float, least: int, most: int) -> Array:
-    radius = bernstein_radius(variance, min(depth, 1e9)) + 0.3 * math.sqrt(variance) + 1
-    return np.arange(max(int(mean - radius), least), min(int(mean + radius), most) + 1)
-
-
-def by_block(request: Request) -> Stages:
-    """Given the count y from the largest tie group."""
-    groups = yield from _groups_in_reach(request)
-    if groups is None:
-        return None
-    (scores, counts, m), law, saddle = groups, request.law, request.saddle
-    block, items = int(counts.argmax()), int(counts.sum())
-    score, size = int(scores[block]), int(counts[block])
-    if 5 * size < items:
-        return None
-    rate = float(expit(saddle.logits(scores[block])))
-    variance, others = size * rate * (1 - rate), items - size
-    if m:
-        least, most = max(m - others, 0), min(m, size)
-        every = np.arange(least, most)
-        ratios = (size - every) / (every + 1) * (m - every) / (others - m + every + 1)
-        log_reach = (
-            0.0 if items == law.size else log_choose(items, m) - log_choose(law.size, law.chosen)
-        )
-    else:
-        least, most = 0, size
-        ratios = (size - np.arange(size)) / np.arange(1, size + 1)
-        log_reach = (items - law.size) * LOG_2
-    y = _likely(size * rate, variance, request.depth, least, most)
-    log_weights = log_pmf_from_ratios(np.log(ratios))[y - least] + log_reach
-    rest = np.delete(scores, block), np.delete(counts, block)
-    lumps = _Lumps(request, *rest, m - y if m else None, y * score - groups.base, log_weights)
-    yield lumps.cost()
-    return lumps
+def _likely(request: Request, scores: Array, counts: Array) -> Array:
+    """The numbers of these items that the tilt may take."""
+    rate = expit(request.saddle.logits(scores))
+    mean, variance = counts @ rate, counts @ (rate * (1 - rate))
+    radius = bernstein_radius(variance, min(request.depth + 2, 1e9))
+    return np.arange(max(int(mean - radius), 0), min(int(mean + radius) + 1, counts.sum()) + 1)
 
 
 def by_count(request: Request) -> Stages:
     """Given the number j of weights taken, a sum of signed weights is a subset sum."""
-    if request.law.chosen:
+    if request.law.chosen or not (groups := (yield from _groups_in_reach(request))):
         return None
+    j = _likely(request, groups.scores, groups.counts)
+    log_weights = log_choose(int(groups.counts.sum()), j) - request.law.size * LOG_2
+    lumps = Lumps(j, 0 * j, log_weights)
+    return (yield from solve_lumps(request, groups.scores, groups.counts, lumps))
+
+
+def by_block(request: Request) -> Stages:
+    """Given the count from the largest tie group."""
     groups = yield from _groups_in_reach(request)
-    if groups is None:
+    if not groups or 5 * groups.counts.max() < groups.counts.sum():
         return None
-    saddle, items = request.saddle, int(groups.counts.sum())
-    mean = float(groups.counts @ expit(saddle.logits(groups.scores)))
-    j = _likely(mean, saddle.count_variance, request.depth, 0, items)
-    log_weights = log_choose(items, j) - request.law.size * LOG_2
-    lumps = _Lumps(request, groups.scores, groups.counts, j, 0 * j, log_weights)
-    yield lumps.cost()
-    return lumps
+    return (yield from _given_blocks(request, groups, np.array([groups.counts.argmax()])))
 
 
-class _Lumps:
-    """Lump i has K = offsets[i] + the sum of drawn[i] of the items, or of a coin for each."""
+def by_blocks(request: Request) -> Stages:
+    """Given the counts from a few tie groups that dwarf the others."""
+    if request.limits.nesting or not (groups := (yield from _groups_in_reach(request))):
+        return None
+    large = np.flatnonzero(groups.counts > max(groups.counts.sum() / 200, 20))
+    if not 2 <= len(large) <= min(_MAX_BLOCKS, len(groups.counts) - 2):
+        return None
+    return (yield from _given_blocks(request, groups, large[np.argsort(-groups.counts[large])]))
 
-    def __init__(
-        self,
-        request: Request,
-        scores: Array,
-        counts: Array,
-        drawn: Array | None,
-        offsets: Array,
-        log_weights: Array,
-    ) -> None:
-        self.request, self.counts, self.drawn, self.log_weights = (
-            request,
-            counts,
-            drawn,
-            log_weights,
+
+def _given_blocks(request: Request, groups: Groups, blocks: Array) -> Stages:
+    """One lump for each likely count from each block; with a quota the first block fills it."""
+    law, saddle, (scores, counts, m) = request.law, request.saddle, groups
+    rest = np.delete(scores, blocks), np.delete(counts, blocks)
+    items, others = int(counts.sum()), int(rest[1].sum())
+    logit = math.log(m / (items - m)) if m and m < items else 0.0
+    listed = blocks[1:] if m else blocks
+    likely = [_likely(request, scores[[block]], counts[[block]]) for block in listed]
+    drawn = _likely(request, *rest) if m else np.zeros(1, dtype=np.int64)
+    size = len(drawn) * math.prod(float(len(y)) for y in likely) / math.factorial(len(listed))
+    yield Cost(40.0 * items, 40.0 * items, ahead=30 * size)
+
+    def log_pmf(count: int, logit: float) -> Array:
+        return log_binomial_pmf(count, logit, 0, count)
+
+    taken, offsets, tilted = drawn, np.full(len(drawn), -groups.base), np.zeros(len(drawn))
+    logs = log_pmf(others, logit)[drawn] if m else tilted
+    for block, y in zip(listed, likely):
+        size = len(taken) * len(y)
+        yield Cost(30.0 * size, 40.0 * size)
+        count, score = int(counts[block]), int(scores[block])
+        tilted = np.add.outer(tilted, log_pmf(count, float(saddle.logits(scores[block])))[y])
+        kept = tilted >= -request.depth - math.log(2 * size * len(listed))
+        if m:
+            kept &= np.add.outer(taken, y) <= m
+        row, column = np.nonzero(kept)
+        tilted, drawn, taken = tilted[kept], drawn[row], taken[row] + y[column]
+        offsets, logs = (
+            offsets[row] + y[column] * score,
+            logs[row] + log_pmf(count, logit)[y[column]],
         )
-        self.items, total = int(counts.sum()), float(counts @ scores.astype(float))
-        if drawn is None:
-            self.bottoms, self.tops = offsets, offsets + counts @ scores
-            self.means = offsets + total / 2
-            self.spreads = np.full(len(offsets), counts @ scores.astype(float) ** 2)
-        else:
-            self.bottoms = offsets + _first_sums(scores, counts, drawn)
-            self.tops = offsets + _first_sums(scores[::-1], counts[::-1], drawn)
-            self.means = offsets + drawn * (total / self.items)
-            scores = scores - scores[0]
-            self.spreads = np.minimum(drawn, self.items - drawn) * float(scores[-1]) ** 2
-        self.step = max(int(np.gcd.reduce(scores)), 1)
-        self.scores = scores // self.step
-        self.untied = self.scores[-1] - self.scores[0] + 1 == self.items == len(scores)
-        self.prices = self._lump_work() + 0 * offsets
-        self.log_small = -request.depth - math.log(len(offsets) + 1)
+    if not m:
+        lumps = Lumps(None, offsets, logs + (items - law.size) * LOG_2)
+        return (yield from solve_lumps(request, *rest, lumps))
 
-    def _log_scale(self, k: Array) -> Array:
-        saddle = self.request.saddle
-        return saddle.log_norm + saddle.s * k
-
-    def _classify(self, i: Array | int, k: Array) -> tuple[Array, Array]:
-        """Whether k cuts through lump i, and if not, whether the lump counts in full."""
-        distance = k - self.means[i]
-        hoeffding = -2 * distance**2 / (self.spreads[i] + 1e-9)
-        matters = self.log_weights[i] + hoeffding > self._log_scale(k) + self.log_small
-        inside = matters & (k >= self.bottoms[i]) & (k <= self.tops[i])
-        if self.request.mass:
-            return inside, inside & False
-        inside &= k < self.tops[i]
-        return inside, ~inside & (k >= self.bottoms[i]) & ((distance > 0) | (k >= self.tops[i]))
-
-    def cost(self) -> Cost:
-        request, every = self.request, np.arange(len(self.means))
-        points = np.array([[request.low], [request.centre], [request.high]])
-        cut = self._classify(every, points)[0]
-        # Between those points at least one lump may be cut; take the likeliest.
-        cut[:, self.log_weights.argmax()] |= ~cut.any(-1)
-        work = (cut * self.prices).sum(-1).max()
-        return Cost(work + 30 * MICROSECOND * len(every), per_point=50.0 * len(every))
-
-    def _lump_work(self) -> Numbers:
-        """A rough price for solving each lump: the cheaper of listing and Fourier inversion."""
-        groups, span = len(self.scores), float(self.scores[-1])
-        fixed = 5 * MILLISECOND + 300.0 * groups
-        if self.drawn is None:
-            return fixed + 100 * span
-        drawn = np.minimum(self.drawn, self.items - self.drawn)
-        if self.untied:
-            return 3 * MILLISECOND + np.where(drawn <= 5, drawn**2 * span, 0)
-        listing = np.minimum(log_choose(groups // 2 + drawn, drawn), 50)
-        # A few draws leave no frequency negligible.
-        inversion = 60 * span * np.where(drawn <= 24, drawn, 2)
-        return fixed + np.where(drawn > 2, np.minimum(100 * np.exp(listing), inversion), 0)
-
-    def _law(self, i: int) -> Law:
-        if self.drawn is None:
-            return signed_law(self.scores, self.counts)
-        drawn = int(self.drawn[i])
-        if self.untied:
-            return RankSum(drawn, self.items - drawn)
-        return subset_law(self.scores, self.counts, drawn)
-
-    def _solver(self, i: int) -> Window:
-        """A lump may cost some multiple of its price, which keeps the whole near its own."""
-        request, key = self.request, (self.items, None if self.drawn is None else self.drawn[i])
-        if key not in request.solved:
-            limits, price = request.limits, self.prices[i]
-            work = min(0.8 * limits.work, limits.work / 10 + 5 * price)
-            inner = limits._replace(work=work, nesting=limits.nesting + 1)
-            request.solved[key] = request.solver(self._law(i), inner, request.mass)
-        return request.solved[key]
-
-    def __call__(self, k: Array) -> tuple[Array, Array]:
-        total, hopeless = np.full(len(k), -np.inf), np.zeros(len(k), dtype=bool)
-        log_error = self._log_scale(k) + math.log(4) - self.request.depth
-        for i, log_weight in enumerate(self.log_weights):
-            inside, full = self._classify(i, k)
-            inside &= ~hopeless
-            logs = np.where(full, 0.0, -np.inf)
-            index, excess = np.divmod(k - self.bottoms[i], self.step)
-            if self.request.mass:
-                inside &= excess == 0
-            if self.bottoms[i] == self.tops[i]:
-                logs[inside] = 0
-            elif inside.any():
-                logs[inside], error = self._solver(i)(index[inside])
-                doubt = np.where(error < 0.1, logs[inside] + np.log(np.clip(error, 1e-300, 1)), 0)
-                log_error[inside] = np.logaddexp(log_error[inside], log_weight + doubt)
-                hopeless[inside] = np.isinf(error)
-            total = np.logaddexp(total, logs + log_weight)
-        return total, np.where(hopeless, np.inf, relative(log_error, total))
-
-
-def _first_sums(scores: Array, counts: Array, drawn: Array) -> Array:
-    """The sum of the first `drawn` items."""
-    through, sums = counts.cumsum(), (counts * scores).cumsum()
-    group = through.searchsorted(drawn)
-    return sums[group] - (through[group] - drawn) * scores[group]
+    count, y = int(counts[blocks[0]]), m - taken
+    fits = (y >= 0) & (y <= count)
+    logs = logs[fits] + log_pmf(count, logit)[y[fits]] - log_pmf(items, logit)[m]
+    if items < law.size:
+        logs += log_choose(items, m) - log_choose(law.size, law.chosen)
+    lumps = Lumps(drawn[fits], offsets[fits] + y[fits] * scores[blocks[0]], logs)
+    return (yield from solve_lumps(request, *rest, lumps))

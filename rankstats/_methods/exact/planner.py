@@ -8,7 +8,7 @@ from typing import NamedTuple
 from .enumeration import enumeration, plain_enumeration
 from .fourier import fourier
 from .halves import halves, mirrored_halves
-from .mixture import by_block, by_count
+from .mixture import by_block, by_blocks, by_count
 from .narrowing import narrowed
 from .newton import newton
 from .recurrence import recurrence
@@ -26,6 +26,7 @@ TILTING: dict[Route, tuple[float, ...]] = {
     newton: (15,),
     enumeration: (20, 100, 600, 4000, math.inf),
     by_block: (20, 200, math.inf),
+    by_blocks: (20, 200),
     by_count: (20, 200, math.inf),
     narrowed: (20, 200),
 }
@@ -51,6 +52,8 @@ def build_windows(request: Request, points: int, counting_only: bool = False) ->
         if spent + cost.work + cost.ahead + cost.per_point > limits.work:
             continue
         spent += cost.work
+        if limits.ledger is not None:
+            limits.ledger.append(cost.work + cost.per_point * points)
         try:
             cost = next(stages)
         except StopIteration as finished:

@@ -35,6 +35,7 @@ class Limits(NamedTuple):
     work: float
     size: int  # of the outermost law, which sets the accuracy
     nesting: int = 0
+    ledger: list[float] | None = None  # where a smaller law's routes record their work
 
     @property
     def tolerance(self) -> float:
@@ -48,8 +49,8 @@ class Limits(NamedTuple):
 
 # k -> log P(K <= k) or log P(K = k), and an estimate of its relative error.
 Window: TypeAlias = Callable[[Array], tuple[Array, Numbers]]
-# (law, limits, mass) -> a window on all of that law, for routes that reduce to other laws.
-SubSolver: TypeAlias = Callable[[Law, Limits, bool], Window]
+# (law, limits, mass, shared) -> a window on all of that law, for routes that reduce to others.
+SubSolver: TypeAlias = Callable[[Law, Limits, bool, bool], Window]
 Stages: TypeAlias = Generator[Cost, None, Window | None]
 
 

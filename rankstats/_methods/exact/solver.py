@@ -54,6 +54,6 @@ class Solver:
         return (np.where(flip, log_complement(logs), logs) if flip.any() else logs), errors
 
 
-def _solver(law: Law, limits: Limits, mass: bool) -> Window:
-    solver = Solver(law, limits, shared=False)
+def _solver(law: Law, limits: Limits, mass: bool, shared: bool) -> Window:
+    solver = Solver(law, limits, shared)
     return solver.mass if mass else lambda k: solver.tail(k, np.zeros(len(k), dtype=bool))

@@ -10,10 +10,12 @@ from ..._errors import ExactTooLargeError
 from ..._laws.base import Law
 from ..._numerics import run_starts
 from ..._types import Array
-from .planner import Built, build_windows
+from .planner import COUNTING, ROUTES, Built, build_windows
 from .request import MILLISECOND, SECOND, Limits, Request, Saddle, SubSolver
 
 _TILT_WORK = 1.5 * MILLISECOND  # finding a tilt and inverting costs at least this much
+_CALL_WORK = 0.2 * MILLISECOND
+_MAX_BUDGETS = 10
 _MAX_ARRAY_WORK = 300 * SECOND
 
 
@@ -55,7 +57,7 @@ class _Cell:
 
     def _each_window(self, points: int) -> Iterator[Built]:
         yield from list(self.built)
-        self.more = self.more or build_windows(self.request, points)
+        self.more = self.more or build_windows(self.request, points, ROUTES)
         for built in self.more:
             self.built.append(built)
             if built.counts and self.tail.shared:
@@ -64,12 +66,21 @@ class _Cell:
 
     def solve(self, k: Array) -> tuple[Array, Array]:
         logs, errors = np.full(len(k), -np.inf), np.full(len(k), np.inf)
+        budget = self.request.budget
+        if budget.parent:
+            budget.parent.spend(_CALL_WORK if self.more else _TILT_WORK)
         for part in self.parts:
             if (own := (k >= part.low) & (k <= part.high)).any():
                 logs[own], errors[own] = part.solve(k[own])
         rows = np.arange(len(k))
         for built in () if self.parts else self._each_window(len(k) if self.tail.shared else 1):
+            # A window may solve smaller laws as it goes. The limit is for one point at a time.
+            spent, allowed = budget.spent, budget.allowed
+            budget.allowed *= min(len(rows), _MAX_BUDGETS)
             found, error = self.tail.evaluate(built, k[rows])
+            budget.allowed = allowed
+            if (error <= self.tail.limits.tolerance).all():
+                budget.spent = spent
             better = error <= errors[rows]
             logs[rows[better]], errors[rows] = found[better], np.minimum(error, errors[rows])
             rows = rows[errors[rows] > self.tail.limits.tolerance]
@@ -112,6 +123,8 @@ class LowerTail:
                 f"Exact answers for this law are costly, and {len(k)} nearby points exceed the "
                 f"limit of {int(most)}. Ask for fewer, or use method='saddlepoint'."
             )
+        if self.limits.payer:
+            self.limits.payer.spend(_CALL_WORK + built.per_point * len(k))
         logs, error = built.window(k)
         return logs, error + np.zeros(len(k))
 
@@ -119,7 +132,7 @@ class LowerTail:
         """Count the whole lower half at once, if that beats tilting in so many cells."""
         limits = self.limits._replace(work=min(_TILT_WORK * cell_count, self.limits.work))
         request = self.request(0, min(int(self.law.mean) + 1, self.law.top), limits)
-        self.counted = next(build_windows(request, points, counting_only=True), self.counted)
+        self.counted = next(build_windows(request, points, COUNTING), self.counted)
 
     def __call__(self, k: Array) -> tuple[Array, Array]:
         if len(k) == 1:

@@ -28,7 +28,7 @@ class CoinPowers:
     """The same product by repeated squaring: far faster, with error of the counts times 1e-16."""
 
     def __init__(self, counts: Array) -> None:
-        bits = range(int(counts.max()).bit_length() - 1, -1, -1)
+        bits = range(int(counts.max(initial=0)).bit_length() - 1, -1, -1)
         self.members = [np.flatnonzero(counts >> bit & 1) for bit in bits]
 
     def __call__(self, factors: Array) -> Array:

@@ -91,7 +91,7 @@ def enumeration(request: Request) -> Stages:
     """The combinations of counts that are not negligible under the tilt."""
     yield Cost(100 * MICROSECOND, ahead=1300 * MICROSECOND)
     group_count = request.law.group_count(request.radius)
-    if not 2 <= group_count <= _MAX_GROUPS:
+    if not (2 if request.law.chosen else 1) <= group_count <= _MAX_GROUPS:
         return None
     groups, saddle = request.law.groups(request.radius), request.saddle
     depth = request.depth + math.log(2 * group_count)

@@ -4,14 +4,18 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from ..._laws.base import Law
 from ..._laws.rank_sum import RankSum
 from ..._laws.signed_sum import signed_law
 from ..._laws.subset_sum import subset_law
-from ..._numerics import chunks, log_choose, log_sum, run_starts
+from ..._numerics import bernstein_radius, chunks, log_choose, log_sum, run_starts
 from ..._types import Array
-from .request import MICROSECOND, MILLISECOND, Cost, Limits, Request, Stages, Window, relative
+from .request import MILLISECOND, Budget, Cost, Request, Stages, Window, relative
+
+_TRIALS = np.array([0.5, 0.15, 0.85])
+_OVERRUN = 4  # past this multiple of its price a mixture gives way to the other routes
 
 
 class Lumps(NamedTuple):
@@ -30,18 +34,22 @@ def solve_lumps(request: Request, scores: Array, counts: Array, lumps: Lumps) ->
         return None
     yield Cost(100.0 * len(lumps.offsets) + 50.0 * len(scores), 100.0 * len(lumps.offsets))
     mixture = _Mixture(request, scores, counts, lumps)
-    per_point = 40.0 * len(lumps.offsets)
-    if not mixture.cut.any():
-        yield Cost(mixture.prices.mean(), per_point=per_point)
-        return mixture
-    # The prices are guesses, so solve the weightiest law and scale them by its real cost.
-    price, kind = mixture.prices[mixture.cut].sum(), mixture.weightiest
-    yield Cost(mixture.prices[kind], per_point=per_point, ahead=price - mixture.prices[kind])
-    _, log_error = mixture.share(kind, np.array([request.centre]))
-    if log_error[0] == np.inf:
-        return None
-    overrun = max(sum(mixture.ledger) / mixture.prices[kind], 0.2)
-    yield Cost((price - mixture.prices[kind]) * overrun, per_point=per_point)
+    per_point = 40.0 * len(lumps.offsets) + 0.06 * MILLISECOND * len(mixture.kinds)
+    cut, budget, centre = np.flatnonzero(mixture.cut), mixture.budget, np.array([request.centre])
+    price = max(mixture.prices[cut].sum(), mixture.prices.mean())
+    # The prices are guesses, so solve a few of the laws and scale the rest by their real cost.
+    trials = cut[(len(cut) * _TRIALS).astype(int)] if len(cut) > 3 * len(_TRIALS) else cut[:0]
+    guess, guessed = price, 0.0
+    for kind in trials:
+        yield Cost(0, per_point=per_point, ahead=price)
+        budget.allowed = budget.spent + 2 * request.budget.left / len(cut)
+        mixture.share(kind, centre)
+        guessed += mixture.prices[kind]
+        price = guess * budget.spent / guessed
+    # A try that ran out of work comes back at a higher price, so that others get their turn.
+    price = max(price, request.budget.overruns.get(mixture.items, 0))
+    yield Cost(0, per_point=per_point, ahead=price)
+    mixture.allowance = request.budget.overruns[mixture.items] = _OVERRUN * price + 20 * MILLISECOND
     return mixture
 
 
@@ -50,6 +58,19 @@ def _first_sums(scores: Array, counts: Array, drawn: Array) -> Array:
     through, sums = counts.cumsum(), (counts * scores).cumsum()
     group = through.searchsorted(drawn)
     return sums[group] - (through[group] - drawn) * scores[group]
+
+
+def _tilted_range(request: Request, scores: Array, counts: Array, drawn: Array | None) -> Array:
+    """For each kind, the sums outside of which a point takes a negligible share of a lump."""
+    saddle = request.saddle
+    rate = expit(saddle.logits(scores))
+    spread = counts * rate * (1 - rate) + 1e-300
+    slope = 0.0 if drawn is None else spread @ scores / spread.sum()
+    residuals = scores - slope
+    largest = np.abs(residuals).max() + 1e-9
+    reach = largest * bernstein_radius(spread @ residuals**2 / largest**2, request.depth + 1) + 1
+    centres = (counts * rate) @ residuals + slope * (np.zeros(1) if drawn is None else drawn)
+    return np.array([centres - reach, centres + reach + request.depth / saddle.s])
 
 
 class _Mixture:
@@ -61,6 +82,7 @@ class _Mixture:
         starts = [0] if lumps.drawn is None else run_starts(lumps.drawn).tolist()
         self.kinds = [slice(*ends) for ends in zip(starts, [*starts[1:], len(lumps.offsets)])]
         self.drawn = drawn = None if lumps.drawn is None else lumps.drawn[starts]
+        self.tilted_range = _tilted_range(request, scores, counts, drawn)
         if drawn is None:
             self.bottoms, self.tops = np.array([0]), np.array([counts @ scores])
             self.means, self.spreads = self.tops / 2, np.array([counts @ scores**2.0])
@@ -74,13 +96,13 @@ class _Mixture:
         self.untied = self.scores[-1] - self.scores[0] + 1 == self.items == len(scores)
         self.log_small = -request.depth - math.log(len(lumps.offsets) + 1)
         self.prices = self._prices()
-        self.ledger: list[float] = []
+        self.budget, self.allowance = Budget(0, request.budget), 0.0
+        self.solvers: dict[int, Window] = {}
 
         kind = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(lumps.offsets)))
         cut = self._classify(kind, slice(None), np.array([request.centre]))[0][0]
         cut &= (self.tops > self.bottoms)[kind]
         self.cut = np.logical_or.reduceat(cut, starts)
-        self.weightiest = int(kind[np.where(cut, lumps.log_weights, -np.inf).argmax()])
 
     def _prices(self) -> Array:
         """The rough work of each kind's law: the cheaper of listing and Fourier inversion."""
@@ -106,12 +128,14 @@ class _Mixture:
         distance, bottom, top = room - self.means[kind], self.bottoms[kind], self.tops[kind]
         hoeffding = -2 * distance**2 / (self.spreads[kind] + 1e-9)
         least = self._log_scale(k)[:, None] + self.log_small
-        cut = (self.lumps.log_weights[part] + hoeffding > least) & (room >= bottom)
+        uncertain = self.lumps.log_weights[part] + hoeffding > least
+        first, last = self.tilted_range[:, kind]
+        cut = uncertain & (room >= np.maximum(bottom, first)) & (room <= last)
         if self.request.mass:
             cut &= (room <= top) & ((room - bottom) % self.step == 0)
             return cut & (top > bottom), cut & (top == bottom), room - bottom
-        cut &= room < top
-        return cut, ~cut & (room >= bottom) & ((distance > 0) | (room >= top)), room - bottom
+        full = (room >= top) | (~uncertain & (distance > 0))
+        return cut & ~full, full, room - bottom
 
     def _law(self, kind: int) -> Law:
         if self.drawn is None:
@@ -122,16 +146,14 @@ class _Mixture:
         return subset_law(self.scores, self.counts, drawn)
 
     def _solver(self, kind: int) -> Window:
-        request, key = self.request, (self.items, None if self.drawn is None else self.drawn[kind])
-        if key not in request.solved:
-            # Each law has its share of the work, so that together they keep near the limit.
-            limits, prices = request.limits, self.prices[self.cut]
-            share = max(self.prices[kind] / (prices.sum() + MICROSECOND), 1 / (len(prices) + 1))
-            work = limits.work * min(1.5 * share, 0.8)
-            inner = Limits(limits.memory, work, limits.size, limits.nesting + 1, self.ledger)
-            shared = request.shared or len(self.kinds) < len(self.lumps.offsets)
-            request.solved[key] = request.solver(self._law(kind), inner, request.mass, shared)
-        return request.solved[key]
+        if kind not in self.solvers:
+            request, several = self.request, len(self.kinds) < len(self.lumps.offsets)
+            limits = request.inner_limits(self.budget)
+            self.budget.spend(0.5 * MILLISECOND + (0 if self.untied else 100.0 * len(self.scores)))
+            self.solvers[kind] = request.solver(
+                self._law(kind), limits, request.mass, request.shared or several
+            )
+        return self.solvers[kind]
 
     def share(self, kind: int, k: Array) -> tuple[Array, Array]:
         """The logs of one kind's contribution and of its error, which is inf if out of reach."""
@@ -153,6 +175,7 @@ class _Mixture:
     def __call__(self, k: Array) -> tuple[Array, Array]:
         total = np.full(len(k), -np.inf)
         log_error = self._log_scale(k) + math.log(4) - self.request.depth
+        self.budget.allowed = self.budget.spent + self.allowance * len(k)
         for kind in range(len(self.kinds)):
             rows = np.flatnonzero(log_error < np.inf)
             found, error = self.share(kind, k[rows])

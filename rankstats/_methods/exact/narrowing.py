@@ -42,7 +42,7 @@ def narrowed(request: Request) -> Stages:
     new_scores = side * narrow_gap + small
     step = int(np.gcd.reduce(new_scores))
     new_law = subset_law((new_scores - new_scores[0]) // step, counts, law.chosen)
-    inner = limits._replace(work=0.8 * limits.work, nesting=1)
+    inner = request.inner_limits(request.budget)
     solve = request.solver(new_law, inner, request.mass, request.shared)
     new_bottom = int(new_scores @ np.clip(law.chosen - counts.cumsum() + counts, 0, counts))
     origin = groups.base - law.chosen * int(scores[block]) - centre

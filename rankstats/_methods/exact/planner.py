@@ -30,6 +30,7 @@ TILTING: dict[Route, tuple[float, ...]] = {
     by_count: (20, 200, math.inf),
     narrowed: (20, 200),
 }
+ROUTES = (*COUNTING, *TILTING)
 
 
 class Built(NamedTuple):
@@ -39,21 +40,18 @@ class Built(NamedTuple):
     per_point: float
 
 
-def build_windows(request: Request, points: int, counting_only: bool = False) -> Iterator[Built]:
+def build_windows(request: Request, points: int, routes: tuple[Route, ...]) -> Iterator[Built]:
     """The routes' windows, cheapest first, while they fit the limits.
 
     `points` affects the order, but a route is affordable or not for a single point.
     """
-    limits, spent = request.limits, 0.0
-    routes = [*COUNTING, *(() if counting_only else TILTING)]
+    limits, budget = request.limits, request.budget
     queue = [(0.0, turn, Cost(0), route(request), 0) for turn, route in enumerate(routes)]
     while queue:
         _, turn, cost, stages, tries = heapq.heappop(queue)
-        if spent + cost.work + cost.ahead + cost.per_point > limits.work:
+        if cost.work + cost.ahead + cost.per_point > budget.left:
             continue
-        spent += cost.work
-        if limits.ledger is not None:
-            limits.ledger.append(cost.work + cost.per_point * points)
+        budget.spend(cost.work)
         try:
             cost = next(stages)
         except StopIteration as finished:

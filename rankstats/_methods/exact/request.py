@@ -6,8 +6,8 @@ the route whose next stage is cheapest, so a hopeless route is dropped before it
 """
 
 import math
-from collections.abc import Callable, Generator, Hashable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
@@ -30,12 +30,29 @@ class Cost(NamedTuple):
     ahead: float = 0  # the least that later stages will cost
 
 
+class Budget:
+    """Work spent and allowed. What is spent here is also spent from the parent."""
+
+    def __init__(self, allowed: float, parent: "Budget | None") -> None:
+        self.allowed, self.parent, self.spent = allowed, parent, 0.0
+        self.overruns: dict[int, float] = {}  # the work allowed to each mixture already tried
+
+    @property
+    def left(self) -> float:
+        return min(self.allowed - self.spent, self.parent.left if self.parent else math.inf)
+
+    def spend(self, work: float) -> None:
+        self.spent += work
+        if self.parent:
+            self.parent.spend(work)
+
+
 class Limits(NamedTuple):
     memory: float
     work: float
     size: int  # of the outermost law, which sets the accuracy
     nesting: int = 0
-    ledger: list[float] | None = None  # where a smaller law's routes record their work
+    payer: "Budget | None" = None  # for a smaller law, the budget of the one it serves
 
     @property
     def tolerance(self) -> float:
@@ -98,10 +115,17 @@ class Request:
     find_saddle: Callable[[], Saddle]
     solver: SubSolver
     extra_depth: float = 0  # raised when an answer turned out smaller than expected
-    solved: dict[Hashable, Window] = field(default_factory=dict)  # kept for the deeper tries
+
+    def __post_init__(self) -> None:
+        self.budget = Budget(self.limits.work, self.limits.payer)
+
+    def inner_limits(self, payer: Budget) -> Limits:
+        return self.limits._replace(nesting=self.limits.nesting + 1, payer=payer)
 
     def deeper(self, extra: float) -> "Request":
-        return replace(self, extra_depth=self.extra_depth + extra)
+        request = replace(self, extra_depth=self.extra_depth + extra)
+        request.budget = self.budget
+        return request
 
     @property
     def centre(self) -> int:

@@ -13,6 +13,7 @@ from ..._types import Array
 from .inversion import angles, phasors
 from .request import MILLISECOND, Cost
 
+ROUGH_ERROR = 3e-7  # of single precision, relative to the weights' total
 _TAPS = 22  # on each side; the error is exp(-pi * _TAPS / 2)
 _OVERSHOOT = 3.5  # exceeds the sum of the taps' sizes, at every offset
 _TAP_COST = 400  # for one interpolated value
@@ -71,6 +72,8 @@ class _Products:
 
     def at(self, nodes: Array) -> Array:
         """For increasing nodes."""
+        if nodes[-1] - nodes[0] > max(200 * len(nodes), 1 << 20):
+            return _direct(self.weights, self.scores, self.period, nodes)
         values = self.span(int(nodes[0]), int(nodes[-1]))
         return values if len(values) == len(nodes) else values[nodes - nodes[0]]
 
@@ -78,7 +81,7 @@ class _Products:
 class Spectrum:
     """The sum on the coarse grid, from which any other node follows by interpolation.
 
-    If `rough`, an error of 3e-7 of the weights' total is allowed.
+    If `rough`, single precision will do.
     """
 
     def __init__(self, weights: Array, scores: Array, grid: Grid, rough: bool = False) -> None:

@@ -58,8 +58,8 @@ class RankDistribution(stats.rv_discrete):
         arrays = np.broadcast_arrays(*(real_array(name, value) for name, value in named), *others)
         flat = [array.ravel() for array in arrays]
         shapes, rest = flat[: len(shapes)], flat[len(shapes) :]
-        usable = self._argcheck(*shapes)
-        for array in rest:
+        usable = self._argcheck(*shapes) & np.isfinite(rest[0])
+        for array in rest[1:]:
             usable = usable & ~np.isnan(array)
         valid = np.flatnonzero(usable)
 

@@ -43,6 +43,7 @@ class wilcoxon_u_gen(RankDistribution):
     def _law(self, *shapes: int) -> tuple[Law, Scale]:
         return RankSum(*shapes), Scale()
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _get_support(self, m: Any, n: Any) -> tuple[Any, Any]:
         return _ends(0, np.asarray(m, float) * np.asarray(n, float))
 
@@ -64,6 +65,7 @@ class wilcoxon_w_gen(RankDistribution):
         m, n = shapes
         return RankSum(m, n), Scale(origin=m * (m + 1) // 2)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _get_support(self, m: Any, n: Any) -> tuple[Any, Any]:
         m, n = np.asarray(m, float), np.asarray(n, float)
         return _ends(m * (m + 1) / 2, m * (m + 1) / 2 + m * n)
@@ -85,6 +87,7 @@ class signed_rank_gen(RankDistribution):
     def _law(self, *shapes: int) -> tuple[Law, Scale]:
         return ConsecutiveSum(1, shapes[0]), Scale()
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _get_support(self, n: Any) -> tuple[Any, Any]:
         n = np.asarray(n, float)
         return _ends(0, n * (n + 1) / 2)
@@ -116,6 +119,7 @@ class bagai_gen(RankDistribution):
         law = ConsecutiveSum(n - 1, 2 * n - 2) if n > 1 else SignedSum(nothing, nothing)
         return law, Scale(origin=-law.top, step=2)
 
+    @np.errstate(over="ignore", invalid="ignore")
     def _get_support(self, n: Any) -> tuple[Any, Any]:
         n = np.asarray(n, float)
         return _ends(-1.5 * n * (n - 1), 1.5 * n * (n - 1))

@@ -21,6 +21,10 @@ def permutation_pvalue(
     The first `m` are the first sample's; without `m` they carry their signs.
     """
     size = len(scores)
+    if (size if m is None else min(m, size - m)) < 2:
+        raise ValueError(
+            "`method` PermutationMethod needs two observations in each sample. Use method='exact'."
+        )
     outcomes = 2 ** min(size, 200) if m is None else math.comb(size, min(m, size - m, 100))
     if min(outcomes, method.n_resamples) > _MAX_RESAMPLES:
         raise ValueError(

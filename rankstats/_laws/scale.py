@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._errors import ApproximationWarning, warn
 from .._numerics import EPSILON
 from .._types import Array
 
@@ -98,6 +99,27 @@ def _equal_steps(scores: Array, error: float) -> int:
     return 0
 
 
+def _warn_if_blurred(scores: Array, rounding: float) -> None:
+    gaps = np.diff(scores)
+    gaps = gaps[gaps > 64 * EPSILON * np.abs(scores[1:])]
+    if len(gaps) and rounding > 1e-6 * len(gaps) * np.quantile(gaps, 0.5, method="lower"):
+        warn(
+            "The scores differ by too little beside the largest of them, so floating point "
+            "blurs their sums and probabilities may be too large. Subtract any common offset, "
+            "round them to whole numbers, or use ranks.",
+            ApproximationWarning,
+        )
+
+
+def _on_fine_grid(scores: Array, step: float) -> Array:
+    # From the point nearest zero, so that no score loses digits and opposites stay opposite.
+    integers = np.rint((scores - np.clip(0, scores[0], scores[-1])) / step).astype(np.int64)
+    integers -= integers[0]
+    # Scores that differ only by their own rounding are one score.
+    integers[1:][np.diff(scores) <= 4 * EPSILON * np.abs(scores[1:])] = 0
+    return np.maximum.accumulate(integers)
+
+
 def to_integers(scores: Array, counts: Array, chosen: int) -> IntegerScores:
     """Rows of sorted scores as integers from 0 with no common factor.
 
@@ -131,21 +153,15 @@ def to_integers(scores: Array, counts: Array, chosen: int) -> IntegerScores:
     for row in np.flatnonzero(denominator == 0):
         least[row], denominator[row] = scores[row, 0], 1
         span = scores[row, -1] - scores[row, 0]
+        _warn_if_blurred(scores[row], rounding[row] / math.sqrt(chosen))
         if span == 0:
             step[row], slack[row] = largest[row], _ROUNDING * chosen
         elif steps := _equal_steps(scores[row], 4 * EPSILON * largest[row]):
             step[row] = span / steps
             slack[row] = min(rounding[row] / step[row], 0.25)
+            integers[row] = np.rint((scores[row] - scores[row, 0]) / step[row])
         else:
             step[row] = 2.0 ** max(math.frexp(span / limit)[1], -1070)
             slack[row] = fuzz[row] = min(rounding[row] / step[row] + chosen, 2.0**_INDEX_BITS)
-        # From the point nearest zero, so that no score loses digits and opposites stay opposite.
-        origin = np.clip(0, scores[row, 0], scores[row, -1])
-        integers[row] = np.rint((scores[row] - origin) / step[row])
-        integers[row] -= integers[row, 0]
-        if fuzz[row]:
-            # Scores that differ only by their own rounding are one score.
-            same = np.diff(scores[row]) <= 4 * EPSILON * magnitudes[row, 1:]
-            integers[row, 1:][same] = 0
-            integers[row] = np.maximum.accumulate(integers[row])
+            integers[row] = _on_fine_grid(scores[row], step[row])
     return IntegerScores(integers, least, step, denominator, slack, fuzz)

@@ -1,6 +1,7 @@
 """What every method offers to the distributions and the tests."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
@@ -56,8 +57,8 @@ class Evaluator(ABC):
     def __init__(self, law: Law) -> None:
         if not law.stacked and law.top > MAX_TOP:
             raise self._too_large(
-                f"The sample sizes are too large: the support has {float(law.top):.1e} points, "
-                f"and probabilities are limited to 2**62 = {MAX_TOP:.1e}. "
+                f"The sample sizes are too large: the support has 10**{math.log10(law.top):.0f} "
+                f"points, and probabilities are limited to 2**62 = {MAX_TOP:.1e}. "
                 "Use scipy.stats.norm with this law's mean() and std(), which have no limit."
             )
         self.law = law

@@ -9,8 +9,8 @@ from scipy import special
 from .._numerics import LOG_ROOT_2PI, chunks
 from .._types import Array
 
-_SERIES_FROM_RANK = 1000  # the series' error is about rank**-5
-_SERIES_TERMS = 8
+_SERIES_FROM_RANK = 1000  # the series' error is about rank**-6
+_SERIES_TERMS = 10
 
 
 def expected_normal_order(ranks: Array, size: int) -> Array:

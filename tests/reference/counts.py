@@ -62,9 +62,10 @@ def sparse_subset_counts(scores, counts, m):
     return {total: ways for (_, total), ways in states.items()}
 
 
-def enumerated_counts(scores, m, digits=10):
-    """Every subset of real scores, with sums rounded so that equal ones meet."""
-    return Counter(round(math.fsum(subset), digits) + 0.0 for subset in combinations(scores, m))
+def enumerated_counts(scores, m, digits=None):
+    """Every subset of real scores. Rounding the sums to `digits` makes equal ones meet."""
+    sums = map(math.fsum, combinations(scores, m))
+    return Counter(sums if digits is None else (round(total, digits) + 0.0 for total in sums))
 
 
 def log_ratio(count, total):

@@ -1,13 +1,8 @@
-"""Few tie groups: list the likely counts of two sides, and join the lists.
-
-Each side has a pivot, its widest group, whose count is whatever brings the side to j items.
-Measured from the pivot's score, a side's sums do not depend on j, so they are sorted once.
-"""
+"""Few tie groups: list the likely counts of two sides, and join the lists."""
 
 import math
 from collections.abc import Generator
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
@@ -16,41 +11,17 @@ from ..._laws.base import Groups
 from ..._numerics import (
     LOG_2,
     bernstein_radius,
-    chunks,
     log_binomial_pmf,
     log_sum,
-    ragged_ranges,
     run_starts,
-    safe_log,
 )
-from ..._types import Array, Numbers
-from .request import MICROSECOND, Cost, Request, Stages, relative
+from ..._types import Array
+from .request import MICROSECOND, Cost, Request, Stages
+from .sides import QUERY_COST, TABLE_COST, Coin, Joined, Side
 
-_STATE_COST, _TABLE_COST, _QUERY_COST = 90, 5, 40
+_STATE_COST = 90
 _MAX_GROUPS, _MAX_PLAIN_GROUPS, _MAX_PLAIN_SIZE = 600, 14, 1000
 _EXPONENTS = 2.0 ** -np.arange(0, 7, 0.5)
-
-
-class Coin(NamedTuple):
-    """A group whose count is first + i with weight exp(logs[i])."""
-
-    score: int
-    first: int
-    logs: Array
-
-
-class Side(NamedTuple):
-    drawn: Array  # items, without the pivot's
-    sums: Array  # sorted, and less the pivot's score for each item
-    logs: Array
-    pivot: Coin
-
-    def items(self) -> tuple[int, int]:
-        """The least and greatest j."""
-        first = self.pivot.first
-        return int(self.drawn.min()) + first, int(self.drawn.max()) + first + len(
-            self.pivot.logs
-        ) - 1
 
 
 _NO_PIVOT = Coin(0, 0, np.zeros(1))
@@ -78,13 +49,13 @@ def plain_enumeration(request: Request) -> Stages:
     split = _balanced(coins, m)
     states = [math.prod(len(coin.logs) for coin in side[1 if m else 0 :]) for side in split]
     rows = min(sum(len(coin.logs) for coin in side) for side in split) if m else 1
-    work = sum(states) * _STATE_COST + rows * max(states) * _TABLE_COST + 150 * MICROSECOND
-    yield Cost(work, 64.0 * sum(states), rows * min(states) * _QUERY_COST)
+    work = sum(states) * _STATE_COST + rows * max(states) * TABLE_COST + 150 * MICROSECOND
+    yield Cost(work, 64.0 * sum(states), rows * min(states) * QUERY_COST)
     sides = []
     for side in split:
         sides.append((yield from _list_side(side, m, math.inf)))
     log_norm = -_log_binomials(law.size)[m] if m else -law.size * LOG_2
-    return _Join(request, groups, sides, 0.0, log_norm, math.inf)
+    return Joined(request, groups, sides, 0.0, log_norm, math.inf)
 
 
 def enumeration(request: Request) -> Stages:
@@ -116,7 +87,7 @@ def enumeration(request: Request) -> Stages:
     sides = []
     for side in split:
         sides.append((yield from _list_side(side, groups.chosen, depth)))
-    join = _Join(request, groups, sides, saddle.s, saddle.log_norm, request.depth)
+    join = Joined(request, groups, sides, saddle.s, saddle.log_norm, request.depth)
     yield join.cost()
     return join
 
@@ -159,8 +130,8 @@ def _cost(request: Request, split: list[list[Coin]], groups: Groups, depth: floa
         states.append(sizes[-1])
         rows.append(math.hypot(*(len(coin.logs) for coin in side)))
     rows_used = min(*rows, groups.chosen + 1) if groups.chosen else 1
-    table = 0 if request.mass else max(states) * _TABLE_COST
-    return Cost(0, 64 * peak, 0, work + rows_used * (table + min(states) * _QUERY_COST))
+    table = 0 if request.mass else max(states) * TABLE_COST
+    return Cost(0, 64 * peak, 0, work + rows_used * (table + min(states) * QUERY_COST))
 
 
 def _state_counts(coins: list[Coin], chosen: int | None, depth: float, merging: bool) -> Array:
@@ -230,114 +201,3 @@ def _merged(drawn: Array, sums: Array, logs: Array) -> tuple[Array, Array, Array
     order = key.argsort(kind="stable")
     starts = run_starts(key[order])
     return drawn[order[starts]], sums[order[starts]], np.logaddexp.reduceat(logs[order], starts)
-
-
-class _Join:
-    """For each j and each state of the shorter side, looks up the longer side's states."""
-
-    def __init__(
-        self,
-        request: Request,
-        groups: Groups,
-        sides: list[Side],
-        s: float,
-        log_norm: float,
-        depth: float,
-    ) -> None:
-        self.request, self.s, self.log_norm, self.depth = request, s, log_norm, depth
-        self.query, self.table = query, table = sorted(sides, key=lambda side: len(side.sums))
-        self.chosen = m = groups.chosen or 0
-        (least, most), (fewest_left, most_left) = table.items(), query.items()
-        self.j = np.arange(max(least, m - most_left), min(most, m - fewest_left) + 1)
-        if depth < math.inf and m:
-            self.j = self.j[
-                self._log_marginal(table, self.j) + self._log_marginal(query, m - self.j)
-                >= -depth - math.log(len(self.j))
-            ]
-        # K = table sum + query sum + shifts[j]
-        self.shifts = self.j * table.pivot.score + (m - self.j) * query.pivot.score - groups.base
-
-    @staticmethod
-    def _log_marginal(side: Side, j: Array) -> Array:
-        """A bound on the log probability that the side has j items."""
-        if len(side.pivot.logs) * int(np.ptp(side.drawn)) > 10**8:
-            return np.zeros(len(j))
-        listed = np.bincount(side.drawn - side.drawn.min(), np.exp(side.logs))
-        total = np.convolve(listed, np.exp(side.pivot.logs))
-        return np.log(total[j - side.items()[0]] + 1e-300)
-
-    def cost(self) -> Cost:
-        rows, table = len(self.j), self.table
-        work = 0.0 if self.request.mass else rows * len(table.sums) * _TABLE_COST
-        if self.s * np.ptp(table.sums) > 300:
-            work *= 4 if len(self.query.sums) > 1 else 0.3
-        return Cost(work, per_point=rows * len(self.query.sums) * _QUERY_COST)
-
-    @staticmethod
-    def _pivot_weights(pivot: Coin, weights: Array, counts: Array, outside: float) -> Array:
-        padded = np.concatenate([[outside], weights, [outside]])
-        return padded.take(counts + (1 - pivot.first), mode="clip")
-
-    def _tails(self, j: Array, shifts: Array) -> tuple[Array, Array, bool, float]:
-        """The table's sums that matter for these j, and its running tilted weights."""
-        request, table, query = self.request, self.table, self.query
-        lowest = request.low - shifts.max() - query.sums[-1] if self.s else 0
-        end = table.sums.searchsorted(request.high - shifts.min() - query.sums[0], "right")
-        start = 0
-        if self.s and self.depth / self.s < 2**61:
-            start = int(table.sums.searchsorted(lowest - int(self.depth / self.s)))
-        sums, counts = table.sums[start:end], j[:, None] - table.drawn[start:end]
-        running = np.zeros((len(j), len(sums) + 1))
-        if not len(sums):
-            return sums, running, False, 0
-        logs, pivot = table.logs[start:end] + self.s * (sums - sums[-1]), table.pivot
-        peak, pivot_peak = logs.max(), pivot.logs.max()
-        in_logs = bool(peak - logs.min() + pivot_peak - pivot.logs.min() > 690)
-        if in_logs:
-            terms = self._pivot_weights(pivot, pivot.logs - pivot_peak, counts, -np.inf)
-            running[:, 0] = -np.inf
-            np.logaddexp.accumulate(terms + (logs - peak), axis=1, out=running[:, 1:])
-        else:
-            terms = self._pivot_weights(pivot, np.exp(pivot.logs - pivot_peak), counts, 0)
-            terms *= np.exp(logs - peak)
-            terms.cumsum(axis=1, out=running[:, 1:])
-        return sums, running, in_logs, peak + pivot_peak
-
-    def _masses(self, j: Array, room: Array, query_logs: Array) -> Array:
-        table, fuzz = self.table, self.request.law.fuzz
-        start = table.sums.searchsorted((room - fuzz).ravel())
-        end = table.sums.searchsorted((room + fuzz).ravel(), "right")
-        owner, index = ragged_ranges(start, end - start)
-        point, row, column = np.unravel_index(owner, room.shape)
-        counts = j[row] - table.drawn[index]
-        logs = table.logs[index] + query_logs[row, column]
-        logs += self._pivot_weights(table.pivot, table.pivot.logs, counts, -np.inf)
-        result, starts = np.full(len(room), -np.inf), run_starts(point)
-        result[point[starts]] = np.logaddexp.reduceat(logs, starts)
-        return result
-
-    def __call__(self, k: Array) -> tuple[Array, Numbers]:
-        query, mass = self.query, self.request.mass
-        total = np.full(len(k), -np.inf)
-        for part in chunks(len(self.j), len(query.sums if mass else self.table.sums)):
-            j, shifts = self.j[part], self.shifts[part]
-            counts = (self.chosen - j)[:, None] - query.drawn
-            query_logs = self._pivot_weights(query.pivot, query.pivot.logs, counts, -np.inf)
-            query_logs += query.logs
-            if not mass:
-                sums, running, in_logs, log_unit = self._tails(j, shifts)
-                if not len(sums):
-                    continue
-            for rows in chunks(len(k), counts.size):
-                room = (k[rows, None] - shifts)[:, :, None] - query.sums
-                if mass:
-                    found = self._masses(j, room, query_logs)
-                else:
-                    logs = running[np.arange(len(j))[:, None], sums.searchsorted(room, "right")]
-                    logs = (logs if in_logs else safe_log(logs)) + query_logs
-                    if self.s:
-                        logs += self.s * (sums[-1] - room)
-                    found = log_sum(logs.reshape(len(room), -1)) + log_unit
-                total[rows] = np.logaddexp(total[rows], found)
-        error = relative(math.log(4) - self.depth, total)
-        return total + (self.log_norm + self.s * k), error

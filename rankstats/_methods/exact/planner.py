@@ -11,13 +11,21 @@ from .halves import halves, mirrored_halves
 from .mixture import by_block, by_blocks, by_count
 from .narrowing import narrowed
 from .newton import newton
+from .polynomial import polynomial
 from .recurrence import recurrence
 from .request import Cost, Request, Route, Window
 from .smooth import smooth
 from .table import table
 
 # These count outcomes: their windows serve every point below, and never lose accuracy.
-COUNTING: tuple[Route, ...] = (recurrence, plain_enumeration, table, halves, mirrored_halves)
+COUNTING: tuple[Route, ...] = (
+    recurrence,
+    polynomial,
+    plain_enumeration,
+    table,
+    halves,
+    mirrored_halves,
+)
 
 # These tilt, and estimate their error. The extra depths are for a second try, and later ones.
 TILTING: dict[Route, tuple[float, ...]] = {

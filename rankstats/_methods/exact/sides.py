@@ -1,0 +1,174 @@
+"""Joining two lists of tie-group counts that together draw the right number of items.
+
+Each side has a pivot, its widest group, whose count is whatever brings the side to j items.
+Measured from the pivot's score, a side's sums do not depend on j, so they are sorted once.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._laws.base import Groups
+from ..._numerics import chunks, log_sum, ragged_ranges, run_starts, safe_log
+from ..._types import Array, Numbers
+from .request import Cost, Request, relative
+
+TABLE_COST, QUERY_COST = 5, 40  # for each j and each state of the longer and the shorter side
+
+
+class Coin(NamedTuple):
+    """A group whose count is first + i with weight exp(logs[i])."""
+
+    score: int
+    first: int
+    logs: Array
+
+
+class Side(NamedTuple):
+    drawn: Array  # items, without the pivot's
+    sums: Array  # sorted, and less the pivot's score for each item
+    logs: Array
+    pivot: Coin
+
+    def items(self) -> tuple[int, int]:
+        """The least and greatest j."""
+        first = self.pivot.first
+        return int(self.drawn.min()) + first, int(self.drawn.max()) + first + len(
+            self.pivot.logs
+        ) - 1
+
+
+class Joined:
+    """For each j and each state of the shorter side, looks up the longer side's states."""
+
+    def __init__(
+        self,
+        request: Request,
+        groups: Groups,
+        sides: list[Side],
+        s: float,
+        log_norm: float,
+        depth: float,
+    ) -> None:
+        self.request, self.s, self.log_norm, self.depth = request, s, log_norm, depth
+        self.query, self.table = query, table = sorted(sides, key=lambda side: len(side.sums))
+        self.chosen = m = groups.chosen or 0
+        (least, most), (fewest_left, most_left) = table.items(), query.items()
+        self.j = np.arange(max(least, m - most_left), min(most, m - fewest_left) + 1)
+        if depth < math.inf and m:
+            self.j = self.j[
+                self._log_marginal(table, self.j) + self._log_marginal(query, m - self.j)
+                >= -depth - math.log(len(self.j))
+            ]
+        # K = table sum + query sum + shifts[j]
+        self.shifts = self.j * table.pivot.score + (m - self.j) * query.pivot.score - groups.base
+
+    @staticmethod
+    def _log_marginal(side: Side, j: Array) -> Array:
+        """A bound on the log probability that the side has j items."""
+        if len(side.pivot.logs) * int(np.ptp(side.drawn)) > 10**8:
+            return np.zeros(len(j))
+        listed = np.bincount(side.drawn - side.drawn.min(), np.exp(side.logs))
+        total = np.convolve(listed, np.exp(side.pivot.logs))
+        return np.log(total[j - side.items()[0]] + 1e-300)
+
+    def cost(self) -> Cost:
+        rows, table = len(self.j), self.table
+        work = 0.0 if self.request.mass else rows * len(table.sums) * TABLE_COST
+        if self.s * np.ptp(table.sums) > 300:
+            work *= 4 if len(self.query.sums) > 1 else 0.3
+        return Cost(work, per_point=rows * len(self.query.sums) * QUERY_COST)
+
+    @staticmethod
+    def _pivot_weights(pivot: Coin, weights: Array, counts: Array, outside: float) -> Array:
+        padded = np.concatenate([[outside], weights, [outside]])
+        return padded.take(counts + (1 - pivot.first), mode="clip")
+
+    def _tails(self, j: Array, shifts: Array) -> tuple[Array, Array, bool, float]:
+        """The table's sums that matter for these j, and its running tilted weights."""
+        request, table, query = self.request, self.table, self.query
+        lowest = request.low - shifts.max() - query.sums[-1] if self.s else 0
+        end = table.sums.searchsorted(request.high - shifts.min() - query.sums[0], "right")
+        start = 0
+        if self.s and self.depth / self.s < 2**61:
+            start = int(table.sums.searchsorted(lowest - int(self.depth / self.s)))
+        sums, counts = table.sums[start:end], j[:, None] - table.drawn[start:end]
+        running = np.zeros((len(j), len(sums) + 1))
+        if not len(sums):
+            return sums, running, False, 0
+        logs, pivot = table.logs[start:end] + self.s * (sums - sums[-1]), table.pivot
+        peak, pivot_peak = logs.max(), pivot.logs.max()
+        in_logs = bool(peak - logs.min() + pivot_peak - pivot.logs.min() > 690)
+        if in_logs:
+            terms = self._pivot_weights(pivot, pivot.logs - pivot_peak, counts, -np.inf)
+            running[:, 0] = -np.inf
+            np.logaddexp.accumulate(terms + (logs - peak), axis=1, out=running[:, 1:])
+        else:
+            terms = self._pivot_weights(pivot, np.exp(pivot.logs - pivot_peak), counts, 0)
+            terms *= np.exp(logs - peak)
+            terms.cumsum(axis=1, out=running[:, 1:])
+        return sums, running, in_logs, peak + pivot_peak
+
+    def _masses(self, j: Array, room: Array, query_logs: Array) -> Array:
+        table, fuzz = self.table, self.request.law.fuzz
+        start = table.sums.searchsorted((room - fuzz).ravel())
+        end = table.sums.searchsorted((room + fuzz).ravel(), "right")
+        owner, index = ragged_ranges(start, end - start)
+        point, row, column = np.unravel_index(owner, room.shape)
+        counts = j[row] - table.drawn[index]
+        logs = table.logs[index] + query_logs[row, column]
+        logs += self._pivot_weights(table.pivot, table.pivot.logs, counts, -np.inf)
+        result, starts = np.full(len(room), -np.inf), run_starts(point)
+        result[point[starts]] = np.logaddexp.reduceat(logs, starts)
+        return result
+
+    def _every_mass(self, first: int, last: int) -> Array:
+        """For a dense array of points it is cheaper to visit each outcome once."""
+        query, table, total = self.query, self.table, np.zeros(last - first + 3)
+        for j, shift in zip(self.j.tolist(), self.shifts.tolist()):
+            (a, p), (b, q) = self._given(query, self.chosen - j), self._given(table, j)
+            for rows in chunks(len(a), len(b), 1 << 20):
+                index = np.clip(np.add.outer(a[rows] + (shift - first + 1), b), 0, len(total) - 1)
+                total += np.bincount(index.ravel(), np.outer(p[rows], q).ravel(), len(total))
+        return safe_log(total[1:-1])
+
+    def _given(self, side: Side, items: int) -> tuple[Array, Array]:
+        logs = self._pivot_weights(side.pivot, side.pivot.logs, items - side.drawn, -np.inf)
+        possible = logs > -np.inf
+        return side.sums[possible], np.exp((logs + side.logs)[possible])
+
+    def __call__(self, k: Array) -> tuple[Array, Numbers]:
+        request, sides = self.request, (self.query, self.table)
+        dense = len(k) > max(len(self.table.sums) / 8, int(k[-1] - k[0]) / 100)
+        in_range = sum(np.abs(s.logs).max() + np.abs(s.pivot.logs).max() for s in sides) < 700
+        if request.mass and request.shared and dense and in_range and not request.law.fuzz:
+            total = self._every_mass(int(k[0]), int(k[-1]))[k - k[0]]
+        else:
+            total = self._look_up(k)
+        return total + (self.log_norm + self.s * k), relative(math.log(4) - self.depth, total)
+
+    def _look_up(self, k: Array) -> Array:
+        query, mass = self.query, self.request.mass
+        total = np.full(len(k), -np.inf)
+        for part in chunks(len(self.j), len(query.sums if mass else self.table.sums)):
+            j, shifts = self.j[part], self.shifts[part]
+            counts = (self.chosen - j)[:, None] - query.drawn
+            query_logs = self._pivot_weights(query.pivot, query.pivot.logs, counts, -np.inf)
+            query_logs += query.logs
+            if not mass:
+                sums, running, in_logs, log_unit = self._tails(j, shifts)
+                if not len(sums):
+                    continue
+            for rows in chunks(len(k), counts.size):
+                room = (k[rows, None] - shifts)[:, :, None] - query.sums
+                if mass:
+                    found = self._masses(j, room, query_logs)
+                else:
+                    logs = running[np.arange(len(j))[:, None], sums.searchsorted(room, "right")]
+                    logs = (logs if in_logs else safe_log(logs)) + query_logs
+                    if self.s:
+                        logs += self.s * (sums[-1] - room)
+                    found = log_sum(logs.reshape(len(room), -1)) + log_unit
+                total[rows] = np.logaddexp(total[rows], found)
+        return total

@@ -1,0 +1,109 @@
+import math
+
+import numpy as np
+import pytest
+
+from rankstats import ApproximationWarning, LinearRank, wilcoxon_w
+from tests.reference import counts
+
+
+@pytest.mark.parametrize(
+    ("offset", "unit"),
+    [
+        (0, 0.1),
+        (1000.7, 0.01),
+        (0, 1 / 7),
+        (math.e, math.pi),
+        (-8.5 * math.pi, math.pi),
+        (0, 1e-200),
+        (-1e15, 1),
+    ],
+)
+def test_a_lattice_is_found_in_any_units(offset, unit):
+    steps = np.arange(120) ** 2 % 37
+    table = counts.Table(counts.subset_counts(steps, 4))
+    dist = LinearRank(offset + unit * steps, 4)
+    x = 4 * offset + unit * np.array(table.support)
+    np.testing.assert_allclose(dist.logpmf(x), table.logs()["logpmf"], rtol=1e-12)
+    np.testing.assert_allclose(dist.logcdf(x), table.logs()["logcdf"], rtol=1e-11)
+    assert dist.pmf(x[20], method="normal") > 0
+
+
+def test_sums_that_differ_by_rounding_are_one_point():
+    assert LinearRank([0.1, 0.2, 0.3, 0.0, math.sqrt(2)], 2).pmf(0.3) == 0.2
+
+
+@pytest.mark.parametrize("scores", [[0, 1e-20, 3e-20, 1.1], 1e11 + np.sqrt(np.arange(9))])
+def test_sums_that_rounding_blurs_are_warned_of(scores):
+    with pytest.warns(ApproximationWarning, match="blurs"):
+        LinearRank(scores, 2)
+
+
+def test_sums_that_really_differ_are_two():
+    dist = LinearRank([1, 1 + 1e-11, math.sqrt(2), math.pi], 1)
+    assert dist.cdf([1, 1 + 1e-11]).tolist() == [0.25, 0.5]
+
+
+@pytest.mark.parametrize("family", ["van_der_waerden", "normal", "klotz", "savage"])
+def test_irrational_families_against_enumeration(family):
+    size, m = 15, 6
+    scores = LinearRank(family, 1, size - 1)
+    each = scores.ppf((np.arange(size) + 0.5) / size)
+    ways = counts.enumerated_counts(each, m)
+    sums = np.repeat(list(ways), list(ways.values()))
+    x = np.sort(sums)[::97]
+    expected = (sums <= x[:, None] + 1e-11).mean(1)
+    np.testing.assert_allclose(LinearRank(family, m, size - m).cdf(x), expected, rtol=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("family", "m", "n"),
+    [("van_der_waerden", 25, 25), ("klotz", 25, 25), ("savage", 3, 400), ("savage", 2, 10**5)],
+)
+def test_the_reach_of_irrational_scores(family, m, n):
+    dist = LinearRank(family, m, n)
+    x = dist.mean() + 2 * dist.std()
+    assert dist.sf(x, method="exact") == pytest.approx(dist.sf(x, method="saddlepoint"), rel=0.02)
+
+
+@pytest.mark.slow
+def test_fifty_irrational_scores():
+    test_the_reach_of_irrational_scores("savage", 25, 25)
+
+
+def test_wilcoxon_scores_are_the_rank_sum():
+    for dist in (
+        LinearRank("wilcoxon", 7, 9),
+        LinearRank(range(1, 17), 7),
+        LinearRank(lambda r, size: r, 7, 9),
+    ):
+        assert dist.cdf(50) == wilcoxon_w.cdf(50, 7, 9)
+
+
+def test_the_scores_are_copied():
+    scores = np.array([3.0, 1, 2, 7])
+    dist = LinearRank(scores, 2)
+    assert scores.tolist() == [3, 1, 2, 7]
+    scores[:] = 0
+    assert dist.support() == (3, 10)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "name"),
+    [
+        (([1, 2, 3], 4), "m"),
+        (([1, 2, 3], 1.5), "m"),
+        (([1, 2, 3], 1, 5), "n"),
+        (([1, np.nan], 1), "scores"),
+        (([1, np.inf], 1), "scores"),
+        (([[1, 2]], 1), "scores"),
+        (([1j, 2], 1), "scores"),
+        (([1e308, 1.5e308, 1], 2), "scores"),
+        (("klots", 3, 4), "scores"),
+        (("identity", 3, 4), "scores"),
+        (("klotz", 3), "n"),
+    ],
+)
+def test_bad_arguments(arguments, name):
+    with pytest.raises(ValueError, match=f"`{name}`"):
+        LinearRank(*arguments)

@@ -69,10 +69,12 @@ class Comparison:
             for upper, style in ((False, "o-"), (True, "^--")):
                 rows = np.flatnonzero((self.upper == upper) & (self.exact > 0))
                 rows = rows[self.exact[rows].argsort()]
-                label = f"{name}, upper tail" if upper and not self.upper.all() else name
+                label = name if upper == self.upper.all() else None
                 if len(rows):
                     sizes = np.where(errors[rows] == 0, np.nan, np.abs(errors[rows]))
                     ax.plot(self.exact[rows], sizes, style, color=f"C{index}", ms=4, label=label)
+        if self.upper.any() and not self.upper.all():
+            ax.plot([], [], "k^--", ms=4, label="upper tails")
         ax.set(
             xscale="log", yscale="log", xlabel="exact tail probability", ylabel="|relative error|"
         )

@@ -47,8 +47,7 @@ def inverse(evaluator: Evaluator, scale: Scale, q: Array, upper: bool) -> tuple[
     if (inside := (q > 0) & (q < 1)).any():
         k = law.next_support(quantile(evaluator, q[inside], upper))
         values[inside] = scale.value(k)
-        if evaluator.name != "exact":
-            doubtful[inside] = evaluator.tail(k, upper).doubtful
+        doubtful[inside] = evaluator.tail(k, upper).doubtful
     return values, doubtful
 
 

@@ -1,7 +1,7 @@
 """Evaluating many problems: rows with one law share it, and tasks can go to workers."""
 
-import multiprocessing
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
@@ -90,10 +90,11 @@ def _progress_bar(total: int) -> Any:
 def perform_all(todo: list[Task], options: Options) -> Iterator[tuple[Array, tuple[Answer, Array]]]:
     """Each task's rows and results."""
     with ExitStack() as stack:
-        mapper: Any = options.workers if callable(options.workers) else map
-        if mapper is map and not callable(options.workers) and min(options.workers, len(todo)) > 1:
-            pool = multiprocessing.Pool(min(options.workers, len(todo)))
-            mapper = stack.enter_context(pool).imap
+        mapper: Any = map
+        if callable(options.workers):
+            mapper = options.workers
+        elif (processes := min(options.workers, len(todo))) > 1:
+            mapper = stack.enter_context(ProcessPoolExecutor(processes)).map
         total = sum(len(task.rows) for task in todo)
         bar = stack.enter_context(_progress_bar(total)) if options.progress else None
         for task, result in zip(todo, mapper(perform, todo), strict=True):

@@ -10,10 +10,12 @@ from .._types import Array
 from .base import Answer, Evaluator, Method
 from .exact.method import ExactEvaluator
 from .exact.request import SECOND, Limits
+from .lumpiness import ripple
 from .saddlepoint import SaddlepointMethod
 
 _MEMORY = 2**30
 _WORK = 1.0 * SECOND
+_MAX_RIPPLE = 0.002  # beyond it, smooth tails near 0.05 are off by more than a percent or so
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,16 @@ class Auto(ExactEvaluator):
     def fallback(self) -> Evaluator:
         return SaddlepointMethod()._evaluator(self.law)
 
+    @cached_property
+    def lumpy(self) -> bool:
+        return ripple(self.law) > _MAX_RIPPLE
+
     def _tail(self, k: Array, upper: Array) -> Answer:
         logs, errors = self.solver.tail(k, upper)
         answer = Answer.of(np.minimum(logs, 0), self.name)
         if (missed := errors > self.limits.tolerance).any():
             answer[missed] = self.fallback.tail(k[missed], upper[missed])
+            answer.doubtful |= missed & self.lumpy
         return answer
 
     def _mass(self, k: Array) -> Answer:

@@ -152,14 +152,15 @@ class Method(ABC):
 def warn_if_doubtful(doubtful: Array, method: str, replaced: bool = False) -> None:
     if not doubtful.any():
         return
-    advice = "method='saddlepoint' or method='exact'"
-    if method in ("saddlepoint", "auto"):
-        advice = "method='exact'"
-    outcome = (
-        "the saddlepoint method stood in there" if replaced else "its values there are unreliable"
-    )
-    warn(
-        f"The {method} method breaks down at {np.count_nonzero(doubtful)} of the "
-        f"{doubtful.size} points asked for, so {outcome}. Use {advice}.",
-        ApproximationWarning,
-    )
+    where = f"{np.count_nonzero(doubtful)} of the {doubtful.size} points asked for"
+    if method == "auto":
+        message = (
+            f"An exact answer is too slow for method='auto' at {where}, and this law is too lumpy "
+            "to approximate well there. Use method='exact'."
+        )
+    else:
+        outcome = "the saddlepoint method stood in" if replaced else "its values are unreliable"
+        better = "" if method == "saddlepoint" else "method='saddlepoint' or "
+        message = f"The {method} method breaks down at {where}, so {outcome} there. "
+        message += f"Use {better}method='exact'."
+    warn(message, ApproximationWarning)

@@ -24,6 +24,20 @@ class Probe(NamedTuple):
     last: Array
 
 
+@np.errstate(all="ignore")
+def _secant_step(
+    below: Array, above: Array, moved: Array, excess: Array, last_excess: Array, sd: float
+) -> Array:
+    """The step to excess 0 along the logit of the position, which is linear near the centre and
+    logarithmic near the ends. `below` and `above` are the distances to the ends."""
+    below, above = below.astype(float), above.astype(float)
+    run = (np.log1p(moved / above) - np.log1p(-moved / below)) / (excess - last_excess)
+    run = np.where((run > 0) & (run < np.inf), run, sd / below + sd / above)
+    growth = np.expm1(np.clip(-excess * run, -100, 100))
+    step = np.ceil(growth * below * above / (above + below * (1 + growth)))
+    return np.clip(np.nan_to_num(step), -(2.0**61), 2.0**61)
+
+
 def first_passing(
     probe: Callable[[Array, Array], Probe], low: Array, high: Array, guess: Array, sd: float
 ) -> Array:
@@ -32,6 +46,7 @@ def first_passing(
     `probe(points, rows)` evaluates. Secant steps are taken while they halve the excess;
     otherwise the search strides outwards until it has a bracket, then bisects.
     """
+    before, after = low, high + 1
     low, high, point = low.copy(), high.copy(), guess.copy()
     count = len(low)
     last_point, last_excess = np.zeros(count, dtype=np.int64), np.full(count, np.nan)
@@ -44,10 +59,14 @@ def first_passing(
         low[rows] = np.where(found.passed, low[rows], np.minimum(found.last, high[rows] - 1))
         seen[found.passed.astype(int), rows] = True
 
-        with np.errstate(all="ignore"):
-            run = (k - last_point[rows]) / (found.excess - last_excess[rows])
-            step = np.ceil(-found.excess * np.where((run > 0) & (run < np.inf), run, sd))
-        step = np.clip(np.nan_to_num(step), -(2.0**61), 2.0**61)
+        step = _secant_step(
+            k - before[rows],
+            after[rows] - k,
+            k - last_point[rows],
+            found.excess,
+            last_excess[rows],
+            sd,
+        )
         inside = (step >= low[rows] - k) & (step <= high[rows] - k + 1)
         improving = inside & (np.abs(found.excess) < best[rows] / 2)
         stride[rows] = np.where(improving, np.abs(step) + 1, np.minimum(4 * stride[rows], 2.0**61))

@@ -10,7 +10,7 @@ from tests.benchmarks.measure import print_header, print_row
 from tests.patterns import PATTERNS, doubled_midranks
 
 LEVELS = {"0.1 to 0.01": (0.1, 0.01), "1e-3 to 1e-4": (1e-3, 1e-4), "1e-7 to 1e-8": (1e-7, 1e-8)}
-PLOTTED = ["U, 30:30", "U, 3:1000", "one decimal, 50:50", "Klotz, 20:20"]
+PLOTTED = ["U, 30:30", "U, 3:1000", "one decimal, 50:50", "Savage, 6:60"]
 
 
 def tied(pattern, m, n):
@@ -44,7 +44,8 @@ def worst_errors(dist, first, last):
     """For each method the largest relative error at nine levels in each tail, if any is reached."""
     levels = np.geomspace(first, last, 9)
     result = compare(dist, [dist.ppf(levels, method="exact"), dist.isf(levels, method="exact")])
-    reached = result.exact < 3 * first
+    # The saddlepoint method is exact at the two ends, which would flatter it.
+    reached = (result.exact < 3 * first) & ~np.isin(result.x, dist.support())
     return [abs(errors[reached]).max(initial=0) for errors in result.relative_error.values()]
 
 

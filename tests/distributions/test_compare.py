@@ -30,7 +30,7 @@ def test_a_breakdown_is_marked_and_not_warned_of():
 def test_the_plot_has_a_line_for_each_method_and_tail():
     result = compare(LinearRank("klotz", 8, 20))
     axes = result.plot(Figure().subplots())
-    assert len(axes.lines) == 8
+    assert [len(line.get_xdata()) > 0 for line in axes.lines].count(True) == 8
     assert axes.get_xscale() == axes.get_yscale() == "log"
     np.testing.assert_array_equal(axes.lines[0].get_xdata(), np.sort(result.exact[~result.upper]))
 

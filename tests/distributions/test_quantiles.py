@@ -41,7 +41,7 @@ def test_round_trips_over_a_whole_support(dist):
 def test_a_handful_of_evaluations_at_any_size(dist, q):
     with mock.patch.object(Evaluator, "tail", autospec=True, side_effect=Evaluator.tail) as tail:
         x = dist.ppf(q, method="exact")
-    assert tail.call_count <= (16 if q < 1e-6 else 7)
+    assert tail.call_count <= 8
     assert dist.cdf(x - 0.5) < q <= dist.cdf(x) * (1 + 1e-12)
     assert dist.ppf(dist.cdf(x)) == x
 

@@ -75,6 +75,12 @@ def test_a_billion_a_side_is_answered():
     )
 
 
+def test_auto_warns_when_it_must_smooth_a_lumpy_law():
+    x, y = two_samples("90% zeros, both signs", 30, 10**6)
+    with pytest.warns(rankstats.ApproximationWarning, match="lumpy.*method='exact'"):
+        assert rankstats.mannwhitneyu(x, y).method == "saddlepoint"
+
+
 def test_auto_says_what_ran():
     x, y = two_samples("untied", 100, 100)
     assert rankstats.linear_rank_test(x, y, "savage").method == "saddlepoint"

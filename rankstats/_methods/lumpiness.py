@@ -1,0 +1,27 @@
+"""How far a law is from anything that a smooth formula can follow."""
+
+import math
+
+import numpy as np
+from scipy import fft
+
+from .._laws.base import Law
+
+_BINS_PER_SD, _PERIOD_SDS = 4096, 16
+_FREQUENCIES = 6, 400  # in units of 1 / sd: past the central peak, and what the bins resolve
+
+
+def ripple(law: Law) -> float:
+    """The rough size of the cdf's ripples about a smooth curve, from the peaks that the
+    characteristic function has away from zero."""
+    moves, sd = law.moves, math.sqrt(law.variance)
+    length = _BINS_PER_SD * _PERIOD_SDS
+    bins = np.rint(moves.sign[0] * moves.size[0] / sd * _BINS_PER_SD % length).astype(int) % length
+    omega = 2 * math.pi / _PERIOD_SDS * np.arange(length // 2 + 1)
+    wanted = (omega > _FREQUENCIES[0]) & (omega < min(_FREQUENCIES[1], math.pi * sd))
+    wave = fft.rfft(np.bincount(bins, moves.count[0], length))[wanted] / law.size
+    if law.chosen:
+        heights = np.abs(wave) ** (law.chosen * (1 - law.chosen / law.size))
+    else:
+        heights = np.exp(law.size / 4 * (wave.real - 1))
+    return float((heights / omega[wanted]).sum()) * 2 / _PERIOD_SDS

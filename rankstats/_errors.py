@@ -3,7 +3,7 @@
 import numbers
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -29,8 +29,10 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def check_choice(name: str, value: Any, choices: Iterable[str], also: str = "") -> str:
+def check_choice(name: str, value: Any, choices: Collection[str], also: str = "") -> str:
     """The choice that `value` spells, in any letter case and with - or _."""
+    if isinstance(value, str) and value in choices:
+        return value
     spellings = {choice.replace("_", "-"): choice for choice in choices}
     if isinstance(value, str) and (found := spellings.get(value.lower().replace("_", "-"))):
         return found

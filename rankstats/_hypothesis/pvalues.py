@@ -12,7 +12,7 @@ from .options import Tails
 def log_pvalues(evaluator: Evaluator, k: Array, tails: Tails) -> Answer:
     if tails.alternative != "two-sided":
         return _one_side(evaluator, k, tails.alternative == "greater", tails.midp)
-    if tails.by_distance:
+    if tails.by_distance and (tails.midp or not evaluator.law.symmetric):
         return _by_distance(evaluator, k, tails.midp)
     upper = k > evaluator.law.mean
     answer = _one_side(evaluator, k, upper, tails.midp)

@@ -35,6 +35,7 @@ class SubsetSum(Law):
         self.stacked, self.width = scores.ndim == 2, scores.shape[-1]
         through = counts.cumsum(-1)
         self.size = int(through.flat[-1])
+        self.symmetric = 2 * chosen == self.size  # the items left out are a subset like any other
         self._lowest = np.minimum(np.maximum(chosen - through + counts, 0), counts)
         highest = np.minimum(np.maximum(through - (self.size - chosen), 0), counts)
         self.bottom = (self._lowest * scores).sum(-1)
@@ -91,6 +92,9 @@ class SubsetSum(Law):
         chosen = self.chosen - int(self.counts[:start].sum()) if start else self.chosen
         return Groups(self.offsets[start:end], self.counts[start:end], chosen)
 
+    def group_count(self, radius: int = MAX_TOP) -> int:
+        return self.width if radius >= self.scores[-1] else super().group_count(radius)
+
     @cached_property
     def moves(self) -> Moves:
         return subset_moves(self.offsets, self.counts, self.chosen).coarsened()
@@ -100,8 +104,12 @@ class SubsetSum(Law):
         sums = power_sums(self.scores - centre, self.counts, order)
         return [self.exact_mean, *subset_cumulants(sums, self.chosen)[1:]]
 
+    @property
+    def mirror(self) -> Law:
+        return self if self.symmetric else self._reflected
+
     @cached_property
-    def mirror(self) -> "SubsetSum":
+    def _reflected(self) -> Law:
         scores = self.scores[..., -1:] - self.scores[..., ::-1]
         return SubsetSum(scores, self.counts[..., ::-1], self.chosen, self.fuzz)
 

@@ -146,7 +146,7 @@ def _state_counts(coins: list[Coin], chosen: int | None, depth: float, merging: 
     index = np.arange(1, len(coins) + 1)
     if chosen:
         logs = np.minimum(logs, np.log1p(chosen / index).cumsum())
-    if merging:
+    if merging and len(coins) > 3:
         scores = np.array([coin.score for coin in coins])
         logs = np.minimum(logs, _log_distinct_states(scores, widths, chosen))
     return np.exp(np.concatenate([[0], np.clip(logs, 0, 200)]))

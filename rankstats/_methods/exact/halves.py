@@ -33,14 +33,21 @@ def halves(request: Request) -> Stages:
         return None
     reach = request.high + law.fuzz
     group_count = law.group_count(reach)
-    yield Cost(10.0 * group_count + 20 * MICROSECOND, 64.0 * group_count, ahead=200 * MICROSECOND)
+    half, drawn = group_count // 2, min(law.chosen, law.size - law.chosen)
+    # Near an end most items are out of reach, and few may be left to draw.
+    sparse = drawn <= 2 or group_count < law.group_count()
+    fewest = 0 if sparse else min(math.comb(half, min(drawn, half // 2, 40)), 2**99)
+    yield Cost(
+        10.0 * group_count + 20 * MICROSECOND,
+        64.0 * group_count,
+        ahead=200 * MICROSECOND + 25.0 * fewest,
+    )
     scores, counts, m, base = law.groups(reach).smaller_side()
     log_total = float(log_choose(law.size, law.chosen))
     if m <= 2:
         yield Cost(0, per_point=40.0 * group_count)
         return _Pairs(request, scores, counts, m, base, log_total)
 
-    half = group_count // 2
     each = np.minimum(counts[:half], m // max(half, 1))
     fewest = max(math.comb(half, min(m, half // 2, 40)), 2 ** min(np.log2(each + 1).sum(), 99))
     if log_choose(int(counts.sum()), m) > 650:

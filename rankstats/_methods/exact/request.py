@@ -112,7 +112,6 @@ class Request:
     mass: bool
     shared: bool  # whether the last digits may depend on the other points asked for
     limits: Limits
-    find_saddle: Callable[[], Saddle]
     solver: SubSolver
     extra_depth: float = 0  # raised when an answer turned out smaller than expected
 
@@ -124,7 +123,7 @@ class Request:
 
     def deeper(self, extra: float) -> "Request":
         request = replace(self, extra_depth=self.extra_depth + extra)
-        request.budget = self.budget
+        request.budget, request.saddle = self.budget, self.saddle
         return request
 
     @property
@@ -133,7 +132,10 @@ class Request:
 
     @cached_property
     def saddle(self) -> Saddle:
-        return self.find_saddle()
+        # A tail's kernel needs s > 0, so the tilt keeps clear of the mean.
+        law = self.law
+        highest = law.mean - 0.5 * min(math.sqrt(law.variance), law.mean)
+        return Saddle(law, min((self.low + self.high) / 2, highest))
 
     @cached_property
     def depth(self) -> float:

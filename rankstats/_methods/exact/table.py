@@ -16,7 +16,9 @@ def table(request: Request) -> Stages:
     group_count = law.group_count(request.high)
     if law.fuzz:
         return None
-    yield Cost(50.0 * group_count, 64.0 * group_count, ahead=0.3 * group_count * width)
+    fewest_rows = min(law.chosen, law.size - law.chosen) * width / law.top if law.chosen else 1
+    least = 0.3 * group_count * width * max(fewest_rows, 1) + 100 * MICROSECOND
+    yield Cost(50.0 * group_count, 64.0 * group_count, ahead=least)
     scores, counts, chosen = law.groups(request.high)
 
     # Items with score 0 move nothing; they make up the count at the end.

@@ -75,7 +75,7 @@ def _given_blocks(request: Request, groups: Groups, blocks: Array) -> Stages:
     likely = [_likely(request, scores[[block]], counts[[block]]) for block in listed]
     drawn = _likely(request, *rest) if m else np.zeros(1, dtype=np.int64)
     size = len(drawn) * math.prod(float(len(y)) for y in likely) / math.factorial(len(listed))
-    yield Cost(40.0 * items, 40.0 * items, ahead=30 * size)
+    yield Cost(90.0 * items, 40.0 * items, ahead=30 * size + MILLISECOND * len(drawn))
 
     def log_pmf(count: int, logit: float) -> Array:
         return log_binomial_pmf(count, logit, 0, count)

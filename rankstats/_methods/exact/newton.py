@@ -20,9 +20,10 @@ from .inversion import (
     point_cost,
 )
 from .request import MICROSECOND, Cost, Request, Stages
-from .spectrum import choose_grid, screen, sums_at, sums_costs, worth_keeping
+from .spectrum import choose_grid, sample_sums, screen, sums_at, sums_costs, worth_keeping
 
 _MAX_CHOSEN = 120
+_SCREEN_UP_TO = 200_000  # a shorter period is screened without first asking whether that pays
 _MAX_CANCELLATION = 300
 
 
@@ -61,31 +62,37 @@ def newton(request: Request) -> Stages:
     grid = choose_grid(period.length, int(scores[-1]) + 1)
     period = period._replace(length=grid.period)
     node_cost = 70 + 1.3 * m * len(weights)
-    nodes, first = yield from screen(weights[0], scores, grid, level, node_cost)
 
-    yield Cost(len(nodes) * (20.0 + m), 40.0 * len(nodes))
-    bounds, contributions = np.empty(len(nodes)), np.empty(len(nodes))
-    for part in chunks(len(nodes), elements=1 << 14):
-        bounds[part] = _horner(majorant, np.abs(first[part]) / totals[0])
-        contributions[part] = bounds[part] * kernel_modulus(request, nodes[part], grid.period)
-    kept = worth_keeping(contributions, negligible)
-    if kept.mean() < 0.8:
-        nodes, first, bounds = nodes[kept], first[kept], bounds[kept]
+    def bound(first: Array) -> Array:
+        return _horner(majorant, np.abs(first) / totals[0])
 
-    work = (len(weights) - 1) * min(sums_costs(len(scores), grid, len(nodes)))
-    work += len(nodes) * (node_cost - 30) + m * len(weights) * 2 * MICROSECOND
-    memory = 48.0 * len(nodes) + 8.0 * grid.period * len(weights) * (len(nodes) > grid.cells / 16)
-    yield Cost(work, memory, point_cost(len(nodes)))
-    others = [sums_at(w, scores, k, grid, len(nodes)) for k, w in enumerate(weights[1:], 2)]
+    first = None
+    if (
+        grid.period > _SCREEN_UP_TO
+        and (abs(sample_sums(weights[0], scores, grid)) >= level).mean() > 0.5
+    ):
+        count = grid.period // 2 + 1  # picking out the few negligible nodes would not pay
+    else:
+        nodes, first = yield from screen(weights[0], scores, grid, level, node_cost)
+        yield Cost(len(nodes) * (30.0 + m), 60.0 * len(nodes))
+        kept = worth_keeping(bound(first) * kernel_modulus(request, nodes, grid.period), negligible)
+        nodes, first, count = nodes[kept], first[kept], int(kept.sum())
+
+    unknown = list(enumerate(weights, 1))[first is not None :]
+    work = len(unknown) * min(sums_costs(len(scores), grid, count))
+    work += count * (node_cost - 30) + m * len(weights) * 2 * MICROSECOND
+    memory = 32.0 * count + 8.0 * grid.period * len(unknown) * (count > grid.cells / 16)
+    yield Cost(work, memory, point_cost(count))
+    nodes = np.arange(count) if first is None else nodes
+    others = [sums_at(w, scores, k, grid, count) for k, w in unknown]
     shift = Waves(m * middle - request.centre - base, grid.period, nodes)
-    values = first
-    for part in chunks(len(nodes), elements=1 << 13):
-        sums = [first[part], *(other(nodes[part]) for other in others)]
+    values, noise = np.empty(count, dtype=complex), np.empty(count)
+    for part in chunks(count, elements=1 << 14):
+        sums = ([] if first is None else [first[part]]) + [other(nodes[part]) for other in others]
         values[part] = _elementary(sums, m) * shift(nodes[part]) * none_taken
+        noise[part] = 4 * m * EPSILON * bound(sums[0])
     log_scale = saddle.log_norm + saddle.s * request.centre
-    return Inversion(
-        request, period, nodes, values, np.multiply(bounds, 4 * m * EPSILON, out=bounds), log_scale
-    )
+    return Inversion(request, period, nodes, values, noise, log_scale)
 
 
 def _majorant(totals: list[float], m: int) -> Array:

@@ -143,8 +143,19 @@ def sums_at(
         spectrum = Spectrum(weights, scores, grid)
         return lambda nodes: spectrum.at(nodes * multiple)
     if _by_products(len(scores), grid.period):
-        return _Products(weights, scores * multiple, grid.period, 512).at
+        return _Products(weights, scores * multiple, grid.period, 1024).at
     return Spectrum(weights, scores * multiple, grid.dense).at
+
+
+def sample_sums(
+    weights: Array,
+    scores: Array,
+    grid: Grid,
+) -> Array:
+    """Rough sums at a fixed scatter of nodes. Very many light groups cancel, so are left out."""
+    heavy = weights > weights.sum() / 4000
+    sample = (np.arange(1, 257) * (math.sqrt(5) - 1) % 1 * (grid.period // 2)).astype(np.int64)
+    return _direct(weights[heavy], scores[heavy], grid.period, sample)
 
 
 def _plan_screen(
@@ -159,10 +170,7 @@ def _plan_screen(
     """The grid that makes the screen cheapest, judged from a sample of nodes if it is large."""
     heights = np.array([-math.inf if real else 0.0])
     if grid_cost(len(scores), grid.cells).work > 5 * MILLISECOND:
-        # Very many light groups cancel at almost every node.
-        heavy = weights > weights.sum() / 4000
-        sample = (np.arange(1, 257) * (math.sqrt(5) - 1) % 1 * (grid.period // 2)).astype(np.int64)
-        sums = _direct(weights[heavy], scores[heavy], grid.period, sample)
+        sums = sample_sums(weights, scores, grid)
         heights = sums.real if real else np.abs(sums)
     spread = _OVERSHOOT * 3 * math.sqrt(weights @ weights)
     later = (heights >= level).mean() * grid.period / 2 * node_cost
@@ -199,8 +207,6 @@ def screen(
     yield cost
 
     spectrum = Spectrum(weights, scores, grid, rough)
-    if grid.stride == 1 and level <= 0 and not real:
-        return np.arange(len(spectrum.values)), spectrum.values
     heights = height(spectrum.values)
     if grid.stride == 1:
         nodes = np.flatnonzero(heights >= level)

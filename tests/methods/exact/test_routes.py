@@ -265,6 +265,7 @@ def test_two_values_at_a_million_a_side():
         ("three values", 15_000, 30_000, ("fourier", "enumeration")),
         ("four values", 10**5, 2 * 10**5, ("fourier", "enumeration")),
         ("five values", 100, 10**5, ("newton", "enumeration")),
+        ("one decimal", 5, 10**5, ("newton", "halves")),
         ("90% zeros", 5000, 10**5, ("fourier", "by_block")),
         ("a few ties", 100, 10**5, ("fourier", "newton")),
         ("a block, 300 around", 10**5, 2 * 10**5, ("fourier", "narrowed")),

@@ -10,7 +10,7 @@ from .._laws.base import Law, LimitMoments
 from .._laws.rank_sum import RankSum
 from .._laws.scale import Scale, to_integers
 from .._laws.subset_sum import SubsetSum, subset_law
-from .._samples.convert import to_sample
+from .._samples.convert import summable, to_sample
 from .._samples.families import FAMILIES, find_family, score_ranks
 from .._samples.rounding import as_recorded
 from .._types import Array
@@ -97,7 +97,7 @@ def _family_law(scores: Any, m: int, n: int | None) -> tuple[Law, Scale]:
 
 def _checked_scores(scores: Any, m: int, n: int | None) -> Array:
     sample = to_sample("scores", scores)
-    values = sample.values.astype(float) if sample.values.dtype == object else sample.values
+    (values,) = summable("`scores`", sample.values)
     if values.ndim != 1 or sample.kind != "numbers":
         raise ValueError(
             f"`scores` must be a 1-D array of numbers; got {sample.kind} of shape {values.shape}."

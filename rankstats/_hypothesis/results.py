@@ -51,7 +51,7 @@ class ConfidenceInterval(_Pair):
     low, high : float or ndarray
         The limits, which belong to the interval. An unbounded side is infinite.
     confidence_level : float or ndarray
-        The level attained: one minus the sizes of the tests that set the two limits.
+        The level attained: one minus the size of the test, under the null laws at the limits.
     """
 
     _fields, _extras = ("low", "high"), ("confidence_level",)
@@ -155,7 +155,9 @@ class ShiftTestResult(RankTestResult):
             if alternative != "greater":
                 above = shift.negated().lower_limit(1 - float(level), options)
             low[row], high[row] = below[0], 0.0 - above[0]
-            attained[row], doubtful[row] = 1 - below[1] - above[1], below[2] or above[2]
+            # By distance, the test at each limit already counts both its tails.
+            size = max(below[1], above[1]) if options.tails.by_distance else below[1] + above[1]
+            attained[row], doubtful[row] = 1 - size, below[2] or above[2]
         if doubtful.any():
             warn_if_doubtful(doubtful, options.method._name, options.method._is_series)
         attained = attained.reshape(self._rows.shape)[()]

@@ -79,7 +79,7 @@ class Shift:
         return next(two_sample(x[None], y[None]))
 
     def lower_limit(self, alpha: float, options: Options) -> tuple[float, float, bool]:
-        """The least shift not rejected as too small, the size of that tail, and any breakdown."""
+        """The least shift not rejected as too small, the size of that test, and any breakdown."""
         sums, count = self.sums, self.sums.count
         tests = {count: _Test(self._problem(sums.cuts(math.inf, True)), alpha, options)}
         tied = any((values[1:] == values[:-1]).any() for values in (sums.a, sums.b))
@@ -140,7 +140,7 @@ class _Test:
         return rejected & high, np.where(high, z, -z) - self.z
 
     def region(self) -> tuple[int, float]:
-        """The least index rejected as too large, and the probability of that or more."""
+        """The least index rejected as too large, and the probability of one as extreme."""
         law, sd = self.law, math.sqrt(self.law.variance)
         guess = np.array([int(law.mean + self.z * sd)])
         k = first_passing(
@@ -150,5 +150,7 @@ class _Test:
             guess,
             sd,
         )
-        size = math.exp(self._log_pvalue(k, Tails("greater"))[0]) if k[0] <= law.top else 0.0
+        tails = self.options.tails
+        tails = tails._replace(midp=False) if tails.by_distance else Tails("greater")
+        size = math.exp(self._log_pvalue(k, tails)[0]) if k[0] <= law.top else 0.0
         return int(k[0]), size

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import check_choice, check_flag
-from .._samples.convert import Sample, comparable, to_sample
+from .._samples.convert import Sample, comparable, summable, to_sample
 from .._samples.families import FAMILIES, find_family
 from .._samples.rounding import as_recorded, round_significant
 from .._samples.rows import Rows, arrange
@@ -276,7 +276,7 @@ def linear_rank_test(
 
 
 def _as_scores(arrays: list[Array], digits: int | None) -> list[Array]:
-    arrays = [array.astype(float) if array.dtype == object else array for array in arrays]
+    arrays = summable("`x` and `y`", *arrays)
     for name, array in zip("xy", arrays):
         if not np.isfinite(array).all():
             raise ValueError(f"`{name}` must be finite for scores='identity'; got an infinity.")

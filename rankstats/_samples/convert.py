@@ -249,6 +249,19 @@ def _in_common_unit(sample: Sample, samples: list[Sample]) -> Array:
     )
 
 
+def summable(name: str, *arrays: Array) -> list[Array]:
+    """Values that are to be added up, which exact objects cannot be at any speed."""
+    if arrays[0].dtype != object:
+        return list(arrays)
+    exact = {value for array in arrays for value in array.flat}
+    if max(map(abs, exact), default=0) > 1e308 or len(set(map(float, exact))) < len(exact):
+        raise ValueError(
+            f"{name} must fit float64 or int64 to be summed; some values are too large or differ "
+            "by too little. Subtract a common offset, or rescale."
+        )
+    return [array.astype(float) for array in arrays]
+
+
 def comparable(*samples: Sample) -> list[Sample]:
     """The samples with one dtype; times become counts of their common unit."""
     same = _same_dtype(list(samples))

@@ -14,6 +14,7 @@ options = st.fixed_dictionaries(
     {
         "alternative": st.sampled_from(["two-sided", "less", "greater"]),
         "midp": st.booleans(),
+        "two_sided": st.sampled_from(["double", "distance"]),
         "method": st.sampled_from(["auto", "auto", "asymptotic"]),
     }
 )

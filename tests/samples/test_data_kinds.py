@@ -128,6 +128,16 @@ def test_samples_of_different_types():
     )
 
 
+def test_data_as_scores_keep_their_digits_or_are_refused():
+    expected = linear_rank_test(X, Y, "identity").pvalue
+    for holder in ("above 2**53", "Decimal", "float32 tenths", "datetime64", "thirds"):
+        assert (
+            linear_rank_test(HOLDERS[holder](X), HOLDERS[holder](Y), "identity").pvalue == expected
+        )
+    with pytest.raises(ValueError, match="`x` and `y` must fit"):
+        linear_rank_test(HOLDERS["long integers"](X), HOLDERS["long integers"](Y), "identity")
+
+
 def test_float32_loses_nothing():
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(2, 20_000)).astype(np.float32)

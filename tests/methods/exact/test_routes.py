@@ -336,6 +336,14 @@ def test_a_tail_that_holds_the_mean_can_still_be_tiny():
     assert float(expected) == pytest.approx(dist.sf(0), rel=1e-9)
 
 
+@pytest.mark.parametrize(("sizes", "m"), [([500, 400, 450], 600), ([60, 9, 70, 40], 150)])
+def test_irrational_scores_in_a_few_groups(sizes, m):
+    integers = np.sort(np.random.default_rng(0).integers(-(2**45), 2**45, len(sizes)))
+    ways = counts.sparse_subset_counts(integers, sizes, m)
+    table = counts.Table({total / 2**44: count for total, count in ways.items()})
+    assert_matches(LinearRank(np.repeat(integers / 2**44, sizes), m), table, spread(table))
+
+
 def test_a_pmf_far_below_its_neighbours():
     table = counts.Table(counts.sparse_subset_counts([0, 701, 1600], [500, 400, 450], 600))
     dist = LinearRank(np.repeat([0, 701, 1600], [500, 400, 450]), 600)

@@ -113,9 +113,11 @@ class Moves:
             shift[rows], last_s[rows] = moves.balance(s, guess, tolerance), s
             mean, variance, slope[rows], _ = moves.moments(s, shift[rows])
             step = (np.log(mean) - np.log(target[rows])) * mean / variance
-            return step, np.abs(mean - target[rows]) < tolerance * np.sqrt(variance)
+            # A rare large move inflates the variance, so the step itself must be small too.
+            settled = np.abs(step) < tolerance * (np.abs(s) + reach[rows] / 4)
+            return step, settled & (np.abs(mean - target[rows]) < tolerance * np.sqrt(variance))
 
-        reach = 4 / self.size.max(-1)
+        reach = 4 / self.size.max(-1) + np.zeros(len(target))
         start = np.clip(np.log(mean / target) * mean / variance, -reach, reach)
         s = find_roots(step_at, start, reach)
         return s, shift + slope * (s - last_s)

@@ -46,8 +46,15 @@ def test_a_handful_of_evaluations_at_any_size(dist, q):
     assert dist.ppf(dist.cdf(x)) == x
 
 
-def test_irrational_quantiles_take_few_evaluations():
-    dist = LinearRank("savage", 17, 17)
+@pytest.mark.parametrize(
+    "dist",
+    [
+        LinearRank("savage", 17, 17),
+        LinearRank(np.repeat(np.sqrt([2, 3, 7, 19]), [300, 200, 250, 100]), 400),
+        LinearRank(np.repeat([0, 30_011, 64_007], [30_000, 31_000, 29_000]), 40_000),
+    ],
+)
+def test_lumpy_quantiles_take_few_evaluations(dist):
     with mock.patch.object(Evaluator, "tail", autospec=True, side_effect=Evaluator.tail) as tail:
         x = dist.ppf(0.025)
     assert tail.call_count <= 12

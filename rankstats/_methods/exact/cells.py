@@ -13,6 +13,7 @@ from ..._numerics import run_starts
 from ..._types import Array
 from .planner import COUNTING, ROUTES, Built, build_windows
 from .request import MILLISECOND, SECOND, Limits, Request, SubSolver
+from .zoom import Zoom
 
 _TILT_WORK = 1.5 * MILLISECOND  # finding a tilt and inverting costs at least this much
 _CALL_WORK = 0.2 * MILLISECOND
@@ -68,6 +69,10 @@ class _Cell:
             return []
         halves = replace(request, high=request.centre), replace(request, low=request.centre + 1)
         return [_Cell(half) for half in halves]
+
+    def everything_built(self) -> list[Built]:
+        parts = vars(self).get("parts", [])  # not yet asked for: nothing built
+        return self.built + [built for part in parts for built in part.everything_built()]
 
     def _each_window(self, points: int) -> Iterator[Built]:
         yield from list(self.built)
@@ -130,6 +135,14 @@ class LowerTail:
         limits = self.limits._replace(work=min(_TILT_WORK * cell_count, self.limits.work))
         request = self._request(0, min(int(self.law.mean) + 1, self.law.top), limits)
         self.counted = next(build_windows(request, points, COUNTING), self.counted)
+
+    def plateau(self, k: Array) -> tuple[Array, Array]:
+        first, last = k.copy(), k.copy()
+        built = [b for cell in self.cells.values() for b in cell.everything_built()]
+        for each in (self.counted, *built):
+            if each and isinstance(each.window, Zoom):
+                each.window.widen(first, last)
+        return first, last
 
     def __call__(self, k: Array) -> tuple[Array, Array]:
         if len(k) == 1:

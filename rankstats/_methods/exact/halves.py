@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,7 @@ from ..._laws.base import Law
 from ..._numerics import chunks, log_choose, ragged_ranges, safe_log
 from ..._types import Array
 from .request import MICROSECOND, Cost, Request, Stages
-
-_NEAR_SUMS = 200_000
+from .zoom import MAX_LISTED
 
 # Sums of the subsets of one size, and how many subsets have each (None: one each).
 Sums = tuple[Array, Array | None]
@@ -166,26 +166,14 @@ class Halves:
 
     def __init__(self, request: Request, joins: list[Join], log_total: float) -> None:
         self.request, self.log_total = request, log_total
-        # The cdf's steps on one short range, between two end marks.
-        self.near_sums, self.near_ways = np.zeros(1, dtype=np.int64), np.zeros(1)
-        self.last_point = 0
         self.joins = [
             Join(b, a, *rest) if len(b[0]) < len(a[0]) else Join(a, b, *rest)
             for a, b, *rest in joins
         ]
 
     def __call__(self, k: Array) -> tuple[Array, float]:
-        request = self.request
-        if request.shared and len(k) == 1 and not request.mass:
-            self._zoom_towards(int(k[0]))
-        near, total = self._is_near(k), np.empty(len(k))
-        total[near] = self.near_ways[self.near_sums.searchsorted(k[near], "right") - 1]
-        total[~near] = self._ways(k[~near])
-        return safe_log(total) - self.log_total, 0.0
-
-    def _ways(self, k: Array) -> Array:
         total, fuzz, mass = np.zeros(len(k)), self.request.law.fuzz, self.request.mass
-        for (short, short_ways), (long, ways), base, copies in self.joins if len(k) else ():
+        for (short, short_ways), (long, ways), base, copies in self.joins:
             running = None if ways is None or mass else np.concatenate([[0], ways.cumsum()])
             for rows in chunks(len(k), len(short)):
                 room = (k[rows, None] + base) - short[::-1]
@@ -196,39 +184,20 @@ class Halves:
                     found = running[found]
                 found = found if short_ways is None else found * short_ways[::-1]
                 total[rows] += float(copies) * found.sum(-1)
-        return total
+        return safe_log(total) - self.log_total, 0.0
 
-    def _is_near(self, k: Array) -> Array:
-        return (k >= self.near_sums[0]) & (k < self.near_sums[-1]) & (not self.request.mass)
-
-    def _zoom_towards(self, k: int) -> None:
-        """Once a quantile search has closed in, list the sums around it and answer from those."""
-        radius, self.last_point = 2 * abs(k - self.last_point) + 1, k
-        pairs = sum(float(len(join.first[0])) * len(join.second[0]) for join in self.joins)
-        expected = pairs * radius / math.sqrt(self.request.law.variance)
-        if expected > _NEAR_SUMS or self._is_near(np.array([k]))[0]:
-            return
-        low, high = max(k - radius, -1), min(k + radius, self.request.high)
-        sums, weights = [np.array([low, high + 1])], [np.append(self._ways(np.array([low])), 0)]
-        for (short, short_ways), (long, ways), base, copies in self.joins:
+    def outcomes(self, low: int, high: int) -> Iterator[tuple[Array, Array] | None]:
+        # The largest join first: it is the likeliest to show that there are too many.
+        joins = sorted(self.joins, key=lambda join: -len(join.first[0]) * len(join.second[0]))
+        for (short, short_ways), (long, ways), base, copies in joins:
             start, end = (long.searchsorted(x + base - short[::-1], "right") for x in (low, high))
-            if sum(map(len, sums)) + (end - start).sum() > 4 * _NEAR_SUMS:
-                return
+            if (end - start).sum() > MAX_LISTED:
+                yield None
             owner, index = ragged_ranges(start, end - start)
-            sums.append(short[::-1][owner] + long[index] - base)
-            each = (
-                1.0 if ways is None or short_ways is None else short_ways[::-1][owner] * ways[index]
-            )
-            weights.append(np.full(len(index), float(copies)) * each)
-        order = np.concatenate(sums).argsort(kind="stable")
-        self.near_sums = np.concatenate(sums)[order]
-        self.near_ways = np.concatenate(weights)[order].cumsum()
-
-    def plateau(self, k: Array) -> tuple[Array, Array]:
-        """Where they are known, the last sum up to k and the point before the next."""
-        near, after = self._is_near(k), self.near_sums.searchsorted(k, "right")
-        first, last = self.near_sums.take(after - 1), self.near_sums.take(after, mode="clip") - 1
-        return np.where(near, first, k), np.where(near, last, k)
+            logs = np.full(len(index), math.log(copies) - self.log_total)
+            if ways is not None and short_ways is not None:
+                logs += np.log(short_ways[::-1][owner] * ways[index])
+            yield short[::-1][owner] + long[index] - base, logs
 
 
 def range_sums(weights: Array | None, start: Array, end: Array) -> Array:

@@ -8,7 +8,6 @@ from ..._errors import ExactTooLargeError, check_integer
 from ..._laws.base import Law
 from ..._types import Array
 from ..base import Answer, Evaluator, Method
-from .halves import Halves
 from .request import SECOND, Limits
 from .solver import Solver
 
@@ -78,12 +77,4 @@ class ExactEvaluator(Evaluator):
         return self._accepted(*self.solver.mass(k))
 
     def plateau(self, k: Array) -> tuple[Array, Array]:
-        low, high, last = k.copy(), k.copy(), self.law.top - 1
-        is_high = self.solver.is_high(k)
-        for mirrored, rows in ((False, ~is_high), (True, is_high)):
-            counted = self.solver.end(mirrored, False).counted if rows.any() else None
-            if counted and isinstance(counted.window, Halves):
-                rows = rows & ((last - k if mirrored else k) <= counted.high)
-                below, above = counted.window.plateau(last - k[rows] if mirrored else k[rows])
-                low[rows], high[rows] = (last - above, last - below) if mirrored else (below, above)
-        return low, high
+        return self.solver.plateau(k)

@@ -16,6 +16,7 @@ from .recurrence import recurrence
 from .request import Cost, Request, Route, Window
 from .smooth import smooth
 from .table import table
+from .zoom import Listable, Zoom
 
 # These count outcomes: their windows serve every point below, and never lose accuracy.
 COUNTING: tuple[Route, ...] = (
@@ -66,7 +67,11 @@ def build_windows(request: Request, points: int, routes: tuple[Route, ...]) -> I
             if finished.value is None:
                 continue
             route = routes[turn]
-            yield Built(finished.value, route in COUNTING, request.high, cost.per_point)
+            window = finished.value
+            if request.shared and not request.mass and isinstance(window, Listable):
+                low = 0 if route in COUNTING else request.low
+                window = Zoom(window, low, request.high, limits.tolerance)
+            yield Built(window, route in COUNTING, request.high, cost.per_point)
             if tries < len(depths := TILTING.get(route, ())):
                 stages = route(request.deeper(depths[tries]))
                 heapq.heappush(queue, (0.0, turn, Cost(0), stages, tries + 1))

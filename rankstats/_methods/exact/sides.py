@@ -5,6 +5,7 @@ Measured from the pivot's score, a side's sums do not depend on j, so they are s
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..._laws.base import Groups
 from ..._numerics import chunks, log_sum, ragged_ranges, run_starts, safe_log
 from ..._types import Array, Numbers
 from .request import Cost, Request, relative
+from .zoom import MAX_LISTED
 
 TABLE_COST, QUERY_COST = 5, 40  # for each j and each state of the longer and the shorter side
 
@@ -123,6 +125,27 @@ class Joined:
         result[point[starts]] = np.logaddexp.reduceat(logs, starts)
         return result
 
+    def outcomes(self, low: int, high: int) -> Iterator[tuple[Array, Array] | None]:
+        query, table = self.query, self.table
+        for part in chunks(len(self.j), len(query.sums)):
+            j, before = self.j[part], self.shifts[part, None] + query.sums
+            query_logs = self._query_logs(j)
+            start, end = (table.sums.searchsorted(x - before, "right") for x in (low, high))
+            lengths = ((end - start) * (query_logs > -np.inf)).ravel()
+            if lengths.sum() > 4 * MAX_LISTED:
+                yield None
+            owner, index = ragged_ranges(start.ravel(), lengths)
+            counts = j[owner // len(query.sums)] - table.drawn[index]
+            logs = self._pivot_weights(table.pivot, table.pivot.logs, counts, -np.inf)
+            logs += table.logs[index] + query_logs.ravel()[owner]
+            k = (before.ravel()[owner] + table.sums[index])[logs > -np.inf]
+            yield k, logs[logs > -np.inf] + (self.log_norm + self.s * k)
+
+    def _query_logs(self, j: Array) -> Array:
+        query = self.query
+        counts = (self.chosen - j)[:, None] - query.drawn
+        return self._pivot_weights(query.pivot, query.pivot.logs, counts, -np.inf) + query.logs
+
     def _every_mass(self, first: int, last: int) -> Array:
         """For a dense array of points it is cheaper to visit each outcome once."""
         query, table, total = self.query, self.table, np.zeros(last - first + 3)
@@ -153,14 +176,12 @@ class Joined:
         total = np.full(len(k), -np.inf)
         for part in chunks(len(self.j), len(query.sums if mass else self.table.sums)):
             j, shifts = self.j[part], self.shifts[part]
-            counts = (self.chosen - j)[:, None] - query.drawn
-            query_logs = self._pivot_weights(query.pivot, query.pivot.logs, counts, -np.inf)
-            query_logs += query.logs
+            query_logs = self._query_logs(j)
             if not mass:
                 sums, running, in_logs, log_unit = self._tails(j, shifts)
                 if not len(sums):
                     continue
-            for rows in chunks(len(k), counts.size):
+            for rows in chunks(len(k), query_logs.size):
                 room = (k[rows, None] - shifts)[:, :, None] - query.sums
                 if mass:
                     found = self._masses(j, room, query_logs)

@@ -39,6 +39,15 @@ class Solver:
     def is_high(self, k: Array) -> Array:
         return k + 0.5 > self.law.mean
 
+    def plateau(self, k: Array) -> tuple[Array, Array]:
+        """The ends of a range around each k on which the cdf is known to be flat."""
+        high, end = self.is_high(k), self.law.top - 1
+        first, last = self.end(False, False).plateau(k)
+        if high.any():
+            below, above = self.end(True, False).plateau(end - k[high])
+            first[high], last[high] = end - above, end - below
+        return first, last
+
     def mass(self, k: Array) -> tuple[Array, Array]:
         return self._from_ends(np.clip(k, 0, self.law.top), k > self.law.mean, True)
 

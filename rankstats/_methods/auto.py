@@ -14,7 +14,7 @@ from .lumpiness import ripple
 from .saddlepoint import SaddlepointMethod
 
 _MEMORY = 2**30
-_WORK = 1.35 * SECOND  # predictions run high, so this takes about a second
+_WORK = 1.0 * SECOND
 _MAX_RIPPLE = 0.002  # beyond it, smooth tails near 0.05 are off by more than a percent or so
 
 

@@ -15,6 +15,8 @@ def ripple(law: Law) -> float:
     """The rough size of the cdf's ripples about a smooth curve, from the peaks that the
     characteristic function has away from zero."""
     moves, sd = law.moves, math.sqrt(law.variance)
+    if moves.size.max() * _BINS_PER_SD < 2 * sd:
+        return 0.0  # the bins cannot tell the items apart, and no lump is that large
     length = _BINS_PER_SD * _PERIOD_SDS
     bins = np.rint(moves.sign[0] * moves.size[0] / sd * _BINS_PER_SD % length).astype(int) % length
     omega = 2 * math.pi / _PERIOD_SDS * np.arange(length // 2 + 1)

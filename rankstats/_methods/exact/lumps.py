@@ -114,8 +114,10 @@ class _Mixture:
         if self.untied:
             return fixed + np.where(drawn <= 5, drawn**2 * span, 0)
         listing = np.minimum(log_choose(groups // 2 + drawn, drawn), 50)
-        # A few draws leave no frequency negligible.
-        inversion = 60 * span * np.where(drawn <= 24, drawn, 2)
+        # Far from zero each draw shrinks the transform by about the root of this; a few draws
+        # leave no frequency negligible.
+        variety = self.items**2 / float(self.counts @ self.counts)
+        inversion = 60 * span * np.where(drawn <= 50 / math.log(8 + variety), drawn, 2)
         return fixed + np.where(drawn > 2, np.minimum(100 * np.exp(listing), inversion), 0)
 
     def _log_scale(self, k: Array) -> Array:

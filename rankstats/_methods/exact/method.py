@@ -12,7 +12,7 @@ from .request import SECOND, Limits
 from .solver import Solver
 
 DEFAULT_MEMORY = 2**31
-_DEFAULT_WORK = 30 * SECOND
+_DEFAULT_WORK = 60 * SECOND
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ class ExactMethod(Method):
     Parameters
     ----------
     max_memory : int, default: 2**31
-        The bytes of working memory allowed. Work is limited too, to about half a minute; a
+        The bytes of working memory allowed. Work is limited too, to about a minute; a
         larger `max_memory` raises that limit in proportion.
 
     Raises

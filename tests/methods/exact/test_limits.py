@@ -7,6 +7,7 @@ import pytest
 
 import rankstats
 from rankstats import ExactMethod, ExactTooLargeError, LinearRank, bagai, signed_rank, wilcoxon_u
+from rankstats._methods.lumpiness import ripple
 from tests.patterns import two_samples
 
 IRRATIONAL = np.sqrt(np.arange(2.0, 202))
@@ -79,6 +80,13 @@ def test_auto_warns_when_it_must_smooth_a_lumpy_law():
     x, y = two_samples("90% zeros, both signs", 30, 10**6)
     with pytest.warns(rankstats.ApproximationWarning, match="lumpy.*method='exact'"):
         assert rankstats.mannwhitneyu(x, y).method == "saddlepoint"
+
+
+@pytest.mark.parametrize(
+    "dist", [bagai(10**9), LinearRank("klotz", 10**5, 10**5), LinearRank("savage", 40, 60)]
+)
+def test_a_smooth_law_is_not_taken_for_lumpy(dist):
+    assert ripple(dist._one_law()[0]) < 1e-6
 
 
 def test_auto_says_what_ran():

@@ -10,7 +10,6 @@ import numpy as np
 from .._laws.base import Law
 from .._laws.moves import can_stack
 from .._methods.base import Answer, Method
-from .._methods.saddlepoint import SaddlepointMethod
 from .._numerics import chunks, run_starts
 from .._types import Array
 from .options import Options, Tails
@@ -56,19 +55,17 @@ def tasks(problems: Problems, rows: Array, options: Options) -> Iterator[Task]:
 
 
 def _answer(law: Law, k: Array, method: Method, tails: Tails) -> tuple[Answer, Array]:
-    answer = log_pvalues(method._evaluator(law), k, tails)
-    if method._is_series and (broken := answer.doubtful.copy()).any():
-        # A broken series may give 0 or the wrong side, which must not be published.
-        answer[broken] = log_pvalues(SaddlepointMethod()._evaluator(law), k[broken], tails)
-        answer.doubtful = broken
+    answer = log_pvalues(method, method._evaluator(law), k, tails)
     return answer, answer.probability(law)
 
 
 def perform(task: Task) -> tuple[Answer, Array]:
     """The answers and the p-values."""
     _, laws, which, k, method, tails = task
-    if _at_once(method, laws) or len(k) == 1:
-        return _answer(laws if _at_once(method, laws) else laws.row(0), k, method, tails)
+    if _at_once(method, laws):
+        return _answer(laws, k, method, tails)
+    if len(k) == 1:
+        return _answer(laws.row(0), k, method, tails)
     answer, pvalues = Answer.of(np.empty(len(k)), ""), np.empty(len(k))
     starts = run_starts(which).tolist()
     for start, end in zip(starts, [*starts[1:], len(k)]):

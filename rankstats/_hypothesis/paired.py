@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import check_choice, check_flag
-from .._samples.convert import SampleTypeError, comparable, to_sample
+from .._samples.convert import SampleTypeError, comparable, fewest_digits, to_sample
 from .._samples.rounding import as_recorded, differences, round_significant
 from .._samples.rows import arrange
 from .._types import Array
@@ -89,7 +89,7 @@ def wilcoxon(
         raise SampleTypeError(
             f"`x` alone must hold differences, as numbers or durations; got {samples[0].kind}."
         )
-    narrowest = min((sample.digits for sample in samples if sample.digits), default=None)
+    narrowest = fewest_digits(samples)
 
     def subtract(*arrays: Array) -> list[Array]:
         d = arrays[0] if y is None else differences(*as_recorded(list(arrays), narrowest))

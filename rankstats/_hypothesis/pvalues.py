@@ -3,13 +3,25 @@
 import numpy as np
 from scipy import special
 
-from .._methods.base import Answer, Evaluator
+from .._methods.base import Answer, Evaluator, Method
+from .._methods.saddlepoint import SaddlepointMethod
 from .._numerics import LOG_2
 from .._types import Array, Numbers
 from .options import Tails
 
 
-def log_pvalues(evaluator: Evaluator, k: Array, tails: Tails) -> Answer:
+def log_pvalues(method: Method, evaluator: Evaluator, k: Array, tails: Tails) -> Answer:
+    """The p-values by `method`, whose evaluator for the law is given."""
+    answer = _from_tails(evaluator, k, tails)
+    if method._is_series and (broken := answer.doubtful.copy()).any():
+        # A broken series may give 0 or the wrong side, which must not be published.
+        stand_in = SaddlepointMethod()._evaluator(evaluator.law)
+        answer[broken] = _from_tails(stand_in, k[broken], tails)
+        answer.doubtful = broken
+    return answer
+
+
+def _from_tails(evaluator: Evaluator, k: Array, tails: Tails) -> Answer:
     if tails.alternative != "two-sided":
         return _one_side(evaluator, k, tails.alternative == "greater", tails.midp)
     if tails.by_distance and (tails.midp or not evaluator.law.symmetric):

@@ -14,7 +14,6 @@ from scipy import special
 
 from .._laws.scale import decimal_numerators
 from .._methods.quantile import Probe, first_passing, level_margin
-from .._methods.saddlepoint import SaddlepointMethod
 from .._types import Array
 from .driver import asymptotic
 from .options import Options, ScipyNormal, Tails
@@ -59,17 +58,14 @@ class Shift:
         return Shift(*self.samples[::-1]) if self.two_samples else Shift(-self.samples[0])
 
     @cached_property
-    def _tie_ranges(self) -> list[Array]:
-        """For each entry of a, then of b, where its tie group starts and ends."""
-        return [
-            v.searchsorted(v, side)
-            for v in (self.sums.a, self.sums.b)
-            for side in ("left", "right")
-        ]
+    def _tie_ranges(self) -> tuple[Array, Array, Array]:
+        """Where each entry's tie group starts and ends in a, and where it starts in b."""
+        a, b = self.sums.a, self.sums.b
+        return a.searchsorted(a), a.searchsorted(a, "right"), b.searchsorted(b)
 
     def _problem(self, cuts: Array) -> Problems:
         """The test for a shift that lies above cuts[i] of row i's sums, posed on ranks."""
-        a_start, a_end, b_start, _ = self._tie_ranges
+        a_start, a_end, b_start = self._tie_ranges
         if not self.two_samples:
             ranks = np.where(cuts <= a_start, a_end - cuts, a_start - cuts)
             return next(signed_ranks(ranks[None]))[0]
@@ -120,13 +116,10 @@ class _Test:
     def _log_pvalue(self, k: Array, tails: Tails) -> Array:
         method = self.options.method
         if isinstance(method, ScipyNormal):
-            return asymptotic(replace(self.problems, k=k), replace(self.options, tails=tails))[
-                0
-            ].log
-        answer = log_pvalues(self.evaluator, k, tails)
+            answer, _ = asymptotic(replace(self.problems, k=k), replace(self.options, tails=tails))
+        else:
+            answer = log_pvalues(method, self.evaluator, k, tails)
         self.doubtful |= bool(answer.doubtful[0])
-        if answer.doubtful[0] and method._is_series:
-            answer = log_pvalues(SaddlepointMethod()._evaluator(self.law), k, tails)
         return answer.log
 
     def judge(self, k: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._errors import check_choice, check_flag
-from .._samples.convert import Sample, comparable, summable, to_sample
+from .._samples.convert import Sample, comparable, fewest_digits, summable, to_sample
 from .._samples.families import FAMILIES, find_family
 from .._samples.rounding import as_recorded, round_significant
 from .._samples.rows import Rows, arrange
@@ -270,7 +270,7 @@ def linear_rank_test(
     )
     rows, samples = _prepare(x, y, axis, options)
     if family.score is None:
-        narrowest = min((sample.digits for sample in samples if sample.digits), default=None)
+        narrowest = fewest_digits(samples)
         rows = rows.map(lambda *arrays: _as_scores(list(arrays), narrowest))
     return RankTestResult._of(run(rows, lambda x, y: two_sample(x, y, family, rule), options))
 

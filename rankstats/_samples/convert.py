@@ -193,13 +193,18 @@ def _from_polars(name: str, data: Any) -> Sample:
     return _scatter(_from_array(name, values), absent)
 
 
+def fewest_digits(samples: list[Sample]) -> int | None:
+    """The digits of the narrowest float type among the samples, if any is narrow."""
+    return min((sample.digits for sample in samples if sample.digits), default=None)
+
+
 def _stack_columns(name: str, columns: list[Sample]) -> Sample:
     if not columns:
         return Sample(name, np.empty((0, 0)))
     columns = _same_dtype(columns)
     none = np.zeros(len(columns[0].values), dtype=bool)
     missing = np.column_stack([none if c.missing is None else c.missing for c in columns])
-    digits = min((c.digits for c in columns if c.digits), default=None)
+    digits = fewest_digits(columns)
     values = np.column_stack([c.values for c in columns])
     return replace(columns[0], values=values, missing=_or_none(missing), digits=digits)
 

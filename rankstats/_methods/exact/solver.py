@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ..._laws.base import Law
-from ..._numerics import log_complement
 from ..._types import Array
+from ..base import oriented
 from .cells import LowerTail
 from .request import Limits, Window
 
@@ -59,8 +59,7 @@ class Solver:
         if (lopsided := logs > math.log1p(-_MIN_COMPLEMENT)).any():
             high = high ^ lopsided
             logs[lopsided], errors[lopsided] = self._from_ends(k[lopsided], high[lopsided], False)
-        flip = high != upper
-        return (np.where(flip, log_complement(logs), logs) if flip.any() else logs), errors
+        return oriented(logs, high, upper), errors
 
 
 def _solver(law: Law, limits: Limits, mass: bool, shared: bool) -> Window:

@@ -17,6 +17,10 @@ from .edgeworth import asymptotic_cumulants
 _TAILS = ("lugannani-rice", "barndorff-nielsen", "edgeworth", "froda-van-eeden")
 _NEAR_MEAN = 0.1  # standard deviations; nearer, the corrections are interpolated
 _KNOTS = np.array([-2.0, -1.0, 1.0, 2.0])
+# Where the terms of order 1/N add up to more than this, the formula's cdf may fall. It is then
+# compared with its values at these shares of the support on either side.
+_MAX_STRAIN = 0.25
+_NEIGHBOURS = np.outer([-1, 1], 0.5 ** np.arange(2, 11)).ravel()
 
 
 @dataclass(frozen=True)
@@ -98,8 +102,9 @@ class Saddlepoint(Approximation):
     def _expand(self, law: Law, target: Array) -> Expansion:
         return law.moves.expand(target) if self.conditional else law.expand(target)
 
-    def _from_ends(self, k: Array, high: Array, mass: bool) -> Answer:
-        answer = Answer.of(np.empty(len(k)), self.name)
+    def _from_ends(self, k: Array, high: Array, mass: bool) -> tuple[Answer, Array]:
+        """The answers, and the size of their terms of order 1/N."""
+        answer, strain = Answer.of(np.empty(len(k)), self.name), np.zeros(len(k))
         for rows, mirrored in ((~high, False), (high, True)):
             if not rows.any():
                 continue
@@ -113,29 +118,48 @@ class Saddlepoint(Approximation):
             if inner.any():
                 evaluate = self._log_mass if mass else self._log_tail
                 with np.errstate(all="ignore"):
-                    logs[inner], doubtful[inner] = evaluate(law.take(inner), index[inner])
+                    logs[inner], doubtful[inner], e = evaluate(law.take(inner), index[inner])
+                    strain[np.flatnonzero(rows)[inner]] = formulas.strain(e)
             if not mass:
                 logs = formulas.within_bounds(logs, least, other.log_bottom_mass)
             answer[rows] = Answer.of(np.minimum(logs, 0), self.name, doubtful)
-        return answer
+        return answer, strain
+
+    def _formula(self, k: Array, upper: Array) -> tuple[Answer, Array]:
+        high, index = self._nearer_end(k)
+        answer, strain = self._from_ends(index, high, mass=False)
+        answer.log = oriented(answer.log, high, upper)
+        return answer, strain
 
     def _tail(self, k: Array, upper: Array) -> Answer:
-        high, index = self._nearer_end(k)
-        answer = self._from_ends(index, high, mass=False)
-        answer.log = oriented(answer.log, high, upper)
+        answer, strain = self._formula(k, upper)
+        if (rows := (strain > _MAX_STRAIN) & ~answer.doubtful).any():
+            answer.doubtful[rows] = self._out_of_order(rows, k[rows], answer.log[rows], upper[rows])
         return answer
+
+    def _out_of_order(self, rows: Array, k: Array, logs: Array, upper: Array) -> Array:
+        """Whether the cdf is higher somewhere below k, or lower somewhere above it."""
+        law = self.law.take(np.flatnonzero(rows).repeat(len(_NEIGHBOURS)))
+        k, logs, upper = (a.repeat(len(_NEIGHBOURS)) for a in (k, logs, upper))
+        shares = np.resize(_NEIGHBOURS, len(k))
+        side = np.sign(shares)
+        steps = (side * np.ceil(np.abs(shares) * law.top)).astype(k.dtype)
+        others = np.clip(k + steps, 0, law.top - self.rounds)
+        beside = Saddlepoint(law, self.method, self.conditional)._formula(others, upper)[0].log
+        rise = np.where(upper, -side, side) * (beside - logs)
+        return (rise < 1e-9 * logs).reshape(-1, len(_NEIGHBOURS)).any(-1)
 
     def _mass(self, k: Array) -> Answer:
         high = k > self.law.mean
-        return self._from_ends(np.where(high, self.law.top - k, k), high, mass=True)
+        return self._from_ends(np.where(high, self.law.top - k, k), high, mass=True)[0]
 
-    def _log_mass(self, law: Law, k: Array) -> tuple[Array, Array]:
+    def _log_mass(self, law: Law, k: Array) -> tuple[Array, Array, Expansion]:
         e = self._expand(law, k.astype(float))
         change = safe_log(1 + formulas.density_correction(e)) if self.method.order == 2 else 0 * k
         doubtful = ~(np.abs(change) < LOG_2)
-        return formulas.log_density(e) + np.where(doubtful, 0, change), doubtful
+        return formulas.log_density(e) + np.where(doubtful, 0, change), doubtful, e
 
-    def _log_tail(self, law: Law, k: Array) -> tuple[Array, Array]:
+    def _log_tail(self, law: Law, k: Array) -> tuple[Array, Array, Expansion]:
         """The tail, and where it broke down; there the leading term stands in."""
         method = self.method
         target = k + (0.5 if self.kernel == "midpoint" else 0.0)
@@ -158,7 +182,7 @@ class Saddlepoint(Approximation):
             doubtful = ~np.isfinite(logs)
         doubtful |= logs >= 0
         # Chernoff's bound is the last resort, and no tail exceeds it.
-        return np.where(doubtful, np.fmin(leading, e.exponent), logs), doubtful
+        return np.where(doubtful, np.fmin(leading, e.exponent), logs), doubtful, e
 
     def _corrections(self, law: Law, target: Array, e: Expansion) -> formulas.Corrections:
         corrections = np.array(formulas.corrections(e, self.kernel))

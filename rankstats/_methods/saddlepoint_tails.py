@@ -30,6 +30,13 @@ def density_correction(e: Expansion) -> Array:
     return (e.k4 / k2 / 8 + e.a1 * skew / 2 - 5 * skew * skew / 24 - e.a2 / 2) / k2 + e.remainder
 
 
+def strain(e: Expansion) -> Array:
+    """The terms of `density_correction` added without their signs, so that none hides another."""
+    skew, k2 = e.k3 / e.k2, e.k2
+    terms = abs(e.k4) / k2 / 8 + abs(e.a1 * skew) / 2 + 5 * skew * skew / 24 + abs(e.a2) / 2
+    return terms / k2 + abs(e.remainder)
+
+
 def log_density(e: Expansion) -> Array:
     return e.exponent + e.log_amplitude - LOG_ROOT_2PI - np.log(e.k2) / 2
 

@@ -37,7 +37,10 @@ def test_a_published_cell(row):
         found = {"pmf": dist.pmf, "le": dist.cdf, "ge": dist.sf}[row["tail"]](x, method=method)
     assert found == pytest.approx(float(row["expected"]), rel=2e-5)
     # One cell is a series that gives 0.01% for a true 1%, which deserves its warning.
-    assert len(caught) == (row["column"] == "F" and row["printed"] == "0.0001")
+    broken = row["column"] == "F" and row["printed"] == "0.0001"
+    # So do the cells in which Froda and van Eeden's cdf falls as x rises.
+    broken |= (row["table"], row["column"]) == ("4", "(15)") and x <= 5
+    assert len(caught) == broken
     if not row["note"]:
         digits = row["printed"].partition(".")[2]
         # Jin and Robinson's 0.001080 is 0.00108 padded: their own formula gives 0.001075.

@@ -4,6 +4,7 @@ import warnings
 import mpmath
 import numpy as np
 import pytest
+from scipy import stats
 
 from rankstats import (
     ApproximationWarning,
@@ -127,14 +128,41 @@ def test_problems_broadcast():
     np.testing.assert_array_equal(together, alone)
 
 
-@pytest.mark.parametrize("pattern", PATTERNS)
+def tied_law(pattern, m, size):
+    """The first seeded law of the pattern that has more than one value."""
+    draws = (PATTERNS[pattern](np.random.default_rng(seed), size) for seed in range(2, 50))
+    return LinearRank(doubled_midranks(next(data for data in draws if np.ptp(data))), m)
+
+
+VARIED = [pattern for pattern in PATTERNS if pattern != "all equal"]
+
+
+def test_a_cdf_that_falls_is_warned_of():
+    dist = LinearRank(stats.rankdata(np.repeat(range(4), [55, 15, 4, 2])), 1)
+    for x in (66, 68):
+        with pytest.warns(ApproximationWarning, match="breaks down"):
+            dist.cdf(x, method="saddlepoint")
+
+
+@pytest.mark.parametrize("pattern", VARIED)
+@pytest.mark.parametrize(("m", "size"), [(1, 80), (2, 130), (8, 150)])
+def test_the_cdf_rises_wherever_it_is_not_in_doubt(pattern, m, size):
+    law = tied_law(pattern, m, size)._one_law()[0]
+    answer = SaddlepointMethod()._evaluator(law).tail(np.arange(law.top), False)
+    logs = answer.log[~answer.doubtful]
+    assert len(logs) > law.top / 3
+    assert (np.diff(logs) >= 1e-9 * logs[1:]).all()
+
+
+@pytest.mark.parametrize("pattern", VARIED)
 @pytest.mark.parametrize(("m", "size"), [(1, 5), (2, 300), (30, 60), (40, 20_000)])
 def test_any_ties_give_a_finite_tail_at_every_point(pattern, m, size):
-    dist = LinearRank(doubled_midranks(PATTERNS[pattern](np.random.default_rng(2), size)), m)
+    dist = tied_law(pattern, m, size)
     low, high = dist.support()
     steps = np.geomspace(1e-6, 1, 25) * (high - low)
     x = np.concatenate([low + steps, high - steps, [dist.mean()]])
     x = x[(x >= low) & (x < high)]
+    assert len(x) >= 25
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ApproximationWarning)
         for method in (SaddlepointMethod(tail, order) for tail in TAILS for order in (1, 2)):

@@ -4,7 +4,7 @@ from ._distributions.compare import Comparison, compare
 from ._distributions.critical import CriticalValues, critical_values
 from ._distributions.linear_rank import LinearRank
 from ._distributions.named import bagai, signed_rank, wilcoxon_u, wilcoxon_w
-from ._errors import ApproximationWarning, ExactTooLargeError, SmallSampleWarning
+from ._errors import ApproximationWarning, DataWarning, ExactTooLargeError, SmallSampleWarning
 from ._hypothesis.paired import bagai_test, wilcoxon
 from ._hypothesis.results import ConfidenceInterval, RankTestResult, ShiftTestResult
 from ._hypothesis.two_sample import ansari, linear_rank_test, mannwhitneyu, mood
@@ -21,6 +21,7 @@ __all__ = [
     "Comparison",
     "ConfidenceInterval",
     "CriticalValues",
+    "DataWarning",
     "EdgeworthMethod",
     "ExactMethod",
     "ExactTooLargeError",

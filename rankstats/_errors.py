@@ -1,12 +1,17 @@
 """The library's own exceptions and warnings, and the checks of plain options."""
 
+import functools
 import numbers
 import sys
 import warnings
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Callable, Collection
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
+from scipy import special
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class ExactTooLargeError(ValueError):
@@ -19,6 +24,23 @@ class ApproximationWarning(RuntimeWarning):
 
 class SmallSampleWarning(RuntimeWarning):
     """A sample has too few observations, so its results are NaN."""
+
+
+class DataWarning(UserWarning):
+    """The call is valid, but the data suggest that it is not what was meant."""
+
+
+def with_default_float_errors(
+    function: Callable[_Arguments, _Result],
+) -> Callable[_Arguments, _Result]:
+    """Tails underflow by design, which a caller's `np.errstate(all="raise")` must not stop."""
+
+    @functools.wraps(function)
+    def guarded(*args: _Arguments.args, **kwds: _Arguments.kwargs) -> _Result:
+        with np.errstate(all="warn", under="ignore"), special.errstate(all="ignore"):
+            return function(*args, **kwds)
+
+    return guarded
 
 
 def warn(message: str, category: type[Warning]) -> None:

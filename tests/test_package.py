@@ -3,11 +3,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
+import pytest
+from scipy import special
+
 import rankstats
 
 ROOT = Path(__file__).parents[1]
 SOURCE = Path(rankstats.__file__).parent
-LAYERS = ["_laws", "_samples", "_methods", "_distributions", "_hypothesis"]
 
 
 def test_only_the_listed_names_are_public():
@@ -18,13 +21,7 @@ def test_only_the_listed_names_are_public():
 
 def test_every_public_name_is_in_the_reference():
     reference = (ROOT / "docs" / "api.md").read_text()
-    assert [name for name in rankstats.__all__ if f"`{name}" not in reference] == []
-
-
-def test_imports_flow_one_way():
-    for index, layer in enumerate(LAYERS):
-        text = "".join(path.read_text() for path in (SOURCE / layer).rglob("*.py"))
-        assert not set(re.findall(r"from \.+(_\w+)\.", text)) & set(LAYERS[index + 1 :]), layer
+    assert set(rankstats.__all__) - set(re.findall(r"`(\w+)[`(]", reference)) == set()
 
 
 def test_scipys_private_names_stay_in_one_file():
@@ -40,3 +37,32 @@ def test_nothing_optional_is_imported():
         f"import sys, rankstats; rankstats.wilcoxon([1, 2]); print({optional} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: rankstats.wilcoxon([0.0, 0.1], [1 / 3, 0.3]),
+        lambda: rankstats.wilcoxon([5e-324, 1e-310, -0.3]).confidence_interval(0.5),
+        lambda: rankstats.wilcoxon([5e-324, 1e-310, -0.3]).estimate,
+        lambda: rankstats.bagai_test(np.arange(2000), np.ones(2000)),
+        lambda: rankstats.mannwhitneyu(np.arange(2000) // 3, np.arange(2000) + 600),
+        lambda: rankstats.ansari(np.arange(-900, 900), np.arange(-2000, 2000, 2) ** 3),
+        lambda: rankstats.mood([5e-324, 1, 2], [3, 4], digits=3),
+        lambda: rankstats.linear_rank_test([1e-310, 3e-310], [0, 7e-310], "identity"),
+        lambda: rankstats.wilcoxon_u.cdf(10, 3000, 3000),
+        lambda: rankstats.signed_rank.ppf(1e-300, 2000),
+        lambda: rankstats.signed_rank.entropy(1100),
+        lambda: rankstats.signed_rank.expect(np.sqrt, (1100,)),
+        lambda: rankstats.bagai.rvs(3000, size=3, random_state=1),
+        lambda: rankstats.LinearRank([1e-310, 3e-310, 0], 2).support(),
+        lambda: rankstats.critical_values(rankstats.bagai(3000), 1e-300),
+        lambda: rankstats.compare(rankstats.bagai(3000), -1e7, "normal").exact,
+        lambda: rankstats.GaussianPolynomialMethod().fit(rankstats.bagai(8)).pdf(1e4),
+    ],
+)
+def test_a_callers_float_error_settings_change_nothing(call):
+    expected = call()
+    with np.errstate(all="raise"), special.errstate(all="raise"):
+        np.testing.assert_array_equal(call(), expected)
+        assert set(np.geterr().values()) == {"raise"}

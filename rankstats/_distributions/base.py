@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from .._errors import check_integer
+from .._errors import check_integer, with_default_float_errors
 from .._laws.base import Law
 from .._laws.cumulants import MAX_ORDER, moments_from_cumulants
 from .._laws.scale import Scale
@@ -79,6 +79,7 @@ class RankDistribution(stats.rv_discrete):
             raise ValueError("`dist` must be one distribution: one valid value for each size.")
         return found[0][0], found[0][1], float(loc[0])
 
+    @with_default_float_errors
     def _probability(
         self, k: ArrayLike, args: Any, kwds: Any, method: Any, upper: bool | None, log: bool
     ) -> Any:
@@ -97,6 +98,7 @@ class RankDistribution(stats.rv_discrete):
         warn_if_doubtful(doubtful, method._name)
         return result.reshape(shape)[()]
 
+    @with_default_float_errors
     def _quantile(self, q: ArrayLike, args: Any, kwds: Any, method: Any, upper: bool) -> Any:
         method = resolve(method)
         shape, (loc, levels), laws = self._broadcast(args, kwds, real_array("q", q))
@@ -153,6 +155,7 @@ class RankDistribution(stats.rv_discrete):
             tail, *args, method=method, **kwds
         )
 
+    @with_default_float_errors
     def _for_each(self, summary: Callable[[Law, Scale, float], float], args: Any, kwds: Any) -> Any:
         shape, (loc,), laws = self._broadcast(args, kwds)
         result = np.full(len(loc), self.badvalue)
@@ -182,6 +185,7 @@ class RankDistribution(stats.rv_discrete):
 
         return self._for_each(raw, args, kwds)
 
+    @with_default_float_errors
     def expect(
         self,
         func: Callable[[Array], Any] | None = None,
@@ -241,6 +245,7 @@ class RankDistribution(stats.rv_discrete):
             lambda law, *_: special.entr(points.listing(law)[1]).sum(), args, kwds
         )
 
+    @with_default_float_errors
     def _rvs(self, *args: Any, size: Any = (), random_state: Any = None, **kwds: Any) -> Any:
         shape, (loc, _), laws = self._broadcast(args, kwds, np.zeros(size))
         result = np.full(len(loc), np.nan)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._errors import with_default_float_errors
 from .._methods.base import Answer, Evaluator, Method
 from .._methods.names import METHODS, resolve
 from .._methods.quantile import quantile
@@ -84,6 +85,7 @@ class Comparison:
         return ax
 
 
+@with_default_float_errors
 def compare(dist: Any, x: ArrayLike | None = None, methods: Any = None) -> Comparison:
     """Each method's tail probabilities, and their relative errors against the exact ones.
 

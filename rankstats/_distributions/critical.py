@@ -5,10 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import check_choice
+from .._errors import check_choice, with_default_float_errors
+from .._laws.base import Law
+from .._laws.subset_sum import SubsetSum
+from .._laws.support import last_sums_up_to
 from .._methods.base import Answer, Evaluator, warn_if_doubtful
 from .._methods.names import resolve
-from .._methods.quantile import level_margin, quantile
+from .._methods.quantile import LEVEL_TOLERANCE, level_margin, quantile
+from .._numerics import log_choose
 from .._types import Array
 from .base import real_array
 from .frozen import as_frozen
@@ -22,6 +26,7 @@ class CriticalValues(NamedTuple):
     size: Any
 
 
+@with_default_float_errors
 def critical_values(
     dist: Any, alpha: ArrayLike = 0.05, alternative: str = "two-sided", method: Any = None
 ) -> CriticalValues:
@@ -88,7 +93,9 @@ def _upper_region(evaluator: Evaluator, level: Array) -> tuple[Array, Answer]:
     k[k <= law.top] = law.next_support(k[k <= law.top])
     tail = evaluator.tail(k - evaluator.rounds, True)
     if (rows := _exact_rows(tail)).any():
-        k[rows] = quantile(evaluator, np.exp(tail.log[rows]), True, strict=True, guess=k[rows])
+        likely = quantile(evaluator, np.exp(tail.log[rows]), True, strict=True, guess=k[rows])
+        ends = law.top - likely, law.top - k[rows]
+        k[rows] = law.top - _last_support(law.mirror, *ends, tail.log[rows])
     return k, tail
 
 
@@ -99,5 +106,22 @@ def _lower_region(evaluator: Evaluator, level: Array) -> tuple[Array, Answer]:
         k[k >= 0] = law.top - law.next_support(law.top - k[k >= 0])
     tail = evaluator.tail(k, False)
     if (rows := _exact_rows(tail)).any():
-        k[rows] = quantile(evaluator, np.exp(tail.log[rows]), guess=k[rows])
+        likely = quantile(evaluator, np.exp(tail.log[rows]), guess=k[rows])
+        k[rows] = _last_support(law, likely, k[rows], tail.log[rows])
     return k, tail
+
+
+def _last_support(law: Law, likely: Array, limit: Array, log_tail: Array) -> Array:
+    """The last support point in likely..limit. Those after `likely` barely move the cdf."""
+    if not isinstance(law, SubsetSum):
+        return likely
+    least_share = -log_choose(law.size, law.chosen) - log_tail
+    hidden = (likely + law.fuzz < limit) & (least_share < np.log(2 * LEVEL_TOLERANCE))
+    if not hidden.any():
+        return likely
+    found, points = last_sums_up_to(law.groups(), limit[hidden]), likely.copy()
+    if found is not None:
+        points[hidden] = found
+    elif not law.fuzz:
+        points[hidden] = limit[hidden]  # the same region, though its end may lie in a gap
+    return points

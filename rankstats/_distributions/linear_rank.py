@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .._errors import check_integer
+from .._errors import check_integer, with_default_float_errors
 from .._laws.base import Law, LimitMoments
 from .._laws.rank_sum import RankSum
 from .._laws.scale import Scale, to_integers
@@ -51,6 +51,7 @@ class LinearRank(RankDistribution):
     def __new__(cls, *args: Any, **kwds: Any) -> "LinearRank":
         return super().__new__(cls)
 
+    @with_default_float_errors
     def __init__(self, scores: Any, m: int, n: int | None = None) -> None:
         m = check_integer("m", m, 1)
         n = None if n is None else check_integer("n", n, 0)
@@ -71,10 +72,27 @@ class LinearRank(RankDistribution):
     def _cdf(self, k: Any) -> Any:
         return self.cdf(k)
 
+    def _is_whole(self) -> bool:
+        return not self._parts[0].fuzz and self.a % 1 == self.inc % 1 == 0
+
+    def _shape_info(self) -> list[Any]:
+        if not self._is_whole():
+            raise ValueError(
+                "scipy.stats.make_distribution and scipy.stats.fit take a discrete law to lie on "
+                "the integers, and the sums of these `scores` do not. Use the LinearRank itself, "
+                "or scale the scores to whole numbers: mid-ranks by 2."
+            )
+        return []
+
+    def stats(self, *args: Any, **kwds: Any) -> Any:
+        """The mean, variance, skewness or kurtosis; `moments` may come first, as when frozen."""
+        if len(args) == 1 and isinstance(args[0], str):
+            return super().stats(moments=args[0], **kwds)
+        return super().stats(*args, **kwds)
+
     def rvs(self, *args: Any, **kwds: Any) -> Any:
         """Random sums: integers if every possible sum is one, else floats."""
-        law, _ = self._parts
-        whole = not law.fuzz and self.a % 1 == self.inc % 1 == 0 and max(-self.a, self.b) < 2**62
+        whole = self._is_whole() and max(-self.a, self.b) < 2**62
         return super(stats.rv_discrete, self).rvs(*args, discrete=whole, **kwds)
 
 

@@ -4,15 +4,18 @@ import math
 
 import numpy as np
 
+from .._errors import ExactTooLargeError
 from .._laws.base import Law
 from .._laws.scale import Scale
+from .._laws.subset_sum import SubsetSum
+from .._laws.support import list_support
 from .._methods.base import Answer, Evaluator
-from .._methods.exact.halves import all_sums
 from .._methods.names import METHODS
 from .._methods.quantile import quantile
 from .._types import Array, Numbers
 
 _MAX_LISTED = 10**7
+_SHORT = 10**5  # a support with fewer steps is listed whole
 
 
 def _clipped_position(law: Law, scale: Scale, x: Array) -> Array:
@@ -53,15 +56,30 @@ def inverse(evaluator: Evaluator, scale: Scale, q: Array, upper: bool) -> tuple[
 
 def listing(law: Law) -> tuple[Array, Array]:
     """Indices and their probabilities, leaving out at most 1e-30 of a long support's mass."""
+    # Listing the sums beats walking the lattice if they are far fewer than its steps.
+    first_limit = _MAX_LISTED if law.fuzz else min(law.top // 100, _MAX_LISTED)
+    listed = _listed_sums(law, first_limit) or _lattice_listing(law)
+    if not listed and first_limit < _MAX_LISTED:
+        listed = _listed_sums(law, _MAX_LISTED)
+    if not listed:
+        raise ExactTooLargeError(
+            f"This sums over the support, which is limited to {_MAX_LISTED:.0e} points; "
+            "this law has too many. stats, moment and cumulant have no such limit."
+        )
+    return listed
+
+
+def _listed_sums(law: Law, limit: int) -> tuple[Array, Array] | None:
+    return list_support(law.groups(), law.fuzz, limit) if isinstance(law, SubsetSum) else None
+
+
+def _lattice_listing(law: Law) -> tuple[Array, Array] | None:
     if law.fuzz:
-        return all_sums(law, _MAX_LISTED)
+        return None
     evaluator, first, last = METHODS["exact"]._evaluator(law, shared=True), 0, law.top
-    if law.top > 10**5 and math.sqrt(law.variance) < _MAX_LISTED / 10:
+    if law.top > _SHORT and math.sqrt(law.variance) < _MAX_LISTED / 10:
         first, last = (int(quantile(evaluator, np.array([1e-30]), up)[0]) for up in (False, True))
     if last - first > _MAX_LISTED:
-        raise ValueError(
-            f"This sums over the support, which is limited to {_MAX_LISTED:.0e} points; "
-            "the sample sizes are too large. stats, moment and cumulant have no such limit."
-        )
+        return None
     k = np.arange(first, last + 1)
     return k, np.exp(evaluator.mass(k).log)

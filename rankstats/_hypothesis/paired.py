@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import check_choice, check_flag
+from .._errors import check_choice, check_flag, with_default_float_errors
 from .._samples.convert import SampleTypeError, comparable, fewest_digits, to_sample
 from .._samples.rounding import as_recorded, differences, round_significant
-from .._samples.rows import arrange
+from .._samples.rows import Rows, arrange
 from .._types import Array
 from .driver import run
 from .options import check_digits_apply, check_options
 from .problems import Problems, competing_risks, signed_ranks
 from .results import RankTestResult, ShiftTestResult
+from .shift import ShiftData
 
 
+@with_default_float_errors
 def wilcoxon(
     x: Any,
     y: Any = None,
@@ -104,13 +106,25 @@ def wilcoxon(
             yield problems
 
     both_sides = options.tails.alternative == "two-sided"
-    rows = arrange(samples, axis, options.nan_policy, options.keepdims, paired=True).map(subtract)
-    outcome = run(rows, pose, options)
+    rows = arrange(samples, axis, options.nan_policy, options.keepdims, paired=True)
+    subtracted = rows.map(subtract)
+    outcome = run(subtracted, pose, options)
     if both_sides:
         outcome = outcome._replace(zstatistic=-np.abs(outcome.zstatistic))
-    return ShiftTestResult._with_data(outcome, rows, options, samples[0].unit)
+    if y is not None:
+        _mark_equal_infinities(subtracted, rows)
+    data = ShiftData(subtracted, options, samples[0].unit, zero_method)
+    return ShiftTestResult._of(outcome, _data=data)
 
 
+def _mark_equal_infinities(differences: Rows, pairs: Rows) -> None:
+    """Their difference is zero whatever the shift, which the estimate knows by a NaN."""
+    for (_, (d,)), (_, (x, y)) in zip(differences.blocks, pairs.blocks):
+        if d.dtype != np.int64:
+            d[(x == y) & (np.abs(x) == np.inf)] = np.nan
+
+
+@with_default_float_errors
 def bagai_test(
     times: Any,
     cause: Any,

@@ -18,6 +18,8 @@ class PairwiseSums:
     def cuts(self, value: float, inclusive: bool) -> Array:
         """For each i, how many j give a sum below `value`, ignoring `start`."""
         a, b, size = self.a, self.b, len(self.b)
+        if not size:
+            return np.zeros(len(a), dtype=np.int64)
         below = np.less_equal if inclusive else np.less
         cut = b.searchsorted(value - a, "right" if inclusive else "left")
         # value - a is rounded, so check against the sums themselves and bisect where it misled.
@@ -58,7 +60,3 @@ class PairwiseSums:
         rows, columns = ragged_ranges(low, high - low)
         rank -= self.count_within(low)
         return float(np.partition(self.a[rows] + self.b[columns], rank)[rank])
-
-    def median(self) -> float:
-        low, high = (self.count - 1) // 2, self.count // 2
-        return self.select(low) if low == high else self.select(low) / 2 + self.select(high) / 2

@@ -1,6 +1,8 @@
 """P-values by `scipy.stats.permutation_test`."""
 
+import copy
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,13 +11,37 @@ from scipy import stats
 from .._laws.base import Law
 from .._types import Array
 from .options import Tails
+from .problems import Problems
 
 _MAX_RESAMPLES = 10**8
 
 
-def permutation_pvalue(
-    law: Law, k: int, scores: Array, m: int | None, method: Any, tails: Tails
-) -> float:
+def permutation_pvalues(
+    batches: list[tuple[Array, Problems]], method: Any, tails: Tails
+) -> Iterator[tuple[Array, Array]]:
+    """Each row starts from the generator's present state, as it would alone.
+
+    The row that draws the most goes last and uses the generator itself, so that the next call
+    starts beyond every row's draws.
+    """
+
+    def draws(row: tuple[int, Problems, int]) -> int:
+        scores, m = row[1].observations(row[2])
+        return len(scores) * (method.n_resamples < _outcomes(len(scores), m))
+
+    rows = [(row, problems, i) for where, problems in batches for i, row in enumerate(where)]
+    for place, (row, problems, i) in enumerate(sorted(rows, key=draws), start=1):
+        own = method if place == len(rows) else copy.deepcopy(method)
+        law, k = problems.laws.row(problems.which[i]), int(problems.k[i])
+        yield np.array([row]), np.array([_pvalue(law, k, *problems.observations(i), own, tails)])
+
+
+def _outcomes(size: int, m: int | None) -> int:
+    """The number of permutations, or for a large sample a number beyond any resampling."""
+    return 2 ** min(size, 200) if m is None else math.comb(size, min(m, size - m, 100))
+
+
+def _pvalue(law: Law, k: int, scores: Array, m: int | None, method: Any, tails: Tails) -> float:
     """`scores` are in the observations' given order, so a seed gives SciPy's resamples.
 
     The first `m` are the first sample's; without `m` they carry their signs.
@@ -25,7 +51,7 @@ def permutation_pvalue(
         raise ValueError(
             "`method` PermutationMethod needs two observations in each sample. Use method='exact'."
         )
-    outcomes = 2 ** min(size, 200) if m is None else math.comb(size, min(m, size - m, 100))
+    outcomes = _outcomes(size, m)
     if min(outcomes, method.n_resamples) > _MAX_RESAMPLES:
         raise ValueError(
             f"`method` asks for more than {_MAX_RESAMPLES:.0e} resamples. Use method='exact'."

@@ -31,6 +31,7 @@ class Problems:
     unit: Numbers  # of the statistic, for each index
     # i -> row i's integer scores in their given order, and the first sample's size if any.
     observations: Callable[[int], tuple[Array, int | None]]
+    ranked: Array  # each row's distinct values, in increasing order
     # Where SciPy's normal approximation departs from the law's own mean and variance.
     scipy_shift: Numbers = 0.0
     scipy_extra_variance: Numbers = 0.0
@@ -81,7 +82,14 @@ def two_sample(
             total, bottom = _weighted(ties.marked, ranks, which), m * (m - 1) // 2
             seen = partial(_pooled_scores, x, y, ties, ranks, which)
             yield Problems(
-                ties.rows, RankSum(m, n), which, total - bottom, total + float(m), 1.0, seen
+                ties.rows,
+                RankSum(m, n),
+                which,
+                total - bottom,
+                total + float(m),
+                1.0,
+                seen,
+                ties.values,
             )
             continue
 
@@ -108,7 +116,9 @@ def two_sample(
         unit = (lattice.step / lattice.denominator / (1 + halves))[which]
         seen = partial(_pooled_scores, x, y, ties, integers, which)
         shared = laws.row(0) if untied and family.score else laws
-        yield Problems(ties.rows, shared, which, k, statistic / (1 + halves), unit, seen)
+        yield Problems(
+            ties.rows, shared, which, k, statistic / (1 + halves), unit, seen, ties.values
+        )
 
 
 def _signed(
@@ -133,7 +143,7 @@ def _signed(
         each = weights[which[i], ties.values[i].searchsorted(values[ties.rows[i]])]
         return np.where(marked[ties.rows[i]], each, -each), None
 
-    return Problems(ties.rows, laws, which, k, k * unit, unit, observations)
+    return Problems(ties.rows, laws, which, k, k * unit, unit, observations, ties.values)
 
 
 def signed_ranks(d: Array, zero_method: str = "wilcox") -> Iterator[tuple[Problems, Array]]:

@@ -1,39 +1,71 @@
 """What the tests return."""
 
 import numbers
-from dataclasses import replace
+from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from scipy import stats
 
-from .._methods.base import warn_if_doubtful
-from .._methods.names import METHODS
-from .._samples.rows import Rows
-from .._types import Array
+from .._errors import with_default_float_errors
+from .._numerics import safe_log
 from .driver import Outcome
-from .options import Options
-from .shift import Shift
+from .shift import ShiftData
+
+_Self = TypeVar("_Self", bound="_Pair")
 
 
-def _show(value: Any) -> str:
-    return repr(float(value) if isinstance(value, np.floating) else value)
+def _show(value: object) -> str:
+    if isinstance(value, tuple):
+        return f"({', '.join(map(_show, value))})"
+    return repr(value.item() if isinstance(value, np.floating | np.bool_) else value)
 
 
 class _Pair(tuple[Any, Any]):
-    """A named pair with further attributes that do not unpack, like SciPy's results."""
+    """A named tuple of two, with further attributes that do not unpack, like SciPy's results.
 
-    _fields: tuple[str, str]
-    _extras: tuple[str, ...]
+    Libraries rebuild a named tuple from its two items. The further attributes are then None.
+    """
 
-    def __new__(cls, first: Any, second: Any, **extras: Any) -> Any:
-        pair = super().__new__(cls, (first, second))
-        vars(pair).update(zip(cls._fields, pair), **extras)
+    _fields: ClassVar[tuple[str, str]]
+    _extras: ClassVar[tuple[str, ...]]
+    _field_defaults: ClassVar[dict[str, object]] = {}
+
+    def __new__(cls: type[_Self], *items: object, **named: object) -> _Self:
+        given = dict(zip(cls._fields, items))
+        if len(items) > 2 or set(given) & set(named) or set(cls._fields) - {*given, *named}:
+            raise TypeError(f"{cls.__name__} takes {' and '.join(cls._fields)}, once each.")
+        values = {**dict.fromkeys(cls._extras), **given, **named}
+        pair = tuple.__new__(cls, [values[name] for name in cls._fields])
+        vars(pair).update(values)
         return pair
 
-    def __getnewargs__(self) -> tuple[Any, ...]:
-        return tuple(self)
+    def __getnewargs_ex__(self) -> tuple[tuple[object, ...], dict[str, object]]:
+        return tuple(self), {k: v for k, v in vars(self).items() if k not in self._fields}
+
+    def __setattr__(self, name: str, value: object) -> None:
+        self._check_writable(name)
+        super().__setattr__(name, value)
+
+    def __delattr__(self, name: str) -> None:
+        self._check_writable(name)
+        super().__delattr__(name)
+
+    def _check_writable(self, name: str) -> None:
+        if name in self._fields + self._extras:
+            raise AttributeError(f"`{name}` is read-only; _replace({name}=...) makes a copy.")
+
+    @classmethod
+    def _make(cls: type[_Self], items: Iterable[object]) -> _Self:
+        return cls(*items)
+
+    def _replace(self: _Self, **changes: object) -> _Self:
+        if unknown := sorted(set(changes) - {*self._fields, *self._extras}):
+            raise ValueError(f"Got unexpected field names: {unknown}")
+        return type(self)(**{**vars(self), **changes})
+
+    def __replace__(self: _Self, **changes: object) -> _Self:
+        return self._replace(**changes)
 
     def _asdict(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in self._fields + self._extras}
@@ -49,12 +81,16 @@ class ConfidenceInterval(_Pair):
     Attributes
     ----------
     low, high : float or ndarray
-        The limits, which belong to the interval. An unbounded side is infinite.
+        The limits of the shifts that the test accepts. An unbounded side is infinite.
     confidence_level : float or ndarray
         The level attained: one minus the size of the test, under the null laws at the limits.
+    closed : pair of bool or of ndarray
+        Whether the test accepts a shift equal to `low`, and one equal to `high`.
     """
 
-    _fields, _extras = ("low", "high"), ("confidence_level",)
+    __match_args__ = ("low", "high")
+    _fields, _extras = __match_args__, ("confidence_level", "closed")
+    closed: Any
     low: Any
     high: Any
     confidence_level: Any
@@ -74,7 +110,8 @@ class RankTestResult(_Pair):
         The method that really ran, or "none" where the result is NaN.
     """
 
-    _fields, _extras = ("statistic", "pvalue"), ("logpvalue", "zstatistic", "method")
+    __match_args__ = ("statistic", "pvalue")
+    _fields, _extras = __match_args__, ("logpvalue", "zstatistic", "method")
     statistic: Any
     pvalue: Any
     logpvalue: Any
@@ -82,48 +119,40 @@ class RankTestResult(_Pair):
     method: Any
 
     @classmethod
-    def _of(cls, outcome: Outcome) -> Any:
-        extras = {name: getattr(outcome, name) for name in cls._extras}
-        return cls(outcome.statistic, outcome.pvalue, **extras)
+    def _of(cls: type[_Self], outcome: Outcome, **private: object) -> _Self:
+        return cls(**outcome._asdict(), **private)
+
+    def _replace(self: _Self, **changes: Any) -> _Self:
+        if "pvalue" in changes:
+            changes.setdefault("logpvalue", safe_log(changes["pvalue"]))
+        return _Pair._replace(self, **changes)
 
 
 class ShiftTestResult(RankTestResult):
     """A `RankTestResult` that can also estimate the shift, when asked."""
 
-    _rows: Rows
-    _options: Options
-    _unit: np.dtype[Any] | None
+    _data: ShiftData | None = None
 
-    @classmethod
-    def _with_data(
-        cls, outcome: Outcome, rows: Rows, options: Options, unit: np.dtype[Any] | None
-    ) -> "ShiftTestResult":
-        result = cls._of(outcome)
-        # A pool's map is not kept: it cannot be pickled, and may be closed by then.
-        result._rows, result._options, result._unit = rows, replace(options, workers=1), unit
-        return result
-
-    def _shifts(self) -> Any:
-        for rows, arrays in self._rows.blocks:
-            for row, *samples in zip(rows, *arrays):
-                yield row, Shift(*samples)
-
-    def _shaped(self, values: Array) -> Any:
-        values = values.reshape(self._rows.shape)
-        return (values if self._unit is None else _durations(values, self._unit))[()]
+    def _kept_data(self) -> ShiftData:
+        if self._data is None:
+            raise AttributeError(
+                "This result was rebuilt from its statistic and p-value alone, so it has no data "
+                "to estimate a shift from. Ask the result that the test returned."
+            )
+        return self._data
 
     @cached_property
+    @with_default_float_errors
     def estimate(self) -> Any:
         """The Hodges-Lehmann estimate of the shift of x from y.
 
         It is the median of all differences ``x[i] - y[j]``, or for the signed-rank test the
         median of the averages of all pairs of differences. Dates and durations give a duration.
+        Equal infinities have no difference and are left out; with nothing left it is NaN.
         """
-        estimates = np.full(self._rows.count, np.nan)
-        for row, shift in self._shifts():
-            estimates[row] = shift.estimate()
-        return self._shaped(estimates)
+        return self._kept_data().estimates()
 
+    @with_default_float_errors
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
         """The shifts that this test, with its options, does not reject.
 
@@ -140,41 +169,5 @@ class ShiftTestResult(RankTestResult):
         level: Any = confidence_level
         if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
             raise ValueError(f"`confidence_level` must be strictly between 0 and 1; got {level!r}.")
-        options, alternative = self._options, self._options.tails.alternative
-        if isinstance(options.method, stats.PermutationMethod):
-            options = replace(options, method=METHODS["auto"])
-        if alternative == "less":
-            options = options.with_alternative("greater")
-
-        low, high, attained = np.full((3, self._rows.count), np.nan)
-        doubtful = np.zeros(self._rows.count, dtype=bool)
-        for row, shift in self._shifts():
-            below = above = (-np.inf, 0.0, False)
-            if alternative != "less":
-                below = shift.lower_limit(1 - float(level), options)
-            if alternative != "greater":
-                above = shift.negated().lower_limit(1 - float(level), options)
-            low[row], high[row] = below[0], 0.0 - above[0]
-            # By distance, the test at each limit already counts both its tails.
-            size = max(below[1], above[1]) if options.tails.by_distance else below[1] + above[1]
-            attained[row], doubtful[row] = 1 - size, below[2] or above[2]
-        if doubtful.any():
-            warn_if_doubtful(doubtful, options.method._name, options.method._is_series)
-        attained = attained.reshape(self._rows.shape)[()]
-        return ConfidenceInterval(self._shaped(low), self._shaped(high), confidence_level=attained)
-
-
-_FINER = {"Y": ("M", 12), "W": ("h", 168), "D": ("h", 24), "h": ("m", 60), "m": ("s", 60)}
-_FINER |= {"s": ("ms", 1000), "ms": ("us", 1000), "us": ("ns", 1000)}
-
-
-def _durations(counts: Array, dtype: np.dtype[Any]) -> Array:
-    """Counts of a time unit as durations, in a finer unit if a half or a quarter needs it."""
-    unit, multiple = np.datetime_data(dtype)
-    finite = np.isfinite(counts)
-    counts = np.where(finite, counts, 0) * multiple
-    if (counts % 1).any() and unit in _FINER:
-        unit, factor = _FINER[unit]
-        counts = counts * factor
-    durations = np.rint(counts).astype(np.int64).astype(f"m8[{unit}]")
-    return np.where(finite, durations, np.array("NaT", dtype=durations.dtype))
+        low, high, attained, closed = self._kept_data().intervals(1 - float(level))
+        return ConfidenceInterval(low, high, confidence_level=attained, closed=closed)

@@ -1,149 +1,96 @@
-"""The Hodges-Lehmann estimate, and its interval by inverting the test.
+"""What a result keeps of its data, and the estimates and intervals of all its rows."""
 
-The test of a shift changes only where the shift passes a pairwise difference (or Walsh
-average). Between two of them the samples share no value, but ties within a sample remain, and
-their order sets the null law. So each gap gets the law that the test would use there.
-"""
-
-import math
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import stats
 
-from .._laws.scale import decimal_numerators
-from .._methods.quantile import Probe, first_passing, level_margin
+from .._errors import DataWarning, warn
+from .._methods.base import warn_if_doubtful
+from .._methods.names import METHODS
+from .._samples.rows import Rows
 from .._types import Array
-from .driver import asymptotic
-from .options import Options, ScipyNormal, Tails
-from .pairwise import PairwiseSums
-from .problems import Problems, signed_ranks, two_sample
-from .pvalues import log_pvalues
-
-_STAND_IN_FOR_INFINITY = 2.0**1020
+from .interval import Limit, lower_limit
+from .options import Options
+from .shifted import Shifted
 
 
-class Shift:
-    """One row's data: two samples, or one of differences."""
+class ShiftData:
+    def __init__(
+        self, rows: Rows, options: Options, unit: np.dtype[Any] | None, zero_method: str = "wilcox"
+    ) -> None:
+        self.rows, self.unit, self.zero_method = rows, unit, zero_method
+        # A pool's map is not kept: it cannot be pickled, and may be closed by then.
+        self.options = replace(options, workers=1)
+        if isinstance(options.method, stats.PermutationMethod):
+            self.options = replace(self.options, method=METHODS["auto"])
 
-    def __init__(self, *samples: Array) -> None:
-        self.samples, self.two_samples = samples, len(samples) == 2
-        pooled = np.concatenate(samples)
-        if pooled.dtype != float:
-            finite = np.abs(pooled) != math.inf
-            offset = pooled[finite].min() if self.two_samples and finite.any() else 0
-            pooled = (pooled.astype(object) - offset).astype(float)
-        # Decimals become integers, so that equal differences are equal.
-        finite, self.denominator = np.isfinite(pooled), 1
-        numerators, (denominator,) = decimal_numerators(np.where(finite, pooled, 0)[None], 2.0**51)
-        if denominator:
-            pooled, self.denominator = np.where(finite, numerators[0], pooled), int(denominator)
-        pooled = np.clip(pooled, -_STAND_IN_FOR_INFINITY, _STAND_IN_FOR_INFINITY)
-        a, b = np.sort(pooled[: len(samples[0])]), np.sort(-pooled[len(samples[0]) :])
-        if self.two_samples:
-            self.sums = PairwiseSums(a, b, np.zeros(len(a), dtype=np.int64))
-        else:
-            self.sums = PairwiseSums(a / 2, a / 2, np.arange(len(a)))
+    def _each_row(self) -> Iterator[tuple[int, Shifted]]:
+        for rows, arrays in self.rows.blocks:
+            for row, *samples in zip(rows, *arrays):
+                yield row, Shifted(samples, self.zero_method)
 
-    def _unscaled(self, value: float) -> float:
-        if abs(value) >= _STAND_IN_FOR_INFINITY / 8:
-            return math.copysign(math.inf, value)
-        return value / self.denominator + 0.0
+    def _shaped(self, values: Array) -> Any:
+        return values.reshape(self.rows.shape)[()]
 
-    def estimate(self) -> float:
-        return self._unscaled(self.sums.median())
+    def _as_shifts(self, values: Array) -> Any:
+        return self._shaped(values if self.unit is None else _durations(values, self.unit))
 
-    def negated(self) -> "Shift":
-        return Shift(*self.samples[::-1]) if self.two_samples else Shift(-self.samples[0])
+    def estimates(self) -> Any:
+        estimates = np.full(self.rows.count, np.nan)
+        for row, data in self._each_row():
+            estimates[row] = data.estimate()
+        return self._as_shifts(estimates)
 
-    @cached_property
-    def _tie_ranges(self) -> tuple[Array, Array, Array]:
-        """Where each entry's tie group starts and ends in a, and where it starts in b."""
-        a, b = self.sums.a, self.sums.b
-        return a.searchsorted(a), a.searchsorted(a, "right"), b.searchsorted(b)
-
-    def _problem(self, cuts: Array) -> Problems:
-        """The test for a shift that lies above cuts[i] of row i's sums, posed on ranks."""
-        a_start, a_end, b_start = self._tie_ranges
-        if not self.two_samples:
-            ranks = np.where(cuts <= a_start, a_end - cuts, a_start - cuts)
-            return next(signed_ranks(ranks[None]))[0]
-        size = len(self.sums.b)
-        x = a_start + (size - cuts)
-        y = size - b_start + (size - cuts).searchsorted(size - 1 - np.arange(size), "right") - 1
-        return next(two_sample(x[None], y[None]))
-
-    def lower_limit(self, alpha: float, options: Options) -> tuple[float, float, bool]:
-        """The least shift not rejected as too small, the size of that test, and any breakdown."""
-        sums, count = self.sums, self.sums.count
-        tests = {count: _Test(self._problem(sums.cuts(math.inf, True)), alpha, options)}
-        tied = any((values[1:] == values[:-1]).any() for values in (sums.a, sums.b))
-
-        def probe(ranks: Array, _: Array) -> Probe:
-            value = sums.select(int(ranks[0]))
-            cuts = sums.cuts(value, False)
-            first, end = sums.count_within(cuts), sums.count_within(sums.cuts(value, True))
-            test = tests[first] = _Test(self._problem(cuts), alpha, options)
-            rejected, excess = test.judge(test.problems.k)
-            return Probe(~rejected, -excess, np.array([first]), np.array([end - 1]))
-
-        test = tests[count]
-        if tied:
-            sd = float(np.ravel(test.problems.sd)[0])
-            guess = np.array([int(count / 2 - test.z * sd)])
-            rank = int(first_passing(probe, np.array([-1]), np.array([count]), guess, sd)[0])
-            test = tests[max((first for first in tests if first < rank), default=count)]
-            size = test.region()[1] if rank else 0.0
-        else:
-            least_rejected, size = test.region()
-            rank = min(count + 1 - least_rejected, count)
-        limit = self._unscaled(sums.select(rank - 1)) if rank else -math.inf
-        return limit, size, test.doubtful
+    def intervals(self, alpha: float) -> tuple[Any, Any, Any, tuple[Any, Any]]:
+        """The lower and upper limits, the levels attained, and which limits are accepted."""
+        options, alternative = self.options, self.options.tails.alternative
+        if alternative == "less":
+            options = options.with_alternative("greater")
+        low, high, attained = np.full((3, self.rows.count), np.nan)
+        low_closed, high_closed, doubtful = np.zeros((3, self.rows.count), dtype=bool)
+        for row, data in self._each_row():
+            below = Limit() if alternative == "less" else lower_limit(data, alpha, options)
+            above = (
+                Limit() if alternative == "greater" else lower_limit(data.negated(), alpha, options)
+            )
+            low[row], high[row] = below.value, 0.0 - above.value
+            low_closed[row], high_closed[row] = below.closed, above.closed
+            # By distance, the test at each limit already counts both its tails.
+            sizes = below.size, above.size
+            attained[row] = 1 - (max(sizes) if options.tails.by_distance else sum(sizes))
+            doubtful[row] = below.doubtful or above.doubtful
+        if doubtful.any():
+            warn_if_doubtful(doubtful, options.method._name, options.method._is_series)
+        _warn_if_empty((low >= high) & ~low_closed & ~high_closed)
+        closed = self._shaped(low_closed), self._shaped(high_closed)
+        return self._as_shifts(low), self._as_shifts(high), self._shaped(attained), closed
 
 
-class _Test:
-    """The test under one gap's law, as a function of the statistic's index."""
-
-    def __init__(self, problems: Problems, alpha: float, options: Options) -> None:
-        self.problems, self.options, self.log_alpha = problems, options, math.log(alpha)
-        self.law, self.doubtful = problems.laws.row(0), False
-        self.two_sided = options.tails.alternative == "two-sided"
-        self.z = -float(special.ndtri(alpha / (1 + self.two_sided)))
-        if not isinstance(options.method, ScipyNormal):
-            self.evaluator = options.method._evaluator(self.law)
-
-    def _log_pvalue(self, k: Array, tails: Tails) -> Array:
-        method = self.options.method
-        if isinstance(method, ScipyNormal):
-            answer, _ = asymptotic(replace(self.problems, k=k), replace(self.options, tails=tails))
-        else:
-            answer = log_pvalues(method, self.evaluator, k, tails)
-        self.doubtful |= bool(answer.doubtful[0])
-        return answer.log
-
-    def judge(self, k: Array) -> tuple[Array, Array]:
-        """Whether k is rejected as too large, and how far past the critical z it lies."""
-        log_p = self._log_pvalue(k, self.options.tails)
-        rejected = log_p <= self.log_alpha + level_margin(self.log_alpha)
-        if not self.two_sided:
-            return rejected, -special.ndtri_exp(log_p) - self.z
-        high = k > self.law.mean
-        z = -special.ndtri_exp(log_p - math.log(2))
-        return rejected & high, np.where(high, z, -z) - self.z
-
-    def region(self) -> tuple[int, float]:
-        """The least index rejected as too large, and the probability of one as extreme."""
-        law, sd = self.law, math.sqrt(self.law.variance)
-        guess = np.array([int(law.mean + self.z * sd)])
-        k = first_passing(
-            lambda k, _: Probe(*self.judge(k), k, k),
-            np.array([-1]),
-            np.array([law.top + 1]),
-            guess,
-            sd,
+def _warn_if_empty(empty: Array) -> None:
+    if empty.any():
+        where = f" in {np.count_nonzero(empty)} of the {len(empty)} rows" * (len(empty) > 1)
+        warn(
+            f"The test rejects every shift{where}, so the interval is empty: its limits meet, "
+            "and neither is `closed`. The samples differ by something other than a shift, as "
+            "heavily tied data often do. Report the p-value without this interval.",
+            DataWarning,
         )
-        tails = self.options.tails
-        tails = tails._replace(midp=False) if tails.by_distance else Tails("greater")
-        size = math.exp(self._log_pvalue(k, tails)[0]) if k[0] <= law.top else 0.0
-        return int(k[0]), size
+
+
+_FINER = {"Y": ("M", 12), "W": ("h", 168), "D": ("h", 24), "h": ("m", 60), "m": ("s", 60)}
+_FINER |= {"s": ("ms", 1000), "ms": ("us", 1000), "us": ("ns", 1000)}
+
+
+def _durations(counts: Array, dtype: np.dtype[Any]) -> Array:
+    """Counts of a time unit as durations, in a finer unit if a half or a quarter needs it."""
+    unit, multiple = np.datetime_data(dtype)
+    finite = np.isfinite(counts)
+    counts = np.where(finite, counts, 0) * multiple
+    if (counts % 1).any() and unit in _FINER:
+        unit, factor = _FINER[unit]
+        counts = counts * factor
+    durations = np.rint(counts).astype(np.int64).astype(f"m8[{unit}]")
+    return np.where(finite, durations, np.array("NaT", dtype=durations.dtype))

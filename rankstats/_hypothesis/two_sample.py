@@ -1,12 +1,13 @@
 """Tests of two independent samples."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from .._errors import check_choice, check_flag
-from .._samples.convert import Sample, comparable, fewest_digits, summable, to_sample
+from .._errors import check_choice, check_flag, with_default_float_errors
+from .._samples.convert import Sample, comparable, summable, to_sample
 from .._samples.families import FAMILIES, find_family
 from .._samples.rounding import as_recorded, round_significant
 from .._samples.rows import Rows, arrange
@@ -15,6 +16,7 @@ from .driver import run
 from .options import Options, check_digits_apply, check_options, without_continuity
 from .problems import Problems, two_sample
 from .results import RankTestResult, ShiftTestResult
+from .shift import ShiftData
 
 
 def _prepare(
@@ -28,6 +30,7 @@ def _prepare(
     return rows, samples
 
 
+@with_default_float_errors
 def mannwhitneyu(
     x: Any,
     y: Any,
@@ -103,7 +106,7 @@ def mannwhitneyu(
     options = options if continuity else without_continuity(options)
     rows, samples = _prepare(x, y, axis, options)
     outcome = run(rows, _u_problems, options)
-    return ShiftTestResult._with_data(outcome, rows, options, samples[0].unit)
+    return ShiftTestResult._of(outcome, _data=ShiftData(rows, options, samples[0].unit))
 
 
 def _u_problems(x: Array, y: Array) -> Iterator[Problems]:
@@ -113,6 +116,7 @@ def _u_problems(x: Array, y: Array) -> Iterator[Problems]:
         yield problems
 
 
+@with_default_float_errors
 def ansari(
     x: Any,
     y: Any,
@@ -172,6 +176,7 @@ def _ansari_problems(x: Array, y: Array) -> Iterator[Problems]:
         yield problems
 
 
+@with_default_float_errors
 def mood(
     x: Any,
     y: Any,
@@ -219,6 +224,7 @@ def mood(
     return RankTestResult._of(outcome._replace(statistic=outcome.zstatistic.copy()))
 
 
+@with_default_float_errors
 def linear_rank_test(
     x: Any,
     y: Any,
@@ -268,11 +274,11 @@ def linear_rank_test(
     options = check_options(
         alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
     )
-    rows, samples = _prepare(x, y, axis, options)
+    rows, _ = _prepare(x, y, axis, options)
     if family.score is None:
-        narrowest = fewest_digits(samples)
-        rows = rows.map(lambda *arrays: _as_scores(list(arrays), narrowest))
-    return RankTestResult._of(run(rows, lambda x, y: two_sample(x, y, family, rule), options))
+        rows = rows.map(lambda *arrays: _as_scores(list(arrays), rows.digits))
+    pose = partial(two_sample, family=family, rule=rule)
+    return RankTestResult._of(run(rows, pose, options, ranks=family.score is not None))
 
 
 def _as_scores(arrays: list[Array], digits: int | None) -> list[Array]:

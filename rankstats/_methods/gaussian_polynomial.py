@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial, hermite_e
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .._errors import check_flag, check_integer
+from .._errors import check_flag, check_integer, with_default_float_errors
 from .._laws.base import Law
 from .._numerics import LOG_ROOT_2PI
 from .._types import Array
@@ -38,12 +38,14 @@ class GaussianPolynomialFit:
     hermite_coefficients: Array
 
     @property
+    @with_default_float_errors
     def coefficients(self) -> Array:
         """The polynomial in powers of x, constant first. `pdf` uses the stabler Hermite form."""
         standard = Polynomial(hermite_e.herme2poly(self.hermite_coefficients))
         powers = standard(Polynomial([-self.mean / self.std, 1 / self.std])).coef
         return np.pad(powers, (0, self.degree + 1 - len(powers)))
 
+    @with_default_float_errors
     def pdf(self, x: ArrayLike) -> Any:
         """The fitted density, which can be negative in the tails."""
         z = np.clip((np.asarray(x, dtype=float) - self.mean) / self.std, -50, 50)
@@ -85,6 +87,7 @@ class GaussianPolynomialMethod(Method):
             object.__setattr__(self, "degree", check_integer("degree", self.degree, 2, _MAX_DEGREE))
         check_flag("continuity", self.continuity)
 
+    @with_default_float_errors
     def fit(self, dist: Any) -> GaussianPolynomialFit:
         """The fitted density of a frozen distribution or a `LinearRank`."""
         if not hasattr(dist, "_one_law"):

@@ -16,7 +16,7 @@ import numpy as np
 from .._types import Array
 
 _EXACT_IN_FLOAT = 2**53
-_ACCEPTED = "real numbers, booleans, dates, durations or ordered categories"
+_ACCEPTED = "real numbers, booleans, dates, times, durations or ordered categories"
 
 
 class SampleTypeError(TypeError, ValueError):
@@ -34,6 +34,7 @@ class Sample:
     categories: tuple[Any, ...] | None = None
     digits: int | None = None  # the decimal digits that a narrow float type holds
     unit: np.dtype[Any] | None = None  # of the times that `values` count, once made comparable
+    labels: tuple[Array | None, ...] = ()  # along each axis of a Series or a DataFrame
 
     @property
     def kind(self) -> str:
@@ -50,14 +51,12 @@ def _refuse(name: str, found: str) -> SampleTypeError:
 def to_sample(name: str, data: Any) -> Sample:
     """A sample that shares no memory with `data`."""
     if isinstance(data, np.ma.MaskedArray):
-        masked = np.ma.getmaskarray(data).copy()
-        return replace(_scatter(to_sample(name, data.data[~masked]), masked, False), masked=masked)
+        masked = np.array(np.ma.getmaskarray(data))
+        present = to_sample(name, np.asarray(data.data)[~masked])
+        return replace(_scatter(present, masked, as_missing=False), masked=masked)
     library = type(data).__module__.partition(".")[0]
     if library in ("pandas", "polars") and hasattr(data, "__len__"):
-        if hasattr(data, "columns"):
-            columns = data.get_columns() if library == "polars" else [c for _, c in data.items()]
-            return _stack_columns(name, [to_sample(name, column) for column in columns])
-        return _from_pandas(name, data) if library == "pandas" else _from_polars(name, data)
+        return _from_labelled(name, data, library)
     try:
         values = np.asarray(data)
     except ValueError as error:
@@ -66,6 +65,17 @@ def to_sample(name: str, data: Any) -> Sample:
     if isinstance(data, list | tuple) and values.dtype == float and _is_large(values):
         values = np.array(data, dtype=object)
     return _from_array(name, values)
+
+
+def _from_labelled(name: str, data: Any, library: str) -> Sample:
+    convert = _from_pandas if library == "pandas" else _from_polars
+    # Ask the type: a Series answers for its labels as if they were attributes.
+    index = np.asarray(data.index) if hasattr(type(data), "iloc") else None
+    if not hasattr(type(data), "columns"):
+        return replace(convert(name, data), labels=() if index is None else (index,))
+    columns = data.get_columns() if library == "polars" else [c for _, c in data.items()]
+    sample = _stack_columns(name, [convert(name, column) for column in columns])
+    return replace(sample, labels=(index, np.asarray(data.columns)))
 
 
 def _is_large(values: Array) -> bool:
@@ -110,6 +120,9 @@ def _is_missing(item: Any) -> bool:
 def _plain_time(item: Any) -> Any:
     if hasattr(item, "to_numpy"):
         return item.to_numpy()
+    if isinstance(item, datetime.time):
+        clock = datetime.datetime.combine(datetime.date.min, item, None) - datetime.datetime.min
+        return np.timedelta64(clock - (item.utcoffset() or datetime.timedelta()))
     if isinstance(item, datetime.datetime) and item.tzinfo:
         item = item.astimezone(datetime.timezone.utc).replace(tzinfo=None)
     is_duration = isinstance(item, datetime.timedelta | np.timedelta64)
@@ -152,7 +165,7 @@ def _exact(values: Array) -> Array:
 def _from_objects(name: str, values: Array) -> Sample:
     absent = np.array([_is_missing(item) for item in values.flat], dtype=bool).reshape(values.shape)
     items = list(values[~absent])
-    times = datetime.date | datetime.timedelta | np.datetime64 | np.timedelta64
+    times = datetime.date | datetime.time | datetime.timedelta | np.datetime64 | np.timedelta64
     if items and all(isinstance(item, times) for item in items):
         plain = [_plain_time(item) for item in items]
         if len({item.dtype.kind for item in plain}) > 1:
@@ -166,7 +179,17 @@ def _from_objects(name: str, values: Array) -> Sample:
     return _scatter(Sample(name, exact, missing), absent)
 
 
-def _from_codes(name: str, codes: Array, absent: Array, categories: Any, ordered: bool) -> Sample:
+def _from_categorical(name: str, data: Any, absent: Array) -> Sample:
+    """Categories that are numbers or times count as those, unless declared in another order."""
+    codes, categories, ordered = data.codes, data.categories, data.ordered
+    try:
+        levels = _from_pandas(name, categories)
+    except ValueError:
+        levels = None
+    if levels and levels.values.ndim == 1:
+        values = levels.values
+        if not ordered or (values[1:] > values[:-1]).all():
+            return _scatter(replace(levels, values=values[codes[~absent]], missing=None), absent)
     if not ordered:
         raise _refuse(name, "unordered categories")
     return Sample(name, codes.astype(float), _or_none(absent), categories=tuple(categories))
@@ -177,7 +200,7 @@ def _from_pandas(name: str, data: Any) -> Sample:
         return _from_array(name, np.asarray(data))
     array, absent = getattr(data, "array", data), np.asarray(data.isna())
     if hasattr(array, "codes"):
-        return _from_codes(name, array.codes, absent, array.categories, array.ordered)
+        return _from_categorical(name, array, absent)
     if getattr(array, "tz", None):
         array = array.tz_convert(None)
     return _scatter(_from_array(name, np.asarray(array[~absent])), absent)
@@ -185,12 +208,19 @@ def _from_pandas(name: str, data: Any) -> Sample:
 
 def _from_polars(name: str, data: Any) -> Sample:
     absent, dtype = data.is_null().to_numpy(), type(data.dtype).__name__
-    if dtype in ("Enum", "Categorical"):
-        codes, ordered = data.to_physical().fill_null(0).to_numpy(), dtype == "Enum"
-        return _from_codes(name, codes, absent, data.dtype.categories if ordered else (), ordered)
+    if dtype == "Categorical":  # its categories are always text
+        raise _refuse(name, "unordered categories")
+    if dtype == "Enum":
+        codes = data.to_physical().fill_null(0).to_numpy()
+        categories = tuple(data.dtype.categories)
+        return Sample(name, codes.astype(float), _or_none(absent), categories=categories)
     present = data.drop_nulls()
     values = np.array(present.to_list(), dtype=object) if "128" in dtype else present.to_numpy()
-    return _scatter(_from_array(name, values), absent)
+    if dtype == "Time":  # its objects would lose the nanoseconds
+        values = present.to_physical().to_numpy().astype("m8[ns]")
+    # A Series of arrays has further axes.
+    absent = np.broadcast_to(absent, (*values.shape[:0:-1], len(absent))).T
+    return _scatter(_from_array(name, values.ravel()), absent)
 
 
 def fewest_digits(samples: list[Sample]) -> int | None:
@@ -201,6 +231,8 @@ def fewest_digits(samples: list[Sample]) -> int | None:
 def _stack_columns(name: str, columns: list[Sample]) -> Sample:
     if not columns:
         return Sample(name, np.empty((0, 0)))
+    if any(column.values.ndim > 1 for column in columns):
+        raise _refuse(name, "a column of arrays")
     columns = _same_dtype(columns)
     none = np.zeros(len(columns[0].values), dtype=bool)
     missing = np.column_stack([none if c.missing is None else c.missing for c in columns])

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._errors import SmallSampleWarning, warn
 from .._types import Array
-from .convert import Sample
+from .convert import Sample, fewest_digits
+from .suspicions import column_against_vector, reordered_labels
 
 
 @dataclass
@@ -18,24 +19,27 @@ class Rows:
 
     shape: tuple[int, ...]  # of the results
     blocks: list[tuple[Array, list[Array]]]
+    digits: int | None  # those of the narrowest float type among the samples
+    suspicions: list[str]  # for the call's one DataWarning
 
     @property
     def count(self) -> int:
         return math.prod(self.shape)
 
     def map(self, change: Callable[..., list[Array]]) -> "Rows":
-        return Rows(self.shape, [(rows, change(*arrays)) for rows, arrays in self.blocks])
+        return replace(self, blocks=[(rows, change(*arrays)) for rows, arrays in self.blocks])
 
 
 def _axes(axis: Any, ndim: int) -> tuple[int, ...]:
-    given = tuple(axis) if isinstance(axis, tuple | list) else (axis,)
+    axis = axis.tolist() if isinstance(axis, np.ndarray) else axis
+    given = tuple(axis) if isinstance(axis, tuple | list | range) else (axis,)
     if not all(isinstance(a, int | float | np.number) and float(a) % 1 == 0 for a in given):
         raise ValueError(f"`axis` must be an integer, a tuple of integers or None; got {axis!r}.")
     if not all(-ndim <= a < ndim for a in given):
         raise np.exceptions.AxisError(f"`axis` {axis!r} is out of bounds for {ndim}-D samples.")
     axes = tuple(int(a) % ndim for a in given)
     if len(set(axes)) < len(axes):
-        raise ValueError(f"`axis` must not repeat an axis; got {axis!r}.")
+        raise np.exceptions.AxisError(f"`axis` must not repeat an axis; got {axis!r}.")
     return axes
 
 
@@ -119,7 +123,10 @@ def arrange(
         )
     lengths = iter(outer)
     with_axes = tuple(1 if a in axes else next(lengths) for a in range(ndim))
-    return Rows(with_axes if keepdims else outer, usable)
+    matched = [a - ndim for a in range(ndim) if paired or a not in axes]
+    found = [column_against_vector(samples, len(values[0])), *reordered_labels(samples, matched)]
+    suspicions = list(dict.fromkeys(filter(None, found)))
+    return Rows(with_axes if keepdims else outer, usable, fewest_digits(samples), suspicions)
 
 
 def _by_sizes(

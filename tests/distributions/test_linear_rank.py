@@ -1,7 +1,12 @@
 import math
+from statistics import NormalDist
 
+import mpmath
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
 
 from rankstats import ApproximationWarning, LinearRank, wilcoxon_w
 from tests.reference import counts
@@ -44,15 +49,29 @@ def test_sums_that_really_differ_are_two():
     assert dist.cdf([1, 1 + 1e-11]).tolist() == [0.25, 0.5]
 
 
+def reference_scores(family, size):
+    def normal_order(i):
+        def density(z):
+            return mpmath.npdf(z) * mpmath.ncdf(z) ** (i - 1) * mpmath.ncdf(-z) ** (size - i)
+
+        return i * math.comb(size, i) * mpmath.quad(lambda z: z * density(z), [-9, -2, 0, 2, 9])
+
+    score = {
+        "van_der_waerden": lambda i: NormalDist().inv_cdf(i / (size + 1)),
+        "klotz": lambda i: NormalDist().inv_cdf(i / (size + 1)) ** 2,
+        "savage": lambda i: math.fsum(1 / (size - j) for j in range(i)) - 1,
+        "normal": normal_order,
+    }[family]
+    return [float(score(i)) for i in range(1, size + 1)]
+
+
 @pytest.mark.parametrize("family", ["van_der_waerden", "normal", "klotz", "savage"])
 def test_irrational_families_against_enumeration(family):
     size, m = 15, 6
-    scores = LinearRank(family, 1, size - 1)
-    each = scores.ppf((np.arange(size) + 0.5) / size)
-    ways = counts.enumerated_counts(each, m)
+    ways = counts.enumerated_counts(reference_scores(family, size), m)
     sums = np.repeat(list(ways), list(ways.values()))
-    x = np.sort(sums)[::97]
-    expected = (sums <= x[:, None] + 1e-11).mean(1)
+    x = np.sort(sums)[::97] + 1e-11  # clear of the two sets of scores' rounding
+    expected = (sums <= x[:, None]).mean(1)
     np.testing.assert_allclose(LinearRank(family, m, size - m).cdf(x), expected, rtol=1e-13)
 
 
@@ -78,6 +97,53 @@ def test_wilcoxon_scores_are_the_rank_sum():
         LinearRank(lambda r, size: r, 7, 9),
     ):
         assert dist.cdf(50) == wilcoxon_w.cdf(50, 7, 9)
+
+
+def assert_sums_over(dist, ways):
+    total = sum(ways.values())
+    x, p = np.array(list(ways), dtype=float), np.array([count / total for count in ways.values()])
+    assert dist.entropy() == pytest.approx(stats.entropy(p), rel=1e-10, abs=1e-14)
+    assert dist.expect(np.sqrt) == pytest.approx(p @ np.sqrt(x), rel=1e-10)
+
+
+@given(st.lists(st.sampled_from([0, 1, 2, 7, 20_000_000, 10**12 + 1]), min_size=1), st.data())
+def test_sums_over_a_sparse_support(scores, data):
+    m = data.draw(st.integers(1, len(scores)))
+    ways = counts.sparse_subset_counts(*np.unique(scores, return_counts=True), m)
+    assert_sums_over(LinearRank(scores, m), ways)
+
+
+@pytest.mark.parametrize(
+    ("scores", "sizes", "m"),
+    [
+        ([0, 1, 20_000_000], [1, 1, 1], 1),
+        ([0, 1, 20_000_000], [700, 800, 900], 500),
+        ([*range(30), 10**9], [1] * 31, 14),
+        (np.arange(100) ** 4, [1] * 100, 2),
+    ],
+)
+def test_the_limit_on_sums_counts_support_points(scores, sizes, m):
+    ways = counts.sparse_subset_counts(scores, sizes, m)
+    assert_sums_over(LinearRank(np.repeat(scores, sizes), m), ways)
+
+
+def test_sums_over_a_few_large_groups_of_irrational_scores():
+    dist = LinearRank(np.repeat(np.sqrt([2, 3, 5]), [10**5, 10**5, 1]), 10**5)
+    # The single item is in or out, and the two large groups share the rest.
+    chances = np.array([10**5, 10**5 + 1]) / (2 * 10**5 + 1)
+    given = [stats.hypergeom(2 * 10**5, 10**5, m).entropy() for m in (10**5 - 1, 10**5)]
+    assert dist.entropy() == pytest.approx(stats.entropy(chances) + chances @ given, rel=1e-9)
+
+
+def test_moments_can_be_named_by_position():
+    assert LinearRank([1, 2.5, 2.5, 4, 5], 2).stats("mv") == (6, 2.85)
+
+
+@pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="discrete laws came in SciPy 1.16")
+def test_scipy_is_not_let_take_half_integers_for_integers():
+    with pytest.raises(ValueError, match="on the integers.*`scores`"):
+        stats.make_distribution(LinearRank([1, 2.5, 2.5, 4, 5], 2))
+    assert stats.make_distribution(LinearRank([2, 5, 5, 8, 10], 2))().pmf(7) == 0.2
 
 
 def test_the_scores_are_copied():

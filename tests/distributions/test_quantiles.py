@@ -102,6 +102,19 @@ def test_regions_are_the_largest_within_alpha(scores, data, unit):
     assert region.size <= float(alpha)
 
 
+@pytest.mark.parametrize(
+    ("sizes", "m"),
+    [([14, 31, 22], 30), ([40, 25, 61], 70), ([30, 21, 1, 45], 33), ([150, 190, 171], 200)],
+)
+def test_a_region_ends_at_its_last_point_however_unlikely(sizes, m):
+    scores = doubled_midranks(np.repeat(np.arange(len(sizes)), sizes))
+    ways = counts.sparse_subset_counts(*np.unique(scores, return_counts=True), m)
+    percents = np.arange(1, 21)
+    expected = np.array([expected_region(ways, Fraction(int(p), 100)) for p in percents])
+    found = critical_values(LinearRank(scores / 2, m), percents / 50)
+    assert_array_equal([found.lower, found.upper], expected.T[:2] / 2)
+
+
 def test_regions_off_a_lattice():
     scores = np.sqrt([2, 8, 18, 3, 12, 27, 5, 7])
     ways = counts.enumerated_counts(scores, 3, 10)

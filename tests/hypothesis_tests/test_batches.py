@@ -57,7 +57,7 @@ def test_each_row_gets_the_very_answer_that_it_gets_alone(name, method):
 
 def test_rows_that_share_a_tilt_or_a_seed():
     x, y = mixed_rows(150)
-    assert_rows_as_alone(rankstats.mannwhitneyu, x + np.arange(16)[:, None] // 3, y)
+    assert_rows_as_alone(rankstats.mannwhitneyu, x + np.arange(16)[:, None] // 3, y, digits=10)
     seed = "rng" if hasattr(stats.PermutationMethod(), "rng") else "random_state"
     batch = rankstats.mannwhitneyu(x, y, axis=1, method=stats.PermutationMethod(99, **{seed: 1}))
     assert (
@@ -66,6 +66,17 @@ def test_rows_that_share_a_tilt_or_a_seed():
             x[5], y[5], method=stats.PermutationMethod(99, **{seed: 1})
         ).pvalue
     )
+
+
+@pytest.mark.parametrize("generator", [np.random.default_rng, np.random.RandomState])
+def test_a_batch_advances_its_generator_as_its_longest_row_would(generator):
+    x, y = np.random.default_rng(0).normal(size=(2, 3, 12))
+    x[0, 2:] = y[0, 2:] = x[2, 9:] = np.nan  # the first row is enumerated, and draws nothing
+    batch, alone = (stats.PermutationMethod(999, random_state=generator(1)) for _ in range(2))
+    found = [rankstats.mannwhitneyu(x, y, axis=1, nan_policy="omit", method=batch) for _ in "123"]
+    expected = [rankstats.mannwhitneyu(x[1], y[1], method=alone).pvalue for _ in "123"]
+    assert [result.pvalue[1] for result in found] == expected
+    assert len(set(expected)) == 3
 
 
 def test_auto_decides_row_by_row():

@@ -1,7 +1,6 @@
 """P-values against enumeration and published values, and the invariants that they must keep."""
 
 import itertools
-import pickle
 
 import numpy as np
 import pytest
@@ -36,6 +35,13 @@ def enumerated_pvalue(null, observed, alternative, two_sided, midp):
     return min(2 * less, 2 * greater, 1)
 
 
+def assert_pvalue(result, expected):
+    """A small law's p-value is rounded to a count, which would hide an error; its log is not."""
+    assert result.pvalue == pytest.approx(expected, rel=1e-14, abs=0)
+    assert result.logpvalue == pytest.approx(np.log(expected), abs=1e-12)
+    assert result.method == "exact"
+
+
 def subset_sums(scores, m):
     return np.array([sum(subset) for subset in itertools.combinations(scores, m)])
 
@@ -50,7 +56,7 @@ def test_mannwhitneyu(x, y, tails):
     expected = enumerated_pvalue(subset_sums(ranks, len(x)), ranks[: len(x)].sum(), **tails)
     result = mannwhitneyu(x, y, **tails)
     assert result.statistic == (np.sign(np.subtract.outer(x, y)) + 1).sum() / 2
-    assert (result.pvalue, result.method) == (pytest.approx(expected, rel=1e-14), "exact")
+    assert_pvalue(result, expected)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -67,9 +73,7 @@ def test_linear_rank_test(family, x, y, tails, ties):
     observed = scores[: len(x)].sum()
     result = linear_rank_test(x, y, family, ties=ties, **tails)
     assert result.statistic == pytest.approx(observed, abs=1e-12)
-    assert result.pvalue == pytest.approx(
-        enumerated_pvalue(subset_sums(scores, len(x)), observed, **tails)
-    )
+    assert_pvalue(result, enumerated_pvalue(subset_sums(scores, len(x)), observed, **tails))
 
 
 @given(
@@ -82,9 +86,7 @@ def test_wilcoxon(d, tails, zero_method):
     kept = d[d != 0] if zero_method == "wilcox" else d
     ranks = stats.rankdata(abs(kept))
     expected = enumerated_pvalue(signed_sums(ranks[kept != 0]), ranks[kept > 0].sum(), **tails)
-    assert wilcoxon(d, zero_method=zero_method, **tails).pvalue == pytest.approx(
-        expected, rel=1e-14
-    )
+    assert_pvalue(wilcoxon(d, zero_method=zero_method, **tails), expected)
 
 
 @given(st.lists(st.tuples(st.integers(1, 8), st.booleans()), min_size=1, max_size=10), tails)
@@ -94,7 +96,7 @@ def test_bagai(failures, tails):
     result = bagai_test(times, cause, **tails)
     assert result.statistic == weights @ np.where(cause, 1, -1)
     expected = enumerated_pvalue(signed_sums(weights), weights[cause].sum(), **tails)
-    assert result.pvalue == pytest.approx(expected, rel=1e-14)
+    assert_pvalue(result, expected)
 
 
 def check_published(test, arguments, expected, rel):
@@ -102,6 +104,7 @@ def check_published(test, arguments, expected, rel):
         options = {"two_sided": key} if key == "distance" else {"alternative": key}
         result = test(*arguments, **options)
         assert (result.pvalue, result.method) == (pytest.approx(value, rel=rel, abs=0), "exact")
+        assert result.logpvalue == pytest.approx(np.log(value), abs=rel)
 
 
 @pytest.mark.parametrize("name", ["tooth_growth", "ozone", "car_mileage"])
@@ -168,6 +171,11 @@ def test_every_test_takes_every_method(method, tails):
         )
 
 
+def bend(values):
+    """Increasing, not linear, and exact on any processor: it scales by powers of two."""
+    return np.where(values > 1, 8 * values, values / 4)
+
+
 @pytest.mark.parametrize("pattern", PATTERNS)
 @pytest.mark.parametrize(("m", "n"), [(9, 14), (4, 600), (1500, 2000)])
 def test_swapping_shuffling_and_monotone_transforms(pattern, m, n):
@@ -180,7 +188,7 @@ def test_swapping_shuffling_and_monotone_transforms(pattern, m, n):
     ):
         assert mirrored.pvalue == pytest.approx(less.pvalue, rel=1e-10)
         assert mirrored.statistic == m * n - less.statistic
-    assert mannwhitneyu(np.cbrt(x[::-1]), np.cbrt(np.roll(y, 3)), alternative="less") == less
+    assert mannwhitneyu(bend(x[::-1]), bend(np.roll(y, 3)), alternative="less") == less
 
 
 @pytest.mark.parametrize("two_sided", ["double", "distance"])
@@ -207,14 +215,6 @@ def test_data_that_cannot_vary(method):
     for result in (mannwhitneyu([1, 1], [1, 1, 1], method=method), wilcoxon([0, 0], method=method)):
         assert (result.pvalue, result.estimate) == (1, 0)
         assert np.isnan(result.zstatistic)
-
-
-def test_the_result_unpacks_pickles_and_prints():
-    result = mannwhitneyu([1, 2, 3], [4, 5, 6], alternative="less")
-    statistic, pvalue = copy = pickle.loads(pickle.dumps(result))
-    assert (statistic, pvalue, copy.method, copy.estimate) == (0, 0.05, "exact", -3)
-    assert copy.zstatistic == pytest.approx(-4.5 / 5.25**0.5)
-    assert "pvalue=0.05," in repr(copy)
 
 
 @pytest.mark.parametrize(

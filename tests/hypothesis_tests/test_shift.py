@@ -1,11 +1,12 @@
 import tracemalloc
+import warnings
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rankstats import critical_values, mannwhitneyu, signed_rank, wilcoxon, wilcoxon_u
+from rankstats import DataWarning, critical_values, mannwhitneyu, signed_rank, wilcoxon, wilcoxon_u
 from rankstats._hypothesis.pairwise import PairwiseSums
 from tests.patterns import two_samples
 
@@ -21,52 +22,97 @@ options = st.fixed_dictionaries(
 levels = st.sampled_from([0.6, 0.8, 0.9, 0.95])
 
 
+with_infinities = st.lists(
+    st.sampled_from([-np.inf, np.inf]) | st.integers(-4, 5).map(float), min_size=1, max_size=9
+).map(np.array)
+zero_methods = st.sampled_from(["wilcox", "pratt", "zsplit"])
+
+
+@np.errstate(invalid="ignore")
+def differences(x, y):
+    return np.subtract.outer(x, y).ravel()
+
+
+@np.errstate(invalid="ignore")
 def walsh_averages(d):
     return (np.add.outer(d, d) / 2)[np.triu_indices(len(d))]
 
 
-def assert_inverts(test_at, candidates, interval, level):
-    """The interval is the closure of the shifts that the test accepts."""
-    edges = np.concatenate([[-np.inf], np.unique(candidates), [np.inf]])
-    inside = np.minimum(edges[1:], edges[-2] + 1) - 0.125
-    accepted = np.flatnonzero(
-        [test_at(shift).pvalue > (1 - level) * (1 + 1e-9) for shift in inside]
-    )
-    if not len(accepted):  # the test leaps from one tail to the other at a single shift
+@np.errstate(invalid="ignore")
+def assert_inverts(test_at, candidates, level):
+    """The estimate is the median, and the interval spans the shifts that the test accepts."""
+
+    def accepts(shift):
+        return test_at(shift).pvalue > (1 - level) * (1 + 1e-9)
+
+    result, defined = test_at(0), candidates[~np.isnan(candidates)]
+    np.testing.assert_equal(result.estimate, np.median(defined) if len(defined) else np.nan)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", DataWarning)
+        interval = result.confidence_interval(level)
+    assert interval.closed == tuple(np.isfinite(end) and accepts(end) for end in interval)
+    edges = np.concatenate([[-np.inf], np.unique(defined[np.isfinite(defined)]), [np.inf]])
+    accepted = np.flatnonzero([accepts(min(end, 1000) - 0.125) for end in edges[1:]])
+    assert len(caught) == (not len(accepted) and not any(interval.closed))
+    if len(accepted):
+        assert tuple(interval) == (edges[accepted[0]], edges[accepted[-1] + 1])
+    else:  # the test leaps from one tail to the other at a single shift
         assert interval.low == interval.high
-        return
-    assert tuple(interval) == (edges[accepted[0]], edges[accepted[-1] + 1])
+    return interval
 
 
-@given(samples, samples, options, levels)
-def test_two_samples(x, y, options, level):
-    result, differences = mannwhitneyu(x, y, **options), np.subtract.outer(x, y)
-    assert result.estimate == np.median(differences)
-    interval = result.confidence_interval(level)
-    assert_inverts(
-        lambda shift: mannwhitneyu(x - shift, y, **options), differences, interval, level
+@pytest.mark.parametrize("values", [samples, with_infinities], ids=["finite", "infinite"])
+@given(st.data(), options, levels)
+def test_two_samples(values, data, options, level):
+    x, y = data.draw(values), data.draw(values)
+    interval = assert_inverts(
+        lambda shift: mannwhitneyu(x - shift, y, **options), differences(x, y), level
     )
     assert options["midp"] or interval.confidence_level >= level - 1e-12
 
 
-@given(samples, options, levels)
-def test_one_sample(d, options, level):
-    result = wilcoxon(d, **options)
-    assert result.estimate == np.median(walsh_averages(d))
-    interval = result.confidence_interval(level)
-    assert_inverts(lambda shift: wilcoxon(d - shift, **options), walsh_averages(d), interval, level)
+@pytest.mark.parametrize("values", [samples, with_infinities], ids=["finite", "infinite"])
+@given(st.data(), options, levels, zero_methods)
+def test_one_sample(values, data, options, level, zero_method):
+    d = data.draw(values)
+    interval = assert_inverts(
+        lambda shift: wilcoxon(d - shift, None, zero_method, **options), walsh_averages(d), level
+    )
     assert options["midp"] or interval.confidence_level >= level - 1e-12
+
+
+@given(with_infinities, st.integers(1, 4), options, levels, zero_methods)
+def test_a_pair_of_equal_infinities_is_a_zero_at_every_shift(d, pairs, options, level, zero_method):
+    x, y = np.append(d, [-np.inf] * pairs), np.append(np.zeros(len(d)), [-np.inf] * pairs)
+    assert_inverts(
+        lambda shift: wilcoxon(x - shift, y, zero_method, **options), walsh_averages(d), level
+    )
+
+
+def test_logs_of_zero_counts():
+    y = np.array([-np.inf] * 7 + [1, 2])
+    assert tuple(mannwhitneyu(y + 3, y).confidence_interval()) == (-np.inf, np.inf)
+    d = [4, -4, 14, 1, -2, -3, 7, np.inf, np.inf, -np.inf]
+    assert tuple(wilcoxon(d).confidence_interval()) == (-np.inf, np.inf)
+
+
+def test_an_interval_whose_one_point_is_rejected():
+    result = mannwhitneyu([0] * 14 + [1] * 6, [0] * 20)
+    with pytest.warns(DataWarning, match="rejects every shift"):
+        interval = result.confidence_interval()
+    assert (*interval, interval.closed) == (0, 0, (False, False))
+    assert result.confidence_interval(0.99).closed == (True, False)
+
+
+def test_values_near_overflow():
+    assert mannwhitneyu([1.5e308, 1.7e308, 1.6e308], [1e308]).estimate == 1.6e308 - 1e308
 
 
 @pytest.mark.parametrize("two_sided", ["double", "distance"])
 def test_real_data_with_ties(examples, two_sided):
     x, y = (np.array(examples["ozone"][name]) for name in "xy")
-    interval = mannwhitneyu(x, y, two_sided=two_sided).confidence_interval()
     assert_inverts(
-        lambda shift: mannwhitneyu(x - shift, y, two_sided=two_sided),
-        np.subtract.outer(x, y),
-        interval,
-        0.95,
+        lambda shift: mannwhitneyu(x - shift, y, two_sided=two_sided), differences(x, y), 0.95
     )
 
 
@@ -123,6 +169,7 @@ def test_batches():
         alone.estimate,
         *alone.confidence_interval(0.9),
     )
+    assert tuple(end[2] for end in interval.closed) == alone.confidence_interval(0.9).closed
     assert np.isnan([result.estimate[1], interval.low[1]]).all()
 
 

@@ -11,6 +11,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 from rankstats import (
+    DataWarning,
     SmallSampleWarning,
     ansari,
     bagai_test,
@@ -52,6 +53,10 @@ HOLDERS = {
     "datetime": lambda v: [START + datetime.timedelta(microseconds=i) for i in v],
     "date": lambda v: [datetime.date(2020, 1, 1 + i) for i in v],
     "timedelta": lambda v: [datetime.timedelta(days=i) for i in v],
+    "time": lambda v: [datetime.time(23, 59, 59, i) for i in v],
+    "time with a zone": lambda v: [
+        datetime.time(2 * i, tzinfo=datetime.timezone(datetime.timedelta(hours=i))) for i in v
+    ],
     "masked": lambda v: np.ma.array([*v, 99], mask=[0] * len(v) + [1]),
     "pandas": lambda v: pd.Series(v, index=range(len(v), 0, -1)),
     "pandas Int64": lambda v: pd.Series([2**62 + i for i in v], dtype="Int64"),
@@ -63,6 +68,14 @@ HOLDERS = {
     "pandas ordered": lambda v: pd.Series(
         pd.Categorical([LABELS[i] for i in v], LABELS, ordered=True)
     ),
+    "pandas numeric categories": pd.Categorical,
+    "pandas ordered numbers": lambda v: pd.Categorical(v, ordered=True),
+    "pandas numbers in reverse": lambda v: pd.Categorical(
+        [-(i**3) for i in v], [-(i**3) for i in range(10)], ordered=True
+    ),
+    "pandas date categories": lambda v: pd.Categorical(pd.to_datetime(v), ordered=True),
+    "pandas label 'columns'": lambda v: pd.Series(v, ["columns", *"abcdefg"]),
+    "polars Time": lambda v: pl.Series(v).cast(pl.Time),
     "polars": pl.Series,
     "polars Decimal": lambda v: pl.Series([Decimal(i) / 10 for i in v]),
     "polars Date": lambda v: pl.Series([datetime.date(2020, 1, 1 + i) for i in v]),
@@ -156,7 +169,8 @@ def test_differences_within_rounding_are_ties():
     assert wilcoxon([0.3, 0.5, 3], [0.1, 0.7, 1]) == wilcoxon([2, -2, 20])
     assert wilcoxon([0.1 + 0.2, 1, np.pi], [0.3, 2, 1]) == wilcoxon([0, -1, 2])
     assert wilcoxon([0.3, 0.5, np.pi], [0.1, 0.7, 1]) == wilcoxon([2, -2, 20])
-    assert wilcoxon([1 + 1e-14, 0, np.pi], [0, 1, 1]) == wilcoxon([2, -1, 3])
+    with pytest.warns(DataWarning, match="rounding"):
+        assert wilcoxon([1 + 1e-14, 0, np.pi], [0, 1, 1]) == wilcoxon([2, -1, 3])
     assert wilcoxon([2.0**52 + 1, 2.0**52, np.pi], [2.0**52, 2.0**52 + 2, 0]) == wilcoxon(
         [1, -2, 3]
     )
@@ -188,7 +202,7 @@ def test_a_shift_in_time_is_a_duration():
         (pl.Series(["a", "b"]), "text"),
         ([1, "2", None], "text"),
         ([1j, 2], "complex"),
-        (pd.Categorical([1, 2]), "unordered"),
+        (pd.Categorical(["1", "2"]), "unordered"),
         (pl.Series(["a"], dtype=pl.Categorical), "unordered"),
         ({1, 2}, "set"),
         ([[1, 2], [3]], "rectangular"),
@@ -198,6 +212,36 @@ def test_a_shift_in_time_is_a_duration():
 def test_what_cannot_be_ranked(bad, message):
     with pytest.raises(ValueError, match=f"`y`.*{message}"):
         mannwhitneyu(X, bad)
+
+
+def test_numeric_categories_are_numbers():
+    x, y = [50, 50, 50, 10, 10, 10, 0, 0], [10, 10, 10, 2, 2, 2, 2, 2]
+    held = [pd.Categorical(v, [0, 1, 2, 10, 50], ordered=True) for v in (x, y)]
+    assert wilcoxon(*held).pvalue == 0.03125
+    assert wilcoxon(held[0], 10) == wilcoxon(x, 10)
+    assert mannwhitneyu(*held).estimate == mannwhitneyu(x, y).estimate
+
+
+@pytest.mark.filterwarnings("ignore::PendingDeprecationWarning")
+@pytest.mark.parametrize(
+    "hold",
+    [
+        lambda v: pl.Series(np.vstack([v, [np.nan, np.nan]])),
+        lambda v: pl.Series([*v.tolist(), None], dtype=pl.Array(pl.Int64, 2)),
+        lambda v: np.ma.masked_equal(np.matrix([*v, [99, 99]]), 99),
+    ],
+)
+def test_other_holders_of_matrices(hold):
+    x, y = np.reshape([X, Y], (2, 4, 2))
+    assert_array_equal(mannwhitneyu(hold(x), hold(y), nan_policy="omit"), mannwhitneyu(x, y))
+
+
+@pytest.mark.parametrize("axis", [range(2), np.arange(2), [1, 0], np.array([0, -1])])
+def test_axes_in_any_sequence(axis):
+    assert mannwhitneyu(*np.reshape([X, Y], (2, 4, 2)), axis=axis) == mannwhitneyu(X, Y)
+    assert mannwhitneyu(X, Y, axis=np.array(0)) == mannwhitneyu(X, Y)
+    with pytest.raises(np.exceptions.AxisError, match="`axis` must not repeat"):
+        mannwhitneyu([X], [Y], axis=(1, -1))
 
 
 def test_categories_must_be_the_same():

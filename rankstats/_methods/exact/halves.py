@@ -7,8 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._errors import ExactTooLargeError
-from ..._laws.base import Law
 from ..._numerics import chunks, log_choose, ragged_ranges, safe_log
 from ..._types import Array
 from .request import MICROSECOND, Cost, Request, Stages
@@ -100,23 +98,6 @@ def _one_of_each(scores: Array, pair_sum: int) -> list[Sums]:
         steps = zip([*sums, none], [none, *sums])
         sums = [np.concatenate([same, up + score, up + (pair_sum - score)]) for same, up in steps]
     return [_sort((each, None)) for each in sums]
-
-
-def all_sums(law: Law, limit: int) -> tuple[Array, Array]:
-    """Every support point of a small law on no lattice, with its probability."""
-    scores, counts, m, base = law.groups().smaller_side()
-    if (
-        math.comb(len(scores), min(m, len(scores) // 2, 40)) > limit
-        or _entry_count(counts, m) > 10 * limit
-    ):
-        raise ExactTooLargeError(
-            f"This sums over the support, which is limited to {limit:.0e} points; these scores "
-            "have too many sums. stats, moment and cumulant have no such limit."
-        )
-    sums, ways = _sort(_subset_sums(scores, counts, m, tied=True)[m])
-    assert ways is not None
-    starts = np.flatnonzero(np.diff(sums, prepend=sums[0] - law.fuzz - 1) > law.fuzz)
-    return sums[starts] - base, np.add.reduceat(ways, starts) / ways.sum()
 
 
 def _entry_count(counts: Array, m: int) -> float:

@@ -266,19 +266,37 @@ def test_two_values_at_a_million_a_side():
         ("four values", 10**5, 2 * 10**5, ("fourier", "enumeration")),
         ("five values", 100, 10**5, ("newton", "enumeration")),
         ("one decimal", 5, 10**5, ("newton", "halves")),
-        ("90% zeros", 5000, 10**5, ("fourier", "by_block")),
-        ("a few ties", 100, 10**5, ("fourier", "newton")),
-        ("a block, 300 around", 10**5, 2 * 10**5, ("fourier", "narrowed")),
-        ("untied", 20_000, 50_000, ("fourier", "smooth")),
+        ("a block, 20 above", 5000, 10**5, ("by_block", "enumeration")),
+        ("a block, 40 around", 10**5, 2 * 10**5, ("narrowed", "enumeration")),
     ],
 )
 def test_routes_agree_on_large_lumpy_laws(pattern, m, size, routes):
+    """One route of each pair only adds positive terms, so a fault in the inversion shows."""
     dist = LinearRank(ranks(pattern, size), m)
     x, found = dist.mean() - 3 * dist.std(), []
     for route in routes:
         with only_route(route, work=2e10):
             found.append(dist.logcdf(x, method="exact"))
     assert found[0] == pytest.approx(found[1], abs=1e-9)
+
+
+@extended
+@pytest.mark.parametrize(
+    ("pattern", "m", "size", "routes"),
+    [
+        ("90% zeros", 5000, 20_000, ("fourier", "by_block")),
+        ("a few ties", 100, 1500, ("fourier", "newton")),
+        ("untied", 600, 1500, ("fourier", "smooth")),
+    ],
+)
+def test_routes_that_share_the_inversion_agree_with_the_oracle(pattern, m, size, routes):
+    scores = ranks(pattern, size) // 2
+    dist = LinearRank(scores, m)
+    x = int(dist.mean() - 3 * dist.std())
+    expected = inversion.subset_logcdf(x, *np.unique(scores, return_counts=True), m)
+    for route in routes:
+        with only_route(route, work=2e10):
+            assert dist.logcdf(x, method="exact") == pytest.approx(expected, abs=1e-10)
 
 
 @pytest.mark.parametrize("way", ["_by_pooling", "_by_series"])

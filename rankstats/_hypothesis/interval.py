@@ -1,0 +1,120 @@
+"""A confidence limit for the shift, by inverting the test.
+
+Between two pairwise differences the samples share no finite value, but ties within a sample
+remain, and their order sets the null law. So each gap gets the law that the test would use there.
+"""
+
+import math
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._methods.quantile import Probe, first_passing, level_margin
+from .._types import Array
+from .driver import asymptotic
+from .options import Options, ScipyNormal, Tails
+from .problems import Problems
+from .pvalues import log_pvalues
+from .shifted import Shifted
+
+
+class Limit(NamedTuple):
+    value: float = -math.inf
+    size: float = 0.0  # of the test just beyond the limit
+    closed: bool = False
+    doubtful: bool = False
+
+
+def lower_limit(data: Shifted, alpha: float, options: Options) -> Limit:
+    """Where the shifts that are rejected as too small end."""
+    sums, count = data.sums, data.sums.count
+    beyond_all = sums.cuts(math.inf, inclusive=True)
+    test = _Test(data.problem(beyond_all, beyond_all), alpha, options)
+    if data.has_infinities and test.judge(test.problems.k)[0][0]:
+        return Limit(math.inf, test.region()[1], doubtful=test.doubtful)
+    if data.is_plain:
+        least_rejected, size = test.region()
+        rank = min(count + 1 - least_rejected, count)
+    else:
+        rank, test = _search_gaps(data, test, alpha)
+        size = test.region()[1] if rank else 0.0
+    if not rank:
+        return Limit(doubtful=test.doubtful)
+    value = sums.select(rank - 1)
+    cuts = sums.cuts(value, inclusive=False), sums.cuts(value, inclusive=True)
+    at_limit = _Test(data.problem(*cuts), alpha, options)
+    return Limit(data.unscaled(value), size, at_limit.accepts(), test.doubtful or at_limit.doubtful)
+
+
+def _search_gaps(data: Shifted, last: "_Test", alpha: float) -> tuple[int, "_Test"]:
+    """How many sums lie below the first gap that is not rejected, and the gap before's test."""
+    sums, count = data.sums, data.sums.count
+    tests = {count: last}
+
+    def probe(ranks: Array, _: Array) -> Probe:
+        value = sums.select(int(ranks[0]))
+        cuts = sums.cuts(value, inclusive=False)
+        first, end = sums.count_within(cuts), sums.count_within(sums.cuts(value, inclusive=True))
+        test = tests[first] = _Test(data.problem(cuts, cuts), alpha, last.options)
+        rejected, excess = test.judge(test.problems.k)
+        return Probe(~rejected, -excess, np.array([first]), np.array([end - 1]))
+
+    sd, deviation = (float(np.ravel(a)[0]) for a in (last.problems.sd, last.problems.deviation))
+    guess = np.array([int(count + deviation - last.z * sd)])
+    rank = int(first_passing(probe, np.array([-1]), np.array([count]), guess, sd)[0])
+    return rank, tests[max((first for first in tests if first < rank), default=count)]
+
+
+class _Test:
+    """The test under one gap's law, as a function of the statistic's index."""
+
+    def __init__(self, problems: Problems, alpha: float, options: Options) -> None:
+        self.problems, self.options, self.log_alpha = problems, options, math.log(alpha)
+        self.law, self.doubtful = problems.laws.row(0), False
+        self.two_sided = options.tails.alternative == "two-sided"
+        self.z = -float(special.ndtri(alpha / (1 + self.two_sided)))
+        if not isinstance(options.method, ScipyNormal):
+            self.evaluator = options.method._evaluator(self.law)
+
+    def _log_pvalue(self, k: Array, tails: Tails) -> Array:
+        method = self.options.method
+        if isinstance(method, ScipyNormal):
+            answer, _ = asymptotic(replace(self.problems, k=k), replace(self.options, tails=tails))
+        else:
+            answer = log_pvalues(method, self.evaluator, k, tails)
+        self.doubtful |= bool(answer.doubtful[0])
+        return answer.log
+
+    def _rejects(self, log_p: Array) -> Array:
+        return log_p <= self.log_alpha + level_margin(self.log_alpha)
+
+    def accepts(self) -> bool:
+        return not self._rejects(self._log_pvalue(self.problems.k, self.options.tails))[0]
+
+    def judge(self, k: Array) -> tuple[Array, Array]:
+        """Whether k is rejected as too large, and how far past the critical z it lies."""
+        log_p = self._log_pvalue(k, self.options.tails)
+        rejected = self._rejects(log_p)
+        if not self.two_sided:
+            return rejected, -special.ndtri_exp(log_p) - self.z
+        high = k > self.law.mean
+        z = -special.ndtri_exp(log_p - math.log(2))
+        return rejected & high, np.where(high, z, -z) - self.z
+
+    def region(self) -> tuple[int, float]:
+        """The least index rejected as too large, and the probability of one as extreme."""
+        law, sd = self.law, math.sqrt(self.law.variance)
+        guess = np.array([int(law.mean + self.z * sd)])
+        k = first_passing(
+            lambda k, _: Probe(*self.judge(k), k, k),
+            np.array([-1]),
+            np.array([law.top + 1]),
+            guess,
+            sd,
+        )
+        tails = self.options.tails
+        tails = tails._replace(midp=False) if tails.by_distance else Tails("greater")
+        size = math.exp(self._log_pvalue(k, tails)[0]) if k[0] <= law.top else 0.0
+        return int(k[0]), size

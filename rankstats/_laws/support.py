@@ -1,0 +1,117 @@
+"""The support of a subset sum, from the numbers of items that each group can give."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics import bernstein_radius, log_choose, ragged_ranges
+from .._types import Array
+from .base import Groups
+
+_NEGLIGIBLE = 90  # a long listing drops states below exp(-90), which total under 1e-30
+_LONG = 10**5  # states; a shorter listing drops nothing
+_STEPS_PER_POINT = 10  # the states that a listing may visit, for each point that it may return
+_MAX_SEARCH = 2 * 10**6  # states visited in looking for one support point: under a second
+
+
+class _States(NamedTuple):
+    """Partial draws: the items still wanted, the sum so far, and the log of the ways to it."""
+
+    wanted: Array
+    sums: Array
+    logs: Array
+
+    @classmethod
+    def start(cls, chosen: int, base: int) -> "_States":
+        return cls(np.array([chosen]), np.array([-base]), np.zeros(1))
+
+    def take(self, rows: Array) -> "_States":
+        return _States(*(column[rows] for column in self))
+
+    def choices(self, count: int, left: int) -> tuple[Array, Array]:
+        """The least and most that a group can give, with `left` items in the groups after it."""
+        return np.maximum(self.wanted - left, 0), np.minimum(self.wanted, count)
+
+    def extended(self, score: int, count: int, first: Array, last: Array) -> "_States":
+        owner, taken = ragged_ranges(first, last - first + 1)
+        logs = self.logs[owner] + _log_choose_each(count, taken)
+        return _States(self.wanted[owner] - taken, self.sums[owner] + taken * score, logs)
+
+    def merged(self) -> "_States":
+        wanted, sums, logs = self.take(np.lexsort((self.sums, self.wanted)))
+        is_first = np.append(True, (np.diff(wanted) != 0) | (np.diff(sums) != 0))
+        starts = np.flatnonzero(is_first)
+        return _States(wanted[starts], sums[starts], np.logaddexp.reduceat(logs, starts))
+
+
+def _log_choose_each(n: int, k: Array) -> Array:
+    return log_choose(n, np.arange(k.min(), k.max() + 1))[k - k.min()]
+
+
+def list_support(groups: Groups, fuzz: int, limit: int) -> tuple[Array, Array] | None:
+    """Each support point and its probability, or None if there are far more than `limit`."""
+    scores, counts, chosen, base = groups.smaller_side()
+    distinct = min(chosen, len(scores) // 2)
+    fewest = math.comb(len(scores), min(distinct, 40)) if fuzz else distinct * len(scores) // 2
+    if fewest > limit:
+        return None
+    order = counts.argsort(kind="stable")  # the largest group last, where its count is forced
+    scores, counts = scores[order], counts[order]
+    left, log_total = int(counts.sum()), log_choose(int(counts.sum()), chosen)
+    states, finished, work = _States.start(chosen, base), [], 0
+    for index, (score, count) in enumerate(zip(scores.tolist(), counts.tolist())):
+        # A draw that lacks one item ends here, with each of the groups to come.
+        nearly, rest = states.take(states.wanted == 1), slice(index, None)
+        if (work := work + len(nearly.sums) * len(scores[rest])) > _STEPS_PER_POINT * limit:
+            return None
+        logs = np.add.outer(nearly.logs, np.log(counts[rest]))
+        finished.append((np.add.outer(nearly.sums, scores[rest]).ravel(), logs.ravel()))
+        finished.append(states.take(states.wanted == 0)[1:])
+        states, left = states.take(states.wanted > 1), left - count
+        if not len(states.sums):
+            break
+        first, last = states.choices(count, left)
+        if long := (last - first + 1).sum() > _LONG:
+            mean = states.wanted * (count / (count + left))
+            radius = bernstein_radius(mean * left / (count + left), _NEGLIGIBLE)
+            first = np.maximum(first, (mean - radius).astype(np.int64))
+            last = np.minimum(last, (mean + radius).astype(np.int64))
+        size = int((last - first + 1).sum())
+        if size > 2 * limit or (work := work + size) > _STEPS_PER_POINT * limit:
+            return None
+        states = states.extended(score, count, first, last)
+        if long:
+            chances = states.logs + _log_choose_each(left, states.wanted) - log_total
+            states = states.take(chances > -_NEGLIGIBLE)
+        if not fuzz:
+            states = states.merged()
+    sums, logs = (np.concatenate(column) for column in zip(*finished, states[1:]))
+    order = sums.argsort()
+    sums, weights = sums[order], np.exp(logs[order] - logs.max())
+    starts = np.flatnonzero(np.diff(sums, prepend=sums[0] - fuzz - 1) > fuzz)
+    return sums[starts], np.add.reduceat(weights, starts) / weights.sum()
+
+
+def last_sums_up_to(groups: Groups, k: Array) -> Array | None:
+    """The greatest support point at or below each k >= 0, or None if the search is too long."""
+    scores, counts, chosen, base = groups.smaller_side()
+    *others, one, other = counts.argsort(kind="stable").tolist()
+    states, left, work = _States.start(chosen, base), int(counts.sum()), 0
+    for done, group in enumerate(others):
+        left -= int(counts[group])
+        first, last = states.choices(int(counts[group]), left)
+        size = int((last - first + 1).sum())
+        if (work := work + size) + size * (len(others) - done - 1) > _MAX_SEARCH:
+            return None
+        states = states.extended(int(scores[group]), int(counts[group]), first, last).merged()
+    # The two largest groups share the rest, and each item from the higher one adds one step.
+    low, high = sorted((one, other))
+    first, last = states.choices(int(counts[high]), int(counts[low]))
+    least, step = states.sums + states.wanted * scores[low], scores[high] - scores[low]
+
+    def up_to(point: int) -> int:
+        taken = np.minimum((point - least) // step, last)
+        return (least + taken * step)[taken >= first].max()
+
+    return np.array([up_to(point) for point in k.tolist()], dtype=np.int64)

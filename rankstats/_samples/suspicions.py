@@ -1,0 +1,119 @@
+"""Signs that valid data are not what the caller meant. Each check gives its message, or None."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._numerics import chunks
+from .._types import Array
+from .convert import Sample
+
+# A difference of two recorded values can lose three digits to cancellation.
+_NEAR_ULPS = 2**12
+# A narrow float has no digits to spare: four of its own steps, in those of a double.
+_NEAR_ULPS_OF_FLOAT32 = 4 * 2**29
+_MAX_VARIANTS = 4  # of one value; a longer run of close values is a cluster of real ones
+_MAX_NARROW_VALUES = 10**5  # among more, neighbouring float32 values are no surprise
+_FALSE_ALARM = 1e-5  # the most that continuous data may risk in a call
+_WITNESSES = 8  # the closest pairs that are weighed together
+
+
+def column_against_vector(samples: list[Sample], tests: int) -> str | None:
+    shapes = {sample.values.ndim: sample for sample in samples if sample.values.size > 1}
+    if tests < 2 or set(shapes) != {1, 2} or shapes[2].values.shape[1] != 1:
+        return None
+    column, vector = shapes[2], shapes[1]
+    return (
+        f"`{column.name}` is a column of shape {column.values.shape} and `{vector.name}` is a "
+        f"vector, so they broadcast into {tests} tests. For one test, pass "
+        f"np.ravel({column.name})."
+    )
+
+
+def reordered_labels(samples: list[Sample], matched_axes: list[int]) -> Iterator[str]:
+    """`matched_axes` count from the end, as broadcasting does."""
+    first, last = samples[0], samples[-1]
+    for axis in matched_axes:
+        if min(len(first.labels), len(last.labels)) < -axis:
+            continue
+        ours, theirs = first.labels[axis], last.labels[axis]
+        if ours is None or theirs is None or ours.shape != theirs.shape:
+            continue
+        if _is_reordering(ours, theirs):
+            yield (
+                f"`{first.name}` and `{last.name}` have the same labels in another order, and are "
+                f"matched by position. To match them by label, reorder one first, as pandas' "
+                f"{first.name}.align({last.name}) does."
+            )
+
+
+def _is_reordering(ours: Array, theirs: Array) -> bool:
+    if ours.dtype.kind == theirs.dtype.kind != "O":
+        return bool((ours != theirs).any() and (np.sort(ours) == np.sort(theirs)).all())
+    first, second = ours.tolist(), theirs.tolist()
+    return set(first) == set(second) and list(map(str, first)) != list(map(str, second))
+
+
+class BrokenTies:
+    """Looks for values far closer to each other than to their neighbours.
+
+    In continuous data a gap is below r times its neighbours with probability about 2r, so the
+    closest pairs are judged against the number of gaps in the whole call.
+    """
+
+    def __init__(self, digits: int | None, observations: int) -> None:
+        narrow = digits is not None and observations <= _MAX_NARROW_VALUES
+        self.ulps = _NEAR_ULPS_OF_FLOAT32 if narrow else _NEAR_ULPS
+        self.gap_count = 0
+        self.closest: list[tuple[float, float, float]] = []  # closeness, and the two values
+
+    def inspect(self, values: Array) -> None:
+        """Rows of distinct values in increasing order."""
+        self.gap_count += values.size - len(values)
+        if values.dtype != float or values.shape[1] < 2:
+            return
+        flat, width = values.ravel(), values.shape[1]
+        bits, found = flat.view(np.int64), []
+        for part in chunks(len(flat) - 1):
+            steps = bits[part.start + 1 : part.stop + 1] - bits[part]
+            if np.abs(steps, out=steps).min() <= self.ulps:
+                found.append(np.flatnonzero((steps <= self.ulps) & (steps > 0)) + part.start)
+        if found:
+            near = np.concatenate(found)
+            self._weigh(flat, near[near % width < width - 1], width)
+
+    def _weigh(self, flat: Array, near: Array, width: int) -> None:
+        """`near` has the positions of values that are close to the next one."""
+        first = near[np.diff(near, prepend=-2) > 1]
+        last = near[np.diff(near, append=len(flat) + 1) > 1] + 1
+        low, high = flat[first], flat[last]
+        with np.errstate(invalid="ignore", over="ignore"):
+            below = np.where(first % width > 0, low - flat[first - 1], np.inf)
+            above = np.where((last + 1) % width > 0, flat[(last + 1) % len(flat)] - high, np.inf)
+            room, spread = np.minimum(below, above), high - low
+            # With nothing else in the row, only the last bit or two can be called rounding.
+            alone = np.where(spread <= 2 * np.spacing(np.abs(low)), np.abs(low), spread)
+            closeness = spread / np.where(np.isinf(room), alone, room)
+        whole = (low == np.rint(low)) & (high == np.rint(high))
+        # Probabilities and correlations crowd against 1 at every scale.
+        saturated = (np.abs(low) > 0.999) & (low >= -1) & (high <= 1)
+        few = last - first < _MAX_VARIANTS
+        rows = np.flatnonzero(few & ~whole & ~saturated & (closeness < 1))
+        rows = rows[closeness[rows].argsort()[:_WITNESSES]]
+        found = zip(*(column[rows].tolist() for column in (closeness, low, high)))
+        # Rows of a batch may share a sample, and a pair seen twice is no more of a surprise.
+        pairs = {pair[1:]: pair for pair in sorted([*self.closest, *found], reverse=True)}
+        self.closest = sorted(pairs.values())[:_WITNESSES]
+
+    def message(self) -> str | None:
+        for count, (closeness, _, _) in enumerate(self.closest, start=1):
+            expected = 2 * closeness * self.gap_count
+            if expected**count / math.factorial(count) < _FALSE_ALARM:
+                _, low, high = self.closest[0]
+                digits = 10 if high - low < 1e-11 * abs(low) else 5
+                return (
+                    f"Some values differ only by rounding error, such as {low!r} and {high!r}, "
+                    f"and are ranked as different. If they are ties, pass digits={digits}."
+                )
+        return None

@@ -39,7 +39,7 @@ def test_a_published_cell(row):
     # One cell is a series that gives 0.01% for a true 1%, which deserves its warning.
     broken = row["column"] == "F" and row["printed"] == "0.0001"
     # So do the cells in which Froda and van Eeden's cdf falls as x rises.
-    broken |= (row["table"], row["column"]) == ("4", "(15)") and x <= 5
+    broken |= (row["table"], row["column"]) == ("4", "(15)") and x in (1, 2, 3, 5)
     assert len(caught) == broken
     if not row["note"]:
         digits = row["printed"].partition(".")[2]

@@ -8,11 +8,14 @@ from ._errors import ApproximationWarning, DataWarning, ExactTooLargeError, Smal
 from ._hypothesis.paired import bagai_test, wilcoxon
 from ._hypothesis.results import ConfidenceInterval, RankTestResult, ShiftTestResult
 from ._hypothesis.two_sample import ansari, linear_rank_test, mannwhitneyu, mood
-from ._methods.edgeworth import EdgeworthMethod
+from ._methods.approximate.edgeworth import EdgeworthMethod
+from ._methods.approximate.gaussian_polynomial import (
+    GaussianPolynomialFit,
+    GaussianPolynomialMethod,
+)
+from ._methods.approximate.normal import NormalMethod
+from ._methods.approximate.saddlepoint import SaddlepointMethod
 from ._methods.exact.method import ExactMethod
-from ._methods.gaussian_polynomial import GaussianPolynomialFit, GaussianPolynomialMethod
-from ._methods.normal import NormalMethod
-from ._methods.saddlepoint import SaddlepointMethod
 
 __version__ = "0.1.0"
 

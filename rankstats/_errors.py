@@ -51,7 +51,7 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def check_choice(name: str, value: Any, choices: Collection[str], also: str = "") -> str:
+def check_choice(name: str, value: object, choices: Collection[str], also: str = "") -> str:
     """The choice that `value` spells, in any letter case and with - or _."""
     if isinstance(value, str) and value in choices:
         return value
@@ -62,13 +62,13 @@ def check_choice(name: str, value: Any, choices: Collection[str], also: str = ""
     raise ValueError(f"`{name}` must be one of {accepted}{also}; got {value!r}.")
 
 
-def check_flag(name: str, value: Any) -> bool:
+def check_flag(name: str, value: object) -> bool:
     if isinstance(value, int | np.integer | np.bool_) and value in (0, 1):
         return bool(value)
     raise ValueError(f"`{name}` must be True or False; got {value!r}.")
 
 
-def check_integer(name: str, value: Any, low: int, high: int | None = None) -> int:
+def check_integer(name: str, value: object, low: int, high: int | None = None) -> int:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     number: Any = value

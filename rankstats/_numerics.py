@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ._types import Array, Numbers
+from ._types import Array, Integers, Numbers
 
 EPSILON = 2.0**-52
 LOG_2 = math.log(2)
+LOG_MAX_COUNT = 650  # a count held as a float stays below exp of this, with room for sums
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -18,13 +19,13 @@ def chunks(count: int, width: int = 1, elements: int = 1 << 16) -> Iterator[slic
     return (slice(start, min(start + rows, count)) for start in range(0, count, rows))
 
 
-def safe_log(x: Numbers) -> Numbers:
+def safe_log(x: Numbers) -> Array:
     """log(x), and -inf for x <= 0."""
     with np.errstate(divide="ignore"):
         return np.log(np.maximum(x, 0.0))
 
 
-def log_complement(log_p: Array) -> Array:
+def log_complement(log_p: Numbers) -> Array:
     """log(1 - p) from log(p)."""
     log_p = np.minimum(log_p, 0.0)
     with np.errstate(divide="ignore"):
@@ -42,7 +43,7 @@ _SMALL_STIRLING = np.array(
 )
 
 
-def _stirling_rest(n: Numbers) -> Numbers:
+def _stirling_rest(n: Integers) -> Numbers:
     """log(n!) - n log(n) + n - log(2 pi) / 2 for integers n >= 1."""
     r = 1 / n / n
     series = (1 / 12 - r * (1 / 360 - r * (1 / 1260 - r * (1 / 1680 - r / 1188)))) / n
@@ -51,15 +52,15 @@ def _stirling_rest(n: Numbers) -> Numbers:
     return np.where(n < 20, _SMALL_STIRLING[np.minimum(n, 19)], series + np.log(n) / 2)
 
 
-def log_binomial_peak(n: Numbers, k: Numbers) -> Numbers:
+def log_binomial_peak(n: Integers, k: Integers) -> Numbers:
     """log P(X = k) for X ~ Binomial(n, k/n) and 0 < k < n."""
     return _stirling_rest(n) - _stirling_rest(k) - _stirling_rest(n - k) - LOG_ROOT_2PI
 
 
-def log_choose(n: Numbers, k: Numbers) -> Numbers:
+def log_choose(n: Integers, k: Integers) -> Array:
     """log C(n, k). Differences of log-gamma lose digits when k is much less than n."""
 
-    def interior(k: Numbers, rest: Numbers) -> Numbers:
+    def interior(k: Integers, rest: Integers) -> Array:
         entropy = k * np.log1p(rest / k) + rest * np.log1p(k / rest)
         return entropy + log_binomial_peak(k + rest, k)
 
@@ -85,9 +86,10 @@ def log_binomial_pmf(n: int, logit: float, low: int, high: int) -> Array:
     return _log_pmf_from_ratios(np.log((n - k) / (k + 1)) + logit)
 
 
-def bernstein_radius(variance: Numbers, depth: float) -> Numbers:
-    """How far a sum of independent 0/1 variables strays with probability below exp(-depth)."""
-    return depth / 3 + np.sqrt(depth * depth / 9 + 2 * depth * variance)
+def bernstein_radius(variance: Numbers, precision: float) -> Array:
+    """How far a sum of independent 0/1 variables strays with probability below exp(-precision)."""
+    precision = min(precision, 1e9)  # an infinite one would give NaN for no variance
+    return precision / 3 + np.sqrt(precision * precision / 9 + 2 * precision * variance)
 
 
 def exact_dot(counts: Array, values: Array) -> int:

@@ -1,25 +1,26 @@
-"""Making the exact method take one given route."""
+"""Making the exact method take one given algorithm."""
 
 from contextlib import contextmanager
 from unittest import mock
 
-from rankstats._methods.exact import cells, planner
+from rankstats._methods.exact import planner
 
-ROUTES = {route.__name__: route for route in planner.ROUTES}
+ALGORITHMS = [algorithm.name for algorithm in planner.ALGORITHMS]
 
 
 @contextmanager
-def only_route(name, work=1e9):
-    """Allow the outermost law one route and so much work. Yields the windows that it builds."""
-    built = []
+def only_algorithm(name, work=1e9):
+    """Allow the outermost law one algorithm and so much work. Yields the solutions found."""
+    found, unforced = [], planner.solutions
 
-    def build_windows(request, points, routes):
-        if not request.limits.nesting:
-            routes = tuple(route for route in routes if name in (route.__name__, "any"))
-            request.budget.allowed = min(request.budget.allowed, work)
-        for window in planner.build_windows(request, points, routes):
-            built.append(window)
-            yield window
+    def solutions(problem, points):
+        allowed = planner.ALGORITHMS
+        if not problem.limits.nesting:
+            allowed = [algorithm for algorithm in allowed if name in (algorithm.name, "any")]
+            problem.budget.allow(min(problem.budget.left, work))
+        for choice in unforced(problem, points, allowed):
+            found.append(choice)
+            yield choice
 
-    with mock.patch.object(cells, "build_windows", build_windows):
-        yield built
+    with mock.patch.object(planner, "solutions", solutions):
+        yield found

@@ -1,4 +1,4 @@
-"""Seeded problems with oracle answers, put to every exact route that will take them."""
+"""Seeded problems with oracle answers, put to every exact algorithm that will take them."""
 
 import math
 from collections import defaultdict
@@ -10,7 +10,7 @@ from rankstats import ExactTooLargeError, LinearRank, bagai, signed_rank, wilcox
 from rankstats._distributions.base import RankDistribution
 from rankstats._laws.scale import Scale
 from rankstats._laws.signed_sum import signed_law
-from tests.forcing import ROUTES, only_route
+from tests.forcing import ALGORITHMS, only_algorithm
 from tests.patterns import PATTERNS, doubled_midranks
 from tests.reference import counts, inversion
 
@@ -206,19 +206,19 @@ def error_of(found, expected):
     return abs(found - expected) / min(max(-expected, 1e-300), 1)
 
 
-def errors_by_route(case, work):
-    """For "any" and each route that answers within the work, the error at every point."""
+def errors_by_algorithm(case, work):
+    """For "any" and each algorithm that answers within the work, the error at every point."""
     errors = defaultdict(list)
-    for route in ("any", *ROUTES):
+    for algorithm in ("any", *ALGORITHMS):
         for function, expected in case.expected.items():
             for x, value in zip(case.points, expected):
-                with only_route(route, math.inf if route == "any" else work) as built:
+                with only_algorithm(algorithm, math.inf if algorithm == "any" else work) as built:
                     try:
                         found = getattr(case.dist, function)(x, method="exact")
                     except ExactTooLargeError:
-                        if route == "any":
+                        if algorithm == "any":
                             raise
                         continue
-                if built or route == "any":
-                    errors[route].append(error_of(found, value))
+                if built or algorithm == "any":
+                    errors[algorithm].append(error_of(found, value))
     return errors

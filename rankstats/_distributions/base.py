@@ -13,17 +13,17 @@ from .._errors import check_integer, with_default_float_errors
 from .._laws.base import Law
 from .._laws.cumulants import MAX_ORDER, moments_from_cumulants
 from .._laws.scale import Scale
-from .._methods.base import warn_if_doubtful
-from .._methods.names import resolve
+from .._methods.answer import warn_if_doubtful
+from .._methods.names import MethodLike, resolve
 from .._samples.rows import equal_rows
-from .._types import Array
+from .._types import Array, Flags, Floats
 from . import points
 from .frozen import FrozenDistribution
-from .sampling import draw
-from .scipy_private import parse_arguments, positive_integer_shape
+from .sampling import RandomSource, draw
+from .scipy_private import Arguments, Keywords, parse_arguments, positive_integer_shape
 
 
-def real_array(name: str, value: Any) -> Array:
+def real_array(name: str, value: object) -> Array:
     try:
         array = np.asarray(value)
         if array.dtype.kind in "biufO":
@@ -50,14 +50,14 @@ class RankDistribution(stats.rv_discrete):
         return self.shapes.split(", ") if self.shapes else []
 
     def _broadcast(
-        self, args: tuple[Any, ...], kwds: dict[str, Any], *others: Array
+        self, args: Arguments, kwds: Keywords, *others: Array
     ) -> tuple[tuple[int, ...], list[Array], Iterator[tuple[Law, Scale, Array]]]:
         """The result's shape; loc and `others`, flattened; each valid law with its entries."""
-        shapes, loc = parse_arguments(self, args, kwds)
-        named = zip([*self._shape_names(), "loc"], [*shapes, loc])
+        given, loc = parse_arguments(self, args, kwds)
+        named = zip([*self._shape_names(), "loc"], [*given, loc])
         arrays = np.broadcast_arrays(*(real_array(name, value) for name, value in named), *others)
         flat = [array.ravel() for array in arrays]
-        shapes, rest = flat[: len(shapes)], flat[len(shapes) :]
+        shapes, rest = flat[: len(given)], flat[len(given) :]
         usable = self._argcheck(*shapes) & np.isfinite(rest[0])
         for array in rest[1:]:
             usable = usable & ~np.isnan(array)
@@ -70,7 +70,7 @@ class RankDistribution(stats.rv_discrete):
 
         return arrays[0].shape, rest, laws()
 
-    def _one_law(self, *args: Any, **kwds: Any) -> tuple[Law, Scale, float]:
+    def _one_law(self, *args: ArrayLike, **kwds: ArrayLike) -> tuple[Law, Scale, float]:
         if len(args) + len(kwds) < len(self._shape_names()):
             raise TypeError(f"`dist` must be frozen with its sizes, as {self.name}({self.shapes}).")
         shape, (loc,), laws = self._broadcast(args, kwds)
@@ -81,14 +81,21 @@ class RankDistribution(stats.rv_discrete):
 
     @with_default_float_errors
     def _probability(
-        self, k: ArrayLike, args: Any, kwds: Any, method: Any, upper: bool | None, log: bool
-    ) -> Any:
+        self,
+        k: ArrayLike,
+        args: Arguments,
+        kwds: Keywords,
+        method: MethodLike,
+        *,
+        upper: bool | None,
+        log: bool,
+    ) -> Floats:
         """A tail, or the pmf if `upper` is None."""
         method = resolve(method)
         shape, (loc, x), laws = self._broadcast(args, kwds, real_array("k", k))
         result, doubtful = np.full(len(x), self.badvalue), np.zeros(len(x), dtype=bool)
         for law, scale, rows in laws:
-            evaluator, at = method._evaluator(law, shared=True), x[rows] - loc[rows]
+            evaluator, at = method._evaluator(law, bulk=True), x[rows] - loc[rows]
             if upper is None:
                 answer = points.mass(evaluator, scale, at)
             else:
@@ -99,53 +106,79 @@ class RankDistribution(stats.rv_discrete):
         return result.reshape(shape)[()]
 
     @with_default_float_errors
-    def _quantile(self, q: ArrayLike, args: Any, kwds: Any, method: Any, upper: bool) -> Any:
+    def _quantile(
+        self, q: ArrayLike, args: Arguments, kwds: Keywords, method: MethodLike, *, upper: bool
+    ) -> Floats:
         method = resolve(method)
         shape, (loc, levels), laws = self._broadcast(args, kwds, real_array("q", q))
         result, doubtful = np.full(len(levels), self.badvalue), np.zeros(len(levels), dtype=bool)
         for law, scale, rows in laws:
-            evaluator = method._evaluator(law, shared=True)
-            result[rows], doubtful[rows] = points.inverse(evaluator, scale, levels[rows], upper)
+            evaluator = method._evaluator(law, bulk=True)
+            result[rows], doubtful[rows] = points.inverse(
+                evaluator, scale, levels[rows], upper=upper
+            )
         warn_if_doubtful(doubtful, method._name)
         return (result + loc).reshape(shape)[()]
 
-    def pmf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+    def pmf(
+        self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
+    ) -> Floats:
         """P(T = k), by `method`: a name or a method object."""
-        return self._probability(k, args, kwds, method, None, False)
+        return self._probability(k, args, kwds, method, upper=None, log=False)
 
-    def logpmf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+    def logpmf(
+        self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
+    ) -> Floats:
         """log P(T = k), accurate where the probability underflows."""
-        return self._probability(k, args, kwds, method, None, True)
+        return self._probability(k, args, kwds, method, upper=None, log=True)
 
-    def cdf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+    def cdf(
+        self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
+    ) -> Floats:
         """P(T <= k), by `method`: a name or a method object."""
-        return self._probability(k, args, kwds, method, False, False)
+        return self._probability(k, args, kwds, method, upper=False, log=False)
 
-    def logcdf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+    def logcdf(
+        self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
+    ) -> Floats:
         """log P(T <= k), accurate where the probability underflows."""
-        return self._probability(k, args, kwds, method, False, True)
+        return self._probability(k, args, kwds, method, upper=False, log=True)
 
-    def sf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+    def sf(
+        self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
+    ) -> Floats:
         """P(T > k), by `method`: a name or a method object."""
-        return self._probability(k, args, kwds, method, True, False)
+        return self._probability(k, args, kwds, method, upper=True, log=False)
 
-    def logsf(self, k: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+    def logsf(
+        self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
+    ) -> Floats:
         """log P(T > k), accurate where the probability underflows."""
-        return self._probability(k, args, kwds, method, True, True)
+        return self._probability(k, args, kwds, method, upper=True, log=True)
 
-    def ppf(self, q: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+    def ppf(
+        self, q: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
+    ) -> Floats:
         """The least support point with cdf >= q."""
-        return self._quantile(q, args, kwds, method, False)
+        return self._quantile(q, args, kwds, method, upper=False)
 
-    def isf(self, q: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+    def isf(
+        self, q: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
+    ) -> Floats:
         """The least support point with sf <= q."""
-        return self._quantile(q, args, kwds, method, True)
+        return self._quantile(q, args, kwds, method, upper=True)
 
-    def median(self, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+    def median(self, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike) -> Floats:
         """The least support point with cdf >= 1/2."""
         return self.ppf(0.5, *args, method=method, **kwds)
 
-    def interval(self, confidence: ArrayLike, *args: Any, method: Any = "auto", **kwds: Any) -> Any:
+    def interval(
+        self,
+        confidence: ArrayLike,
+        *args: ArrayLike,
+        method: MethodLike = "auto",
+        **kwds: ArrayLike,
+    ) -> tuple[Floats, Floats]:
         """The quantiles that leave at most (1 - confidence) / 2 beyond each."""
         level = real_array("confidence", confidence)
         if ((level < 0) | (level > 1)).any():
@@ -156,7 +189,9 @@ class RankDistribution(stats.rv_discrete):
         )
 
     @with_default_float_errors
-    def _for_each(self, summary: Callable[[Law, Scale, float], float], args: Any, kwds: Any) -> Any:
+    def _for_each(
+        self, summary: Callable[[Law, Scale, float], float], args: Arguments, kwds: Keywords
+    ) -> Floats:
         shape, (loc,), laws = self._broadcast(args, kwds)
         result = np.full(len(loc), self.badvalue)
         for law, scale, rows in laws:
@@ -169,14 +204,14 @@ class RankDistribution(stats.rv_discrete):
         mean, *higher = scale.cumulants(law.cumulants(max(order, 1)))
         return [mean + Fraction(loc), *higher]
 
-    def cumulant(self, order: int, *args: Any, **kwds: Any) -> Any:
+    def cumulant(self, order: int, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
         """The exact cumulant of an order from 1 to 64."""
         r = check_integer("order", order, 1, MAX_ORDER)
         return self._for_each(
             lambda law, scale, loc: _to_float(self._cumulants(law, scale, loc, r)[-1]), args, kwds
         )
 
-    def moment(self, order: int, *args: Any, **kwds: Any) -> Any:
+    def moment(self, order: int, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
         """The exact moment about zero of an order from 0 to 64."""
         r = check_integer("order", order, 0, MAX_ORDER)
 
@@ -188,16 +223,16 @@ class RankDistribution(stats.rv_discrete):
     @with_default_float_errors
     def expect(
         self,
-        func: Callable[[Array], Any] | None = None,
-        args: tuple[Any, ...] = (),
+        func: Callable[[Array], ArrayLike] | None = None,
+        args: Arguments = (),
         loc: float = 0,
         lb: float | None = None,
         ub: float | None = None,
-        conditional: bool = False,
+        conditional: bool = False,  # noqa: FBT001, FBT002
         maxcount: int = 1000,
         tolerance: float = 1e-10,
         chunksize: int = 32,
-    ) -> Any:
+    ) -> Floats:
         """E func(T) over lb <= T <= ub. The whole sum is taken, so the last three are unused."""
         if func is None and lb is None and ub is None:
             return self.mean(*args, loc=loc)
@@ -207,27 +242,31 @@ class RankDistribution(stats.rv_discrete):
         last = np.inf if ub is None else scale.position(np.array(ub - loc)) + scale.slack
         counted = (p > 0) & (k >= first) & (k <= last)
         x, p = scale.value(k[counted]) + loc, p[counted]
-        total = np.sum(p * (x if func is None else func(x)))
+        total: np.float64 = np.sum(p * (x if func is None else np.asarray(func(x))))
         return total / (p.sum() if len(p) else np.nan) if conditional else total
 
-    def freeze(self, *args: Any, method: Any = "auto", **kwds: Any) -> FrozenDistribution:
+    def freeze(
+        self, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
+    ) -> FrozenDistribution:
         """The distribution with its sizes, location and default method fixed."""
         return FrozenDistribution(self, args, kwds, method)
 
     # The hooks that SciPy calls, with the shapes by position or by name.
 
-    def _argcheck(self, *args: Any, **kwds: Any) -> Any:
-        valid = np.True_
+    def _argcheck(self, *args: ArrayLike, **kwds: ArrayLike) -> Flags:
+        valid: Flags = np.True_
         for name, shape in zip(self._shape_names(), (*args, *kwds.values())):
             size = real_array(name, shape)
             valid = valid & (size >= 1) & (size < np.inf) & (size == np.floor(size))
         return valid
 
-    def _shape_info(self) -> list[Any]:
+    def _shape_info(self) -> list[object]:
         return [positive_integer_shape(name) for name in self._shape_names()]
 
-    def _stats(self, *args: Any, moments: str = "mv", **kwds: Any) -> tuple[Any, ...]:
-        def shape_ratio(r: int) -> Any:
+    def _stats(
+        self, *args: ArrayLike, moments: str = "mv", **kwds: ArrayLike
+    ) -> tuple[Floats | None, ...]:
+        def shape_ratio(r: int) -> Floats:
             def ratio(law: Law, scale: Scale, loc: float) -> float:
                 return law.standardized_cumulants(r)[r] if law.top else math.nan
 
@@ -237,16 +276,22 @@ class RankDistribution(stats.rv_discrete):
         kurtosis = shape_ratio(4) if "k" in moments else None
         return self.cumulant(1, *args, **kwds), self.cumulant(2, *args, **kwds), skew, kurtosis
 
-    def _munp(self, order: int, /, *args: Any, **kwds: Any) -> Any:
+    def _munp(self, order: int, /, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
         return self.moment(order, *args, **kwds)
 
-    def _entropy(self, *args: Any, **kwds: Any) -> Any:
+    def _entropy(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
         return self._for_each(
             lambda law, *_: special.entr(points.listing(law)[1]).sum(), args, kwds
         )
 
     @with_default_float_errors
-    def _rvs(self, *args: Any, size: Any = (), random_state: Any = None, **kwds: Any) -> Any:
+    def _rvs(
+        self,
+        *args: ArrayLike,
+        size: tuple[int, ...] = (),
+        random_state: RandomSource,
+        **kwds: ArrayLike,
+    ) -> Floats:
         shape, (loc, _), laws = self._broadcast(args, kwds, np.zeros(size))
         result = np.full(len(loc), np.nan)
         for law, scale, rows in laws:

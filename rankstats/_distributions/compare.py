@@ -2,19 +2,24 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import with_default_float_errors
-from .._methods.base import Answer, Evaluator, Method
-from .._methods.names import METHODS, resolve
+from .._laws.base import Law
+from .._methods.answer import Answer
+from .._methods.base import Evaluator, Method
+from .._methods.names import METHODS, MethodLike, resolve
 from .._methods.quantile import quantile
 from .._types import Array
 from . import points
 from .base import real_array
-from .frozen import as_frozen
+from .frozen import OneDistribution, as_frozen
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LEVELS = np.array([0.25, 0.1, 0.05, 0.025, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12])
 _APPROXIMATIONS = ("normal", "edgeworth", "saddlepoint", "gaussian-polynomial")
@@ -56,7 +61,7 @@ class Comparison:
             lines.append("* the method breaks down here")
         return "\n".join(lines)
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw the size of each relative error against the exact level; returns the axes."""
         if ax is None:
             try:
@@ -86,7 +91,11 @@ class Comparison:
 
 
 @with_default_float_errors
-def compare(dist: Any, x: ArrayLike | None = None, methods: Any = None) -> Comparison:
+def compare(
+    dist: OneDistribution,
+    x: ArrayLike | None = None,
+    methods: MethodLike | Iterable[MethodLike] | None = None,
+) -> Comparison:
     """Each method's tail probabilities, and their relative errors against the exact ones.
 
     Parameters
@@ -112,10 +121,10 @@ def compare(dist: Any, x: ArrayLike | None = None, methods: Any = None) -> Compa
     T <= 127  2.4545e-02  2.4932e-02  +1.6e-02    2.4545e-02  -1.4e-06
     """
     law, scale, loc = as_frozen(dist)._one_law()
-    exact = METHODS["exact"]._evaluator(law, shared=True)
+    exact = METHODS["exact"]._evaluator(law, bulk=True)
     if x is None:
         sides = (False,) if law.symmetric else (False, True)
-        at = scale.value(np.unique([quantile(exact, _LEVELS, upper) for upper in sides]))
+        at = scale.value(np.unique([quantile(exact, _LEVELS, upper=upper) for upper in sides]))
     else:
         at = real_array("x", x).ravel() - loc
         if np.isnan(at).any():
@@ -123,9 +132,9 @@ def compare(dist: Any, x: ArrayLike | None = None, methods: Any = None) -> Compa
     position = scale.position(at)
     upper = position > law.mean
 
-    def tails(evaluator: Evaluator) -> Answer:
+    def tails(evaluator: Evaluator[Law]) -> Answer:
         # P(T >= x) is P(T > y) for the last lattice point y before x.
-        before = np.ceil(position - scale.slack) - 1 - scale.slack * bool(law.fuzz)
+        before = np.ceil(position - scale.slack) - 1 - scale.slack * (not law.resolution.is_lattice)
         shifted = np.where(upper, scale.value(before + 0.5), at) if evaluator.rounds else at
         return points.tail(evaluator, scale, shifted, upper)
 
@@ -134,7 +143,7 @@ def compare(dist: Any, x: ArrayLike | None = None, methods: Any = None) -> Compa
     methods = (
         methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
     )
-    answers = {_label(m): tails(resolve(m)._evaluator(law, shared=True)) for m in methods}
+    answers = {_label(m): tails(resolve(m)._evaluator(law, bulk=True)) for m in methods}
     with np.errstate(invalid="ignore", over="ignore"):
         errors = {name: np.expm1(answer.log - truth.log) for name, answer in answers.items()}
     return Comparison(
@@ -147,7 +156,7 @@ def compare(dist: Any, x: ArrayLike | None = None, methods: Any = None) -> Compa
     )
 
 
-def _label(method: Any) -> str:
+def _label(method: MethodLike) -> str:
     """The method's name, with the options that differ from the defaults."""
     resolved: Method = resolve(method)
     defaults = vars(METHODS[resolved._name])

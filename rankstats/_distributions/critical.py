@@ -1,34 +1,36 @@
 """Rejection regions."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import check_choice, with_default_float_errors
 from .._laws.base import Law
-from .._laws.subset_sum import SubsetSum
 from .._laws.support import last_sums_up_to
-from .._methods.base import Answer, Evaluator, warn_if_doubtful
-from .._methods.names import resolve
+from .._methods.answer import Answer, warn_if_doubtful
+from .._methods.base import Evaluator
+from .._methods.names import MethodLike, resolve
 from .._methods.quantile import LEVEL_TOLERANCE, level_margin, quantile
-from .._numerics import log_choose
-from .._types import Array
+from .._types import Alternative, Array, Floats
 from .base import real_array
-from .frozen import as_frozen
+from .frozen import OneDistribution, as_frozen
 
 
 class CriticalValues(NamedTuple):
     """Reject when T <= lower or T >= upper, which has probability `size` under the null."""
 
-    lower: Any
-    upper: Any
-    size: Any
+    lower: Floats
+    upper: Floats
+    size: Floats
 
 
 @with_default_float_errors
 def critical_values(
-    dist: Any, alpha: ArrayLike = 0.05, alternative: str = "two-sided", method: Any = None
+    dist: OneDistribution,
+    alpha: ArrayLike = 0.05,
+    alternative: Alternative = "two-sided",
+    method: MethodLike | None = None,
 ) -> CriticalValues:
     """The largest rejection region whose size does not exceed `alpha`.
 
@@ -59,16 +61,16 @@ def critical_values(
     """
     dist = as_frozen(dist)
     method = resolve(dist.method if method is None else method)
-    alternative = check_choice("alternative", alternative, ("two-sided", "less", "greater"))
+    side = check_choice("alternative", alternative, ("two-sided", "less", "greater"))
     levels = real_array("alpha", alpha)
     if not ((levels > 0) & (levels < 1)).all():
         raise ValueError(f"`alpha` must be strictly between 0 and 1; got {alpha!r}.")
-    sides = {"two-sided": (False, True), "less": (False,), "greater": (True,)}[alternative]
+    sides = {"two-sided": (False, True), "less": (False,), "greater": (True,)}[side]
 
     shape, (loc, levels), laws = dist.dist._broadcast(dist.args, dist.kwds, levels / len(sides))
     result, doubtful = np.full((3, len(loc)), np.nan), np.zeros(len(loc), dtype=bool)
     for law, scale, rows in laws:
-        evaluator, result[2, rows] = method._evaluator(law, shared=True), 0
+        evaluator, result[2, rows] = method._evaluator(law, bulk=True), 0
         for upper in sides:
             k, tail = (_upper_region if upper else _lower_region)(evaluator, levels[rows])
             log_level = np.log(levels[rows])
@@ -83,28 +85,29 @@ def critical_values(
 
 def _exact_rows(tail: Answer) -> Array:
     """Where an exact method can tell a support point from a gap."""
-    return (tail.method == "exact") & (np.exp(tail.log) > 0)
+    return tail.is_exact & (np.exp(tail.log) > 0)
 
 
-def _upper_region(evaluator: Evaluator, level: Array) -> tuple[Array, Answer]:
+def _upper_region(evaluator: Evaluator[Law], level: Array) -> tuple[Array, Answer]:
     law = evaluator.law
-    last_kept = quantile(evaluator, level, upper=True) + law.fuzz * evaluator.rounds
-    k = last_kept + evaluator.rounds
+    k = quantile(evaluator, level, upper=True)
+    k = law.resolution.last(k) + 1 if evaluator.rounds else k
     k[k <= law.top] = law.next_support(k[k <= law.top])
-    tail = evaluator.tail(k - evaluator.rounds, True)
+    tail = evaluator.tail(k - evaluator.rounds, upper=True)
     if (rows := _exact_rows(tail)).any():
-        likely = quantile(evaluator, np.exp(tail.log[rows]), True, strict=True, guess=k[rows])
+        likely = quantile(evaluator, np.exp(tail.log[rows]), upper=True, strict=True, guess=k[rows])
         ends = law.top - likely, law.top - k[rows]
         k[rows] = law.top - _last_support(law.mirror, *ends, tail.log[rows])
     return k, tail
 
 
-def _lower_region(evaluator: Evaluator, level: Array) -> tuple[Array, Answer]:
+def _lower_region(evaluator: Evaluator[Law], level: Array) -> tuple[Array, Answer]:
     law = evaluator.law
-    k = quantile(evaluator, level, strict=True) - 1 - law.fuzz * evaluator.rounds
+    k = quantile(evaluator, level, strict=True) - 1
+    k = law.resolution.first(k) if evaluator.rounds else k
     if law.symmetric:
         k[k >= 0] = law.top - law.next_support(law.top - k[k >= 0])
-    tail = evaluator.tail(k, False)
+    tail = evaluator.tail(k, upper=False)
     if (rows := _exact_rows(tail)).any():
         likely = quantile(evaluator, np.exp(tail.log[rows]), guess=k[rows])
         k[rows] = _last_support(law, likely, k[rows], tail.log[rows])
@@ -113,15 +116,15 @@ def _lower_region(evaluator: Evaluator, level: Array) -> tuple[Array, Answer]:
 
 def _last_support(law: Law, likely: Array, limit: Array, log_tail: Array) -> Array:
     """The last support point in likely..limit. Those after `likely` barely move the cdf."""
-    if not isinstance(law, SubsetSum):
+    if not law.subset:
         return likely
-    least_share = -log_choose(law.size, law.chosen) - log_tail
-    hidden = (likely + law.fuzz < limit) & (least_share < np.log(2 * LEVEL_TOLERANCE))
+    least_share = -law.subset.log_outcomes - log_tail
+    hidden = (law.resolution.last(likely) < limit) & (least_share < np.log(2 * LEVEL_TOLERANCE))
     if not hidden.any():
         return likely
-    found, points = last_sums_up_to(law.groups(), limit[hidden]), likely.copy()
+    found, points = last_sums_up_to(law.subset.groups(), limit[hidden]), likely.copy()
     if found is not None:
         points[hidden] = found
-    elif not law.fuzz:
+    elif law.resolution.is_lattice:
         points[hidden] = limit[hidden]  # the same region, though its end may lie in a gap
     return points

@@ -1,19 +1,18 @@
 """The distribution of any two-sample linear rank statistic."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._errors import check_integer, with_default_float_errors
-from .._laws.base import Law, LimitMoments
+from .._laws.base import Law, LimitMoments, Resolution
 from .._laws.rank_sum import RankSum
 from .._laws.scale import Scale, to_integers
 from .._laws.subset_sum import SubsetSum, subset_law
-from .._samples.convert import summable, to_sample
-from .._samples.families import FAMILIES, find_family, score_ranks
+from .._samples.convert import Data, summable, to_sample
+from .._samples.families import FAMILIES, Scores, find_family, score_ranks
 from .._samples.rounding import as_recorded
-from .._types import Array
+from .._types import Array, Floats
 from .base import RankDistribution
 
 _MAX_FAMILY_SIZE = 2 * 10**7
@@ -48,11 +47,11 @@ class LinearRank(RankDistribution):
     0.00999
     """
 
-    def __new__(cls, *args: Any, **kwds: Any) -> "LinearRank":
+    def __new__(cls, *args: object, **kwds: object) -> "LinearRank":
         return super().__new__(cls)
 
     @with_default_float_errors
-    def __init__(self, scores: Any, m: int, n: int | None = None) -> None:
+    def __init__(self, scores: Scores | Data, m: int, n: int | None = None) -> None:
         m = check_integer("m", m, 1)
         n = None if n is None else check_integer("n", n, 0)
         if isinstance(scores, str) or callable(scores):
@@ -66,16 +65,16 @@ class LinearRank(RankDistribution):
     def _law(self, *shapes: int) -> tuple[Law, Scale]:
         return self._parts
 
-    def _pmf(self, k: Any) -> Any:  # SciPy reads the shapes off these two signatures
+    def _pmf(self, k: ArrayLike) -> Floats:  # SciPy reads the shapes off these two signatures
         return self.pmf(k)
 
-    def _cdf(self, k: Any) -> Any:
+    def _cdf(self, k: ArrayLike) -> Floats:
         return self.cdf(k)
 
     def _is_whole(self) -> bool:
-        return not self._parts[0].fuzz and self.a % 1 == self.inc % 1 == 0
+        return self._parts[0].resolution.is_lattice and self.a % 1 == self.inc % 1 == 0
 
-    def _shape_info(self) -> list[Any]:
+    def _shape_info(self) -> list[object]:
         if not self._is_whole():
             raise ValueError(
                 "scipy.stats.make_distribution and scipy.stats.fit take a discrete law to lie on "
@@ -84,19 +83,19 @@ class LinearRank(RankDistribution):
             )
         return []
 
-    def stats(self, *args: Any, **kwds: Any) -> Any:
+    def stats(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats | tuple[Floats, ...]:
         """The mean, variance, skewness or kurtosis; `moments` may come first, as when frozen."""
         if len(args) == 1 and isinstance(args[0], str):
             return super().stats(moments=args[0], **kwds)
         return super().stats(*args, **kwds)
 
-    def rvs(self, *args: Any, **kwds: Any) -> Any:
+    def rvs(self, *args: ArrayLike, **kwds: object) -> Floats:
         """Random sums: integers if every possible sum is one, else floats."""
         whole = self._is_whole() and max(-self.a, self.b) < 2**62
         return super(stats.rv_discrete, self).rvs(*args, discrete=whole, **kwds)
 
 
-def _family_law(scores: Any, m: int, n: int | None) -> tuple[Law, Scale]:
+def _family_law(scores: Scores | Data, m: int, n: int | None) -> tuple[Law, Scale]:
     family = find_family(scores, ", or an array")
     if family.score is None:
         raise ValueError("`scores` 'identity' stands for the data: pass them as an array.")
@@ -113,7 +112,7 @@ def _family_law(scores: Any, m: int, n: int | None) -> tuple[Law, Scale]:
     return _law_of_scores(values, m, family.limit_moments)
 
 
-def _checked_scores(scores: Any, m: int, n: int | None) -> Array:
+def _checked_scores(scores: Scores | Data, m: int, n: int | None) -> Array:
     sample = to_sample("scores", scores)
     (values,) = summable("`scores`", sample.values)
     if values.ndim != 1 or sample.kind != "numbers":
@@ -134,6 +133,6 @@ def _law_of_scores(values: Array, m: int, limit_moments: LimitMoments | None) ->
     distinct, counts = np.unique(values, return_counts=True)
     scores = to_integers(distinct[None], counts[None], m)
     integers = scores.integers[0]
-    law = subset_law(integers, counts, m, int(scores.fuzz[0]), limit_moments)
+    law = subset_law(integers, counts, m, Resolution(int(scores.blur[0])), limit_moments)
     bottom = int(law.bottom) if isinstance(law, SubsetSum) else m * (m - 1) // 2
     return law, scores.scale(m, bottom)

@@ -1,17 +1,17 @@
 """The distributions whose shapes are sample sizes."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._laws.base import Law
 from .._laws.rank_sum import RankSum
 from .._laws.scale import Scale
 from .._laws.signed_sum import ConsecutiveSum, SignedSum
+from .._types import Array
 from .base import RankDistribution
 
 
-def _ends(low: Any, high: Any) -> tuple[Any, Any]:
+def _ends(low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
     """The ends of a support, as integers where they fit."""
     fits = np.all(np.abs(low) + np.abs(high) < 2.0**53)
     dtype = np.int64 if fits else float
@@ -44,7 +44,7 @@ class wilcoxon_u_gen(RankDistribution):
         return RankSum(*shapes), Scale()
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _get_support(self, m: Any, n: Any) -> tuple[Any, Any]:
+    def _get_support(self, m: ArrayLike, n: ArrayLike) -> tuple[Array, Array]:
         return _ends(0, np.asarray(m, float) * np.asarray(n, float))
 
 
@@ -66,7 +66,7 @@ class wilcoxon_w_gen(RankDistribution):
         return RankSum(m, n), Scale(origin=m * (m + 1) // 2)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _get_support(self, m: Any, n: Any) -> tuple[Any, Any]:
+    def _get_support(self, m: ArrayLike, n: ArrayLike) -> tuple[Array, Array]:
         m, n = np.asarray(m, float), np.asarray(n, float)
         return _ends(m * (m + 1) / 2, m * (m + 1) / 2 + m * n)
 
@@ -88,7 +88,7 @@ class signed_rank_gen(RankDistribution):
         return ConsecutiveSum(1, shapes[0]), Scale()
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _get_support(self, n: Any) -> tuple[Any, Any]:
+    def _get_support(self, n: ArrayLike) -> tuple[Array, Array]:
         n = np.asarray(n, float)
         return _ends(0, n * (n + 1) / 2)
 
@@ -120,7 +120,7 @@ class bagai_gen(RankDistribution):
         return law, Scale(origin=-law.top, step=2)
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _get_support(self, n: Any) -> tuple[Any, Any]:
+    def _get_support(self, n: ArrayLike) -> tuple[Array, Array]:
         n = np.asarray(n, float)
         return _ends(-1.5 * n * (n - 1), 1.5 * n * (n - 1))
 

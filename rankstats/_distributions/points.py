@@ -5,25 +5,25 @@ import math
 import numpy as np
 
 from .._errors import ExactTooLargeError
-from .._laws.base import Law
+from .._laws.base import MAX_TOP, Law
 from .._laws.scale import Scale
-from .._laws.subset_sum import SubsetSum
 from .._laws.support import list_support
-from .._methods.base import Answer, Evaluator
+from .._methods.answer import Answer
+from .._methods.base import Evaluator
 from .._methods.names import METHODS
 from .._methods.quantile import quantile
-from .._types import Array, Numbers
+from .._types import Array, Flags
 
 _MAX_LISTED = 10**7
 _SHORT = 10**5  # a support with fewer steps is listed whole
 
 
 def _clipped_position(law: Law, scale: Scale, x: Array) -> Array:
-    beyond = 2.0 * law.fuzz + 2 + law.top * 1e-15
+    beyond = 2.0 * law.resolution.blur + 2 + law.top * 1e-15
     return np.clip(scale.position(x), -beyond, law.top + beyond)
 
 
-def tail(evaluator: Evaluator, scale: Scale, x: Array, upper: Numbers) -> Answer:
+def tail(evaluator: Evaluator[Law], scale: Scale, x: Array, upper: Flags) -> Answer:
     law = evaluator.law
     position = _clipped_position(law, scale, x)
     if evaluator.rounds:
@@ -32,15 +32,17 @@ def tail(evaluator: Evaluator, scale: Scale, x: Array, upper: Numbers) -> Answer
     return evaluator.tail(np.where(abs(position - inside) <= scale.slack, inside, position), upper)
 
 
-def mass(evaluator: Evaluator, scale: Scale, x: Array) -> Answer:
+def mass(evaluator: Evaluator[Law], scale: Scale, x: Array) -> Answer:
     law = evaluator.law
     position = _clipped_position(law, scale, x)
     nearest = np.clip(np.rint(position), 0, law.top)
     k = np.minimum(nearest.astype(np.int64), law.top)
-    return evaluator.mass(np.where(abs(position - nearest) <= scale.slack, k, -law.fuzz - 1))
+    return evaluator.mass(np.where(abs(position - nearest) <= scale.slack, k, -MAX_TOP))
 
 
-def inverse(evaluator: Evaluator, scale: Scale, q: Array, upper: bool) -> tuple[Array, Array]:
+def inverse(
+    evaluator: Evaluator[Law], scale: Scale, q: Array, *, upper: bool
+) -> tuple[Array, Array]:
     """ppf, or isf if `upper`, and where the method broke down."""
     law = evaluator.law
     bottom, top = scale.value(np.array([0, law.top]))
@@ -48,7 +50,7 @@ def inverse(evaluator: Evaluator, scale: Scale, q: Array, upper: bool) -> tuple[
     values = np.where(q == upper, bottom - 1, np.where(q == (not upper), top, np.nan))
     doubtful = np.zeros(len(q), dtype=bool)
     if (inside := (q > 0) & (q < 1)).any():
-        k = law.next_support(quantile(evaluator, q[inside], upper))
+        k = law.next_support(quantile(evaluator, q[inside], upper=upper))
         values[inside] = scale.value(k)
         doubtful[inside] = evaluator.tail(k, upper).doubtful
     return values, doubtful
@@ -57,7 +59,7 @@ def inverse(evaluator: Evaluator, scale: Scale, q: Array, upper: bool) -> tuple[
 def listing(law: Law) -> tuple[Array, Array]:
     """Indices and their probabilities, leaving out at most 1e-30 of a long support's mass."""
     # Listing the sums beats walking the lattice if they are far fewer than its steps.
-    first_limit = _MAX_LISTED if law.fuzz else min(law.top // 100, _MAX_LISTED)
+    first_limit = min(law.top // 100, _MAX_LISTED)
     listed = _listed_sums(law, first_limit) or _lattice_listing(law)
     if not listed and first_limit < _MAX_LISTED:
         listed = _listed_sums(law, _MAX_LISTED)
@@ -70,15 +72,18 @@ def listing(law: Law) -> tuple[Array, Array]:
 
 
 def _listed_sums(law: Law, limit: int) -> tuple[Array, Array] | None:
-    return list_support(law.groups(), law.fuzz, limit) if isinstance(law, SubsetSum) else None
+    subset = None if law.gaussian_binomial else law.subset  # the untied U has no gaps
+    return list_support(subset.groups(), law.resolution, limit) if subset else None
 
 
 def _lattice_listing(law: Law) -> tuple[Array, Array] | None:
-    if law.fuzz:
+    if not law.resolution.is_lattice:
         return None
-    evaluator, first, last = METHODS["exact"]._evaluator(law, shared=True), 0, law.top
+    evaluator, first, last = METHODS["exact"]._evaluator(law, bulk=True), 0, law.top
     if law.top > _SHORT and math.sqrt(law.variance) < _MAX_LISTED / 10:
-        first, last = (int(quantile(evaluator, np.array([1e-30]), up)[0]) for up in (False, True))
+        first, last = (
+            int(quantile(evaluator, np.array([1e-30]), upper=up)[0]) for up in (False, True)
+        )
     if last - first > _MAX_LISTED:
         return None
     k = np.arange(first, last + 1)

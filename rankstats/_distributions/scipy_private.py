@@ -1,19 +1,25 @@
 """Every name that we take from SciPy and that it does not document. Nothing else imports one."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.stats import rv_discrete
 from scipy.stats._distn_infrastructure import _ShapeInfo, rv_discrete_frozen
 
+Arguments: TypeAlias = tuple[ArrayLike, ...]
+Keywords: TypeAlias = dict[str, ArrayLike]
 FrozenBase: Any = rv_discrete_frozen
 
 
-def positive_integer_shape(name: str) -> Any:
+def positive_integer_shape(name: str) -> object:
     """The description that `scipy.stats.make_distribution` and `scipy.stats.fit` ask for."""
-    return _ShapeInfo(name, True, (1, np.inf), (True, False))
+    return _ShapeInfo(name, integrality=True, domain=(1, np.inf), inclusive=(True, False))
 
 
-def parse_arguments(dist: Any, args: tuple[Any, ...], kwds: dict[str, Any]) -> tuple[Any, Any]:
+def parse_arguments(
+    dist: rv_discrete, args: Arguments, kwds: Keywords
+) -> tuple[Arguments, ArrayLike]:
     """The shapes and the location, bound as SciPy binds them."""
     shapes, loc, _ = dist._parse_args(*args, **kwds)
     return shapes, loc

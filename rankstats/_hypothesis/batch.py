@@ -1,77 +1,59 @@
 """Evaluating many problems: rows with one law share it, and tasks can go to workers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._laws.base import Law
-from .._laws.moves import can_stack
-from .._methods.base import Answer, Method
-from .._numerics import chunks, run_starts
+from .._laws.base import Laws, Stack
+from .._methods.answer import Answer
+from .._methods.base import Method
+from .._numerics import run_starts
 from .._types import Array
-from .options import Options, Tails
+from .options import Options
 from .problems import Problems
-from .pvalues import log_pvalues
+from .pvalues import Tails, log_pvalues
 
 _LAWS_PER_TASK = 64
 
 
 class Task(NamedTuple):
     rows: Array
-    laws: Law
-    which: Array  # sorted, unless the method takes the whole stack
+    laws: Laws
+    which: Array
     k: Array
     method: Method
     tails: Tails
 
 
-def _at_once(method: Method, laws: Law) -> bool:
-    return laws.stacked and method._takes_stacks and can_stack(laws.width)
-
-
-def tasks(problems: Problems, rows: Array, options: Options) -> Iterator[Task]:
-    laws, which, k, method, tails = (
-        problems.laws,
-        problems.which,
-        problems.k,
-        options.method,
-        options.tails,
+def tasks(problems: Problems, rows: Array, method: Method, tails: Tails) -> Iterator[Task]:
+    laws, which, k = problems.laws, problems.which, problems.k
+    if not isinstance(laws, Stack) or len(k) == 1:
+        yield Task(rows, laws.row(0), which, k, method, tails)
+        return
+    order = which.argsort(kind="stable")
+    count = max(
+        _LAWS_PER_TASK, (1 << 15) // max(laws.width, 1) if method._stack_evaluator(laws) else 0
     )
-    if not laws.stacked or len(k) == 1:
-        yield Task(rows, laws, which, k, method, tails)
-    elif _at_once(method, laws):
-        for part in chunks(len(k), laws.width, 1 << 15):
-            stack = laws.take(which[part])
-            yield Task(rows[part], stack, np.arange(len(k[part])), k[part], method, tails)
-    else:
-        order = which.argsort(kind="stable")
-        for members in np.split(order, run_starts(which[order] // _LAWS_PER_TASK)[1:]):
-            first = which[members[0]]
-            stack = laws.take(slice(first, first + _LAWS_PER_TASK))
-            yield Task(rows[members], stack, which[members] - first, k[members], method, tails)
-
-
-def _answer(law: Law, k: Array, method: Method, tails: Tails) -> tuple[Answer, Array]:
-    answer = log_pvalues(method, method._evaluator(law), k, tails)
-    return answer, answer.probability(law)
+    for members in np.split(order, run_starts(which[order] // count)[1:]):
+        first = which[members[0]]
+        stack = laws.take(slice(first, first + count))
+        yield Task(rows[members], stack, which[members] - first, k[members], method, tails)
 
 
 def perform(task: Task) -> tuple[Answer, Array]:
-    """The answers and the p-values."""
+    """The answers and the p-values: of the batch as a whole, then of what is left, law by law."""
     _, laws, which, k, method, tails = task
-    if _at_once(method, laws):
-        return _answer(laws, k, method, tails)
-    if len(k) == 1:
-        return _answer(laws.row(0), k, method, tails)
-    answer, pvalues = Answer.of(np.empty(len(k)), ""), np.empty(len(k))
-    starts = run_starts(which).tolist()
-    for start, end in zip(starts, [*starts[1:], len(k)]):
-        part = slice(start, end)
-        answer[part], pvalues[part] = _answer(laws.row(which[start]), k[part], method, tails)
-    return answer, pvalues
+    answer = Answer.missing(len(k))
+    if isinstance(laws, Stack) and (whole := method._stack_evaluator(laws.take(which))):
+        answer = log_pvalues(method, whole, k, tails)
+    left = np.flatnonzero(np.isnan(answer.log))
+    for rows in np.split(left, run_starts(which[left])[1:]) if len(left) else ():
+        evaluator = method._evaluator(laws.row(which[rows[0]]))
+        answer[rows] = log_pvalues(method, evaluator, k[rows], tails)
+    return answer, answer.probability(laws.take(which))
 
 
 def _progress_bar(total: int) -> Any:
@@ -87,7 +69,7 @@ def _progress_bar(total: int) -> Any:
 def perform_all(todo: list[Task], options: Options) -> Iterator[tuple[Array, tuple[Answer, Array]]]:
     """Each task's rows and results."""
     with ExitStack() as stack:
-        mapper: Any = map
+        mapper: Callable[..., Iterable[Any]] = map
         if callable(options.workers):
             mapper = options.workers
         elif (processes := min(options.workers, len(todo))) > 1:

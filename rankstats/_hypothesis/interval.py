@@ -13,10 +13,10 @@ from scipy import special
 
 from .._methods.quantile import Probe, first_passing, level_margin
 from .._types import Array
-from .driver import asymptotic
-from .options import Options, ScipyNormal, Tails
+from .asymptotic import ScipyNormal
+from .options import Options
 from .problems import Problems
-from .pvalues import log_pvalues
+from .pvalues import Tails, log_pvalues
 from .shifted import Shifted
 
 
@@ -81,7 +81,7 @@ class _Test:
     def _log_pvalue(self, k: Array, tails: Tails) -> Array:
         method = self.options.method
         if isinstance(method, ScipyNormal):
-            answer, _ = asymptotic(replace(self.problems, k=k), replace(self.options, tails=tails))
+            answer, _ = method.pvalues(replace(self.problems, k=k), tails)
         else:
             answer = log_pvalues(method, self.evaluator, k, tails)
         self.doubtful |= bool(answer.doubtful[0])

@@ -1,40 +1,34 @@
 """The keywords that every test takes, checked once."""
 
 import os
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Literal, TypeAlias
 
 from scipy import stats
 
 from .._errors import check_choice, check_flag, check_integer
+from .._methods.approximate.normal import NormalMethod
+from .._methods.base import Method
 from .._methods.names import resolve
-from .._methods.normal import NormalMethod
 from .._samples.convert import Sample
+from .asymptotic import ScipyNormal
+from .pvalues import Tails
 
-
-class Tails(NamedTuple):
-    """Which outcomes count as at least as extreme."""
-
-    alternative: str
-    by_distance: bool = False
-    midp: bool = False
-
-
-@dataclass(frozen=True)
-class ScipyNormal:
-    """SciPy's own normal approximation, whose correction is 1/2 or nothing whatever the ties."""
-
-    correction: bool
+TestMethod: TypeAlias = "str | Method | stats.PermutationMethod"
+NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
+TwoSided: TypeAlias = Literal["double", "distance"]
+Workers: TypeAlias = int | Callable[..., Iterable[object]]
 
 
 @dataclass(frozen=True)
 class Options:
     tails: Tails
-    method: Any  # a Method, a ScipyNormal or a scipy.stats.PermutationMethod
+    method: "Method | ScipyNormal | stats.PermutationMethod"
     nan_policy: str
     keepdims: bool
     digits: int | None
-    workers: Any
+    workers: Workers
     progress: bool
 
     def with_alternative(self, alternative: str) -> "Options":
@@ -42,26 +36,25 @@ class Options:
 
 
 def check_options(
-    alternative: Any,
-    method: Any,
-    nan_policy: Any,
-    keepdims: Any,
-    two_sided: Any,
-    midp: Any,
-    digits: Any,
-    workers: Any,
-    progress: Any,
-    scipy_correction: bool | None = None,
+    alternative: object,
+    method: object,
+    nan_policy: object,
+    keepdims: object,
+    two_sided: object,
+    midp: object,
+    digits: object,
+    workers: object,
+    progress: object,
+    asymptotic: ScipyNormal | None = None,
 ) -> Options:
-    """`scipy_correction` is given by the tests that SciPy has too."""
+    """`asymptotic` is what that name means in a test that SciPy has too."""
     tails = Tails(
         check_choice("alternative", alternative, ("two-sided", "less", "greater")),
         check_choice("two_sided", two_sided, ("double", "distance")) == "distance",
         check_flag("midp", midp),
     )
-    scipy_spelling = isinstance(method, str) and method.lower() in ("asymptotic", "approx")
-    if scipy_spelling and scipy_correction is not None:
-        method = ScipyNormal(scipy_correction)
+    if asymptotic and isinstance(method, str) and method.lower() in ("asymptotic", "approx"):
+        method = asymptotic
     elif not isinstance(method, stats.PermutationMethod):
         method = resolve(method)
     return Options(
@@ -88,7 +81,7 @@ def check_digits_apply(sample: Sample) -> None:
         )
 
 
-def _check_workers(workers: Any) -> Any:
+def _check_workers(workers: object) -> Workers:
     if callable(workers):
         return workers
     try:

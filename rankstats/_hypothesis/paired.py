@@ -2,17 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from .._errors import check_choice, check_flag, with_default_float_errors
-from .._samples.convert import SampleTypeError, comparable, fewest_digits, to_sample
+from .._samples.convert import Data, Sample, SampleTypeError, comparable, fewest_digits, to_sample
 from .._samples.rounding import as_recorded, differences, round_significant
-from .._samples.rows import Rows, arrange
-from .._types import Array
+from .._samples.rows import Axis, Rows, arrange
+from .._samples.ties import Ties, marked_ties, signed_ties
+from .._types import Alternative, Array
+from .asymptotic import ScipyNormal, signed_zeros
 from .driver import run
-from .options import check_digits_apply, check_options
+from .options import NanPolicy, TestMethod, TwoSided, Workers, check_digits_apply, check_options
 from .problems import Problems, competing_risks, signed_ranks
 from .results import RankTestResult, ShiftTestResult
 from .shift import ShiftData
@@ -20,22 +22,22 @@ from .shift import ShiftData
 
 @with_default_float_errors
 def wilcoxon(
-    x: Any,
-    y: Any = None,
-    zero_method: str = "wilcox",
-    correction: bool = False,
-    alternative: str = "two-sided",
-    method: Any = "auto",
+    x: Data,
+    y: Data | None = None,
+    zero_method: Literal["wilcox", "pratt", "zsplit"] = "wilcox",
+    correction: bool = False,  # noqa: FBT001, FBT002
+    alternative: Alternative = "two-sided",
+    method: TestMethod = "auto",
     *,
-    axis: Any = 0,
-    nan_policy: str = "propagate",
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
-    two_sided: str = "double",
+    two_sided: TwoSided = "double",
     midp: bool = False,
     digits: int | None = None,
-    workers: Any = 1,
+    workers: Workers = 1,
     progress: bool = False,
-    mode: Any = None,
+    mode: "TestMethod | None" = None,
 ) -> ShiftTestResult:
     """Wilcoxon's signed-rank test, exact given the ties and zeros.
 
@@ -73,7 +75,7 @@ def wilcoxon(
     """
     if mode is not None and method != "auto":
         raise TypeError("`mode` is another name for `method`; give only one of them.")
-    zero_method = check_choice("zero_method", zero_method, ("wilcox", "pratt", "zsplit"))
+    zeros = check_choice("zero_method", zero_method, ("wilcox", "pratt", "zsplit"))
     options = check_options(
         alternative,
         method if mode is None else mode,
@@ -84,7 +86,9 @@ def wilcoxon(
         digits,
         workers,
         progress,
-        check_flag("correction", correction),
+        ScipyNormal(
+            check_flag("correction", correction), signed_zeros if zeros == "zsplit" else None
+        ),
     )
     samples = comparable(to_sample("x", x), *([] if y is None else [to_sample("y", y)]))
     if y is None and samples[0].kind not in ("numbers", "durations"):
@@ -99,21 +103,22 @@ def wilcoxon(
             d = d.astype(object)  # its absolute value does not fit
         return [round_significant(d, options.digits) if options.digits else d]
 
-    def pose(d: Array) -> Iterator[Problems]:
-        for problems, negative in signed_ranks(d, zero_method):
-            if both_sides:
-                problems.statistic = np.minimum(problems.statistic, negative)
-            yield problems
+    def pose(ties: Ties) -> Problems:
+        problems = signed_ranks(ties, zeros)
+        if both_sides:
+            surplus = (2 * problems.k - problems.per_row(problems.laws.top)) * problems.unit
+            problems.statistic = problems.statistic - np.maximum(surplus, 0)
+        return problems
 
     both_sides = options.tails.alternative == "two-sided"
-    rows = arrange(samples, axis, options.nan_policy, options.keepdims, paired=True)
+    rows = arrange(samples, axis, options.nan_policy, keepdims=options.keepdims, paired=True)
     subtracted = rows.map(subtract)
-    outcome = run(subtracted, pose, options)
+    outcome = run(subtracted, signed_ties, pose, options)
     if both_sides:
         outcome = outcome._replace(zstatistic=-np.abs(outcome.zstatistic))
     if y is not None:
         _mark_equal_infinities(subtracted, rows)
-    data = ShiftData(subtracted, options, samples[0].unit, zero_method)
+    data = ShiftData(subtracted, options, samples[0].unit, zeros)
     return ShiftTestResult._of(outcome, _data=data)
 
 
@@ -126,18 +131,18 @@ def _mark_equal_infinities(differences: Rows, pairs: Rows) -> None:
 
 @with_default_float_errors
 def bagai_test(
-    times: Any,
-    cause: Any,
+    times: Data,
+    cause: Data,
     *,
-    alternative: str = "two-sided",
-    method: Any = "auto",
-    axis: Any = 0,
-    nan_policy: str = "propagate",
+    alternative: Alternative = "two-sided",
+    method: TestMethod = "auto",
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
-    two_sided: str = "double",
+    two_sided: TwoSided = "double",
     midp: bool = False,
     digits: int | None = None,
-    workers: Any = 1,
+    workers: Workers = 1,
     progress: bool = False,
 ) -> RankTestResult:
     """Bagai's test that two independent competing risks have the same law.
@@ -178,19 +183,19 @@ def bagai_test(
         [lifetimes, _causes(cause)],
         axis,
         options.nan_policy,
-        options.keepdims,
+        keepdims=options.keepdims,
         paired=True,
         stretch=False,
     )
 
-    def pose(times: Array, cause: Array) -> Iterator[Problems]:
+    def rank(times: Array, cause: Array) -> Iterator[Ties]:
         times = round_significant(times, options.digits) if options.digits else times
-        return competing_risks(times, cause)
+        return marked_ties(times, cause)
 
-    return RankTestResult._of(run(rows, pose, options))
+    return RankTestResult._of(run(rows, rank, competing_risks, options))
 
 
-def _causes(cause: Any) -> Any:
+def _causes(cause: Data) -> Sample:
     need = "`cause` must hold only 0 and 1, or booleans"
     try:
         sample = to_sample("cause", cause)

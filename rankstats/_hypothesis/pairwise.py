@@ -15,7 +15,7 @@ class PairwiseSums:
         self.a, self.b, self.start = a, b, start
         self.count = int((len(b) - start).sum())
 
-    def cuts(self, value: float, inclusive: bool) -> Array:
+    def cuts(self, value: float, *, inclusive: bool) -> Array:
         """For each i, how many j give a sum below `value`, ignoring `start`."""
         a, b, size = self.a, self.b, len(self.b)
         if not size:
@@ -50,7 +50,10 @@ class PairwiseSums:
             middle = (rank - self.count_within(low)) / remaining * draws
             for offset in (-1.5, 1.5):
                 pivot = sample[min(max(int(middle + offset * math.sqrt(draws)), 0), draws - 1)]
-                before, through = self.cuts(pivot, False), self.cuts(pivot, True)
+                before, through = (
+                    self.cuts(pivot, inclusive=False),
+                    self.cuts(pivot, inclusive=True),
+                )
                 if rank < self.count_within(before):
                     high = np.clip(before, low, high)
                 elif rank >= self.count_within(through):

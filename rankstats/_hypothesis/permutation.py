@@ -3,21 +3,20 @@
 import copy
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from .._laws.base import Law
 from .._types import Array
-from .options import Tails
 from .problems import Problems
+from .pvalues import Tails
 
 _MAX_RESAMPLES = 10**8
 
 
 def permutation_pvalues(
-    batches: list[tuple[Array, Problems]], method: Any, tails: Tails
+    batches: list[tuple[Array, Problems]], method: stats.PermutationMethod, tails: Tails
 ) -> Iterator[tuple[Array, Array]]:
     """Each row starts from the generator's present state, as it would alone.
 
@@ -26,14 +25,24 @@ def permutation_pvalues(
     """
 
     def draws(row: tuple[int, Problems, int]) -> int:
-        scores, m = row[1].observations(row[2])
+        scores, m = _observations(*row[1:])
         return len(scores) * (method.n_resamples < _outcomes(len(scores), m))
 
     rows = [(row, problems, i) for where, problems in batches for i, row in enumerate(where)]
     for place, (row, problems, i) in enumerate(sorted(rows, key=draws), start=1):
         own = method if place == len(rows) else copy.deepcopy(method)
         law, k = problems.laws.row(problems.which[i]), int(problems.k[i])
-        yield np.array([row]), np.array([_pvalue(law, k, *problems.observations(i), own, tails)])
+        yield np.array([row]), np.array([_pvalue(law, k, *_observations(problems, i), own, tails)])
+
+
+def _observations(problems: Problems, i: int) -> tuple[Array, int | None]:
+    """Row i's integer scores in their given order, and the first sample's size if any."""
+    ties = problems.ties
+    values, marked = ties.observations(ties.rows[i])
+    scores = problems.scores[problems.which[i], ties.values[i].searchsorted(values)]
+    if problems.laws.has_quota:
+        return scores, ties.first_size
+    return np.where(marked, scores, -scores), None
 
 
 def _outcomes(size: int, m: int | None) -> int:
@@ -41,7 +50,9 @@ def _outcomes(size: int, m: int | None) -> int:
     return 2 ** min(size, 200) if m is None else math.comb(size, min(m, size - m, 100))
 
 
-def _pvalue(law: Law, k: int, scores: Array, m: int | None, method: Any, tails: Tails) -> float:
+def _pvalue(
+    law: Law, k: int, scores: Array, m: int | None, method: stats.PermutationMethod, tails: Tails
+) -> float:
     """`scores` are in the observations' given order, so a seed gives SciPy's resamples.
 
     The first `m` are the first sample's; without `m` they carry their signs.
@@ -81,15 +92,15 @@ def _pvalue(law: Law, k: int, scores: Array, m: int | None, method: Any, tails: 
     ).null_distribution
     if method.n_resamples < outcomes:
         null = np.append(null, 0)
-    return _share(null, float(law.exact_mean - k), law.fuzz, tails)
+    return _share(null, float(law.exact_mean - k), int(law.resolution.blur), tails)
 
 
-def _share(null: Array, mean: float, fuzz: int, tails: Tails) -> float:
+def _share(null: Array, mean: float, blur: int, tails: Tails) -> float:
     """The p-value from resampled statistics, measured from the observed one."""
 
     def at_least(excess: Array) -> float:
-        share = np.mean(excess >= -fuzz - 1e-6)
-        return float((share + np.mean(excess > fuzz + 1e-6)) / 2 if tails.midp else share)
+        share = np.mean(excess >= -blur - 1e-6)
+        return float((share + np.mean(excess > blur + 1e-6)) / 2 if tails.midp else share)
 
     if tails.alternative != "two-sided":
         return at_least(null if tails.alternative == "greater" else -null)

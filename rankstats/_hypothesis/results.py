@@ -9,6 +9,7 @@ import numpy as np
 
 from .._errors import with_default_float_errors
 from .._numerics import safe_log
+from .._types import Array, Flags, Floats
 from .driver import Outcome
 from .shift import ShiftData
 
@@ -21,7 +22,7 @@ def _show(value: object) -> str:
     return repr(value.item() if isinstance(value, np.floating | np.bool_) else value)
 
 
-class _Pair(tuple[Any, Any]):
+class _Pair(tuple[Floats, Floats]):
     """A named tuple of two, with further attributes that do not unpack, like SciPy's results.
 
     Libraries rebuild a named tuple from its two items. The further attributes are then None.
@@ -67,7 +68,7 @@ class _Pair(tuple[Any, Any]):
     def __replace__(self: _Self, **changes: object) -> _Self:
         return self._replace(**changes)
 
-    def _asdict(self) -> dict[str, Any]:
+    def _asdict(self) -> dict[str, object]:
         return {name: getattr(self, name) for name in self._fields + self._extras}
 
     def __repr__(self) -> str:
@@ -90,10 +91,10 @@ class ConfidenceInterval(_Pair):
 
     __match_args__ = ("low", "high")
     _fields, _extras = __match_args__, ("confidence_level", "closed")
-    closed: Any
-    low: Any
-    high: Any
-    confidence_level: Any
+    closed: tuple[Flags, Flags]
+    low: Floats
+    high: Floats
+    confidence_level: Floats
 
 
 class RankTestResult(_Pair):
@@ -112,11 +113,11 @@ class RankTestResult(_Pair):
 
     __match_args__ = ("statistic", "pvalue")
     _fields, _extras = __match_args__, ("logpvalue", "zstatistic", "method")
-    statistic: Any
-    pvalue: Any
-    logpvalue: Any
-    zstatistic: Any
-    method: Any
+    statistic: Floats
+    pvalue: Floats
+    logpvalue: Floats
+    zstatistic: Floats
+    method: str | Array
 
     @classmethod
     def _of(cls: type[_Self], outcome: Outcome, **private: object) -> _Self:
@@ -143,7 +144,7 @@ class ShiftTestResult(RankTestResult):
 
     @cached_property
     @with_default_float_errors
-    def estimate(self) -> Any:
+    def estimate(self) -> Floats:
         """The Hodges-Lehmann estimate of the shift of x from y.
 
         It is the median of all differences ``x[i] - y[j]``, or for the signed-rank test the
@@ -166,7 +167,7 @@ class ShiftTestResult(RankTestResult):
         ConfidenceInterval
             One-sided if the test was. After a permutation test it rests on ``method="auto"``.
         """
-        level: Any = confidence_level
+        level: object = confidence_level
         if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
             raise ValueError(f"`confidence_level` must be strictly between 0 and 1; got {level!r}.")
         low, high, attained, closed = self._kept_data().intervals(1 - float(level))

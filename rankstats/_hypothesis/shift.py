@@ -2,13 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy import stats
 
 from .._errors import DataWarning, warn
-from .._methods.base import warn_if_doubtful
+from .._methods.answer import warn_if_doubtful
+from .._methods.base import Method
 from .._methods.names import METHODS
 from .._samples.rows import Rows
 from .._types import Array
@@ -19,7 +19,11 @@ from .shifted import Shifted
 
 class ShiftData:
     def __init__(
-        self, rows: Rows, options: Options, unit: np.dtype[Any] | None, zero_method: str = "wilcox"
+        self,
+        rows: Rows,
+        options: Options,
+        unit: np.dtype[np.generic] | None,
+        zero_method: str = "wilcox",
     ) -> None:
         self.rows, self.unit, self.zero_method = rows, unit, zero_method
         # A pool's map is not kept: it cannot be pickled, and may be closed by then.
@@ -32,19 +36,19 @@ class ShiftData:
             for row, *samples in zip(rows, *arrays):
                 yield row, Shifted(samples, self.zero_method)
 
-    def _shaped(self, values: Array) -> Any:
+    def _shaped(self, values: Array) -> Array:
         return values.reshape(self.rows.shape)[()]
 
-    def _as_shifts(self, values: Array) -> Any:
+    def _as_shifts(self, values: Array) -> Array:
         return self._shaped(values if self.unit is None else _durations(values, self.unit))
 
-    def estimates(self) -> Any:
+    def estimates(self) -> Array:
         estimates = np.full(self.rows.count, np.nan)
         for row, data in self._each_row():
             estimates[row] = data.estimate()
         return self._as_shifts(estimates)
 
-    def intervals(self, alpha: float) -> tuple[Any, Any, Any, tuple[Any, Any]]:
+    def intervals(self, alpha: float) -> tuple[Array, Array, Array, tuple[Array, Array]]:
         """The lower and upper limits, the levels attained, and which limits are accepted."""
         options, alternative = self.options, self.options.tails.alternative
         if alternative == "less":
@@ -62,8 +66,8 @@ class ShiftData:
             sizes = below.size, above.size
             attained[row] = 1 - (max(sizes) if options.tails.by_distance else sum(sizes))
             doubtful[row] = below.doubtful or above.doubtful
-        if doubtful.any():
-            warn_if_doubtful(doubtful, options.method._name, options.method._is_series)
+        if isinstance(options.method, Method):
+            warn_if_doubtful(doubtful, options.method._name, replaced=options.method._is_series)
         _warn_if_empty((low >= high) & ~low_closed & ~high_closed)
         closed = self._shaped(low_closed), self._shaped(high_closed)
         return self._as_shifts(low), self._as_shifts(high), self._shaped(attained), closed
@@ -84,9 +88,9 @@ _FINER = {"Y": ("M", 12), "W": ("h", 168), "D": ("h", 24), "h": ("m", 60), "m": 
 _FINER |= {"s": ("ms", 1000), "ms": ("us", 1000), "us": ("ns", 1000)}
 
 
-def _durations(counts: Array, dtype: np.dtype[Any]) -> Array:
+def _durations(counts: Array, dtype: np.dtype[np.generic]) -> Array:
     """Counts of a time unit as durations, in a finer unit if a half or a quarter needs it."""
-    unit, multiple = np.datetime_data(dtype)
+    unit, multiple = np.datetime_data(dtype.str)
     finite = np.isfinite(counts)
     counts = np.where(finite, counts, 0) * multiple
     if (counts % 1).any() and unit in _FINER:

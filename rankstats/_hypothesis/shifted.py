@@ -10,9 +10,10 @@ from functools import cached_property
 import numpy as np
 
 from .._laws.scale import decimal_numerators
+from .._samples.ties import signed_ties, two_sample_ties
 from .._types import Array
 from .pairwise import PairwiseSums
-from .problems import Problems, signed_ranks, two_sample
+from .problems import Problems, score_sum, signed_ranks
 
 _SAFE_TO_ADD = 2.0**1020  # larger values are scaled down, so that their sums stay finite
 
@@ -105,9 +106,9 @@ class Shifted:
         a = np.where(below < through, partner, -below * width + 1 + a_start)
         if self.two_samples:
             x, y = (np.concatenate(parts)[None] for parts in zip((a, b), self.fixed))
-            return next(two_sample(x, y))
+            return score_sum(next(two_sample_ties(x, y)))
         # Here b holds the sizes that the differences have if negative, and a if positive.
         own, lift = np.arange(len(a)), len(b) * width
         d = np.where(through <= own, a + lift, np.where(below > own, -(b + lift), 0))
         d = np.concatenate([d, np.where(np.isnan(self.fixed[0]), 0, self.fixed[0])])
-        return next(signed_ranks(d[None], self.zero_method))[0]
+        return signed_ranks(next(signed_ties(d[None])), self.zero_method)

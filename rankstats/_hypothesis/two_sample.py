@@ -1,29 +1,41 @@
 """Tests of two independent samples."""
 
-from collections.abc import Iterator
 from functools import partial
-from typing import Any
+from typing import Literal
 
 import numpy as np
 
 from .._errors import check_choice, check_flag, with_default_float_errors
-from .._samples.convert import Sample, comparable, summable, to_sample
-from .._samples.families import FAMILIES, find_family
+from .._samples.convert import Data, Sample, comparable, summable, to_sample
+from .._samples.families import FAMILIES, Scores, find_family
 from .._samples.rounding import as_recorded, round_significant
-from .._samples.rows import Rows, arrange
-from .._types import Array
+from .._samples.rows import Axis, Rows, arrange
+from .._samples.ties import two_sample_ties
+from .._types import Alternative, Array
+from .asymptotic import ScipyNormal, untied_ansari_mean
 from .driver import run
-from .options import Options, check_digits_apply, check_options, without_continuity
-from .problems import Problems, two_sample
+from .options import (
+    NanPolicy,
+    Options,
+    TestMethod,
+    TwoSided,
+    Workers,
+    check_digits_apply,
+    check_options,
+    without_continuity,
+)
+from .problems import mann_whitney, score_sum
 from .results import RankTestResult, ShiftTestResult
 from .shift import ShiftData
 
 
 def _prepare(
-    x: Any, y: Any, axis: Any, options: Options, least_total: int = 2
+    x: Data, y: Data, axis: Axis, options: Options, least_total: int = 2
 ) -> tuple[Rows, list[Sample]]:
     samples = comparable(to_sample("x", x), to_sample("y", y))
-    rows = arrange(samples, axis, options.nan_policy, options.keepdims, least_total=least_total)
+    rows = arrange(
+        samples, axis, options.nan_policy, keepdims=options.keepdims, least_total=least_total
+    )
     if digits := options.digits:
         check_digits_apply(samples[0])
         rows = rows.map(lambda *arrays: [round_significant(a, digits) for a in arrays])
@@ -32,19 +44,19 @@ def _prepare(
 
 @with_default_float_errors
 def mannwhitneyu(
-    x: Any,
-    y: Any,
-    use_continuity: bool = True,
-    alternative: str = "two-sided",
-    axis: Any = 0,
-    method: Any = "auto",
+    x: Data,
+    y: Data,
+    use_continuity: bool = True,  # noqa: FBT001, FBT002
+    alternative: Alternative = "two-sided",
+    axis: Axis = 0,
+    method: TestMethod = "auto",
     *,
-    nan_policy: str = "propagate",
+    nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
-    two_sided: str = "double",
+    two_sided: TwoSided = "double",
     midp: bool = False,
     digits: int | None = None,
-    workers: Any = 1,
+    workers: Workers = 1,
     progress: bool = False,
 ) -> ShiftTestResult:
     """The Wilcoxon-Mann-Whitney test, exact given the ties.
@@ -101,35 +113,28 @@ def mannwhitneyu(
         digits,
         workers,
         progress,
-        continuity,
+        ScipyNormal(continuity),
     )
     options = options if continuity else without_continuity(options)
     rows, samples = _prepare(x, y, axis, options)
-    outcome = run(rows, _u_problems, options)
+    outcome = run(rows, two_sample_ties, mann_whitney, options)
     return ShiftTestResult._of(outcome, _data=ShiftData(rows, options, samples[0].unit))
-
-
-def _u_problems(x: Array, y: Array) -> Iterator[Problems]:
-    m = x.shape[1]
-    for problems in two_sample(x, y):
-        problems.statistic -= m * (m + 1) // 2
-        yield problems
 
 
 @with_default_float_errors
 def ansari(
-    x: Any,
-    y: Any,
-    alternative: str = "two-sided",
+    x: Data,
+    y: Data,
+    alternative: Alternative = "two-sided",
     *,
-    axis: Any = 0,
-    method: Any = "auto",
-    nan_policy: str = "propagate",
+    axis: Axis = 0,
+    method: TestMethod = "auto",
+    nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
-    two_sided: str = "double",
+    two_sided: TwoSided = "double",
     midp: bool = False,
     digits: int | None = None,
-    workers: Any = 1,
+    workers: Workers = 1,
     progress: bool = False,
 ) -> RankTestResult:
     """The Ansari-Bradley test of equal scales, exact given the ties.
@@ -156,40 +161,37 @@ def ansari(
     6.0 0.0143
     """
     options = check_options(
-        alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress, False
+        alternative,
+        method,
+        nan_policy,
+        keepdims,
+        two_sided,
+        midp,
+        digits,
+        workers,
+        progress,
+        ScipyNormal(departure=untied_ansari_mean),
     )
     side = {"less": "greater", "greater": "less"}.get(options.tails.alternative, "two-sided")
     options = options.with_alternative(side)
-    return RankTestResult._of(run(_prepare(x, y, axis, options)[0], _ansari_problems, options))
-
-
-def _ansari_problems(x: Array, y: Array) -> Iterator[Problems]:
-    m, n = x.shape[1], y.shape[1]
-    size = m + n
-    untied_score = (size + 1) ** 2 / (4 * size) if size % 2 else (size + 2) / 4
-    for problems in two_sample(x, y, FAMILIES["ansari"], "midrank"):
-        # SciPy centres on the mean without ties, though a tie across the middle raises it.
-        # The scores' total is a multiple of 1/2, so rounding recovers it exactly.
-        mean_score = np.rint((problems.statistic - problems.deviation) / m * size * 2) / (size * 2)
-        problems.scipy_shift = m * (mean_score - untied_score)
-        problems.scipy_extra_variance = m * n / (size - 1) * (mean_score**2 - untied_score**2)
-        yield problems
+    pose = partial(score_sum, family=FAMILIES["ansari"], rule="midrank")
+    return RankTestResult._of(run(_prepare(x, y, axis, options)[0], two_sample_ties, pose, options))
 
 
 @with_default_float_errors
 def mood(
-    x: Any,
-    y: Any,
-    axis: Any = 0,
-    alternative: str = "two-sided",
+    x: Data,
+    y: Data,
+    axis: Axis = 0,
+    alternative: Alternative = "two-sided",
     *,
-    method: Any = "auto",
-    nan_policy: str = "propagate",
+    method: TestMethod = "auto",
+    nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
-    two_sided: str = "double",
+    two_sided: TwoSided = "double",
     midp: bool = False,
     digits: int | None = None,
-    workers: Any = 1,
+    workers: Workers = 1,
     progress: bool = False,
 ) -> RankTestResult:
     """Mood's test of equal scales, exact given the ties.
@@ -217,29 +219,38 @@ def mood(
     2.323 0.0143
     """
     options = check_options(
-        alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress, False
+        alternative,
+        method,
+        nan_policy,
+        keepdims,
+        two_sided,
+        midp,
+        digits,
+        workers,
+        progress,
+        ScipyNormal(),
     )
     rows, _ = _prepare(x, y, axis, options, least_total=3)
-    outcome = run(rows, lambda x, y: two_sample(x, y, FAMILIES["mood"]), options)
+    outcome = run(rows, two_sample_ties, partial(score_sum, family=FAMILIES["mood"]), options)
     return RankTestResult._of(outcome._replace(statistic=outcome.zstatistic.copy()))
 
 
 @with_default_float_errors
 def linear_rank_test(
-    x: Any,
-    y: Any,
-    scores: Any = "wilcoxon",
+    x: Data,
+    y: Data,
+    scores: Scores = "wilcoxon",
     *,
-    ties: str = "average",
-    alternative: str = "two-sided",
-    method: Any = "auto",
-    axis: Any = 0,
-    nan_policy: str = "propagate",
+    ties: Literal["average", "midrank"] = "average",
+    alternative: Alternative = "two-sided",
+    method: TestMethod = "auto",
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
-    two_sided: str = "double",
+    two_sided: TwoSided = "double",
     midp: bool = False,
     digits: int | None = None,
-    workers: Any = 1,
+    workers: Workers = 1,
     progress: bool = False,
 ) -> RankTestResult:
     """A two-sample test on the sum of the scores of `x`.
@@ -277,8 +288,9 @@ def linear_rank_test(
     rows, _ = _prepare(x, y, axis, options)
     if family.score is None:
         rows = rows.map(lambda *arrays: _as_scores(list(arrays), rows.digits))
-    pose = partial(two_sample, family=family, rule=rule)
-    return RankTestResult._of(run(rows, pose, options, ranks=family.score is not None))
+    pose = partial(score_sum, family=family, rule=rule)
+    outcome = run(rows, two_sample_ties, pose, options, ties_matter=family.score is not None)
+    return RankTestResult._of(outcome)
 
 
 def _as_scores(arrays: list[Array], digits: int | None) -> list[Array]:

@@ -1,67 +1,68 @@
-"""What every law offers to the methods."""
+"""What every law, and every stack of laws, offers to the methods."""
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
-import numpy as np
+from .._types import Array, Integers, Numbers
+from .moves import Expansion
 
-from .._types import Array, Numbers
-from .moves import Expansion, Moves
+if TYPE_CHECKING:
+    from .items import ItemSum, SubsetLaw
+    from .rank_sum import RankSum
+    from .signed_sum import ConsecutiveSum
 
-MAX_TOP = 2**62
+MAX_TOP = 2**62  # indices are int64, and a sum of two must fit
+MAX_ROUNDED_OUTCOMES = 2**36  # beyond, an error of 1e-12 could round a count to the wrong integer
 
 # order -> the moments 0..order of a family's limiting score function, on any scale.
 LimitMoments: TypeAlias = Callable[[int], list[Fraction]]
+_Laws = TypeVar("_Laws", bound="Laws")
 
 
-class Groups(NamedTuple):
-    """K is the sum of the items taken, less `base`. The scores are distinct and increase."""
+class Resolution(NamedTuple):
+    """Which values of K are one support point.
 
-    scores: Array
-    counts: Array
-    chosen: int | None
-
-    @property
-    def base(self) -> int:
-        return int(np.minimum(self.scores, 0) @ self.counts)
-
-    def smaller_side(self) -> tuple[Array, Array, int, int]:
-        """Scores, counts, chosen and base of the same K, drawing at most half the items."""
-        assert self.chosen is not None
-        left_out = int(self.counts.sum()) - self.chosen
-        if self.chosen <= left_out:
-            return self.scores, self.counts, self.chosen, self.base
-        other = Groups(-self.scores[::-1], self.counts[::-1], left_out)
-        return other.scores, other.counts, left_out, other.base
-
-
-class Law(ABC):
-    """The law of an integer K on 0..top; a `Scale` turns K into the statistic.
-
-    A stack is many laws in one object: its numbers are arrays with an entry for each law.
+    On a lattice each stands alone. Other scores lie on a grid finer than their own rounding,
+    where values within `blur` of each other are the same sum.
     """
 
-    top: Numbers
-    size: int  # observations
-    chosen: int | None = None  # items drawn; None if each item has its own fair coin
-    fuzz: Numbers = 0  # values of K this close are one support point; 0 on a lattice
+    blur: Integers = 0
+
+    @property
+    def is_lattice(self) -> bool:
+        return not (self.blur if isinstance(self.blur, int) else self.blur.any())
+
+    def first(self, k: Array) -> Array:
+        """The least value that is the same point as k."""
+        return k - self.blur
+
+    def last(self, k: Array) -> Array:
+        return k + self.blur
+
+
+LATTICE = Resolution()
+
+
+class Laws(ABC):
+    """A `Law` or a `Stack`: all that the p-value rules and the stacked approximations read."""
+
+    top: Integers
+    resolution = LATTICE
     symmetric = False
-    stacked = False
-    width = 0  # the groups in each row of a stack
-    has_closed_cgf = False
+    has_closed_cgf = False  # so a direct saddlepoint expansion
+    has_quota = False  # a fixed number of items is drawn, so there is a conditional expansion
     limit_moments: LimitMoments | None = None
 
     @property
-    def exact_mean(self) -> Numbers:
-        """The mean as a Fraction."""
-        return Fraction(self.top, 2)
+    @abstractmethod
+    def exact_mean(self) -> Fraction | Array: ...
 
     @property
-    def mean(self) -> Numbers:
-        return self.top / 2
+    @abstractmethod
+    def mean(self) -> Numbers: ...
 
     @property
     @abstractmethod
@@ -74,59 +75,123 @@ class Law(ABC):
 
     @property
     @abstractmethod
-    def first_gap(self) -> Numbers:
+    def first_gap(self) -> Integers:
         """The least positive support point."""
-
-    @abstractmethod
-    def groups(self, radius: int = MAX_TOP) -> Groups:
-        """The items whose moves are no larger than `radius`; the others stay as in K = 0."""
-
-    def group_count(self, radius: int = MAX_TOP) -> int:
-        """The length of `groups`, which a law with many should know without building them."""
-        return len(self.groups(radius).scores)
 
     @property
     @abstractmethod
-    def moves(self) -> Moves:
-        """The items for smooth computations: a few thousand entries at most."""
+    def outcomes(self) -> Integers:
+        """The number of equally likely outcomes, or 0 past `MAX_ROUNDED_OUTCOMES`."""
+
+    @property
+    def mirror(self: _Laws) -> _Laws:
+        """The law of top - K."""
+        return self
+
+    @abstractmethod
+    def take(self: _Laws, rows: Array | slice) -> _Laws:
+        """The laws of some of the points."""
+
+    @abstractmethod
+    def row(self, index: int) -> "Law":
+        """The law of one point, in its simplest form."""
+
+    @abstractmethod
+    def expand(self, target: Array, *, conditional: bool) -> Expansion:
+        """The expansion at the saddlepoint of `target`."""
+
+
+class Stack(Laws):
+    """Many laws in one object, each with one point. Its numbers have an entry for each law."""
+
+    top: Array
+    width: int  # the groups in each row
+
+
+class Tilt(ABC):
+    """A law reweighted by exp(-sK), so that its mean lies near a target.
+
+    An outcome's probability is its tilted probability times exp(log_norm + s * K). The tilted
+    law is that of independent items, which meet any quota with probability 1 / `quota_odds`.
+    """
+
+    s: float
+    sd: float
+    quota_odds: float
+
+    @property
+    @abstractmethod
+    def log_norm(self) -> float: ...
+
+    @abstractmethod
+    def cgf(self, change: Array) -> Array:
+        """A bound on the tilted log E exp(-change * K), over outcomes that meet the quota."""
+
+
+class Law(Laws):
+    """The law of an integer K on 0..top; a `Scale` turns K into the statistic.
+
+    The last four properties are offers: structure that an algorithm may ask for, or None.
+    """
+
+    top: int
+    size: int  # observations
+
+    @property
+    def exact_mean(self) -> Fraction:
+        return Fraction(self.top, 2)
+
+    @property
+    def mean(self) -> float:
+        return self.top / 2
+
+    @property
+    @abstractmethod
+    def variance(self) -> float: ...
 
     @abstractmethod
     def cumulants(self, order: int) -> list[Fraction]:
         """The cumulants 1..order."""
 
-    @property
-    def outcomes(self) -> int | None:
-        """The number of equally likely outcomes, if they are few enough to round a count to."""
-        if self.chosen is None:
-            total = 2 ** min(self.size, 64)
-        else:
-            total = math.comb(self.size, min(self.chosen, self.size - self.chosen, 24))
-        return total if total <= 2**36 else None
+    @abstractmethod
+    def tilt(self, target: float) -> Tilt: ...
 
-    @property
-    def mirror(self) -> "Law":
-        """The law of top - K."""
-        return self
-
-    def take(self, rows: Array | slice) -> "Law":
-        """Some laws of a stack. A single law stands for all rows."""
+    def take(self: _Laws, rows: Array | slice) -> _Laws:
         return self
 
     def row(self, index: int) -> "Law":
-        """One law of a stack, in its simplest form."""
         return self
 
     def next_support(self, k: Array) -> Array:
         """The least point from k on that is not known to lie in a gap of the support."""
         return k
 
-    def expand(self, target: Array) -> Expansion:
-        """The expansion at the saddlepoint of `target`: direct if the cgf is closed."""
-        return self.moves.expand(target)
-
     def standardized_cumulants(self, order: int) -> list[float]:
         """Entry r is the r-th cumulant of the standardised statistic, for r = 0..order."""
         return standardize(self.cumulants(max(order, 2)))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.size} observations, 0..{self.top})"
+
+    @property
+    def items(self) -> "ItemSum | None":
+        """The law as a sum of scored items, each taken or left."""
+        return None
+
+    @property
+    def subset(self) -> "SubsetLaw | None":
+        """The same, where a fixed number of items is taken."""
+        return None
+
+    @property
+    def gaussian_binomial(self) -> "RankSum | None":
+        """The law as the untied U, whose generating function is a Gaussian binomial."""
+        return None
+
+    @property
+    def consecutive(self) -> "ConsecutiveSum | None":
+        """The law as a sum of consecutive integers with random signs."""
+        return None
 
 
 def standardize(cumulants: list[Fraction], shrink: Fraction = Fraction(1)) -> list[float]:
@@ -136,8 +201,3 @@ def standardize(cumulants: list[Fraction], shrink: Fraction = Fraction(1)) -> li
         float(kappa / shrink / variance ** (r // 2)) / (math.sqrt(variance) if r % 2 else 1)
         for r, kappa in enumerate(cumulants[2:], start=3)
     ]
-
-
-def unit_groups(first: int, last: int, chosen: int | None) -> Groups:
-    scores = np.arange(first, last + 1)
-    return Groups(scores, np.ones_like(scores), chosen)

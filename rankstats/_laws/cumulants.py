@@ -39,14 +39,14 @@ def power_sums(values: Array, counts: Array, order: int) -> list[int]:
     return sums
 
 
-def subset_cumulants(sums: list[int], chosen: int) -> list[Fraction]:
-    """Cumulants 1.. of the sum of `chosen` of the items whose power sums 0.. are `sums`.
+def subset_cumulants(sums: list[int], quota: int) -> list[Fraction]:
+    """Cumulants 1.. of the sum of `quota` of the items whose power sums 0.. are `sums`.
 
     If each item were taken independently with probability p, every moment would be a
-    polynomial in p. Drawing without replacement turns p**j into (chosen)_j / (size)_j.
+    polynomial in p. Drawing without replacement turns p**j into (quota)_j / (size)_j.
     """
     size, order = sums[0], len(sums) - 1
-    width = min(order, chosen) + 1
+    width = min(order, quota) + 1
     coin = np.array([0, 1], dtype=object)  # a cumulant of one coin, as a polynomial in p
     independent = []
     for r in range(1, order + 1):
@@ -63,7 +63,7 @@ def subset_cumulants(sums: list[int], chosen: int) -> list[Fraction]:
         polynomials.append(np.sum(list(terms), axis=0))
 
     last = width - 1
-    weights = [math.perm(chosen, j) * math.perm(size - j, last - j) for j in range(width)]
+    weights = [math.perm(quota, j) * math.perm(size - j, last - j) for j in range(width)]
     moments = [Fraction(sum(c * w for c, w in zip(p, weights)), weights[0]) for p in polynomials]
     return cumulants_from_moments(moments)
 

@@ -7,11 +7,12 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from .._numerics import chunks, find_roots, log_choose
+from .._numerics import chunks, find_roots
 from .._types import Array
-from .base import MAX_TOP, Groups, Law, unit_groups
+from .base import MAX_TOP
 from .cumulants import bernoulli, power_sum, uniform_moments
 from .integer_rule import integer_rule
+from .items import Groups, SubsetLaw, unit_groups
 from .moves import Expansion, Moves
 
 # The cumulant series converges for size * |s| < 2 pi; this far in, 36 terms reach rounding.
@@ -19,7 +20,7 @@ SERIES_RADIUS = 3.5
 _POWERS = 2 * np.arange(1, 37)
 
 
-class RankSum(Law):
+class RankSum(SubsetLaw):
     """E q**U is the product over j = 1..m of (1 - q**(n + j)) / (1 - q**j), over C(m + n, m)."""
 
     symmetric = True
@@ -28,7 +29,7 @@ class RankSum(Law):
 
     def __init__(self, m: int, n: int) -> None:
         self.m, self.n = min(m, n), max(m, n)
-        self.chosen, self.size, self.top = self.m, m + n, m * n
+        self.quota, self.size, self.top = self.m, m + n, m * n
         self.limit_moments = uniform_moments
 
     @property
@@ -36,10 +37,16 @@ class RankSum(Law):
         return self.top * (self.size + 1) / 12
 
     @cached_property
+    def log_outcomes(self) -> float:
+        return math.log(math.comb(self.size, self.m)) if self.m < 200 else super().log_outcomes
+
+    @property
     def log_bottom_mass(self) -> float:
-        if self.m < 200:
-            return -math.log(math.comb(self.size, self.m))
-        return -float(log_choose(self.size, self.m))
+        return -self.log_outcomes
+
+    @property
+    def gaussian_binomial(self) -> "RankSum":
+        return self
 
     def groups(self, radius: int = MAX_TOP) -> Groups:
         below = min(self.m - 1, radius)
@@ -115,7 +122,9 @@ class RankSum(Law):
 
         return find_roots(step_at, (self.mean - target) / self.variance, 1 / self.size)
 
-    def expand(self, target: Array) -> Expansion:
+    def expand(self, target: Array, *, conditional: bool) -> Expansion:
+        if conditional:
+            return self.moves.expand(target)
         parts = []
         for rows in chunks(len(target), 256):
             s = self.solve(target[rows])

@@ -49,12 +49,12 @@ class IntegerScores(NamedTuple):
     step: Array
     denominator: Array
     slack: Array
-    fuzz: Array
+    blur: Array
 
-    def scale(self, chosen: int, bottom: int) -> Scale:
-        """The first row's scale, for sums of `chosen` scores whose least integer is `bottom`."""
+    def scale(self, quota: int, bottom: int) -> Scale:
+        """The first row's scale, for sums of `quota` scores whose least integer is `bottom`."""
         least, step = self.least[0].item(), self.step[0].item()
-        origin = float(chosen * Fraction(least) + bottom * Fraction(step))
+        origin = float(quota * Fraction(least) + bottom * Fraction(step))
         return Scale(origin, step, int(self.denominator[0]), float(self.slack[0]))
 
 
@@ -120,14 +120,14 @@ def _on_fine_grid(scores: Array, step: float) -> Array:
     return np.maximum.accumulate(integers)
 
 
-def to_integers(scores: Array, counts: Array, chosen: int) -> IntegerScores:
+def to_integers(scores: Array, counts: Array, quota: int) -> IntegerScores:
     """Rows of sorted scores as integers from 0 with no common factor.
 
     Scores on no lattice are put on a binary grid so fine that its error is below the
-    rounding of their sums. They alone get a `fuzz`.
+    rounding of their sums. They alone get a `blur`.
     """
-    limit = 2.0**_INDEX_BITS / chosen
-    slack, fuzz = np.zeros(len(scores)), np.zeros(len(scores), dtype=np.int64)
+    limit = 2.0**_INDEX_BITS / quota
+    slack, blur = np.zeros(len(scores)), np.zeros(len(scores), dtype=np.int64)
     if scores.dtype.kind == "i" and float(scores.max()) - float(scores.min()) < limit:
         numerators, denominator = scores, np.ones(len(scores), dtype=np.int64)
     else:
@@ -140,12 +140,12 @@ def to_integers(scores: Array, counts: Array, chosen: int) -> IntegerScores:
     if step.max() > 1:
         integers //= step[:, None]
     if (denominator == 1).all():
-        return IntegerScores(integers, numerators[:, 0], step, denominator, slack, fuzz)
+        return IntegerScores(integers, numerators[:, 0], step, denominator, slack, blur)
 
     magnitudes = np.abs(scores)
     largest = magnitudes.max(-1)
     with np.errstate(over="ignore"):
-        rounding = _ROUNDING * np.minimum(chosen * largest, (magnitudes * counts).sum(-1))
+        rounding = _ROUNDING * np.minimum(quota * largest, (magnitudes * counts).sum(-1))
     if not np.isfinite(rounding).all() or largest.max() > 1e307:
         raise ValueError("`scores` are too large: their sums overflow. Rescale them.")
     least, step = numerators[:, 0].astype(float), step.astype(float)
@@ -153,15 +153,15 @@ def to_integers(scores: Array, counts: Array, chosen: int) -> IntegerScores:
     for row in np.flatnonzero(denominator == 0):
         least[row], denominator[row] = scores[row, 0], 1
         span = scores[row, -1] - scores[row, 0]
-        _warn_if_blurred(scores[row], rounding[row] / math.sqrt(chosen))
+        _warn_if_blurred(scores[row], rounding[row] / math.sqrt(quota))
         if span == 0:
-            step[row], slack[row] = largest[row], _ROUNDING * chosen
+            step[row], slack[row] = largest[row], _ROUNDING * quota
         elif steps := _equal_steps(scores[row], 4 * EPSILON * largest[row]):
             step[row] = span / steps
             slack[row] = min(rounding[row] / step[row], 0.25)
             integers[row] = np.rint((scores[row] - scores[row, 0]) / step[row])
         else:
             step[row] = 2.0 ** max(math.frexp(span / limit)[1], -1070)
-            slack[row] = fuzz[row] = min(rounding[row] / step[row] + chosen, 2.0**_INDEX_BITS)
+            slack[row] = blur[row] = min(rounding[row] / step[row] + quota, 2.0**_INDEX_BITS)
             integers[row] = _on_fine_grid(scores[row], step[row])
-    return IntegerScores(integers, least, step, denominator, slack, fuzz)
+    return IntegerScores(integers, least, step, denominator, slack, blur)

@@ -6,71 +6,93 @@ from functools import cached_property
 import numpy as np
 
 from .._numerics import LOG_2
-from .._types import Array, Numbers
-from .base import MAX_TOP, Groups, Law, unit_groups
+from .._types import Array
+from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Stack
 from .cumulants import bernoulli, power_sum, power_sums
 from .integer_rule import integer_rule
-from .moves import Moves, free_moves
+from .items import Groups, SignLaw, unit_groups
+from .moves import Expansion, Moves, free_moves
 
 
-class _CoinSum(Law):
-    symmetric = True
-    has_closed_cgf = True
-
-    @property
-    def log_bottom_mass(self) -> Numbers:
-        return -self.size * LOG_2
-
-    @staticmethod
-    def _cumulants(sums: list[int]) -> list[Fraction]:
-        return [bernoulli(r) * (2**r - 1) / r * sums[r] for r in range(1, len(sums))]
+def _cumulants(sums: list[int]) -> list[Fraction]:
+    """From the weights' power sums."""
+    return [bernoulli(r) * (2**r - 1) / r * sums[r] for r in range(1, len(sums))]
 
 
-class SignedSum(_CoinSum):
-    """Increasing positive integer weights with their multiplicities; in rows for a stack."""
+class SignedSum(SignLaw):
+    """Increasing positive integer weights with their multiplicities."""
 
     def __init__(self, weights: Array, counts: Array) -> None:
         self.weights, self.counts = weights, counts
-        self.stacked, self.width = weights.ndim == 2, weights.shape[-1]
-        top = (weights * counts).sum(-1)
-        self.top = top if self.stacked else int(top)
-        self.size = int(counts.sum(-1).max(initial=0))
-
-    @property
-    def log_bottom_mass(self) -> Numbers:
-        return -self.counts.sum(-1) * LOG_2
-
-    @property
-    def exact_mean(self) -> Numbers:
-        return np.asarray(self.top).astype(object) * Fraction(1, 2)
+        self.top, self.size = int(weights @ counts), int(counts.sum())
 
     @cached_property
-    def variance(self) -> Numbers:
-        return (self.counts * self.weights.astype(float) ** 2).sum(-1) / 4
+    def variance(self) -> float:
+        return (self.counts * self.weights.astype(float) ** 2).sum() / 4
 
     @property
-    def first_gap(self) -> Numbers:
-        return self.weights[..., 0]
+    def first_gap(self) -> int:
+        return int(self.weights[0])
 
     def groups(self, radius: int = MAX_TOP) -> Groups:
         end = self.weights.searchsorted(radius, "right")
-        return Groups(self.weights[:end], self.counts[:end], None)
+        return Groups(self.weights[:end], self.counts[:end])
 
     @cached_property
     def moves(self) -> Moves:
         return free_moves(self.weights, self.counts).coarsened()
 
     def cumulants(self, order: int) -> list[Fraction]:
-        return self._cumulants(power_sums(self.weights, self.counts, order))
-
-    def take(self, rows: Array | slice) -> Law:
-        return SignedSum(self.weights[rows], self.counts[rows]) if self.stacked else self
-
-    def row(self, index: int) -> Law:
-        return signed_law(self.weights[index], self.counts[index]) if self.stacked else self
+        return _cumulants(power_sums(self.weights, self.counts, order))
 
 
-class ConsecutiveSum(_CoinSum):
+class SignedStack(Stack):
+    """A row of weights and of counts for each law."""
+
+    symmetric = True
+    has_closed_cgf = True
+
+    def __init__(self, weights: Array, counts: Array) -> None:
+        self.weights, self.counts, self.width = weights, counts, weights.shape[1]
+        self.top, self.sizes = (weights * counts).sum(-1), counts.sum(-1)
+
+    @property
+    def exact_mean(self) -> Array:
+        return self.top.astype(object) * Fraction(1, 2)
+
+    @property
+    def mean(self) -> Array:
+        return self.top / 2
+
+    @cached_property
+    def variance(self) -> Array:
+        return (self.counts * self.weights.astype(float) ** 2).sum(-1) / 4
+
+    @property
+    def log_bottom_mass(self) -> Array:
+        return -self.sizes * LOG_2
+
+    @property
+    def first_gap(self) -> Array:
+        return self.weights[:, 0]
+
+    @property
+    def outcomes(self) -> Array:
+        few = self.sizes < MAX_ROUNDED_OUTCOMES.bit_length()
+        return few << (self.sizes * few)
+
+    def expand(self, target: Array, *, conditional: bool) -> Expansion:
+        return free_moves(self.weights, self.counts).expand(target)
+
+    def take(self, rows: Array | slice) -> "SignedStack":
+        return SignedStack(self.weights[rows], self.counts[rows])
+
+    def row(self, index: int) -> SignLaw:
+        present = self.counts[index] > 0
+        return signed_law(self.weights[index, present], self.counts[index, present])
+
+
+class ConsecutiveSum(SignLaw):
     """The weights first, first + 1, ..., last. Nothing here costs more than their logarithm."""
 
     def __init__(self, first: int, last: int) -> None:
@@ -87,7 +109,7 @@ class ConsecutiveSum(_CoinSum):
         return self.first
 
     def groups(self, radius: int = MAX_TOP) -> Groups:
-        return unit_groups(self.first, min(self.last, radius), None)
+        return unit_groups(self.first, min(self.last, radius))
 
     def group_count(self, radius: int = MAX_TOP) -> int:
         return max(min(self.last, radius) - self.first + 1, 0)
@@ -98,7 +120,11 @@ class ConsecutiveSum(_CoinSum):
 
     def cumulants(self, order: int) -> list[Fraction]:
         sums = [power_sum(self.last, r) - power_sum(self.first - 1, r) for r in range(order + 1)]
-        return self._cumulants(sums)
+        return _cumulants(sums)
+
+    @property
+    def consecutive(self) -> "ConsecutiveSum":
+        return self
 
     def next_support(self, k: Array) -> Array:
         # The sums of j weights fill an interval; find the first that reaches k.
@@ -110,7 +136,7 @@ class ConsecutiveSum(_CoinSum):
         return np.maximum(k, high * self.first + high * (high - 1) // 2)
 
 
-def signed_law(weights: Array, counts: Array) -> Law:
+def signed_law(weights: Array, counts: Array) -> SignLaw:
     """The simplest law for increasing positive weights with no common factor."""
     if len(weights) and weights[-1] - weights[0] + 1 == len(weights) == counts.sum():
         return ConsecutiveSum(int(weights[0]), int(weights[-1]))

@@ -7,7 +7,8 @@ import numpy as np
 
 from .._numerics import bernstein_radius, log_choose, ragged_ranges
 from .._types import Array
-from .base import Groups
+from .base import Resolution
+from .items import Groups
 
 _NEGLIGIBLE = 90  # a long listing drops states below exp(-90), which total under 1e-30
 _LONG = 10**5  # states; a shorter listing drops nothing
@@ -23,8 +24,8 @@ class _States(NamedTuple):
     logs: Array
 
     @classmethod
-    def start(cls, chosen: int, base: int) -> "_States":
-        return cls(np.array([chosen]), np.array([-base]), np.zeros(1))
+    def start(cls, quota: int, base: int) -> "_States":
+        return cls(np.array([quota]), np.array([-base]), np.zeros(1))
 
     def take(self, rows: Array) -> "_States":
         return _States(*(column[rows] for column in self))
@@ -49,17 +50,21 @@ def _log_choose_each(n: int, k: Array) -> Array:
     return log_choose(n, np.arange(k.min(), k.max() + 1))[k - k.min()]
 
 
-def list_support(groups: Groups, fuzz: int, limit: int) -> tuple[Array, Array] | None:
+def list_support(groups: Groups, resolution: Resolution, limit: int) -> tuple[Array, Array] | None:
     """Each support point and its probability, or None if there are far more than `limit`."""
-    scores, counts, chosen, base = groups.smaller_side()
-    distinct = min(chosen, len(scores) // 2)
-    fewest = math.comb(len(scores), min(distinct, 40)) if fuzz else distinct * len(scores) // 2
+    scores, counts, quota, base = groups.smaller_side()
+    distinct = min(quota, len(scores) // 2)
+    fewest = (
+        math.comb(len(scores), min(distinct, 40))
+        if not resolution.is_lattice
+        else distinct * len(scores) // 2
+    )
     if fewest > limit:
         return None
     order = counts.argsort(kind="stable")  # the largest group last, where its count is forced
     scores, counts = scores[order], counts[order]
-    left, log_total = int(counts.sum()), log_choose(int(counts.sum()), chosen)
-    states, finished, work = _States.start(chosen, base), [], 0
+    left, log_total = int(counts.sum()), log_choose(int(counts.sum()), quota)
+    states, finished, work = _States.start(quota, base), [], 0
     for index, (score, count) in enumerate(zip(scores.tolist(), counts.tolist())):
         # A draw that lacks one item ends here, with each of the groups to come.
         nearly, rest = states.take(states.wanted == 1), slice(index, None)
@@ -84,20 +89,20 @@ def list_support(groups: Groups, fuzz: int, limit: int) -> tuple[Array, Array] |
         if long:
             chances = states.logs + _log_choose_each(left, states.wanted) - log_total
             states = states.take(chances > -_NEGLIGIBLE)
-        if not fuzz:
+        if resolution.is_lattice:
             states = states.merged()
     sums, logs = (np.concatenate(column) for column in zip(*finished, states[1:]))
     order = sums.argsort()
     sums, weights = sums[order], np.exp(logs[order] - logs.max())
-    starts = np.flatnonzero(np.diff(sums, prepend=sums[0] - fuzz - 1) > fuzz)
+    starts = np.flatnonzero(np.append(True, sums[1:] > resolution.last(sums[:-1])))
     return sums[starts], np.add.reduceat(weights, starts) / weights.sum()
 
 
 def last_sums_up_to(groups: Groups, k: Array) -> Array | None:
     """The greatest support point at or below each k >= 0, or None if the search is too long."""
-    scores, counts, chosen, base = groups.smaller_side()
+    scores, counts, quota, base = groups.smaller_side()
     *others, one, other = counts.argsort(kind="stable").tolist()
-    states, left, work = _States.start(chosen, base), int(counts.sum()), 0
+    states, left, work = _States.start(quota, base), int(counts.sum()), 0
     for done, group in enumerate(others):
         left -= int(counts[group])
         first, last = states.choices(int(counts[group]), left)

@@ -1,15 +1,17 @@
 """The strings that stand for method objects."""
 
-from typing import Any
+from typing import TypeAlias
 
 from .._errors import check_choice
+from .approximate.edgeworth import EdgeworthMethod
+from .approximate.gaussian_polynomial import GaussianPolynomialMethod
+from .approximate.normal import NormalMethod
+from .approximate.saddlepoint import SaddlepointMethod
 from .auto import AutoMethod
 from .base import Method
-from .edgeworth import EdgeworthMethod
 from .exact.method import ExactMethod
-from .gaussian_polynomial import GaussianPolynomialMethod
-from .normal import NormalMethod
-from .saddlepoint import SaddlepointMethod
+
+MethodLike: TypeAlias = str | Method
 
 METHODS: dict[str, Method] = {
     "auto": AutoMethod(),
@@ -22,7 +24,7 @@ METHODS: dict[str, Method] = {
 }
 
 
-def resolve(method: Any) -> Method:
+def resolve(method: object) -> Method:
     if isinstance(method, Method):
         return method
     also = ", or a method object such as SaddlepointMethod()"

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._laws.base import Law
 from .._types import Array, Numbers
 from .base import Evaluator
 
@@ -82,14 +83,15 @@ def first_passing(
     return high
 
 
-def level_margin(log_level: Numbers) -> Numbers:
+def level_margin(log_level: Numbers) -> Array:
     """The tolerance on a log probability; near 1 it is relative to the complement."""
     return LEVEL_TOLERANCE * np.minimum(-log_level, 1)
 
 
 def quantile(
-    evaluator: Evaluator,
+    evaluator: Evaluator[Law],
     level: Array,
+    *,
     upper: bool = False,
     strict: bool = False,
     guess: Array | None = None,

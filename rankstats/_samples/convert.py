@@ -6,14 +6,19 @@ pandas and polars are recognised by what their objects can do, and never importe
 import datetime
 import math
 import numbers
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._types import Array
+
+# Anything with an order: docs/data-and-batches.md lists the kinds.
+Data: TypeAlias = ArrayLike | Iterable[object]
 
 _EXACT_IN_FLOAT = 2**53
 _ACCEPTED = "real numbers, booleans, dates, times, durations or ordered categories"
@@ -31,9 +36,11 @@ class Sample:
     values: Array
     missing: Array | None = None  # NaN, NaT, None or NA: subject to nan_policy
     masked: Array | None = None  # always left out
-    categories: tuple[Any, ...] | None = None
+    categories: tuple[object, ...] | None = None
     digits: int | None = None  # the decimal digits that a narrow float type holds
-    unit: np.dtype[Any] | None = None  # of the times that `values` count, once made comparable
+    unit: np.dtype[np.generic] | None = (
+        None  # of the times that `values` count, once made comparable
+    )
     labels: tuple[Array | None, ...] = ()  # along each axis of a Series or a DataFrame
 
     @property
@@ -48,7 +55,7 @@ def _refuse(name: str, found: str) -> SampleTypeError:
     return SampleTypeError(f"`{name}` must hold {_ACCEPTED}; got {found}.")
 
 
-def to_sample(name: str, data: Any) -> Sample:
+def to_sample(name: str, data: object) -> Sample:
     """A sample that shares no memory with `data`."""
     if isinstance(data, np.ma.MaskedArray):
         masked = np.array(np.ma.getmaskarray(data))
@@ -104,7 +111,7 @@ def _from_array(name: str, values: Array) -> Sample:
     )
 
 
-def _scatter(present: Sample, absent: Array, as_missing: bool = True) -> Sample:
+def _scatter(present: Sample, absent: Array, *, as_missing: bool = True) -> Sample:
     """The sample with its absent entries put back."""
     values, missing = np.zeros(absent.shape, present.values.dtype), absent & as_missing
     values[~absent] = present.values
@@ -113,7 +120,7 @@ def _scatter(present: Sample, absent: Array, as_missing: bool = True) -> Sample:
     return replace(present, values=values, missing=_or_none(missing))
 
 
-def _is_missing(item: Any) -> bool:
+def _is_missing(item: object) -> bool:
     return item is None or type(item).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
@@ -129,7 +136,7 @@ def _plain_time(item: Any) -> Any:
     return np.timedelta64(item) if is_duration else np.datetime64(item)
 
 
-def _plain_number(name: str, item: Any) -> float | Fraction:
+def _plain_number(name: str, item: object) -> float | Fraction:
     """A float, unless that would lose something."""
     if isinstance(item, float | np.bool_):
         return float(item)
@@ -148,7 +155,7 @@ def _plain_number(name: str, item: Any) -> float | Fraction:
     return exact
 
 
-def _as_written(value: Any) -> Any:
+def _as_written(value: float | Fraction) -> float | Fraction:
     """A float as the decimal that it prints as, so that it can tie with a Decimal."""
     if not isinstance(value, float):
         return Fraction(value)
@@ -262,7 +269,7 @@ def _same_dtype(samples: list[Sample]) -> list[Sample]:
     if all(_fits_int64(sample.values) for sample in samples):
         return [replace(s, values=s.values.astype(np.int64)) for s in samples]
     return [
-        replace(s, values=_exact(np.nan_to_num(s.values, False, 0, np.inf, -np.inf)))
+        replace(s, values=_exact(np.nan_to_num(s.values, posinf=np.inf, neginf=-np.inf)))
         for s in samples
     ]
 

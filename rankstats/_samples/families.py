@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -14,11 +14,13 @@ from .._laws.cumulants import uniform_moments
 from .._types import Array
 from .normal_scores import expected_normal_order
 
+Scores: TypeAlias = str | Callable[[Array, int], Array]
+
 
 class Family(NamedTuple):
     """`score(ranks, N)` takes mid-ranks too. Without one, the data are their own scores."""
 
-    score: Callable[[Array, int], Any] | None
+    score: Callable[[Array, int], Array] | None
     limit_moments: LimitMoments | None = None
     named: bool = True
 
@@ -109,7 +111,7 @@ FAMILIES = {
 }
 
 
-def find_family(scores: Any, also: str = "") -> Family:
+def find_family(scores: object, also: str = "") -> Family:
     if callable(scores):
         return Family(scores, named=False)
     also = f", a callable (ranks, N) -> scores{also}"

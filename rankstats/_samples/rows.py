@@ -1,9 +1,9 @@
 """Axes, broadcasting and missing values: samples of any shape as rows of complete data."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from .._errors import SmallSampleWarning, warn
 from .._types import Array
 from .convert import Sample, fewest_digits
 from .suspicions import column_against_vector, reordered_labels
+
+Axis: TypeAlias = int | Sequence[int] | Array | None
 
 
 @dataclass
@@ -30,14 +32,15 @@ class Rows:
         return replace(self, blocks=[(rows, change(*arrays)) for rows, arrays in self.blocks])
 
 
-def _axes(axis: Any, ndim: int) -> tuple[int, ...]:
+def _axes(axis: Axis, ndim: int) -> tuple[int, ...]:
     axis = axis.tolist() if isinstance(axis, np.ndarray) else axis
-    given = tuple(axis) if isinstance(axis, tuple | list | range) else (axis,)
-    if not all(isinstance(a, int | float | np.number) and float(a) % 1 == 0 for a in given):
+    listed = axis if isinstance(axis, Sequence) else [axis]
+    given = [int(a) for a in listed if isinstance(a, int | float | np.number) and float(a) % 1 == 0]
+    if len(given) < len(listed):
         raise ValueError(f"`axis` must be an integer, a tuple of integers or None; got {axis!r}.")
     if not all(-ndim <= a < ndim for a in given):
         raise np.exceptions.AxisError(f"`axis` {axis!r} is out of bounds for {ndim}-D samples.")
-    axes = tuple(int(a) % ndim for a in given)
+    axes = tuple(a % ndim for a in given)
     if len(set(axes)) < len(axes):
         raise np.exceptions.AxisError(f"`axis` must not repeat an axis; got {axis!r}.")
     return axes
@@ -58,8 +61,9 @@ def _broadcast(samples: list[Sample], shapes: list[tuple[int, ...]], need: str) 
 
 def arrange(
     samples: list[Sample],
-    axis: Any,
+    axis: Axis,
     nan_policy: str,
+    *,
     keepdims: bool,
     paired: bool = False,
     stretch: bool = True,

@@ -1,36 +1,36 @@
-"""The worst error of each exact route: python -m tests.benchmarks.exact_accuracy [problems]"""
+"""The worst error of each exact algorithm: python -m tests.benchmarks.exact_accuracy [problems]"""
 
 import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
 from tests.benchmarks.measure import print_header, print_row
-from tests.forcing import ROUTES
-from tests.sweep import allowed_error, errors_by_route, make_case
+from tests.forcing import ALGORITHMS
+from tests.sweep import allowed_error, errors_by_algorithm, make_case
 
 SIZES = {"N <= 50": 50, "N <= 500": 500, "N <= 10^4": 10**4, "N > 10^4": float("inf")}
 
 
 def measure(seed):
     case = make_case(seed)
-    return case.label, case.size, errors_by_route(case, work=3e7)
+    return case.label, case.size, errors_by_algorithm(case, work=3e7)
 
 
 def main(problems=2200):
     errors, failed = defaultdict(list), False
     with ProcessPoolExecutor() as pool:
-        for seed, (label, size, by_route) in enumerate(pool.map(measure, range(int(problems)))):
+        for seed, (label, size, by_algorithm) in enumerate(pool.map(measure, range(int(problems)))):
             column = next(name for name, most in SIZES.items() if size <= most)
-            for route, found in by_route.items():
-                errors[route, column] += found
+            for algorithm, found in by_algorithm.items():
+                errors[algorithm, column] += found
                 if not all(error <= allowed_error(size) for error in found):
-                    print(f"WRONG: seed {seed}, {label}, {route}: {max(found):.1e}", flush=True)
+                    print(f"WRONG: seed {seed}, {label}, {algorithm}: {max(found):.1e}", flush=True)
                     failed = True
     print(f"{problems} problems, {sum(map(len, errors.values()))} probabilities\n")
-    print_header("Route", *SIZES, "Probabilities")
-    for route in ("any", *ROUTES):
-        found = [errors[route, column] for column in SIZES]
-        name = "the planner's choice" if route == "any" else f"`{route}`"
+    print_header("Algorithm", *SIZES, "Probabilities")
+    for algorithm in ("any", *ALGORITHMS):
+        found = [errors[algorithm, column] for column in SIZES]
+        name = "the planner's choice" if algorithm == "any" else f"`{algorithm}`"
         print_row(name, *(f"{max(e):.0e}" if e else "" for e in found), sum(map(len, found)))
     return failed
 

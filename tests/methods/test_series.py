@@ -2,6 +2,7 @@ import dataclasses
 
 import numpy as np
 import pytest
+from rankstats._methods.approximate.edgeworth import asymptotic_cumulants
 from scipy import integrate, stats
 
 import rankstats
@@ -15,7 +16,6 @@ from rankstats import (
     signed_rank,
     wilcoxon_u,
 )
-from rankstats._methods.edgeworth import asymptotic_cumulants
 from rankstats._samples.families import FAMILIES
 
 quietly = pytest.mark.filterwarnings("ignore::rankstats.ApproximationWarning")

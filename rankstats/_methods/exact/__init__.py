@@ -1,1 +1,1 @@
-"""Exact probabilities. docs/algorithms.md explains the routes; planner.py chooses among them."""
+"""Exact probabilities. docs/algorithms.md explains the algorithms; planner.py chooses one."""

@@ -1,4 +1,4 @@
-"""A law's lower tail, cut into ranges of points that can share one tilt."""
+"""A law's lower tail, cut into cells: ranges of points that can share one tilt."""
 
 import math
 from collections.abc import Iterator
@@ -11,14 +11,15 @@ from ..._errors import ExactTooLargeError
 from ..._laws.base import Law
 from ..._numerics import run_starts
 from ..._types import Array
-from .planner import COUNTING, ROUTES, Built, build_windows
-from .request import MILLISECOND, SECOND, Limits, Request, SubSolver
-from .zoom import Zoom
+from . import planner
+from .budget import SECOND, SET_UP, TILT, TILTED_SET_UP
+from .problem import Problem
+from .split_up.steps import Steps
 
-_TILT_WORK = 1.5 * MILLISECOND  # finding a tilt and inverting costs at least this much
-_CALL_WORK = 0.2 * MILLISECOND
-_MAX_BUDGETS = 10
+_CELL_WORK = TILT + TILTED_SET_UP + 2 * SET_UP  # the least that a cell takes
+_MAX_BUDGETS = 10  # an array of points may spend this many points' budgets on smaller laws
 _MAX_ARRAY_WORK = 300 * SECOND
+_MAX_CELL_SDS = 5  # a wider cell has ends too far out in the tilted law to keep their digits
 
 
 def cell_bounds(law: Law, k: Array) -> tuple[Array, Array]:
@@ -40,108 +41,99 @@ def cell_bounds(law: Law, k: Array) -> tuple[Array, Array]:
     return low, np.minimum(high, law.top)
 
 
-def _evaluate(built: Built, k: Array, limits: Limits, shared: bool) -> tuple[Array, Array]:
-    most = max(_MAX_ARRAY_WORK, limits.work) / max(built.per_point, 1)
-    if shared and len(k) > most:
-        raise ExactTooLargeError(
-            f"Exact answers for this law are costly, and {len(k)} nearby points exceed the "
-            f"limit of {int(most)}. Ask for fewer, or use method='saddlepoint'."
-        )
-    if limits.payer:
-        limits.payer.spend(_CALL_WORK + built.per_point * len(k))
-    logs, error = built.window(k)
-    return logs, error + np.zeros(len(k))
+class _Solved:
+    """A solution with what it costs to use."""
+
+    def __init__(self, problem: Problem, choice: planner.Choice) -> None:
+        self.problem, (self.solution, self.per_point) = problem, choice
+        searchable = problem.bulk and not problem.mass and self.solution.outcomes
+        self.steps = Steps(problem, self.solution) if searchable else None
+
+    def __call__(self, k: Array) -> tuple[Array, Array]:
+        limits = self.problem.limits
+        most = max(_MAX_ARRAY_WORK, limits.work) / max(self.per_point, 1)
+        if self.problem.bulk and len(k) > most:
+            raise ExactTooLargeError(
+                f"Exact answers for this law are costly, and {len(k)} nearby points exceed the "
+                f"limit of {int(most)}. Ask for fewer, or use method='saddlepoint'."
+            )
+        limits.charge(2 * SET_UP + self.per_point * len(k))
+        logs, error = (self.steps or self.solution.evaluate)(k)
+        return logs, error + np.zeros(len(k))
 
 
 class _Cell:
-    """A range of points, with the windows built for it so far."""
+    """A range of points, with the solutions found for it so far."""
 
-    def __init__(self, request: Request) -> None:
-        self.request = request
-        self.built: list[Built] = []
-        self.more: Iterator[Built] | None = None
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.solved: list[_Solved] = []
+        self.more: Iterator[planner.Choice] | None = None
 
     @cached_property
     def parts(self) -> list["_Cell"]:
         """The two halves, if the tilted law is too narrow to cover this cell."""
-        request = self.request
-        if request.high - request.low <= max(5 * request.saddle.sd, 1):
+        problem = self.problem
+        if problem.high - problem.low <= max(_MAX_CELL_SDS * problem.tilt.sd, 1):
             return []
-        halves = replace(request, high=request.centre), replace(request, low=request.centre + 1)
+        halves = replace(problem, high=problem.centre), replace(problem, low=problem.centre + 1)
         return [_Cell(half) for half in halves]
 
-    def everything_built(self) -> list[Built]:
-        parts = vars(self).get("parts", [])  # not yet asked for: nothing built
-        return self.built + [built for part in parts for built in part.everything_built()]
+    def everything_solved(self) -> list[_Solved]:
+        parts = vars(self).get("parts", [])  # not yet asked for: nothing solved
+        return self.solved + [solved for part in parts for solved in part.everything_solved()]
 
-    def _each_window(self, points: int) -> Iterator[Built]:
-        yield from list(self.built)
-        self.more = self.more or build_windows(self.request, points, ROUTES)
-        for built in self.more:
-            self.built.append(built)
-            yield built
+    def _each_solution(self, points: int) -> Iterator[_Solved]:
+        yield from list(self.solved)
+        self.more = self.more or planner.solutions(self.problem, points)
+        for choice in self.more:
+            self.solved.append(_Solved(self.problem, choice))
+            yield self.solved[-1]
 
     def solve(self, k: Array) -> tuple[Array, Array]:
-        request, budget = self.request, self.request.budget
+        problem, budget = self.problem, self.problem.budget
         logs, errors = np.full(len(k), -np.inf), np.full(len(k), np.inf)
-        if budget.parent:
-            budget.parent.spend(_CALL_WORK if self.more else _TILT_WORK)
+        problem.limits.charge(2 * SET_UP if self.more else _CELL_WORK)
         if self.parts:
             for part in self.parts:
-                if (own := (k >= part.request.low) & (k <= part.request.high)).any():
+                if (own := (k >= part.problem.low) & (k <= part.problem.high)).any():
                     logs[own], errors[own] = part.solve(k[own])
             return logs, errors
 
-        rows, tolerance = np.arange(len(k)), request.limits.tolerance
-        for built in self._each_window(len(k) if request.shared else 1):
-            # A window may solve smaller laws as it goes. The limit is for one point at a time.
-            spent, allowed = budget.spent, budget.allowed
-            budget.allowed *= min(len(rows), _MAX_BUDGETS)
-            found, error = _evaluate(built, k[rows], request.limits, request.shared)
-            budget.allowed = allowed
+        rows = np.arange(len(k))
+        for solved in self._each_solution(len(k) if problem.bulk else 1):
+            # A solution may solve smaller laws as it goes. The limit is for one point at a time.
+            before = budget.spent
+            with budget.multiplied(min(len(rows), _MAX_BUDGETS)):
+                found, error = solved(k[rows])
             better = error <= errors[rows]
             logs[rows[better]], errors[rows] = found[better], np.minimum(error, errors[rows])
-            rows = rows[errors[rows] > tolerance]
+            rows = rows[errors[rows] > problem.limits.tolerance]
             if not len(rows):
-                budget.spent = spent
+                budget.refund(budget.spent - before)
                 break
         return logs, errors
 
 
 class LowerTail:
-    """log P(K <= k), or log P(K = k), and its relative error: inf where no route is affordable.
+    """The answers to `whole`, a problem over the lower half of a law, with their errors.
 
-    A point's cell depends on the law and the point alone. So, unless `shared`, does its answer.
+    The error is inf where nothing is affordable. A point's cell depends on the law and the point
+    alone. So, unless in bulk, does its answer.
     """
 
-    def __init__(
-        self, law: Law, limits: Limits, mass: bool, shared: bool, solver: SubSolver
-    ) -> None:
-        self.law, self.limits, self.mass, self.shared = law, limits, mass, shared
-        self.solver = solver
+    def __init__(self, whole: Problem) -> None:
+        self.whole = whole
         self.cells: dict[tuple[int, int], _Cell] = {}
-        self.counted: Built | None = None  # serves every point up to its `high`
-        self.tried_counting = False
-
-    def _request(self, low: int, high: int, limits: Limits) -> Request:
-        return Request(self.law, low, high, self.mass, self.shared, limits, self.solver)
-
-    def _count(self, k: Array) -> tuple[Array, Array]:
-        assert self.counted
-        return _evaluate(self.counted, k, self.limits, self.shared)
-
-    def _count_lower_half(self, points: int, cell_count: int) -> None:
-        """Count the whole lower half at once, if that beats tilting in so many cells."""
-        limits = self.limits._replace(work=min(_TILT_WORK * cell_count, self.limits.work))
-        request = self._request(0, min(int(self.law.mean) + 1, self.law.top), limits)
-        self.counted = next(build_windows(request, points, COUNTING), self.counted)
+        self.counted: _Solved | None = None  # serves every point up to its `high`
+        self.cells_outbid = 0  # counting the whole half lost to tilting in this many cells
 
     def plateau(self, k: Array) -> tuple[Array, Array]:
         first, last = k.copy(), k.copy()
-        built = [b for cell in self.cells.values() for b in cell.everything_built()]
-        for each in (self.counted, *built):
-            if each and isinstance(each.window, Zoom):
-                each.window.widen(first, last)
+        solved = [each for cell in self.cells.values() for each in cell.everything_solved()]
+        for each in (self.counted, *solved):
+            if each and each.steps:
+                each.steps.widen(first, last)
         return first, last
 
     def __call__(self, k: Array) -> tuple[Array, Array]:
@@ -151,35 +143,49 @@ class LowerTail:
         logs, errors = self._solve_sorted(distinct)
         return logs[inverse], errors[inverse]
 
-    def _solve_sorted(self, k: Array) -> tuple[Array, Array]:
-        law, points = self.law, len(k) if self.shared else 1
-        if not self.tried_counting:
-            self.tried_counting = True
-            self._count_lower_half(points, 1)
-        if self.counted and k[-1] <= self.counted.high:
-            return self._count(k)
+    def _counts_up_to(self, k: int) -> _Solved | None:
+        return self.counted if self.counted and k <= self.counted.problem.high else None
 
+    def _try_counting(self, points: int, cell_count: int) -> None:
+        """Count the whole half at once, if that beats tilting in so many cells."""
+        whole = self.whole
+        if cell_count > self.cells_outbid and not self._counts_up_to(whole.high):
+            self.cells_outbid = cell_count
+            work = min(_CELL_WORK * cell_count, whole.limits.work)
+            problem = replace(whole, limits=whole.limits._replace(work=work), may_tilt=False)
+            if choice := next(planner.solutions(problem, points if whole.bulk else 1), None):
+                self.counted = _Solved(problem, choice)
+
+    def _solve_sorted(self, k: Array) -> tuple[Array, Array]:
+        whole, law = self.whole, self.whole.law
+        self._try_counting(len(k), 1)
+        if counted := self._counts_up_to(k[-1]):
+            return counted(k)
+
+        # Before the second support point the answer is known.
         logs, errors = np.zeros(len(k)), np.zeros(len(k))
-        done = int(k.searchsorted(law.first_gap - law.fuzz * self.mass))
-        logs[:done] = np.where(self.mass & (k[:done] > law.fuzz), -np.inf, law.log_bottom_mass)
-        if self.counted:
-            done = int(k.searchsorted(self.counted.high, "right"))
-            logs[:done] = self._count(k[:done])[0] if done else 0
+        done = int((law.resolution.last(k) if whole.mass else k).searchsorted(law.first_gap))
+        in_gap = whole.mass & (law.resolution.first(k[:done]) > 0)
+        logs[:done] = np.where(in_gap, -np.inf, law.log_bottom_mass)
         low, high = cell_bounds(law, np.maximum(k[done:], 1))
         starts = run_starts(low)
-        if self.shared and len(starts) > 2:
-            self._count_lower_half(points, len(starts))
-        # From the top down, since a counting window serves all the cells below it.
+        if whole.bulk and len(starts) > 2:
+            self._try_counting(len(k), len(starts))
+        # From the top down, since a counted solution serves all the cells below it.
         for first, end in reversed(list(zip(starts, [*starts[1:], len(low)]))):
             rows = slice(done + first, done + end)
-            if self.counted and k[rows][-1] <= self.counted.high:
-                logs[rows] = self._count(k[rows])[0]
-                continue
             # Beyond 2**53 the edges are rounded, so stretch them over the points.
             bounds = int(min(low[first], k[rows][0])), int(max(high[first], k[rows][-1]))
-            if bounds not in self.cells:
-                self.cells[bounds] = _Cell(self._request(*bounds, self.limits))
-            logs[rows], errors[rows] = self.cells[bounds].solve(k[rows])
-            if self.shared:
-                self.counted = next((b for b in self.cells[bounds].built if b.counts), self.counted)
+            logs[rows], errors[rows] = self._solve_in_cell(k[rows], bounds)
         return logs, errors
+
+    def _solve_in_cell(self, k: Array, bounds: tuple[int, int]) -> tuple[Array, Array]:
+        if counted := self._counts_up_to(k[-1]):
+            return counted(k)
+        if bounds not in self.cells:
+            self.cells[bounds] = _Cell(replace(self.whole, low=bounds[0], high=bounds[1]))
+        answers = self.cells[bounds].solve(k)
+        if self.whole.bulk:
+            counting = (each for each in self.cells[bounds].solved if each.solution.counted)
+            self.counted = next(counting, self.counted)
+        return answers

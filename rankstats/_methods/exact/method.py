@@ -2,14 +2,13 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ..._errors import ExactTooLargeError, check_integer
 from ..._laws.base import Law
 from ..._types import Array
-from ..base import Answer, Evaluator, Method
-from .request import SECOND, Limits
-from .solver import Solver
+from ..answer import Answer
+from ..base import Evaluator, Method
+from .budget import SECOND, Limits
+from .tails import Tails
 
 DEFAULT_MEMORY = 2**31
 _DEFAULT_WORK = 60 * SECOND
@@ -46,20 +45,17 @@ class ExactMethod(Method):
     def __post_init__(self) -> None:
         check_integer("max_memory", self.max_memory, 1)
 
-    def _evaluator(self, law: Law, shared: bool = False) -> Evaluator:
+    def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
         work = _DEFAULT_WORK * max(1.0, self.max_memory / DEFAULT_MEMORY)
-        return ExactEvaluator(law, Limits(self.max_memory, work, law.size), shared)
+        return ExactEvaluator(law, Limits(self.max_memory, work, law.size), bulk=bulk)
 
 
-class ExactEvaluator(Evaluator):
-    name = "exact"
+class ExactEvaluator(Evaluator[Law]):
+    _too_large = ExactTooLargeError
 
-    def __init__(self, law: Law, limits: Limits, shared: bool) -> None:
+    def __init__(self, law: Law, limits: Limits, *, bulk: bool) -> None:
         super().__init__(law)
-        self.limits, self.solver = limits, Solver(law, limits, shared)
-
-    def _too_large(self, message: str) -> Exception:
-        return ExactTooLargeError(message)
+        self.limits, self.tails = limits, Tails(law, limits, bulk=bulk)
 
     def _accepted(self, logs: Array, errors: Array) -> Answer:
         if (errors > self.limits.tolerance).any():
@@ -68,13 +64,13 @@ class ExactEvaluator(Evaluator):
                 f"work than max_memory={self.limits.memory} allows. Use method='saddlepoint' "
                 "or method='auto', or pass ExactMethod(max_memory=...) a larger limit."
             )
-        return Answer.of(np.minimum(logs, 0), self.name)
+        return Answer.exact(logs)
 
     def _tail(self, k: Array, upper: Array) -> Answer:
-        return self._accepted(*self.solver.tail(k, upper))
+        return self._accepted(*self.tails.tail(k, upper))
 
     def _mass(self, k: Array) -> Answer:
-        return self._accepted(*self.solver.mass(k))
+        return self._accepted(*self.tails.mass(k))
 
     def plateau(self, k: Array) -> tuple[Array, Array]:
-        return self.solver.plateau(k)
+        return self.tails.plateau(k)

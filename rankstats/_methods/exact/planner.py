@@ -1,81 +1,142 @@
-"""Choosing a route by predicted cost."""
+"""Choosing an algorithm by predicted cost. Each choice is logged to "rankstats" at DEBUG."""
 
 import heapq
+import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
-from .enumeration import enumeration, plain_enumeration
-from .fourier import fourier
-from .halves import halves, mirrored_halves
-from .mixture import by_block, by_blocks, by_count
-from .narrowing import narrowed
-from .newton import newton
-from .polynomial import polynomial
-from .recurrence import recurrence
-from .request import Cost, Request, Route, Window
-from .smooth import smooth
-from .table import table
-from .zoom import Listable, Zoom
+from .budget import MILLISECOND, Cost
+from .counting.gaussian_binomial import gaussian_binomial
+from .counting.partitions import partitions
+from .counting.shift import shift
+from .inversion.fourier import fourier
+from .inversion.newton import newton
+from .inversion.untied import untied_fourier
+from .problem import Plan, Problem, Solution
+from .reduction.conditioning import conditioning
+from .reduction.narrowing import narrowing
+from .split_up.count_lists import count_lists
+from .split_up.subset_sums import split_up
 
-# These count outcomes: their windows serve every point below, and never lose accuracy.
-COUNTING: tuple[Route, ...] = (
-    recurrence,
-    polynomial,
-    plain_enumeration,
-    table,
-    halves,
-    mirrored_halves,
+_log = logging.getLogger("rankstats")
+
+_NEEDS: dict[str, Callable[[Problem], object]] = {
+    "a tilt": lambda problem: problem.may_tilt,
+    "a lattice": lambda problem: problem.law.resolution.is_lattice,
+    "items": lambda problem: problem.law.items,
+    "a subset": lambda problem: problem.law.subset,
+    "the untied U": lambda problem: problem.law.gaussian_binomial,
+    "no ties": lambda problem: problem.law.gaussian_binomial or problem.law.consecutive,
+}
+
+
+class Algorithm(NamedTuple):
+    plan: Callable[[Problem], Plan]
+    needs: tuple[str, ...]
+    retries: tuple[float, ...] = ()  # the extra precision of each further try
+
+    @property
+    def name(self) -> str:
+        return self.plan.__name__
+
+
+ALGORITHMS = (
+    Algorithm(gaussian_binomial, ("the untied U",)),
+    Algorithm(partitions, ("the untied U",)),
+    Algorithm(count_lists, ("items",), (20, 100, 600, 4000, math.inf)),
+    Algorithm(shift, ("items", "a lattice")),
+    Algorithm(split_up, ("a subset",)),
+    Algorithm(untied_fourier, ("a tilt", "no ties")),
+    Algorithm(fourier, ("a tilt", "items", "a lattice"), (15,)),
+    Algorithm(newton, ("a tilt", "a subset", "a lattice"), (15,)),
+    Algorithm(conditioning, ("a tilt", "items"), (20, 200, math.inf)),
+    Algorithm(narrowing, ("a tilt", "a subset", "a lattice"), (20, 200)),
 )
 
-# These tilt, and estimate their error. The extra depths are for a second try, and later ones.
-TILTING: dict[Route, tuple[float, ...]] = {
-    smooth: (),
-    fourier: (15,),
-    newton: (15,),
-    enumeration: (20, 100, 600, 4000, math.inf),
-    by_block: (20, 200, math.inf),
-    by_blocks: (20, 200),
-    by_count: (20, 200, math.inf),
-    narrowed: (20, 200),
-}
-ROUTES = (*COUNTING, *TILTING)
 
-
-class Built(NamedTuple):
-    window: Window
-    counts: bool  # whether it comes from a counting route
-    high: int
+class Choice(NamedTuple):
+    solution: Solution
     per_point: float
 
 
-def build_windows(request: Request, points: int, routes: tuple[Route, ...]) -> Iterator[Built]:
-    """The routes' windows, cheapest first, while they fit the limits.
+class _Candidate(NamedTuple):
+    """A plan, paused before a stage."""
 
-    `points` affects the order, but a route is affordable or not for a single point.
+    urgency: float
+    turn: int  # breaks ties, so the fields below are never compared
+    algorithm: Algorithm
+    plan: Plan
+    cost: Cost = Cost()
+    tries: int = 0
+    spent: float = 0
+
+
+def solutions(
+    problem: Problem, points: int, algorithms: Sequence[Algorithm] = ALGORITHMS
+) -> Iterator[Choice]:
+    """The algorithms' solutions, cheapest first, while they fit the limits.
+
+    The plan whose remaining work looks least is always the one advanced. `points` affects that
+    order, but a plan is affordable or not for a single point.
     """
-    limits, budget = request.limits, request.budget
-    queue = [(0.0, turn, Cost(0), route(request), 0) for turn, route in enumerate(routes)]
+    queue, dropped = [], {}
+    for turn, algorithm in enumerate(algorithms):
+        if lacking := [need for need in algorithm.needs if not _NEEDS[need](problem)]:
+            dropped[algorithm.name] = f"needs {lacking[0]}"
+        else:
+            queue.append(_Candidate(0, turn, algorithm, algorithm.plan(problem)))
     while queue:
-        _, turn, cost, stages, tries = heapq.heappop(queue)
-        if cost.work + cost.ahead + cost.per_point > budget.left:
-            continue
-        budget.spend(cost.work)
-        try:
-            cost = next(stages)
-        except StopIteration as finished:
-            if finished.value is None:
-                continue
-            route = routes[turn]
-            window = finished.value
-            if request.shared and not request.mass and isinstance(window, Listable):
-                low = 0 if route in COUNTING else request.low
-                window = Zoom(window, low, request.high, limits.tolerance)
-            yield Built(window, route in COUNTING, request.high, cost.per_point)
-            if tries < len(depths := TILTING.get(route, ())):
-                stages = route(request.deeper(depths[tries]))
-                heapq.heappush(queue, (0.0, turn, Cost(0), stages, tries + 1))
-            continue
-        if cost.memory <= limits.memory:
-            urgency = cost.work + cost.ahead + cost.per_point * points
-            heapq.heappush(queue, (urgency, turn, cost, stages, tries))
+        _, turn, algorithm, plan, cost, tries, spent = heapq.heappop(queue)
+        outcome = _advance(problem, plan, cost)
+        spent += cost.work
+        if isinstance(outcome, str):
+            dropped[algorithm.name] = outcome
+        elif isinstance(outcome, Cost):
+            urgency = outcome.total(points)
+            heapq.heappush(queue, _Candidate(urgency, turn, algorithm, plan, outcome, tries, spent))
+        else:
+            _report(problem, algorithm.name, spent + cost.ahead + cost.per_point, queue, dropped)
+            yield Choice(outcome, cost.per_point)
+            dropped[algorithm.name] = "missed the tolerance"
+            if tries < len(algorithm.retries):
+                plan = algorithm.plan(problem.more_precise(algorithm.retries[tries]))
+                heapq.heappush(queue, _Candidate(0, turn, algorithm, plan, tries=tries + 1))
+    _report(problem, None, 0, queue, dropped)
+
+
+def _advance(problem: Problem, plan: Plan, cost: Cost) -> Cost | Solution | str:
+    """Run the stage that was priced at `cost`, if it is affordable."""
+    if cost.total() > problem.budget.left:
+        return f"{_milliseconds(cost.total())} is over the limit"
+    problem.budget.spend(cost.work)
+    try:
+        cost = next(plan)
+    except StopIteration as finished:
+        return finished.value
+    if cost.memory > problem.limits.memory:
+        return f"{cost.memory / 1e6:.3g} MB is over the limit"
+    return cost
+
+
+def _milliseconds(work: float) -> str:
+    return f"{work / MILLISECOND:.3g} ms"
+
+
+def _report(
+    problem: Problem,
+    chosen: str | None,
+    predicted: float,
+    waiting: list[_Candidate],
+    dropped: dict[str, str],
+) -> None:
+    if not _log.isEnabledFor(logging.DEBUG):
+        return
+    reasons = dropped | {c.algorithm.name: f"{_milliseconds(c.urgency)} to go" for c in waiting}
+    _log.debug(
+        "For %s: %s. Not %s.",
+        problem,
+        f"{chosen}, predicted {_milliseconds(predicted)}" if chosen else "nothing fits",
+        "; ".join(f"{name} ({reason})" for name, reason in reasons.items() if name != chosen),
+        extra={"algorithm": chosen, "predicted": predicted, "nesting": problem.limits.nesting},
+    )

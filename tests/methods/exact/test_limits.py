@@ -7,7 +7,7 @@ import pytest
 
 import rankstats
 from rankstats import ExactMethod, ExactTooLargeError, LinearRank, bagai, signed_rank, wilcoxon_u
-from rankstats._methods.lumpiness import ripple
+from rankstats._methods.approximate.lumpiness import ripple
 from tests.patterns import two_samples
 
 IRRATIONAL = np.sqrt(np.arange(2.0, 202))

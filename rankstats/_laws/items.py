@@ -1,0 +1,175 @@
+"""Laws that add up scored items: with a fair coin for each, or a fixed number drawn."""
+
+import math
+from abc import abstractmethod
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics import LOG_2, log_binomial_peak, log_choose
+from .._types import Array
+from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Law, Tilt
+from .moves import Expansion, Moves
+
+_TILT_TOLERANCE = 0.15  # standard deviations; an exact algorithm needs only to be near its point
+
+
+class Groups(NamedTuple):
+    """K is the sum of the items taken, less `base`. The scores are distinct and increase.
+
+    A subset takes exactly `quota` items. Signs have a quota of 0 that no item counts towards,
+    so that one recurrence can serve both.
+    """
+
+    scores: Array
+    counts: Array
+    quota: int = 0
+
+    @property
+    def counted(self) -> int:
+        """What taking an item adds to the number drawn."""
+        return min(self.quota, 1)
+
+    @property
+    def base(self) -> int:
+        return int(np.minimum(self.scores, 0) @ self.counts)
+
+    @property
+    def centre(self) -> int:
+        """A score to measure from. Under a quota, moving all the scores moves only the sum."""
+        return int(self.scores[0] + self.scores[-1]) // 2 * self.counted
+
+    def smaller_side(self) -> tuple[Array, Array, int, int]:
+        """Scores, counts, quota and base of the same subset sum, drawing at most half."""
+        left_out = int(self.counts.sum()) - self.quota
+        if self.quota <= left_out:
+            return self.scores, self.counts, self.quota, self.base
+        other = Groups(-self.scores[::-1], self.counts[::-1], left_out)
+        return other.scores, other.counts, left_out, other.base
+
+
+def unit_groups(first: int, last: int, quota: int = 0) -> Groups:
+    scores = np.arange(first, last + 1)
+    return Groups(scores, np.ones_like(scores), quota)
+
+
+class ItemSum(Law):
+    """A sum of items, whose outcomes are equally likely."""
+
+    quota = 0  # as in `Groups`
+
+    @abstractmethod
+    def groups(self, radius: int = MAX_TOP) -> Groups:
+        """The items whose moves are no larger than `radius`; the others stay as in K = 0."""
+
+    def group_count(self, radius: int = MAX_TOP) -> int:
+        """The length of `groups`, which a law with many should know without building them."""
+        return len(self.groups(radius).scores)
+
+    @property
+    @abstractmethod
+    def moves(self) -> Moves:
+        """The items for smooth computations: a few thousand entries at most."""
+
+    @property
+    @abstractmethod
+    def log_outcomes(self) -> float: ...
+
+    @property
+    def log_quota_chance(self) -> float:
+        """The log probability that independent, untilted items meet the quota."""
+        return 0.0
+
+    def expand(self, target: Array, *, conditional: bool) -> Expansion:
+        return self.moves.expand(target)
+
+    def tilt(self, target: float) -> "ItemTilt":
+        return ItemTilt(self, target)
+
+    @property
+    def items(self) -> "ItemSum":
+        return self
+
+
+class SignLaw(ItemSum):
+    """Each item has its own fair coin."""
+
+    symmetric = True
+    has_closed_cgf = True
+
+    @property
+    def log_outcomes(self) -> float:
+        return self.size * LOG_2
+
+    @property
+    def log_bottom_mass(self) -> float:
+        return -self.log_outcomes
+
+    @property
+    def outcomes(self) -> int:
+        return 2**self.size if self.size < MAX_ROUNDED_OUTCOMES.bit_length() else 0
+
+
+class SubsetLaw(ItemSum):
+    """`quota` items are drawn without replacement."""
+
+    has_quota = True
+
+    @cached_property
+    def log_outcomes(self) -> float:
+        return float(log_choose(self.size, self.quota))
+
+    @property
+    def log_quota_chance(self) -> float:
+        return float(log_binomial_peak(self.size, self.quota))
+
+    @property
+    def outcomes(self) -> int:
+        return subset_outcomes(self.size, self.quota)
+
+    @property
+    def subset(self) -> "SubsetLaw":
+        return self
+
+
+def subset_outcomes(size: int, quota: int) -> int:
+    total = math.comb(size, min(quota, size - quota, 24))  # C(48, 24) is past the limit
+    return total if total <= MAX_ROUNDED_OUTCOMES else 0
+
+
+class ItemTilt(Tilt):
+    """Items are taken independently, with log-odds that fall by s for each unit of score."""
+
+    def __init__(self, law: ItemSum, target: float) -> None:
+        self.law, moves = law, law.moves
+        s, shift = moves.solve(np.array([target]), _TILT_TOLERANCE)
+        shift = moves.balance(s, shift, _TILT_TOLERANCE)
+        _, variance, slope, count_variance = moves.moments(s, shift)
+        self.s, self.shift, self.slope = float(s[0]), float(shift[0]), float(slope[0])
+        self.sd, self.count_variance = math.sqrt(variance[0]), float(count_variance[0])
+        self.quota_odds = math.sqrt(1 + 2 * math.pi * self.count_variance * law.has_quota)
+
+    @cached_property
+    def log_norm(self) -> float:
+        moves = self.law.moves.unpooled or self.law.moves
+        cgf = float(moves.cgf(np.array([self.s]), np.array([self.shift]))[0])
+        return cgf - self.law.log_quota_chance
+
+    def cgf(self, change: Array) -> Array:
+        moves, change = self.law.moves, np.append(0, change)
+        shift = self.shift + self.slope * change
+        # With few items drawn from a wide range, the straight line strays from the best shift.
+        if self.sd > 1e4 and self.count_variance < 100:
+            shift = moves.balance(self.s + change, shift, 2 * _TILT_TOLERANCE)
+        cgf = moves.cgf(self.s + change, shift)
+        return cgf[1:] - cgf[0]
+
+    def logits(self, scores: Array) -> Array:
+        """The tilted log-odds of taking an item."""
+        return self.law.moves.logit + self.shift - self.s * scores
+
+    def radius(self, precision: float) -> int:
+        """The size beyond which all moves together have probability below exp(-precision)."""
+        margin = abs(self.law.moves.logit + self.shift) + precision + math.log(self.law.size)
+        return int(min(margin / self.s, MAX_TOP))

@@ -1,0 +1,1 @@
+"""Smooth formulas for any law. docs/formulas.md writes them out."""

@@ -1,0 +1,91 @@
+"""The Edgeworth series."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+import numpy as np
+
+from ..._errors import check_choice, check_flag, check_integer
+from ..._laws.base import Law, standardize
+from ..._laws.cumulants import subset_cumulants
+from ..._types import Array
+from ..base import Evaluator, Method
+from .series import Series
+
+_MAX_ORDER = 10
+
+
+@dataclass(frozen=True)
+class EdgeworthMethod(Method):
+    """The Edgeworth series: accurate near the centre, unreliable far out.
+
+    Parameters
+    ----------
+    order : int, default: 2
+        Keep the terms through ``N**-order``, from 0 to 10. That takes the cumulants up to
+        ``2 * order + 2``.
+    continuity : bool, default: True
+        Correct by half the law's lattice span. If false, ``cdf(x)`` is the formula at x itself.
+    cumulants : {"exact", "asymptotic"}, default: "exact"
+        "asymptotic" takes the third and higher cumulants from the limiting score function,
+        so it needs a two-sample law with a named family of scores.
+
+    References
+    ----------
+    .. [1] van de Wiel, "Edgeworth expansions with exact cumulants for two-sample linear rank
+           statistics".
+    .. [2] Porter, "Normal and Edgeworth Approximations to the Distribution of the
+           Wilcoxon-Mann-Whitney Statistic".
+
+    Examples
+    --------
+    >>> from rankstats import EdgeworthMethod, wilcoxon_u
+    >>> print(f"{wilcoxon_u.cdf(55, 12, 12, method=EdgeworthMethod(order=2)):.4f}")
+    0.1737
+    """
+
+    order: int = 2
+    continuity: bool = True
+    cumulants: Literal["exact", "asymptotic"] = "exact"
+    _name = "edgeworth"
+    _is_series = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "order", check_integer("order", self.order, 0, _MAX_ORDER))
+        check_flag("continuity", self.continuity)
+        choice = check_choice("cumulants", self.cumulants, ("exact", "asymptotic"))
+        object.__setattr__(self, "cumulants", choice)
+
+    def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
+        if self.cumulants == "asymptotic" and law.limit_moments is None:
+            raise ValueError(
+                "`cumulants='asymptotic'` does not apply to this law: it needs a two-sample "
+                "statistic with a named family of rank scores. Use cumulants='exact'."
+            )
+        return Series(law, self._name, lambda: self._coefficients(law), continuity=self.continuity)
+
+    def _coefficients(self, law: Law) -> Array:
+        steps = 2 * self.order
+        if self.cumulants == "exact":
+            kappas = law.standardized_cumulants(steps + 2)
+        else:
+            kappas = asymptotic_cumulants(law, steps + 2)
+        # terms[j] is the part of order N**(-j/2) in exp(sum of kappa_r t**r / r!).
+        terms = np.zeros((steps + 1, 3 * steps + 1))
+        terms[0, 0] = 1
+        for j in range(1, steps + 1):
+            for i in range(1, j + 1):
+                r = i + 2
+                terms[j, r:] += i / j * kappas[r] / math.factorial(r) * terms[j - i, :-r]
+        return terms.sum(axis=0)
+
+
+def asymptotic_cumulants(law: Law, order: int) -> list[float]:
+    """The standardised cumulants' leading terms in 1/N, read off a vastly larger copy."""
+    assert law.limit_moments
+    assert law.subset
+    copies = 10**30
+    sums = [round(moment * law.size * copies) for moment in law.limit_moments(order)]
+    return standardize(subset_cumulants(sums, law.subset.quota * copies), Fraction(copies))

@@ -1,0 +1,37 @@
+"""The normal approximation."""
+
+from dataclasses import dataclass
+
+from ..._errors import check_flag
+from ..._laws.base import Law, Stack
+from ..base import Evaluator, Method
+from .series import Series
+
+
+@dataclass(frozen=True)
+class NormalMethod(Method):
+    """The normal law with the exact mean and variance.
+
+    Parameters
+    ----------
+    continuity : bool, default: True
+        Correct by half the law's lattice span. If false, ``cdf(x)`` is the formula at x itself.
+
+    Examples
+    --------
+    >>> from rankstats import NormalMethod, wilcoxon_u
+    >>> print(f"{wilcoxon_u.cdf(55, 12, 12, method=NormalMethod()):.5f}")
+    0.17039
+    """
+
+    continuity: bool = True
+    _name = "normal"
+
+    def __post_init__(self) -> None:
+        check_flag("continuity", self.continuity)
+
+    def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
+        return Series(law, self._name, continuity=self.continuity)
+
+    def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack]:
+        return Series(stack, self._name, continuity=self.continuity)

@@ -1,0 +1,1 @@
+"""The tilted trapezoid sum over a characteristic function, its screen and its integrands."""

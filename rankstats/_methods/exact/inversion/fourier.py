@@ -1,0 +1,126 @@
+"""Fourier inversion for any integer scores, visiting only the nodes that a bound leaves.
+
+It wins for most tied laws beyond a hundred observations. For a subset, a second trapezoid sum
+over an angle phi picks out the number of items drawn. With v = count * p * (1 - p) and W the sum
+of v * exp(i omega score), the integrand is at most exp(-(sum of v - Re(W exp(i phi)))). So W
+tells which omega matter, and at each of them which phi.
+
+The sum itself is in trapezoid.py, with its source.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from ...._laws.items import Groups
+from ...._numerics import EPSILON, bernstein_radius, chunks, ragged_ranges
+from ...._types import Array
+from ..budget import PHASOR, TILT, TILTED_SET_UP, WORD, Cost
+from ..problem import Plan, Problem, Solution, Stages
+from .exponential_sums import ROUGH_ERROR, choose_grid
+from .integrand import Formula, Integrand
+from .screen import screen, worth_keeping
+from .trapezoid import (
+    MAX_PERIOD,
+    Inversion,
+    angles,
+    choose_period,
+    kernel_modulus,
+    kernel_total,
+    point_cost,
+)
+
+_TYPICAL_ANGLES = 24  # how many values of phi matter at one node
+_PRECISE_TERMS = 200_000  # how many of the weightiest terms get logarithms when counts are large
+_ROUGH_FROM = 10**6  # cells; the screen is then in single precision, if the sum of v is below it
+
+
+class _Nodes(NamedTuple):
+    """The frequencies that matter, each with `lengths` values of phi from `first` on."""
+
+    nodes: Array
+    bounds: Array  # on each one's share of the answer
+    first: Array
+    lengths: Array
+
+
+def fourier(problem: Problem) -> Plan:
+    yield Cost(TILT, ahead=TILTED_SET_UP)
+    groups = yield from problem.active_groups()
+    period = choose_period(problem)
+    if len(groups.scores) <= groups.counted or period.length > MAX_PERIOD:
+        return "too few groups are in play, or the period is too long"
+    grid = choose_grid(period.length, int(groups.scores[-1]) - groups.centre)
+    needed = problem.precision + math.log(kernel_total(problem, grid.period))
+    angle_count = _angle_count(groups, problem.item_tilt.count_variance, needed)
+    integrand = Integrand(problem, groups, grid, angle_count)
+
+    chosen = yield from _choose_nodes(problem, integrand, needed)
+    if not (count := len(chosen.nodes)):
+        return "no node matters"
+    formula = integrand.cheapest(chosen.nodes, float(chosen.lengths.sum()))
+    yield Cost(formula.work, 12 * WORD * count, point_cost(count))
+    values, noise = _integrate_angles(integrand, formula, chosen)
+    period, log_scale = period._replace(length=grid.period), problem.log_scale(problem.centre)
+    return Solution(Inversion(problem, period, chosen.nodes, values, noise, float(log_scale)))
+
+
+def _angle_count(groups: Groups, count_variance: float, precision: float) -> int:
+    """Enough angles that other numbers of items drawn do not alias onto the right one."""
+    farthest = max(groups.quota, int(groups.counts.sum()) - groups.quota) * groups.counted
+    # The tilt meets the count only to a fraction of its standard deviation.
+    radius = bernstein_radius(count_variance, precision) + 0.3 * math.sqrt(count_variance) + 1
+    return min(math.ceil(radius), farthest + 1)
+
+
+def _choose_nodes(problem: Problem, integrand: Integrand, needed: float) -> Stages[_Nodes]:
+    grid, angle_count, signs = integrand.grid, integrand.angle_count, not integrand.quota
+    spread = integrand.counts / (2 * np.cosh(integrand.logits / 2)) ** 2
+    total, items = spread.sum(), int(integrand.counts.sum())
+    rough = total < _ROUGH_FROM < grid.cells
+    error = ROUGH_ERROR * total * rough
+    # By Jensen's inequality the log integrand is at most items/2 * log(1 - 2 gap / items).
+    level = total + items / 2 * math.expm1(-2 * needed / items) - 2 * error
+    node_cost = min(angle_count, _TYPICAL_ANGLES) * integrand.least_term_cost()
+    scores = integrand.scores - integrand.middle
+    nodes, sums = yield from screen(spread, scores, grid, level, node_cost, real=signs, rough=rough)
+
+    yield Cost(3 * PHASOR * len(nodes), 19 * WORD * len(nodes))
+    sums = sums.astype(complex)
+    heights = np.minimum((sums.real if signs else np.abs(sums)) + error, total)
+    bounds = np.maximum(1 - 2 * (total - heights) / items, 0) ** (items / 2)
+    bounds *= 1 if signs else special.i0e(heights) + 1 / angle_count
+    bounds *= kernel_modulus(problem, nodes, grid.period)
+    kept = worth_keeping(bounds, math.exp(-problem.precision))
+    nodes, sums, heights, bounds = nodes[kept], sums[kept], heights[kept], bounds[kept]
+    if signs:
+        return _Nodes(nodes, bounds, np.zeros_like(nodes), np.ones_like(nodes))
+    peak = -np.angle(sums) - angles(nodes, integrand.middle, grid.period)
+    reach = np.arccos(np.clip(level / (heights + 1e-300), -1, 1))
+    first = np.floor((peak - reach) * (angle_count / (2 * math.pi))).astype(np.int64)
+    last = np.ceil((peak + reach) * (angle_count / (2 * math.pi))).astype(np.int64)
+    return _Nodes(nodes, bounds, first, np.minimum(last - first + 1, angle_count))
+
+
+def _integrate_angles(integrand: Integrand, quick: Formula, chosen: _Nodes) -> tuple[Array, Array]:
+    """The characteristic function at each node, and its rounding error."""
+    nodes, bounds, first, lengths = chosen
+    precise = np.zeros(len(nodes), dtype=bool)
+    if quick.error > max(200 * EPSILON, 4 * integrand.log_error):
+        affordable = _PRECISE_TERMS // int(lengths.max() * len(integrand.scores))
+        precise[np.argsort(-bounds)[:affordable]] = True
+    values, noise = np.empty(len(nodes), dtype=complex), np.empty(len(nodes))
+    for formula, wanted in ((integrand.by_logs(), precise), (quick, ~precise)):
+        if not len(where := np.flatnonzero(wanted)):
+            continue
+        evaluate = formula.prepare()
+        for part in chunks(len(where), int(lengths.mean() * formula.width), 1 << 17):
+            rows = where[part]
+            terms = evaluate(nodes[rows], *ragged_ranges(first[rows], lengths[rows]))
+            terms /= integrand.angle_count
+            starts = lengths[rows].cumsum() - lengths[rows]
+            values[rows] = np.add.reduceat(terms, starts)
+            noise[rows] = formula.error * np.sqrt(np.add.reduceat(np.abs(terms) ** 2, starts))
+    return values, noise

@@ -1,0 +1,167 @@
+"""Probabilities from a tilted characteristic function, by the trapezoid rule on the unit circle.
+
+The rule with L nodes is exact but for its aliases: the same probability at k + L, k - L, and so
+on. Tilting makes the point central, so the aliases are tails that Chernoff's bound makes small.
+Nothing here knows what kind of law it inverts.
+
+Pagano and Tritchler (1983), Journal of the American Statistical Association 78, 435-440, invert
+permutation laws in this way, without the tilt.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from ...._numerics import EPSILON, chunks, safe_log
+from ...._types import Array, Integers, Numbers
+from ..budget import PASS, SEARCH, SET_UP, WORD
+from ..problem import Problem, relative
+
+MAX_PERIOD = 2**58  # angles are reduced with a float's guess at the number of turns
+_FFT_NODE = 6 * PASS  # the work for each frequency of the period
+_MANY_NODES = 2000  # from here, two short tables of phasors beat a sine and a cosine for each
+_CHERNOFF_STEPS = 2.0 ** np.array([-6, -4, -3, -2, -1.5, -1, -0.5, 0, 1])  # of the normal's best
+
+
+def angles(nodes: Array, values: Integers, period: int) -> Array:
+    """2 pi * nodes * values / period, reduced to about [-pi, pi] in exact arithmetic."""
+    turns = np.rint(nodes * (values / period)).astype(np.int64)
+    # Both products may wrap around in int64; their difference is still right.
+    return (nodes * values - turns * period) * (2 * math.pi / period)
+
+
+def phasors(angle: Array) -> Array:
+    result = np.empty(angle.shape, dtype=complex)
+    np.cos(angle, out=result.real)
+    np.sin(angle, out=result.imag)
+    return result
+
+
+class Waves:
+    """nodes -> exp(2 pi i * nodes * value / period); for many nodes, from two short tables."""
+
+    def __init__(self, value: int, period: int, nodes: Array) -> None:
+        self.value, self.period = value, period
+        last = int(nodes[-1]) if len(nodes) else 0
+        self.bits = (last.bit_length() + 1) // 2
+        self.tables = None
+        if len(nodes) > max(8 << self.bits, _MANY_NODES):
+            steps = np.arange(1 << self.bits)
+            self.tables = [phasors(angles(s, value, period)) for s in (steps << self.bits, steps)]
+
+    def __call__(self, nodes: Array) -> Array:
+        if self.tables is None:
+            return phasors(angles(nodes, self.value, self.period))
+        coarse, fine = self.tables
+        return coarse.take(nodes >> self.bits) * fine.take(nodes & (len(fine) - 1))
+
+
+class Period(NamedTuple):
+    length: int
+    subtract: bool  # the aliases from above have probability 1, so are known, not small
+
+
+def choose_period(problem: Problem) -> Period:
+    """The shortest period at which Chernoff's bound makes the aliases negligible."""
+    law, s, precision = problem.law, problem.tilt.s, problem.precision + 1
+    grid = math.sqrt(2 * precision) / problem.tilt.sd * _CHERNOFF_STEPS
+    change = np.concatenate([grid, -grid, [-s]])
+    rise = problem.tilt.cgf(change) + change * problem.centre
+    lengths = 1.01 * (precision + rise) / np.abs(change) + (problem.high - problem.low + 1) / 2
+    below = min(lengths[: len(grid)].min(), problem.high + 1)
+    above, theta = lengths[len(grid) :], -change[len(grid) :]
+    to_top = law.top - problem.low + 1
+    if problem.mass:
+        return Period(math.ceil(max(below, min(above.min(), to_top))), subtract=False)
+    small, known = above[theta <= s].min(), min(above[theta >= s].min(), to_top)
+    return Period(math.ceil(max(below, min(small, known))), bool(known < small))
+
+
+def _kernel(problem: Problem, nodes: Array, period: int, half_waves: Waves) -> Array:
+    """Each node's weight in the inversion sum; a node stands for its conjugate too."""
+    weight = np.where((nodes == 0) | (nodes == period / 2), 1 / period, 2 / period)
+    if problem.mass:
+        return weight
+    s, half = problem.tilt.s, half_waves(nodes)
+    return weight / (half * (half.imag * (-2j * math.exp(-s))) - math.expm1(-s))
+
+
+def kernel_modulus(problem: Problem, nodes: Array, period: int) -> Numbers:
+    """A bound on |kernel| that needs no trigonometry."""
+    if problem.mass:
+        return 2 / period
+    s, omega = problem.tilt.s, nodes * (2 * math.pi / period)
+    chord = omega * (1 - omega * omega / 24)
+    return 2 / period / np.sqrt(math.expm1(-s) ** 2 + math.exp(-s) * chord * chord)
+
+
+def kernel_total(problem: Problem, period: int) -> float:
+    """A bound on the sum of |kernel| over all nodes."""
+    s = problem.tilt.s
+    return 1.0 if problem.mass else 1 + 1 / (s * period) + math.log1p(1 / s) / math.pi
+
+
+def point_cost(node_count: float) -> float:
+    return min(node_count * SEARCH, SET_UP / 2 + node_count * 2 * PASS)
+
+
+class Inversion:
+    """A solution from `values`, the tilted E exp(2 pi i node (K - centre) / period).
+
+    `log_scale` takes tilted probabilities at the centre to true ones, and `noise` is the
+    rounding error of each value. `values` is overwritten.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        period: Period,
+        nodes: Array,
+        values: Array,
+        noise: Array,
+        log_scale: float,
+    ) -> None:
+        self.problem, self.period, self.nodes, self.log_scale = problem, period, nodes, log_scale
+        self.terms, squares, total = values, 0.0, 0.0
+        half_waves = Waves(1, 2 * period.length, nodes)
+        for part in chunks(len(nodes), elements=1 << 14):
+            weights = _kernel(problem, nodes[part], period.length, half_waves)
+            self.terms[part] *= weights
+            squares += ((noise[part] * np.abs(weights)) ** 2).sum()
+            total += np.abs(self.terms[part]).sum()
+        rounding = math.sqrt(squares) + EPSILON * total
+        self.log_error = math.log(rounding + 4 * math.exp(-problem.precision))
+        self.whole: Array | None = None
+
+    def _sums(self, offsets: Array) -> Array:
+        length, nodes = self.period.length, self.nodes
+        points = len(offsets) if self.problem.bulk else 1
+        fits = 4 * WORD * length < self.problem.limits.memory
+        if self.whole is None and fits and length * _FFT_NODE < points * point_cost(len(nodes)):
+            spectrum = np.zeros(length // 2 + 1, dtype=complex)
+            spectrum[nodes] = self.terms.conj()
+            spectrum[1 : (length + 1) // 2] /= 2
+            self.whole = fft.irfft(spectrum, length, norm="forward", overwrite_x=True)
+        if self.whole is not None:
+            return self.whole[offsets % length]
+        sums = np.zeros(len(offsets))
+        if len(nodes) > _MANY_NODES:
+            for i, offset in enumerate(offsets.tolist()):
+                waves, parts = Waves(-offset, length, nodes), chunks(len(nodes), elements=1 << 14)
+                sums[i] = sum((self.terms[p] * waves(nodes[p])).real.sum() for p in parts)
+            return sums
+        for rows in chunks(len(offsets), len(nodes)):
+            angle = angles(nodes, offsets[rows, None], length)
+            sums[rows] = (self.terms.real * np.cos(angle) + self.terms.imag * np.sin(angle)).sum(-1)
+        return sums
+
+    def __call__(self, k: Array) -> tuple[Array, Array]:
+        s, offsets = self.problem.tilt.s, k - self.problem.centre
+        sums, log_scale = self._sums(offsets), self.log_scale + s * offsets
+        if self.period.subtract:
+            decay = s * self.period.length
+            sums = sums - np.exp(-decay - log_scale) / -math.expm1(-decay)
+        logs = safe_log(sums)
+        return logs + log_scale, relative(self.log_error, logs)

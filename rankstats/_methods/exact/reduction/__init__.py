@@ -1,0 +1,1 @@
+"""One law as a mixture of easier ones, or squeezed into one."""

@@ -1,0 +1,189 @@
+"""A mixture of shifted copies of a few smaller laws."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from ...._laws.base import Law
+from ...._laws.rank_sum import RankSum
+from ...._laws.signed_sum import signed_law
+from ...._laws.subset_sum import subset_law
+from ...._numerics import bernstein_radius, chunks, log_choose, log_sum, run_starts
+from ...._types import Array
+from ..budget import MERGE, MILLISECOND, PHASOR, SEARCH, SET_UP, TILT, WORD, Budget, Cost
+from ..problem import Evaluate, Plan, Problem, Solution, relative
+
+_TRIALS = np.array([0.5, 0.15, 0.85])  # where among the smaller laws a price is tested
+_LAW = 3 * MILLISECOND  # the least that a smaller law takes
+_OVERRUN = 4  # past this multiple of its price a mixture gives way to the other algorithms
+
+
+class Components(NamedTuple):
+    """Component i has K = offsets[i] + the sum of drawn[i] items; `drawn` never decreases.
+
+    Without `drawn`, each item has its own coin.
+    """
+
+    drawn: Array | None
+    offsets: Array
+    log_weights: Array
+
+
+def solve_mixture(problem: Problem, scores: Array, counts: Array, components: Components) -> Plan:
+    if not len(components.offsets):
+        return "no component is likely"
+    size = len(components.offsets)
+    yield Cost(MERGE * size + PHASOR * len(scores), 12 * WORD * size)
+    mixture = _Mixture(problem, scores, counts, components)
+    per_point = SEARCH * size + 0.6 * SET_UP * len(mixture.kinds)
+    cut, budget, centre = np.flatnonzero(mixture.cut), mixture.budget, np.array([problem.centre])
+    price = max(mixture.prices[cut].sum(), mixture.prices.mean())
+    # The prices are guesses, so solve a few of the laws and scale the rest by their real cost.
+    trials = cut[(len(cut) * _TRIALS).astype(int)] if len(cut) > 3 * len(_TRIALS) else cut[:0]
+    guess, guessed = price, 0.0
+    for kind in trials:
+        yield Cost(per_point=per_point, ahead=price)
+        budget.allow(2 * problem.budget.left / len(cut))
+        mixture.share(kind, centre)
+        guessed += mixture.prices[kind]
+        price = guess * budget.spent / guessed
+    # A try that ran out of work comes back at a higher price, so that others get their turn.
+    price = max(price, problem.budget.spent * bool(problem.extra_precision))
+    yield Cost(per_point=per_point, ahead=price)
+    mixture.allowance = _OVERRUN * price + 20 * MILLISECOND
+    return Solution(mixture)
+
+
+def _first_sums(scores: Array, counts: Array, drawn: Array) -> Array:
+    """The sum of the first `drawn` items."""
+    through, sums = counts.cumsum(), (counts * scores).cumsum()
+    group = through.searchsorted(drawn)
+    return sums[group] - (through[group] - drawn) * scores[group]
+
+
+def _tilted_range(problem: Problem, scores: Array, counts: Array, drawn: Array | None) -> Array:
+    """For each kind, the sums outside of which a point takes a negligible share of a component."""
+    tilt = problem.item_tilt
+    rate = expit(tilt.logits(scores))
+    spread = counts * rate * (1 - rate) + 1e-300
+    slope = 0.0 if drawn is None else spread @ scores / spread.sum()
+    residuals = scores - slope
+    largest = np.abs(residuals).max() + 1e-9
+    reach = (
+        largest * bernstein_radius(spread @ residuals**2 / largest**2, problem.precision + 1) + 1
+    )
+    centres = (counts * rate) @ residuals + slope * (np.zeros(1) if drawn is None else drawn)
+    return np.array([centres - reach, centres + reach + problem.precision / tilt.s])
+
+
+class _Mixture:
+    """Components that draw equally many items are of one kind, and share a law."""
+
+    def __init__(
+        self, problem: Problem, scores: Array, counts: Array, components: Components
+    ) -> None:
+        self.problem, self.counts, self.components = problem, counts, components
+        self.items, total = int(counts.sum()), float(counts @ scores.astype(float))
+        starts = [0] if components.drawn is None else run_starts(components.drawn).tolist()
+        self.kinds = [slice(*ends) for ends in zip(starts, [*starts[1:], len(components.offsets)])]
+        self.drawn = drawn = None if components.drawn is None else components.drawn[starts]
+        self.tilted_range = _tilted_range(problem, scores, counts, drawn)
+        if drawn is None:
+            self.bottoms, self.tops = np.array([0]), np.array([counts @ scores])
+            self.means, self.spreads = self.tops / 2, np.array([counts @ scores**2.0])
+        else:
+            self.bottoms = _first_sums(scores, counts, drawn)
+            self.tops = _first_sums(scores[::-1], counts[::-1], drawn)
+            self.means, scores = drawn * (total / self.items), scores - scores[0]
+            self.spreads = np.minimum(drawn, self.items - drawn) * float(scores[-1]) ** 2
+        self.step = max(int(np.gcd.reduce(scores)), 1)
+        self.scores = scores // self.step
+        self.untied = self.scores[-1] - self.scores[0] + 1 == self.items == len(scores)
+        self.log_small = -problem.precision - math.log(len(components.offsets) + 1)
+        self.prices = self._prices()
+        self.budget, self.allowance = Budget(0, problem.budget), 0.0
+        self.solvers: dict[int, Evaluate] = {}
+
+        kind = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(components.offsets)))
+        cut = self._classify(kind, slice(None), np.array([problem.centre]))[0][0]
+        cut &= (self.tops > self.bottoms)[kind]
+        self.cut = np.logical_or.reduceat(cut, starts)
+
+    def _prices(self) -> Array:
+        """The rough work of each kind's law: the cheaper of listing and Fourier inversion."""
+        groups, span = len(self.scores), float(self.scores[-1])
+        fixed = _LAW + (0 if self.untied else 300.0 * groups)
+        if self.drawn is None:
+            return np.array([fixed + (0 if self.untied else 100 * span)])
+        drawn = np.minimum(self.drawn, self.items - self.drawn)
+        if self.untied:
+            return fixed + np.where(drawn <= 5, drawn**2 * span, 0)
+        listing = np.minimum(log_choose(groups // 2 + drawn, drawn), 50)
+        # Far from zero each draw shrinks the transform by about the root of this; a few draws
+        # leave no frequency negligible.
+        variety = self.items**2 / float(self.counts @ self.counts)
+        inversion = 60 * span * np.where(drawn <= 50 / math.log(8 + variety), drawn, 2)
+        return fixed + np.where(drawn > 2, np.minimum(100 * np.exp(listing), inversion), 0)
+
+    def _classify(self, kind: Array | int, part: slice, k: Array) -> tuple[Array, Array, Array]:
+        """For each point and component: whether it cuts it, or lies above it, and how far in."""
+        room = k[:, None] - self.components.offsets[part]
+        distance, bottom, top = room - self.means[kind], self.bottoms[kind], self.tops[kind]
+        hoeffding = -2 * distance**2 / (self.spreads[kind] + 1e-9)
+        least = np.asarray(self.problem.log_scale(k))[:, None] + self.log_small
+        uncertain = self.components.log_weights[part] + hoeffding > least
+        first, last = self.tilted_range[:, kind]
+        cut = uncertain & (room >= np.maximum(bottom, first)) & (room <= last)
+        if self.problem.mass:
+            cut &= (room <= top) & ((room - bottom) % self.step == 0)
+            return cut & (top > bottom), cut & (top == bottom), room - bottom
+        full = (room >= top) | (~uncertain & (distance > 0))
+        return cut & ~full, full, room - bottom
+
+    def _law(self, kind: int) -> Law:
+        if self.drawn is None:
+            return signed_law(self.scores, self.counts)
+        drawn = int(self.drawn[kind])
+        if self.untied:
+            return RankSum(drawn, self.items - drawn)
+        return subset_law(self.scores, self.counts, drawn)
+
+    def _solver(self, kind: int) -> Evaluate:
+        if kind not in self.solvers:
+            problem, several = self.problem, len(self.kinds) < len(self.components.offsets)
+            limits = problem.limits.within(self.budget)
+            self.budget.spend(TILT + (0 if self.untied else MERGE * len(self.scores)))
+            self.solvers[kind] = problem.engine(
+                self._law(kind), limits, mass=problem.mass, bulk=problem.bulk or several
+            )
+        return self.solvers[kind]
+
+    def share(self, kind: int, k: Array) -> tuple[Array, Array]:
+        """The logs of one kind's contribution and of its error, which is inf if out of reach."""
+        part = self.kinds[kind]
+        log_weights = self.components.log_weights[part]
+        total, log_error = np.empty(len(k)), np.full(len(k), -np.inf)
+        for rows in chunks(len(k), len(log_weights), 1 << 20):
+            cut, full, room = self._classify(kind, part, k[rows])
+            logs = np.where(full, 0.0, -np.inf)
+            if cut.any():
+                errors = np.zeros(cut.shape)
+                logs[cut], errors[cut] = self._solver(kind)(room[cut] // self.step)
+                doubt = np.where(errors < 0.1, logs + np.log(np.clip(errors, 1e-300, 1)), 0)
+                hopeless = np.isinf(errors).any(-1)
+                log_error[rows] = np.where(hopeless, np.inf, log_sum(doubt + log_weights))
+            total[rows] = log_sum(logs + log_weights)
+        return total, log_error
+
+    def __call__(self, k: Array) -> tuple[Array, Array]:
+        total = np.full(len(k), -np.inf)
+        log_error = np.asarray(self.problem.log_scale(k)) + math.log(4) - self.problem.precision
+        self.budget.allow(self.allowance * len(k))
+        for kind in range(len(self.kinds)):
+            rows = np.flatnonzero(log_error < np.inf)
+            found, error = self.share(kind, k[rows])
+            total[rows] = np.logaddexp(total[rows], found)
+            log_error[rows] = np.logaddexp(log_error[rows], error)
+        return total, np.where(log_error < np.inf, relative(log_error, total), np.inf)

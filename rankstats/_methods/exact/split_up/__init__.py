@@ -1,0 +1,1 @@
+"""Two lists of partial sums, and their join."""

@@ -1,0 +1,216 @@
+"""The split-up algorithm over tie groups: two lists of the counts that the groups can give.
+
+It wins for a few groups, at any size. A small table lists every combination of counts. A large
+one lists only those that the tilt leaves likely, and its error is the probability left out.
+
+It extends van de Wiel (2001), Computational Statistics 16, 519-538, from items to groups.
+"""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+from scipy.special import expit
+
+from ...._laws.items import Groups
+from ...._numerics import bernstein_radius, log_binomial_pmf, log_sum, run_starts
+from ...._types import Array
+from ..budget import MERGE, PASS, SEARCH, SET_UP, TILT, TILTED_SET_UP, WORD, Cost
+from ..problem import Plan, Problem, Solution, Stages
+from .count_join import Group, Half, Joined
+
+_MAX_GROUPS = 600  # beyond, the lists are hopeless and even pricing them is slow
+_MAX_PLAIN_GROUPS = 14  # beyond, the halves of single items in `split_up` are quicker
+_MAX_PLAIN_SIZE = 1000  # its binomials fit a float
+_STATE = 8 * WORD  # bytes: a count, a sum and a weight, and their copies in a sort
+_WORTH_PRICING, _WORTH_MERGING = 5000, 500  # states; fewer cost less than the call
+_MAX_LAST_MERGE = 10**5  # states; with no step to come, merging more does not repay its sort
+_EXPONENTS = 2.0 ** -np.arange(0, 7, 0.5)  # at which Chernoff's bound is tried
+_NO_PIVOT = Group(0, 0, np.zeros(1))
+
+
+@lru_cache(maxsize=256)
+def _log_binomials(n: int) -> Array:
+    row = [1]
+    for k in range(n):
+        row.append(row[-1] * (n - k) // (k + 1))
+    return np.log(np.array(row, dtype=float))
+
+
+def count_lists(problem: Problem) -> Plan:
+    law, tilted_work = problem.items, TILT + TILTED_SET_UP
+    if law.size <= _MAX_PLAIN_SIZE and law.group_count() <= _MAX_PLAIN_GROUPS:
+        items = law.groups()
+        split = _balanced(_every_count(items), items.quota)
+        cost = _plain_cost(split, items.quota)
+        if not problem.may_tilt or cost.total() < 3 * tilted_work:
+            yield cost
+            halves = yield from _list_halves(split, items.quota, math.inf)
+            join = Joined(problem, items, halves, tilted=False)
+            return Solution(join, counted=True, outcomes=join.outcomes)
+    if not problem.may_tilt:
+        return "needs a tilt"
+    yield Cost(SET_UP, ahead=tilted_work)
+    group_count = law.group_count(problem.radius)
+    if not law.has_quota < group_count <= _MAX_GROUPS:
+        return f"{group_count} groups are in play"
+    items, precision = law.groups(problem.radius), problem.precision + math.log(2 * group_count)
+    groups = yield from _likely_counts(problem, items, precision)
+    options = [(_cost(problem, split, items, precision), split) for split in _splits(groups, items)]
+    cost, split = min(options, key=lambda option: option[0].ahead)
+    yield cost
+    halves = yield from _list_halves(split, items.quota, precision)
+    join = Joined(problem, items, halves, tilted=True)
+    yield join.cost()
+    return Solution(join, outcomes=join.outcomes)
+
+
+def _every_count(items: Groups) -> list[Group]:
+    left_out, groups = int(items.counts.sum()) - items.quota, []
+    for score, count in zip(items.scores.tolist(), items.counts.tolist()):
+        first, last = max(count - left_out, 0), min(count, items.quota or count)
+        groups.append(Group(score, first, _log_binomials(count)[first : last + 1]))
+    return groups
+
+
+def _plain_cost(split: list[list[Group]], quota: int) -> Cost:
+    states = [math.prod(len(group.logs) for group in half[bool(quota) :]) for half in split]
+    rows = min(sum(len(group.logs) for group in half) for half in split) if quota else 1
+    work = sum(states) * MERGE + rows * max(states) * PASS + 1.5 * SET_UP
+    return Cost(work, _STATE * sum(states), rows * min(states) * SEARCH)
+
+
+def _likely_counts(problem: Problem, items: Groups, precision: float) -> Stages[list[Group]]:
+    logits = problem.item_tilt.logits(items.scores)
+    means = items.counts * expit(logits)
+    radii = bernstein_radius(means * expit(-logits), precision)
+    firsts = np.maximum(means - radii, 0).astype(np.int64)
+    lasts = np.minimum(means + radii + 1, items.counts).astype(np.int64)
+    width = float((lasts - firsts).sum())
+    yield Cost(1.2 * SET_UP * len(logits) + 30 * PASS * width, _STATE * width)
+    groups = []
+    columns = items.scores, items.counts, logits, firsts, lasts
+    for score, count, logit, first, last in zip(*(column.tolist() for column in columns)):
+        logs = log_binomial_pmf(count, logit, first, last)
+        likely = np.flatnonzero(logs >= logs.max() - precision)
+        groups.append(Group(score, first + int(likely[0]), logs[likely[0] : likely[-1] + 1]))
+    return groups
+
+
+def _widest_first(groups: list[Group]) -> list[Group]:
+    return sorted(groups, key=lambda group: -len(group.logs))
+
+
+def _balanced(groups: list[Group], quota: int) -> list[list[Group]]:
+    """Two halves, pivots first, whose other groups have about as many combinations."""
+    groups = _widest_first(groups)
+    halves, sizes = ([[groups[1]], [groups[0]]] if quota else [[], []]), [1, 1]
+    for group in groups[2 if quota else 0 :]:
+        smaller = int(sizes[1] < sizes[0])
+        halves[smaller].append(group)
+        sizes[smaller] *= len(group.logs)
+    return halves
+
+
+def _splits(groups: list[Group], items: Groups) -> list[list[list[Group]]]:
+    splits = [_balanced(groups, items.quota)]
+    if len(groups) > 5:
+        # Neighbouring scores have many equal sums, and those merge.
+        variety = np.cumsum([math.log(len(group.logs)) for group in groups])
+        cut = min(int(variety.searchsorted(variety[-1] / 2)) + 1, len(groups) - 1)
+        widest = _widest_first(groups)
+        for halves in ((groups[:cut], groups[cut:]), (widest[:2], widest[2:])):
+            splits.append([_widest_first(half) for half in halves])
+    return splits
+
+
+def _cost(problem: Problem, split: list[list[Group]], items: Groups, precision: float) -> Cost:
+    """An estimate of the listing and joining, all as work ahead."""
+    work, peak, states, rows = 0.0, 0.0, [], []
+    for half in split:
+        listed = half[1:] if items.quota else half
+        sizes = _state_counts(
+            listed, items.quota, precision, merging=problem.law.resolution.is_lattice
+        )
+        steps = sizes[:-1] * [len(group.logs) for group in listed]
+        work, peak = work + steps.sum() * MERGE, max(peak, steps.max(initial=0))
+        states.append(sizes[-1])
+        rows.append(math.hypot(*(len(group.logs) for group in half)))
+    rows_used = min(*rows, items.quota + 1) if items.quota else 1
+    table = 0 if problem.mass else max(states) * PASS
+    return Cost(memory=_STATE * peak, ahead=work + rows_used * (table + min(states) * SEARCH))
+
+
+def _state_counts(groups: list[Group], quota: int, precision: float, *, merging: bool) -> Array:
+    """Roughly how many states a half has before its first group and after each."""
+    if not groups:
+        return np.ones(1)
+    # Chernoff's bound on the number of combinations within exp(-precision) of the likeliest.
+    powers = [log_sum(_EXPONENTS[:, None] * (group.logs - group.logs.max())) for group in groups]
+    likely = (np.cumsum(powers, axis=0) + _EXPONENTS * precision).min(-1) - math.log(6)
+    widths = np.array([len(group.logs) for group in groups], dtype=float)
+    logs = np.minimum(likely, np.log(widths).cumsum())
+    index = np.arange(1, len(groups) + 1)
+    if quota:
+        logs = np.minimum(logs, np.log1p(quota / index).cumsum())
+    if merging and len(groups) > 3:
+        scores = np.array([group.score for group in groups])
+        logs = np.minimum(logs, _log_distinct_states(scores, widths, quota))
+    return np.exp(np.concatenate([[0], np.clip(logs, 0, 200)]))
+
+
+def _log_distinct_states(scores: Array, widths: Array, quota: int) -> Array:
+    """The scores fall in a few clusters; a state is a count for each, and a small remainder."""
+    if not quota:
+        return np.log1p((scores // np.gcd.reduce(scores) * (widths - 1)).cumsum())
+    ordered = np.sort(scores)
+    widest_gaps = np.argsort(-np.diff(ordered))
+    best = np.full(len(scores), np.inf)
+    for cuts in range(min(len(scores), 6)):
+        firsts = ordered[np.append(0, np.sort(widest_gaps[:cuts]) + 1)]
+        cluster = firsts.searchsorted(scores, "right") - 1
+        members = (cluster == np.arange(cuts + 1)[:, None]) * (widths - 1)
+        counts = np.minimum(members.cumsum(1), 9 * np.sqrt((members**2).cumsum(1)))
+        offsets = scores - firsts[cluster]
+        spans = offsets // np.maximum(np.gcd.accumulate(offsets), 1) * (widths - 1) / 3
+        sums = np.minimum(spans.cumsum(), 9 * np.sqrt((spans**2).cumsum()))
+        best = np.minimum(best, np.log1p(np.minimum(counts, quota)).sum(0) + np.log1p(sums))
+    return best
+
+
+def _list_halves(split: list[list[Group]], quota: int, precision: float) -> Stages[list[Half]]:
+    first = yield from _list_half(split[0], quota, precision)
+    return [first, (yield from _list_half(split[1], quota, precision))]
+
+
+def _list_half(groups: list[Group], quota: int, precision: float) -> Stages[Half]:
+    """The half's states; each step drops at most exp(-precision) of the probability."""
+    pivot, listed = (groups[0], groups[1:]) if quota else (_NO_PIVOT, groups)
+    drawn, sums, logs = np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int64), np.zeros(1)
+    for step, group in enumerate(listed):
+        size = len(sums) * len(group.logs)
+        if size > _WORTH_PRICING:
+            work = size * MERGE
+            yield Cost(work, _STATE * size, ahead=work * (len(listed) - step - 1))
+        count = np.arange(group.first, group.first + len(group.logs))[:, None]
+        drawn = (drawn + (count if quota else 0 * count)).ravel()
+        sums = (sums + count * (group.score - pivot.score)).ravel()
+        logs = (logs + group.logs[:, None]).ravel()
+        if precision < math.inf:
+            kept = (logs >= -precision - math.log(size)) & (drawn <= quota)
+            drawn, sums, logs = drawn[kept], sums[kept], logs[kept]
+        last = step == len(listed) - 1
+        if step and _WORTH_MERGING < size < (_MAX_LAST_MERGE if last else math.inf):
+            drawn, sums, logs = _merged(drawn, sums, logs)
+    order = sums.argsort()
+    return Half(drawn[order], sums[order], logs[order], pivot)
+
+
+def _merged(drawn: Array, sums: Array, logs: Array) -> tuple[Array, Array, Array]:
+    width = int(drawn.max()) + 1
+    if int(np.abs(sums).max()) * width >= 2**62:
+        return drawn, sums, logs
+    key = sums * width + drawn
+    order = key.argsort(kind="stable")
+    starts = run_starts(key[order])
+    return drawn[order[starts]], sums[order[starts]], np.logaddexp.reduceat(logs[order], starts)

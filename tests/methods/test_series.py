@@ -2,7 +2,6 @@ import dataclasses
 
 import numpy as np
 import pytest
-from rankstats._methods.approximate.edgeworth import asymptotic_cumulants
 from scipy import integrate, stats
 
 import rankstats
@@ -16,6 +15,7 @@ from rankstats import (
     signed_rank,
     wilcoxon_u,
 )
+from rankstats._methods.approximate.edgeworth import asymptotic_cumulants
 from rankstats._samples.families import FAMILIES
 
 quietly = pytest.mark.filterwarnings("ignore::rankstats.ApproximationWarning")

@@ -57,6 +57,8 @@ class _Solved:
                 f"Exact answers for this law are costly, and {len(k)} nearby points exceed the "
                 f"limit of {int(most)}. Ask for fewer, or use method='saddlepoint'."
             )
+        if limits.payer and self.per_point * len(k) > limits.payer.left:
+            return np.full(len(k), -np.inf), np.full(len(k), np.inf)
         limits.charge(2 * SET_UP + self.per_point * len(k))
         logs, error = (self.steps or self.solution.evaluate)(k)
         return logs, error + np.zeros(len(k))
@@ -83,9 +85,11 @@ class _Cell:
         parts = vars(self).get("parts", [])  # not yet asked for: nothing solved
         return self.solved + [solved for part in parts for solved in part.everything_solved()]
 
-    def _each_solution(self, points: int) -> Iterator[_Solved]:
+    def _each_solution(self, k: Array) -> Iterator[_Solved]:
         yield from list(self.solved)
-        self.more = self.more or planner.solutions(self.problem, points)
+        if not self.more:
+            self.problem.focus = int(k[len(k) // 2])
+            self.more = planner.solutions(self.problem, len(k) if self.problem.bulk else 1)
         for choice in self.more:
             self.solved.append(_Solved(self.problem, choice))
             yield self.solved[-1]
@@ -101,7 +105,7 @@ class _Cell:
             return logs, errors
 
         rows = np.arange(len(k))
-        for solved in self._each_solution(len(k) if problem.bulk else 1):
+        for solved in self._each_solution(k):
             # A solution may solve smaller laws as it goes. The limit is for one point at a time.
             before = budget.spent
             with budget.multiplied(min(len(rows), _MAX_BUDGETS)):

@@ -78,7 +78,7 @@ def solutions(
     """The algorithms' solutions, cheapest first, while they fit the limits.
 
     The plan whose remaining work looks least is always the one advanced. `points` affects that
-    order, but a plan is affordable or not for a single point.
+    order, but a plan is affordable or not for a single point, unless it serves a reduction.
     """
     queue, dropped = [], {}
     for turn, algorithm in enumerate(algorithms):
@@ -88,8 +88,9 @@ def solutions(
             queue.append(_Candidate(0, turn, algorithm, algorithm.plan(problem)))
     while queue:
         _, turn, algorithm, plan, cost, tries, spent = heapq.heappop(queue)
-        outcome = _advance(problem, plan, cost)
-        spent += cost.work
+        before = problem.budget.spent
+        outcome = _advance(problem, plan, cost, points if problem.limits.nesting else 1)
+        spent += problem.budget.spent - before
         if isinstance(outcome, str):
             dropped[algorithm.name] = outcome
         elif isinstance(outcome, Cost):
@@ -105,10 +106,10 @@ def solutions(
     _report(problem, None, 0, queue, dropped)
 
 
-def _advance(problem: Problem, plan: Plan, cost: Cost) -> Cost | Solution | str:
+def _advance(problem: Problem, plan: Plan, cost: Cost, points: int) -> Cost | Solution | str:
     """Run the stage that was priced at `cost`, if it is affordable."""
-    if cost.total() > problem.budget.left:
-        return f"{_milliseconds(cost.total())} is over the limit"
+    if cost.total(points) > problem.budget.left:
+        return f"{_milliseconds(cost.total(points))} is over the limit"
     problem.budget.spend(cost.work)
     try:
         cost = next(plan)

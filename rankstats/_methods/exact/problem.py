@@ -59,6 +59,7 @@ class Problem:
     bulk: bool  # whether the last digits may depend on the other points asked for
     limits: Limits
     engine: Engine
+    focus: int = 0  # one of the points wanted, at which a plan may try itself out
     may_tilt: bool = True  # false if the range is too wide for one tilt
     extra_precision: float = 0  # raised when an answer turned out smaller than expected
 

@@ -338,7 +338,7 @@ def test_the_screen_misses_no_node(real, group_count):
     weights = rng.random(group_count) ** 8
     grid = exponential_sums.choose_grid(200_000, 900)
     level = 0.45 * weights.sum() if group_count == 3 else 0.3 * weights.sum()
-    stages = screen.screen(weights, scores, grid, level, 0, real=real)
+    stages = screen.screen(weights, scores, grid, level, lambda *_: 0, real=real)
     with pytest.raises(StopIteration) as finished:  # noqa: PT012
         while True:
             next(stages)

@@ -17,7 +17,7 @@ from scipy import special
 from ...._laws.items import Groups
 from ...._numerics import EPSILON, bernstein_radius, chunks, ragged_ranges
 from ...._types import Array
-from ..budget import PHASOR, TILT, TILTED_SET_UP, WORD, Cost
+from ..budget import PHASOR, SECOND, TILT, TILTED_SET_UP, WORD, Cost
 from ..problem import Plan, Problem, Solution, Stages
 from .exponential_sums import ROUGH_ERROR, choose_grid
 from .integrand import Formula, Integrand
@@ -83,9 +83,16 @@ def _choose_nodes(problem: Problem, integrand: Integrand, needed: float) -> Stag
     error = ROUGH_ERROR * total * rough
     # By Jensen's inequality the log integrand is at most items/2 * log(1 - 2 gap / items).
     level = total + items / 2 * math.expm1(-2 * needed / items) - 2 * error
-    node_cost = min(angle_count, _TYPICAL_ANGLES) * integrand.least_term_cost()
+
+    def price(nodes: Array, count: float) -> float:
+        terms = count * min(angle_count, _TYPICAL_ANGLES)
+        least = terms * integrand.least_term_cost()
+        return (
+            integrand.cheapest(nodes, terms).work if len(nodes) and least > SECOND / 10 else least
+        )
+
     scores = integrand.scores - integrand.middle
-    nodes, sums = yield from screen(spread, scores, grid, level, node_cost, real=signs, rough=rough)
+    nodes, sums = yield from screen(spread, scores, grid, level, price, real=signs, rough=rough)
 
     yield Cost(3 * PHASOR * len(nodes), 19 * WORD * len(nodes))
     sums = sums.astype(complex)

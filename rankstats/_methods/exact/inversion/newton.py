@@ -101,7 +101,9 @@ def _choose_nodes(
         and np.median(abs(sample_sums(first, scores, grid))) > sums.level
     ):
         return None
-    nodes, values = yield from screen(first, scores, grid, sums.level, sums.node_cost + SORT)
+    nodes, values = yield from screen(
+        first, scores, grid, sums.level, lambda _, count: count * (sums.node_cost + SORT)
+    )
     yield Cost(len(nodes) * (SORT + len(sums.majorant)), 8 * WORD * len(nodes))
     shares = sums.bound(values) * kernel_modulus(problem, nodes, grid.period)
     kept = worth_keeping(shares, math.exp(-problem.precision))

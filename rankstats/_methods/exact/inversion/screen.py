@@ -17,15 +17,17 @@ from .exponential_sums import INTERPOLATE, TAPS, Grid, Spectrum, direct_sums, gr
 
 _OVERSHOOT = 3.5  # exceeds the sum of the taps' sizes, at every offset
 _WORTH_SAMPLING = 5 * MILLISECOND  # a cheaper grid is computed without a look at a sample first
-_SAMPLE_SIZE = 256
+_SAMPLE = np.arange(1, 257) * (math.sqrt(5) - 1) % 1  # an even scatter over the nodes
+_KEPT_SHARE = 1 / 4  # at least this much of a peak's work outlasts the caller's finer bounds
+
+# (some of the nodes, how many there will be) -> the work that the caller will spend on them all.
+Price = Callable[[Array, float], float]
 
 
 def sample_sums(weights: Array, scores: Array, grid: Grid) -> Array:
     """Rough sums at a fixed scatter of nodes. Very many light groups cancel, so are left out."""
     heavy = weights > weights.sum() / 4000
-    sample = (np.arange(1, _SAMPLE_SIZE + 1) * (math.sqrt(5) - 1) % 1 * (grid.period // 2)).astype(
-        np.int64
-    )
+    sample = (_SAMPLE * (grid.period // 2)).astype(np.int64)
     return direct_sums(weights[heavy], scores[heavy], grid.period, sample)
 
 
@@ -35,7 +37,7 @@ def _plan_screen(
     grid: Grid,
     level: float,
     bulge: float,
-    node_cost: float,
+    price: Price,
     *,
     real: bool,
 ) -> tuple[Grid, Cost]:
@@ -45,7 +47,7 @@ def _plan_screen(
         sums = sample_sums(weights, scores, grid)
         heights = sums.real if real else np.abs(sums)
     spread = _OVERSHOOT * 3 * math.sqrt(weights @ weights)
-    later = (heights >= level).mean() * grid.period / 2 * node_cost
+    later = price(np.empty(0), (heights >= level).mean() * grid.period / 2)
     options = []
     for factor in {1, grid.stride, *(f for f in (2, 4) if grid.stride % f == 0)}:
         finer = grid.finer(factor)
@@ -62,7 +64,7 @@ def screen(
     scores: Array,
     grid: Grid,
     level: float,
-    node_cost: float,
+    price: Price,
     *,
     real: bool = False,
     rough: bool = False,
@@ -71,12 +73,12 @@ def screen(
 
     Between two nodes h apart the sum exceeds its ends by at most curvature * h**2 / 8, so
     cells are halved until they are cleared or have no node inside. No peak can be missed.
-    `node_cost` is what the caller will spend on a node. Returns the nodes and their sums.
+    Returns the nodes and their sums.
     """
     height: Callable[[Array], Array] = np.real if real else np.abs
     centre = 0.0 if real else weights @ scores / weights.sum()
     bulge = float(weights @ (scores - centre) ** 2) * (2 * math.pi / grid.period) ** 2 / 8
-    grid, cost = _plan_screen(weights, scores, grid, level, bulge, node_cost, real=real)
+    grid, cost = _plan_screen(weights, scores, grid, level, bulge, price, real=real)
     yield cost
 
     spectrum = Spectrum(weights, scores, grid, rough=rough)
@@ -92,7 +94,7 @@ def screen(
             * ndimage.maximum_filter1d(np.abs(spectrum.values), 2 * TAPS + 3, mode="mirror")
             >= level
         )
-    return (yield from _halve_cells(spectrum, height, heights, close, level, bulge, node_cost))
+    return (yield from _halve_cells(spectrum, height, heights, close, level, bulge, price))
 
 
 def _halve_cells(
@@ -102,7 +104,7 @@ def _halve_cells(
     close: Array,
     level: float,
     bulge: float,
-    node_cost: float,
+    price: Price,
 ) -> Stages[tuple[Array, Array]]:
     """Search the cells of the coarse grid that have an end `close` to the level."""
     grid = spectrum.grid
@@ -110,10 +112,11 @@ def _halve_cells(
     found = [(kept * grid.stride, spectrum.values[kept])]
     left, right = cell * grid.stride, (cell + 1) * grid.stride
     left_height, right_height = heights[cell], heights[cell + 1]
+    # Each node found so far stands for a cell of them. The one at zero is no sign of more.
+    later = price(found[0][0], _KEPT_SHARE * (len(kept) - 1) * grid.stride)
     while len(left):
-        kept_count = sum(len(nodes) for nodes, _ in found)
         work = len(left) * INTERPOLATE
-        yield Cost(work, 25 * WORD * len(left), ahead=work + kept_count * node_cost)
+        yield Cost(work, 25 * WORD * len(left), ahead=work + later)
         middle = (left + right) // 2
         sums = spectrum.at(middle)
         heights = height(sums)

@@ -15,9 +15,10 @@ from ...._types import Array
 from ..budget import MERGE, MILLISECOND, PHASOR, SEARCH, SET_UP, TILT, WORD, Budget, Cost
 from ..problem import Evaluate, Plan, Problem, Solution, relative
 
-_TRIALS = np.array([0.5, 0.15, 0.85])  # where among the smaller laws a price is tested
 _LAW = 3 * MILLISECOND  # the least that a smaller law takes
-_OVERRUN = 4  # past this multiple of its price a mixture gives way to the other algorithms
+_OVERRUN = 3  # a smaller law may take this multiple of its price; then the price is raised to it
+_SLACK = 20 * MILLISECOND  # and this much more, since a cheap law's price is mostly noise
+_GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples visit the laws in an even scatter
 
 
 class Components(NamedTuple):
@@ -38,21 +39,27 @@ def solve_mixture(problem: Problem, scores: Array, counts: Array, components: Co
     yield Cost(MERGE * size + PHASOR * len(scores), 12 * WORD * size)
     mixture = _Mixture(problem, scores, counts, components)
     per_point = SEARCH * size + 0.6 * SET_UP * len(mixture.kinds)
-    cut, budget, centre = np.flatnonzero(mixture.cut), mixture.budget, np.array([problem.centre])
-    price = max(mixture.prices[cut].sum(), mixture.prices.mean())
-    # The prices are guesses, so solve a few of the laws and scale the rest by their real cost.
-    trials = cut[(len(cut) * _TRIALS).astype(int)] if len(cut) > 3 * len(_TRIALS) else cut[:0]
-    guess, guessed = price, 0.0
-    for kind in trials:
-        yield Cost(per_point=per_point, ahead=price)
-        budget.allow(2 * problem.budget.left / len(cut))
-        mixture.share(kind, centre)
-        guessed += mixture.prices[kind]
-        price = guess * budget.spent / guessed
-    # A try that ran out of work comes back at a higher price, so that others get their turn.
-    price = max(price, problem.budget.spent * bool(problem.extra_precision))
-    yield Cost(per_point=per_point, ahead=price)
-    mixture.allowance = _OVERRUN * price + 20 * MILLISECOND
+    yield Cost(per_point=per_point, ahead=mixture.prices[mixture.cut].sum())
+    # The prices are guesses. So the laws that one point needs are solved here, a stage each,
+    # and the rest are priced again by what those really took.
+    cut, budget = np.flatnonzero(mixture.cut), mixture.budget
+    todo = cut[np.argsort((np.arange(len(cut)) * _GOLDEN + 0.5) % 1)].tolist()
+    scale, priced, paid = 1.0, 0.0, 0.0
+    while todo:
+        later, price = scale * mixture.prices[todo[1:]].sum(), scale * mixture.prices[todo[0]]
+        room = problem.budget.left - later - per_point
+        allowed = max(min(_OVERRUN * price + _SLACK, room - 1), price)
+        yield Cost(per_point=per_point, ahead=later + (price if priced else allowed))
+        before = budget.spent
+        if mixture.solve_kind(todo[0], allowed):
+            priced, paid = priced + mixture.prices[todo.pop(0)], paid + budget.spent - before
+            scale = paid / priced
+        elif allowed >= room - 1:
+            return "a smaller law is out of reach"
+        else:
+            scale *= allowed / price
+    yield Cost(per_point=per_point)
+    mixture.allowance = _OVERRUN * max(paid, mixture.prices.mean()) + _SLACK
     return Solution(mixture)
 
 
@@ -105,9 +112,10 @@ class _Mixture:
         self.prices = self._prices()
         self.budget, self.allowance = Budget(0, problem.budget), 0.0
         self.solvers: dict[int, Evaluate] = {}
+        self.shares_at_focus: dict[int, tuple[Array, Array]] = {}
 
         kind = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(components.offsets)))
-        cut = self._classify(kind, slice(None), np.array([problem.centre]))[0][0]
+        cut = self._classify(kind, slice(None), np.array([problem.focus]))[0][0]
         cut &= (self.tops > self.bottoms)[kind]
         self.cut = np.logical_or.reduceat(cut, starts)
 
@@ -160,8 +168,20 @@ class _Mixture:
             )
         return self.solvers[kind]
 
+    def solve_kind(self, kind: int, work: float) -> bool:
+        """Whether one kind's share at the problem's focus is found within so much work."""
+        self.budget.allow(work)
+        share = self.share(kind, np.array([self.problem.focus]))
+        if found := bool(share[1][0] < np.inf):
+            self.shares_at_focus[kind] = share
+        else:
+            del self.solvers[kind]
+        return found
+
     def share(self, kind: int, k: Array) -> tuple[Array, Array]:
         """The logs of one kind's contribution and of its error, which is inf if out of reach."""
+        if kind in self.shares_at_focus and k.tolist() == [self.problem.focus]:
+            return self.shares_at_focus[kind]
         part = self.kinds[kind]
         log_weights = self.components.log_weights[part]
         total, log_error = np.empty(len(k)), np.full(len(k), -np.inf)

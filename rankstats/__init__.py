@@ -5,8 +5,14 @@ from ._distributions.critical import CriticalValues, critical_values
 from ._distributions.linear_rank import LinearRank
 from ._distributions.named import bagai, signed_rank, wilcoxon_u, wilcoxon_w
 from ._errors import ApproximationWarning, DataWarning, ExactTooLargeError, SmallSampleWarning
+from ._hypothesis.groups import mannwhitneyu_groups
 from ._hypothesis.paired import bagai_test, wilcoxon
-from ._hypothesis.results import ConfidenceInterval, RankTestResult, ShiftTestResult
+from ._hypothesis.results import (
+    ConfidenceInterval,
+    GroupsTestResult,
+    RankTestResult,
+    ShiftTestResult,
+)
 from ._hypothesis.two_sample import ansari, linear_rank_test, mannwhitneyu, mood
 from ._methods.approximate.edgeworth import EdgeworthMethod
 from ._methods.approximate.gaussian_polynomial import (
@@ -30,6 +36,7 @@ __all__ = [
     "ExactTooLargeError",
     "GaussianPolynomialFit",
     "GaussianPolynomialMethod",
+    "GroupsTestResult",
     "LinearRank",
     "NormalMethod",
     "RankTestResult",
@@ -43,6 +50,7 @@ __all__ = [
     "critical_values",
     "linear_rank_test",
     "mannwhitneyu",
+    "mannwhitneyu_groups",
     "mood",
     "signed_rank",
     "wilcoxon",

@@ -62,6 +62,13 @@ def check_choice(name: str, value: object, choices: Collection[str], also: str =
     raise ValueError(f"`{name}` must be one of {accepted}{also}; got {value!r}.")
 
 
+def check_pair(name: str, value: object) -> tuple[object, object]:
+    """What belongs to each sample."""
+    if isinstance(value, tuple | list | np.ndarray) and np.iterable(value) and len(value) == 2:
+        return value[0], value[1]
+    raise ValueError(f"`{name}` must be a pair: (for x, for y); got a {type(value).__name__}.")
+
+
 def check_flag(name: str, value: object) -> bool:
     if isinstance(value, int | np.integer | np.bool_) and value in (0, 1):
         return bool(value)

@@ -86,9 +86,9 @@ def log_binomial_pmf(n: int, logit: float, low: int, high: int) -> Array:
     return _log_pmf_from_ratios(np.log((n - k) / (k + 1)) + logit)
 
 
-def bernstein_radius(variance: Numbers, precision: float) -> Array:
+def bernstein_radius(variance: Numbers, precision: Numbers) -> Array:
     """How far a sum of independent 0/1 variables strays with probability below exp(-precision)."""
-    precision = min(precision, 1e9)  # an infinite one would give NaN for no variance
+    precision = np.minimum(precision, 1e9)  # an infinite one would give NaN for no variance
     return precision / 3 + np.sqrt(precision * precision / 9 + 2 * precision * variance)
 
 

@@ -1,6 +1,7 @@
 """Tie patterns: each takes a generator and a size, and gives that many observations."""
 
 import numpy as np
+from scipy import special
 
 
 def _mostly_zero(rng, size, others):
@@ -65,3 +66,41 @@ def two_samples(pattern, m, n, seed=0):
 def doubled_midranks(data):
     ordered = np.sort(data)
     return ordered.searchsorted(data, "left") + ordered.searchsorted(data, "right") + 1
+
+
+def _decimals(places):
+    return lambda rng, effect: np.round(rng.normal(size=effect.shape) + effect, places)
+
+
+def _counts(rng, effect):
+    mean = np.exp(rng.normal(0, 2, (len(effect), 1)) + effect)
+    return rng.negative_binomial(2, 2 / (2 + mean)).astype(float)
+
+
+def _likert(rng, effect):
+    edges = special.ndtri(rng.dirichlet([3] * 5, len(effect)).cumsum(-1)[:, None, :-1])
+    return ((rng.normal(size=effect.shape) + effect)[..., None] > edges).sum(-1).astype(float)
+
+
+def _single_cell(rng, effect):
+    depth = rng.integers(500, 5000, effect.shape[1])
+    mean = np.exp(rng.normal(-2, 1.5, (len(effect), 1)) + effect)
+    return np.log1p(rng.poisson(mean * depth / 2000) / depth * 1e4)
+
+
+# Each takes a generator and every observation's shift, on a normal or a log scale.
+ROW_KINDS = {
+    "one decimal": _decimals(1),
+    "two decimals": _decimals(2),
+    "counts": _counts,
+    "Likert": _likert,
+    "single cell": _single_cell,
+}
+
+
+def rows_of(kind, rows, m, n, seed=0, effect=1.0):
+    """Rows with ties of their own. In every tenth, x is shifted up or down by `effect`."""
+    rng, shifts = np.random.default_rng(seed), np.zeros((rows, m + n))
+    shifts[::20, :m], shifts[10::20, :m] = effect, -effect
+    data = ROW_KINDS[kind](rng, shifts)
+    return data[:, :m], data[:, m:]

@@ -1,6 +1,7 @@
 """What every test does between checking its arguments and returning its result."""
 
-from collections.abc import Callable, Iterable
+import itertools
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -13,10 +14,11 @@ from .._samples.suspicions import BrokenTies
 from .._samples.ties import Ties
 from .._types import Array, Floats
 from .asymptotic import ScipyNormal
-from .batch import Task, perform_all, tasks
+from .batch import perform, tasks
 from .options import Options
 from .permutation import permutation_pvalues
 from .problems import Problems
+from .workers import in_order, progress_bar
 
 
 class Outcome(NamedTuple):
@@ -38,29 +40,36 @@ def run(
     """Test every row. `rank` turns a block's arrays into ties, and `pose` those into problems."""
     statistic, pvalue, z = np.full((3, rows.count), np.nan)
     answer, method = Answer.missing(rows.count), options.method
-    todo: list[Task] = []
-    resampled: list[tuple[Array, Problems]] = []
-    broken = BrokenTies(rows.digits, sum(a.size for _, arrays in rows.blocks for a in arrays))
-    for numbers, arrays in rows.blocks:
-        for ties in rank(*arrays):
-            if ties_matter and not options.digits:
-                broken.inspect(ties.values)
-            where, problems = numbers[ties.rows], pose(ties)
-            statistic[where], sd = problems.statistic, problems.sd
-            z[where] = problems.deviation / np.where(sd > 0, sd, np.nan)
-            if isinstance(method, ScipyNormal):
-                answer[where], z[where] = method.pvalues(problems, options.tails)
-                pvalue[where] = np.exp(answer.log[where])
-            elif isinstance(method, Method):
-                todo.extend(tasks(problems, where, method, options.tails))
-            else:
-                resampled.append((where, problems))
+    broken = BrokenTies(rows.digits, rows.entries)
+
+    def posed() -> Iterator[tuple[Array, Problems]]:
+        for numbers, arrays in rows.blocks:
+            for ties in rank(*arrays):
+                if ties_matter and not options.digits:
+                    broken.inspect(ties.values)
+                where, problems = numbers[ties.rows], pose(ties)
+                statistic[where], sd = problems.statistic, problems.sd
+                z[where] = problems.deviation / np.where(sd > 0, sd, np.nan)
+                yield where, problems
+
+    def answers() -> Iterator[tuple[Array, Answer, Array]]:
+        if isinstance(method, ScipyNormal):
+            for where, problems in posed():
+                found, z[where] = method.pvalues(problems, options.tails)
+                yield where, found, np.exp(found.log)
+        elif isinstance(method, Method):
+            todo = (tasks(problems, where, method, options.tails) for where, problems in posed())
+            yield from in_order(perform, itertools.chain.from_iterable(todo), options.workers)
+        else:
+            for where, pvalues in permutation_pvalues(list(posed()), method, options.tails):
+                yield where, Answer.approximate(np.log(pvalues), "permutation"), pvalues
+
+    with progress_bar(rows.count, shown=options.progress) as advance:
+        for where, found, pvalues in answers():
+            answer[where], pvalue[where] = found, pvalues
+            advance(len(where))
     if suspicions := list(filter(None, [*rows.suspicions, broken.message()])):
         warn(" ".join(suspicions), DataWarning)
-    for where, pvalues in permutation_pvalues(resampled, method, options.tails):
-        answer[where], pvalue[where] = Answer.approximate(np.log(pvalues), "permutation"), pvalues
-    for where, (found, pvalues) in perform_all(todo, options):
-        answer[where], pvalue[where] = found, pvalues
     if isinstance(method, Method):
         warn_if_doubtful(answer.doubtful, method._name, replaced=method._is_series)
     numeric = (a.reshape(rows.shape)[()] for a in (statistic, pvalue, answer.log, z))

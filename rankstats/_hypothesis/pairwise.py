@@ -9,11 +9,16 @@ from .._types import Array
 
 
 class PairwiseSums:
-    """The sums a[i] + b[j] for j >= start[i], where a and b are sorted."""
+    """The sums a[i] + b[j] for j >= start[i], where a and b are sorted.
 
-    def __init__(self, a: Array, b: Array, start: Array) -> None:
+    A sum counts as often as the product of its terms' counts.
+    """
+
+    def __init__(self, a: Array, b: Array, start: Array, counts: list[Array]) -> None:
         self.a, self.b, self.start = a, b, start
-        self.count = int((len(b) - start).sum())
+        self.a_counts, self.b_counts = counts
+        self.b_before = np.append(0, self.b_counts.cumsum())
+        self.count = self.count_within(np.full(len(a), len(b)))
 
     def cuts(self, value: float, *, inclusive: bool) -> Array:
         """For each i, how many j give a sum below `value`, ignoring `start`."""
@@ -35,18 +40,16 @@ class PairwiseSums:
         return cut
 
     def count_within(self, cuts: Array) -> int:
-        return int(np.maximum(cuts - self.start, 0).sum())
+        before = self.b_before
+        return int(self.a_counts @ np.maximum(before[cuts] - before[self.start], 0))
 
     def select(self, rank: int) -> float:
         """The sum with `rank` others before it."""
         low, high = self.start, np.full_like(self.start, len(self.b))
         rng, draws = np.random.default_rng(0), len(self.a) // 4 + 2000
-        while (remaining := int((high - low).sum())) > 4 * draws:
+        while (high - low).sum() > 4 * draws:
             # Two pivots from a sample bracket the answer closely. The seed affects only speed.
-            ends = (high - low).cumsum()
-            drawn = np.sort(rng.integers(remaining, size=draws))
-            rows = ends.searchsorted(drawn, "right")
-            sample = np.sort(self.a[rows] + self.b[high[rows] - (ends[rows] - drawn)])
+            sample, remaining = self._sample(low, high, rng, draws)
             middle = (rank - self.count_within(low)) / remaining * draws
             for offset in (-1.5, 1.5):
                 pivot = sample[min(max(int(middle + offset * math.sqrt(draws)), 0), draws - 1)]
@@ -61,5 +64,19 @@ class PairwiseSums:
                 else:
                     return float(pivot)
         rows, columns = ragged_ranges(low, high - low)
-        rank -= self.count_within(low)
-        return float(np.partition(self.a[rows] + self.b[columns], rank)[rank])
+        sums = self.a[rows] + self.b[columns]
+        order = sums.argsort()
+        through = (self.a_counts[rows] * self.b_counts[columns])[order].cumsum()
+        return float(sums[order[through.searchsorted(rank - self.count_within(low), "right")]])
+
+    def _sample(
+        self, low: Array, high: Array, rng: np.random.Generator, draws: int
+    ) -> tuple[Array, int]:
+        """Sorted random sums from between the two cuts, and how many lie there."""
+        before = self.b_before
+        ends = (self.a_counts * (before[high] - before[low])).cumsum()
+        drawn = np.sort(rng.integers(ends[-1], size=draws))
+        rows = ends.searchsorted(drawn, "right")
+        place = before[high[rows]] - 1 - (ends[rows] - 1 - drawn) // self.a_counts[rows]
+        columns = place if before[-1] == len(self.b) else before.searchsorted(place, "right") - 1
+        return np.sort(self.a[rows] + self.b[columns]), int(ends[-1])

@@ -13,6 +13,7 @@ from .problems import Problems
 from .pvalues import Tails
 
 _MAX_RESAMPLES = 10**8
+_MAX_EXPANDED = 10**7
 
 
 def permutation_pvalues(
@@ -38,8 +39,17 @@ def permutation_pvalues(
 def _observations(problems: Problems, i: int) -> tuple[Array, int | None]:
     """Row i's integer scores in their given order, and the first sample's size if any."""
     ties = problems.ties
+    of_groups = problems.scores[problems.which[i]]
+    if not ties.observations:
+        if ties.size > _MAX_EXPANDED:
+            raise ValueError(
+                f"`method` PermutationMethod lists every observation, which is limited to "
+                f"{_MAX_EXPANDED:.0e} for sparse or counted data. Use method='auto'."
+            )
+        first, counts = ties.marked[i], ties.counts[min(i, len(ties.counts) - 1)]
+        return np.tile(of_groups, 2).repeat(np.append(first, counts - first)), ties.first_size
     values, marked = ties.observations(ties.rows[i])
-    scores = problems.scores[problems.which[i], ties.values[i].searchsorted(values)]
+    scores = of_groups[ties.values[i].searchsorted(values)]
     if problems.laws.has_quota:
         return scores, ties.first_size
     return np.where(marked, scores, -scores), None

@@ -11,7 +11,7 @@ from .._laws.signed_sum import SignedStack
 from .._laws.subset_sum import SubsetStack
 from .._samples.families import FAMILIES, Family, group_scores
 from .._samples.rows import label_rows
-from .._samples.ties import Ties
+from .._samples.ties import Ties, fill_empty
 from .._types import Array, Numbers
 
 WILCOXON = FAMILIES["wilcoxon"]
@@ -57,7 +57,7 @@ def _weighted(marked: Array, scores: Array, which: Array) -> Array:
 
 
 def _doubled_midranks(counts: Array) -> Array:
-    return 2 * counts.cumsum(-1) - counts + 1
+    return fill_empty(2 * counts.cumsum(-1) - counts + 1, counts)
 
 
 def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> Problems:
@@ -75,6 +75,7 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
         scores = _doubled_midranks(counts)
     else:
         scores = group_scores(family, counts, rule) if family.score else ties.values[first]
+        scores = fill_empty(scores, counts)
     statistic = _weighted(ties.marked, scores if halves else scores.astype(float), which)
 
     order = None
@@ -96,8 +97,13 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
 
 
 def mann_whitney(ties: Ties) -> Problems:
-    problems, m = score_sum(ties), ties.first_size
-    problems.statistic -= m * (m + 1) // 2
+    """U, which is found in integers: the rank sum of large samples does not fit a float."""
+    problems = score_sum(ties)
+    if ties.untied:
+        problems.statistic = problems.k.astype(float)
+    else:
+        others = ties.counts - ties.marked
+        problems.statistic = (ties.marked * (2 * others.cumsum(-1) - others)).sum(-1) / 2
     return problems
 
 

@@ -112,7 +112,8 @@ class RankTestResult(_Pair):
     """
 
     __match_args__ = ("statistic", "pvalue")
-    _fields, _extras = __match_args__, ("logpvalue", "zstatistic", "method")
+    _fields = __match_args__
+    _extras: ClassVar[tuple[str, ...]] = ("logpvalue", "zstatistic", "method")
     statistic: Floats
     pvalue: Floats
     logpvalue: Floats
@@ -127,6 +128,22 @@ class RankTestResult(_Pair):
         if "pvalue" in changes:
             changes.setdefault("logpvalue", safe_log(changes["pvalue"]))
         return _Pair._replace(self, **changes)
+
+
+class GroupsTestResult(RankTestResult):
+    """A `RankTestResult` whose first axis runs over comparisons between groups.
+
+    Attributes
+    ----------
+    comparisons : list of tuple
+        ``(label, other label)`` in sorted order of the labels. None stands for the rest.
+    adjusted_pvalue : ndarray or None
+        Adjusted over the features of each comparison, or for a vector over the comparisons.
+    """
+
+    _extras = (*RankTestResult._extras, "adjusted_pvalue", "comparisons")
+    adjusted_pvalue: Array | None
+    comparisons: list[tuple[object, object]]
 
 
 class ShiftTestResult(RankTestResult):

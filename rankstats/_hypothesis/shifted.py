@@ -18,6 +18,14 @@ from .problems import Problems, score_sum, signed_ranks
 _SAFE_TO_ADD = 2.0**1020  # larger values are scaled down, so that their sums stay finite
 
 
+def _tallied(values: Array, counts: Array) -> tuple[Array, Array]:
+    """The distinct values in order, and the total count of each."""
+    if (counts == 1).all():
+        return np.unique(values, return_counts=True)
+    distinct, which = np.unique(values, return_inverse=True)
+    return distinct, np.bincount(which, counts).astype(np.int64)
+
+
 class Shifted:
     """Two samples, or one of differences in which NaN stands for a pair of equal infinities.
 
@@ -25,19 +33,26 @@ class Shifted:
     below the shift, and how many do not lie above it.
     """
 
-    def __init__(self, samples: list[Array], zero_method: str) -> None:
-        self.samples, self.zero_method = samples, zero_method
-        self.two_samples = len(samples) == 2
+    def __init__(self, arrays: list[Array], zero_method: str) -> None:
+        """`arrays` are the samples, and after two of them perhaps their counts."""
+        samples, self.zero_method, self.two_samples = arrays[:2], zero_method, len(arrays) > 1
+        counts = arrays[2:] or [np.ones(len(values), dtype=np.int64) for values in samples]
+        self.arrays = arrays
         finite = [(values == values) & (np.abs(values) != math.inf) for values in samples]
         self.fixed = [values[~kept].astype(float) for values, kept in zip(samples, finite)]
-        pooled = np.concatenate([values[kept] for values, kept in zip(samples, finite)])
+        self.fixed_counts = [each[~kept] for each, kept in zip(counts, finite)]
+        moving = [kept & (each > 0) for each, kept in zip(counts, finite)]
+        pooled = np.concatenate([values[kept] for values, kept in zip(samples, moving)])
         pooled, self.denominator = self._scaled(pooled)
-        a, b = np.split(pooled, [np.count_nonzero(finite[0])])
-        a = np.sort(a)
-        if self.two_samples:
-            self.sums = PairwiseSums(a, np.sort(-b), np.zeros(len(a), dtype=np.int64))
-        else:
-            self.sums = PairwiseSums(a / 2, a / 2, np.arange(len(a)))
+        a, b = np.split(pooled, [np.count_nonzero(moving[0])])
+        if not self.two_samples:
+            a = np.sort(a) / 2
+            self.sums = PairwiseSums(a, a, np.arange(len(a)), [counts[0][moving[0]]] * 2)
+            return
+        (a, a_counts), (b, b_counts) = (
+            _tallied(values, each[kept]) for values, each, kept in zip((a, -b), counts, moving)
+        )
+        self.sums = PairwiseSums(a, b, np.zeros(len(a), dtype=np.int64), [a_counts, b_counts])
 
     def _scaled(self, pooled: Array) -> tuple[Array, float]:
         """Decimals become integers, so that equal differences are equal."""
@@ -55,16 +70,20 @@ class Shifted:
         return value / self.denominator + 0.0
 
     def negated(self) -> "Shifted":
-        samples = self.samples[::-1] if self.two_samples else [-self.samples[0]]
-        return Shifted(samples, self.zero_method)
+        arrays = self.arrays
+        swapped = arrays[1::-1] + arrays[:1:-1] if self.two_samples else [-arrays[0]]
+        return Shifted(swapped, self.zero_method)
 
     def _infinite_sums(self) -> tuple[int, int]:
         """How many pairs give minus infinity, and how many plus infinity."""
-        a, b = len(self.sums.a), len(self.sums.b)
-        low, high = (int((self.fixed[0] == end).sum()) for end in (-math.inf, math.inf))
+        a, b = int(self.sums.a_counts.sum()), int(self.sums.b_counts.sum())
+        (low, high), *others = (
+            [int(counts[values == end].sum()) for end in (-math.inf, math.inf)]
+            for values, counts in zip(self.fixed, self.fixed_counts)
+        )
         if not self.two_samples:
             return low * a + low * (low + 1) // 2, high * a + high * (high + 1) // 2
-        y_low, y_high = (int((self.fixed[1] == end).sum()) for end in (-math.inf, math.inf))
+        y_low, y_high = others[0]
         return low * (b + y_high) + a * y_high, high * (b + y_low) + a * y_low
 
     def estimate(self) -> float:
@@ -86,6 +105,7 @@ class Shifted:
     def is_plain(self) -> bool:
         """Whether all values are finite and distinct, so that every gap has the same law."""
         tied = any((values[1:] == values[:-1]).any() for values in (self.sums.a, self.sums.b))
+        tied |= self.two_samples and self.sums.count > len(self.sums.a) * len(self.sums.b)
         return not tied and not self.has_infinities
 
     @property
@@ -106,7 +126,9 @@ class Shifted:
         a = np.where(below < through, partner, -below * width + 1 + a_start)
         if self.two_samples:
             x, y = (np.concatenate(parts)[None] for parts in zip((a, b), self.fixed))
-            return score_sum(next(two_sample_ties(x, y)))
+            pairs = zip((self.sums.a_counts, self.sums.b_counts), self.fixed_counts)
+            counts = [] if self.is_plain else [np.concatenate(pair)[None] for pair in pairs]
+            return score_sum(next(two_sample_ties(x, y, *counts)))
         # Here b holds the sizes that the differences have if negative, and a if positive.
         own, lift = np.arange(len(a)), len(b) * width
         d = np.where(through <= own, a + lift, np.where(below > own, -(b + lift), 0))

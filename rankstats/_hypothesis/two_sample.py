@@ -1,12 +1,13 @@
 """Tests of two independent samples."""
 
 from functools import partial
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from .._errors import check_choice, check_flag, with_default_float_errors
-from .._samples.convert import Data, Sample, comparable, summable, to_sample
+from .._samples.convert import Data, Sample, comparable, summable
+from .._samples.entries import arrange_counted, read_sample
 from .._samples.families import FAMILIES, Scores, find_family
 from .._samples.rounding import as_recorded, round_significant
 from .._samples.rows import Axis, Rows, arrange
@@ -28,14 +29,16 @@ from .problems import mann_whitney, score_sum
 from .results import RankTestResult, ShiftTestResult
 from .shift import ShiftData
 
+Counts: TypeAlias = tuple[Data | None, Data | None] | None
+
 
 def _prepare(
-    x: Data, y: Data, axis: Axis, options: Options, least_total: int = 2
+    x: Data, y: Data, counts: Counts, axis: Axis, options: Options, least_total: int = 2
 ) -> tuple[Rows, list[Sample]]:
-    samples = comparable(to_sample("x", x), to_sample("y", y))
-    rows = arrange(
-        samples, axis, options.nan_policy, keepdims=options.keepdims, least_total=least_total
-    )
+    samples = comparable(read_sample("x", x), read_sample("y", y))
+    counted = counts is not None or any(sample.sparse for sample in samples)
+    place = partial(arrange_counted, samples, counts) if counted else partial(arrange, samples)
+    rows = place(axis, options.nan_policy, keepdims=options.keepdims, least_total=least_total)
     if digits := options.digits:
         check_digits_apply(samples[0])
         rows = rows.map(lambda *arrays: [round_significant(a, digits) for a in arrays])
@@ -51,6 +54,7 @@ def mannwhitneyu(
     axis: Axis = 0,
     method: TestMethod = "auto",
     *,
+    counts: Counts = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     two_sided: TwoSided = "double",
@@ -64,7 +68,8 @@ def mannwhitneyu(
     Parameters
     ----------
     x, y : array_like
-        The samples: numbers, booleans, dates, durations or ordered categories.
+        The samples: numbers, booleans, dates, durations or ordered categories. A sparse array
+        is never made dense.
     use_continuity : bool, default: True
         Whether the normal approximation is corrected for continuity.
     alternative : {"two-sided", "less", "greater"}
@@ -75,6 +80,9 @@ def mannwhitneyu(
         "auto", "exact", "saddlepoint", "edgeworth", "gaussian-polynomial", "normal", one of
         their objects, or a `scipy.stats.PermutationMethod`. "asymptotic" is the normal
         approximation exactly as SciPy computes it.
+    counts : pair of array_like, optional
+        How often each value of `x` and of `y` was seen, in that sample's shape. The table is
+        never expanded.
     nan_policy : {"propagate", "omit", "raise"}
         What a missing value does to its test. Masked values are always omitted.
     keepdims : bool, default: False
@@ -116,7 +124,7 @@ def mannwhitneyu(
         ScipyNormal(continuity),
     )
     options = options if continuity else without_continuity(options)
-    rows, samples = _prepare(x, y, axis, options)
+    rows, samples = _prepare(x, y, counts, axis, options)
     outcome = run(rows, two_sample_ties, mann_whitney, options)
     return ShiftTestResult._of(outcome, _data=ShiftData(rows, options, samples[0].unit))
 
@@ -129,6 +137,7 @@ def ansari(
     *,
     axis: Axis = 0,
     method: TestMethod = "auto",
+    counts: Counts = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     two_sided: TwoSided = "double",
@@ -145,7 +154,7 @@ def ansari(
         The samples, whose medians are taken to be equal.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that `x` is more spread out, which makes the statistic small.
-    axis, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    axis, method, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
     Returns
@@ -175,7 +184,9 @@ def ansari(
     side = {"less": "greater", "greater": "less"}.get(options.tails.alternative, "two-sided")
     options = options.with_alternative(side)
     pose = partial(score_sum, family=FAMILIES["ansari"], rule="midrank")
-    return RankTestResult._of(run(_prepare(x, y, axis, options)[0], two_sample_ties, pose, options))
+    return RankTestResult._of(
+        run(_prepare(x, y, counts, axis, options)[0], two_sample_ties, pose, options)
+    )
 
 
 @with_default_float_errors
@@ -186,6 +197,7 @@ def mood(
     alternative: Alternative = "two-sided",
     *,
     method: TestMethod = "auto",
+    counts: Counts = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     two_sided: TwoSided = "double",
@@ -202,7 +214,7 @@ def mood(
         The samples, with three observations or more between them.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that `x` is more spread out.
-    axis, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    axis, method, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
     Returns
@@ -230,7 +242,7 @@ def mood(
         progress,
         ScipyNormal(),
     )
-    rows, _ = _prepare(x, y, axis, options, least_total=3)
+    rows, _ = _prepare(x, y, counts, axis, options, least_total=3)
     outcome = run(rows, two_sample_ties, partial(score_sum, family=FAMILIES["mood"]), options)
     return RankTestResult._of(outcome._replace(statistic=outcome.zstatistic.copy()))
 
@@ -245,6 +257,7 @@ def linear_rank_test(
     alternative: Alternative = "two-sided",
     method: TestMethod = "auto",
     axis: Axis = 0,
+    counts: Counts = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     two_sided: TwoSided = "double",
@@ -267,7 +280,7 @@ def linear_rank_test(
         Give tied observations the average of their scores, or the score of their mid-rank.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the upper tail of the sum.
-    method, axis, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
     Returns
@@ -285,7 +298,7 @@ def linear_rank_test(
     options = check_options(
         alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
     )
-    rows, _ = _prepare(x, y, axis, options)
+    rows, _ = _prepare(x, y, counts, axis, options)
     if family.score is None:
         rows = rows.map(lambda *arrays: _as_scores(list(arrays), rows.digits))
     pose = partial(score_sum, family=family, rule=rule)

@@ -105,7 +105,15 @@ class Stack(Laws):
     """Many laws in one object, each with one point. Its numbers have an entry for each law."""
 
     top: Array
-    width: int  # the groups in each row
+    size: int  # the most observations in a row
+    width: int  # the groups in each row, some of which may be empty
+
+    @abstractmethod
+    def lower_tails(self, k: Array, upper: Array) -> tuple[Array, Array, int, Array]:
+        """K <= k, or K > k where `upper`, as events that the scores taken sum to at most a target.
+
+        Returns the scores, the counts, a quota of at most half the items, and the targets.
+        """
 
 
 class Tilt(ABC):

@@ -128,7 +128,7 @@ def to_integers(scores: Array, counts: Array, quota: int) -> IntegerScores:
     """
     limit = 2.0**_INDEX_BITS / quota
     slack, blur = np.zeros(len(scores)), np.zeros(len(scores), dtype=np.int64)
-    if scores.dtype.kind == "i" and float(scores.max()) - float(scores.min()) < limit:
+    if scores.dtype.kind == "i" and float(scores.max()) - float(scores.min()) < 8 * limit:
         numerators, denominator = scores, np.ones(len(scores), dtype=np.int64)
     else:
         scores = scores.astype(float, copy=False)

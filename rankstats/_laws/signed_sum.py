@@ -55,6 +55,7 @@ class SignedStack(Stack):
     def __init__(self, weights: Array, counts: Array) -> None:
         self.weights, self.counts, self.width = weights, counts, weights.shape[1]
         self.top, self.sizes = (weights * counts).sum(-1), counts.sum(-1)
+        self.size = int(self.sizes.max())
 
     @property
     def exact_mean(self) -> Array:
@@ -74,7 +75,7 @@ class SignedStack(Stack):
 
     @property
     def first_gap(self) -> Array:
-        return self.weights[:, 0]
+        return np.where(self.counts > 0, self.weights, MAX_TOP).min(-1)
 
     @property
     def outcomes(self) -> Array:
@@ -83,6 +84,9 @@ class SignedStack(Stack):
 
     def expand(self, target: Array, *, conditional: bool) -> Expansion:
         return free_moves(self.weights, self.counts).expand(target)
+
+    def lower_tails(self, k: Array, upper: Array) -> tuple[Array, Array, int, Array]:
+        return self.weights, self.counts, 0, np.where(upper, self.top - k - 1, k)
 
     def take(self, rows: Array | slice) -> "SignedStack":
         return SignedStack(self.weights[rows], self.counts[rows])

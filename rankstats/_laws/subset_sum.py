@@ -151,6 +151,17 @@ class SubsetStack(_Scores, Stack):
     def mirror(self) -> "SubsetStack":
         return self if self.symmetric else SubsetStack(*self._reflection())
 
+    def lower_tails(self, k: Array, upper: Array) -> tuple[Array, Array, int, Array]:
+        # The items left out have a large sum when those drawn have a small one.
+        quota = min(self.quota, self.size - self.quota)
+        flip = (upper != (quota < self.quota))[:, None]
+        reflected = self._reflection()[:2]
+        scores, counts = (
+            np.where(flip, *pair) for pair in zip(reflected, (self.scores, self.counts))
+        )
+        bottom = (np.clip(quota - counts.cumsum(-1) + counts, 0, counts) * scores).sum(-1)
+        return scores, counts, quota, bottom + np.where(upper, self.top - k - 1, k)
+
     def _blurs(self) -> Array:
         return np.broadcast_to(self.resolution.blur, len(self.scores))
 

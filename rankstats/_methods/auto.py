@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from .._laws.base import Law
+from .._laws.base import Law, Stack
 from .._types import Array
 from .answer import Answer
 from .approximate.lumpiness import ripple
 from .approximate.saddlepoint import SaddlepointMethod
 from .base import Evaluator, Method
+from .exact.batch.planner import stack_evaluator
 from .exact.budget import SECOND, Limits
 from .exact.method import ExactEvaluator
 
@@ -25,6 +26,9 @@ class AutoMethod(Method):
 
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
         return Auto(law, Limits(_MEMORY, _WORK, law.size), bulk=bulk)
+
+    def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
+        return stack_evaluator(stack, Limits(_MEMORY, _WORK, stack.size))
 
 
 class Auto(ExactEvaluator):

@@ -42,6 +42,12 @@ class Sample:
         None  # of the times that `values` count, once made comparable
     )
     labels: tuple[Array | None, ...] = ()  # along each axis of a Series or a DataFrame
+    # For a sparse array, its shape and the coordinates of `values`, which are its stored entries.
+    sparse: tuple[tuple[int, ...], tuple[Array, ...]] | None = None
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.sparse[0] if self.sparse else self.values.shape
 
     @property
     def kind(self) -> str:
@@ -120,7 +126,7 @@ def _scatter(present: Sample, absent: Array, *, as_missing: bool = True) -> Samp
     return replace(present, values=values, missing=_or_none(missing))
 
 
-def _is_missing(item: object) -> bool:
+def is_missing(item: object) -> bool:
     return item is None or type(item).__name__ in ("NAType", "NaTType", "MaskedConstant")
 
 
@@ -170,7 +176,7 @@ def _exact(values: Array) -> Array:
 
 
 def _from_objects(name: str, values: Array) -> Sample:
-    absent = np.array([_is_missing(item) for item in values.flat], dtype=bool).reshape(values.shape)
+    absent = np.array([is_missing(item) for item in values.flat], dtype=bool).reshape(values.shape)
     items = list(values[~absent])
     times = datetime.date | datetime.time | datetime.timedelta | np.datetime64 | np.timedelta64
     if items and all(isinstance(item, times) for item in items):
@@ -250,7 +256,8 @@ def _stack_columns(name: str, columns: list[Sample]) -> Sample:
 
 def _same_dtype(samples: list[Sample]) -> list[Sample]:
     def has_data(sample: Sample) -> bool:
-        return sample.values.size > 0 and (sample.missing is None or not sample.missing.all())
+        present = sample.values.size > 0 and (sample.missing is None or not sample.missing.all())
+        return present or sample.sparse is not None
 
     first = next(filter(has_data, samples), samples[0])
     for index, sample in enumerate(samples):

@@ -11,8 +11,14 @@ from scipy import special
 from .._errors import check_choice
 from .._laws.base import LimitMoments
 from .._laws.cumulants import uniform_moments
+from .._laws.integer_rule import integer_rule
+from .._numerics import chunks
 from .._types import Array
 from .normal_scores import expected_normal_order
+
+_MAX_LISTED = 2 * 10**7  # ranks; beyond, a tie's mean score comes from a quadrature rule if it can
+_RULE_POINTS = 1000  # about what that rule takes for a group
+_MAX_LISTABLE = 2 * 10**8  # ranks: 1.6 GB for each array
 
 Scores: TypeAlias = str | Callable[[Array, int], Array]
 
@@ -140,14 +146,53 @@ def group_scores(family: Family, counts: Array, ties: str) -> Array:
     through = counts.cumsum(-1)
     size = int(through[0, -1])
     if ties == "average" and counts.shape[1] < size and family.score is not _wilcoxon:
-        each = np.tile(score_ranks(family, np.arange(1.0, size + 1), size), len(counts))
-        starts = through - counts + size * np.arange(len(counts))[:, None]
-        means = np.add.reduceat(each, starts.ravel()).reshape(counts.shape) / counts
-        # One correction makes the mean of equal scores equal to them.
-        excess = np.add.reduceat(each - np.repeat(means.ravel(), counts.ravel()), starts.ravel())
-        return means + excess.reshape(counts.shape) / counts
-    midranks = through - (counts - 1) / 2
+        smooth = family.named and family.score is not _siegel_tukey
+        if size > _MAX_LISTED and smooth and counts.shape[1] * _RULE_POINTS < size:
+            return _smooth_means(family, counts, size)
+        _check_listable(size)
+        each = score_ranks(family, np.arange(1.0, size + 1), size)
+        parts = chunks(len(counts), size, 1 << 20)
+        return np.concatenate([_listed_means(each, counts[part]) for part in parts])
+    if not family.named or family.score is _siegel_tukey:
+        _check_listable(size)
+    midranks = np.minimum(through - (counts - 1) / 2, size)
     if family.named:
         return score_ranks(family, midranks, size)
     rows = zip(midranks, counts, through)
     return np.array([score_ranks(family, r.repeat(t), size)[end - 1] for r, t, end in rows])
+
+
+def _check_listable(size: int) -> None:
+    if size > _MAX_LISTABLE:
+        raise ValueError(
+            f"These `scores` must be listed for every rank, which is limited to "
+            f"{_MAX_LISTABLE:.0e} observations; got {size}. Use another family, with "
+            "ties='midrank'."
+        )
+
+
+def _listed_means(each: Array, counts: Array) -> Array:
+    present, means = counts > 0, np.zeros(counts.shape)
+    sizes, each = counts[present], np.tile(each, len(counts))
+    starts = sizes.cumsum() - sizes
+    rough = np.add.reduceat(each, starts) / sizes
+    # One correction makes the mean of equal scores equal to them.
+    means[present] = rough + np.add.reduceat(each - rough.repeat(sizes), starts) / sizes
+    return means
+
+
+def _smooth_means(family: Family, counts: Array, size: int) -> Array:
+    """Named scores are smooth on each side of the middle rank, and singular only at the ends."""
+
+    def mean(first: int, last: int) -> float:
+        low, low_weights = integer_rule(first, min(last, size // 2))
+        high, high_weights = integer_rule(size + 1 - last, min(size + 1 - first, size // 2))
+        middle = [(size + 1) / 2] * (size % 2 and 2 * first <= size + 1 <= 2 * last)
+        scores = score_ranks(family, np.concatenate([low, size + 1 - high, middle]), size)
+        weights = np.concatenate([low_weights, high_weights, np.ones(len(middle))])
+        return scores[0] + weights @ (scores - scores[0]) / (last - first + 1)
+
+    present, means = counts > 0, np.zeros(counts.shape)
+    groups = zip(counts.cumsum(-1)[present].tolist(), counts[present].tolist())
+    means[present] = [mean(last - count + 1, last) for last, count in groups]
+    return means

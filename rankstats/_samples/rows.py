@@ -1,13 +1,14 @@
 """Axes, broadcasting and missing values: samples of any shape as rows of complete data."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
 
 from .._errors import SmallSampleWarning, warn
+from .._numerics import chunks
 from .._types import Array
 from .convert import Sample, fewest_digits
 from .suspicions import column_against_vector, reordered_labels
@@ -15,13 +16,24 @@ from .suspicions import column_against_vector, reordered_labels
 Axis: TypeAlias = int | Sequence[int] | Array | None
 
 
+Block: TypeAlias = tuple[Array, list[Array]]
+
+_UNPAIRED = "broadcast along the other axes"
+_PAIRED = "have the same length along `axis`, and broadcast along any other"
+CHUNK = 1 << 20  # observations ranked at once, which bounds the working memory
+
+
 @dataclass
 class Rows:
-    """Each block has some rows' numbers, and for each sample a 2-D array of those rows."""
+    """Each block has some rows' numbers, and a 2-D array of those rows for each sample.
+
+    Where entries stand for several observations, each sample's counts follow.
+    """
 
     shape: tuple[int, ...]  # of the results
-    blocks: list[tuple[Array, list[Array]]]
-    digits: int | None  # those of the narrowest float type among the samples
+    blocks: Iterable[Block]
+    entries: int  # in all the samples
+    digits: int | None  # those of the narrowest float type among them
     suspicions: list[str]  # for the call's one DataWarning
 
     @property
@@ -29,7 +41,9 @@ class Rows:
         return math.prod(self.shape)
 
     def map(self, change: Callable[..., list[Array]]) -> "Rows":
-        return replace(self, blocks=[(rows, change(*arrays)) for rows, arrays in self.blocks])
+        """With the samples' values changed, and any counts as they are."""
+        blocks = [(rows, change(*arrays[:2]) + arrays[2:]) for rows, arrays in self.blocks]
+        return replace(self, blocks=blocks)
 
 
 def _axes(axis: Axis, ndim: int) -> tuple[int, ...]:
@@ -48,7 +62,7 @@ def _axes(axis: Axis, ndim: int) -> tuple[int, ...]:
 
 def _mismatch(samples: list[Sample], need: str) -> ValueError:
     names = " and ".join(f"`{sample.name}`" for sample in samples)
-    found = " and ".join(str(sample.values.shape) for sample in samples)
+    found = " and ".join(str(sample.shape) for sample in samples)
     return ValueError(f"{names} must {need}; got shapes {found}.")
 
 
@@ -57,6 +71,71 @@ def _broadcast(samples: list[Sample], shapes: list[tuple[int, ...]], need: str) 
         return shapes[0] if len(set(shapes)) == 1 else np.broadcast_shapes(*shapes)
     except ValueError:
         raise _mismatch(samples, need) from None
+
+
+class Layout:
+    """Which axes of the samples hold observations, and how the others broadcast into tests."""
+
+    def __init__(self, samples: list[Sample], axis: Axis, *, paired: bool = False) -> None:
+        self.samples, self.paired, self.flat = samples, paired, axis is None
+        self.ndim = ndim = max(1, *(len(sample.shape) for sample in samples))
+        self.axes = tuple(range(ndim)) if axis is None else _axes(axis, ndim)
+        self.kept = [a for a in range(ndim) if a not in self.axes]
+        outers = [self.split(sample.shape)[0] for sample in samples]
+        self.outer = _broadcast(samples, outers, _PAIRED if paired else _UNPAIRED)
+
+    def _full(self, shape: tuple[int, ...]) -> tuple[int, ...]:
+        return (1,) * (self.ndim - len(shape)) + shape
+
+    def split(self, shape: tuple[int, ...]) -> tuple[tuple[int, ...], int]:
+        """A sample's own shape of tests, and the observations in each."""
+        full = self._full(shape)
+        return tuple(full[a] for a in self.kept), math.prod(full[a] for a in self.axes)
+
+    def turn(self, array: Array) -> Array:
+        """With the observations' axes last."""
+        array = array.reshape(self._full(array.shape)).transpose([*self.kept, *self.axes])
+        return array.ravel() if self.flat else array
+
+    def locate(self, shape: tuple[int, ...], coords: tuple[Array, ...]) -> tuple[Array, Array]:
+        """The test and the place among its observations of each entry of a sparse array."""
+        full, zero = self._full(shape), np.zeros(len(coords[0]), dtype=np.int64)
+        coords, flat = (zero,) * (self.ndim - len(shape)) + coords, [zero, zero]
+        for side, axes in enumerate((self.kept, self.axes)):
+            for a in axes:
+                flat[side] = flat[side] * full[a] + coords[a]
+        return flat[0], flat[1]
+
+    def rows(self, blocks: Iterable[Block], *, keepdims: bool) -> Rows:
+        samples, lengths = self.samples, iter(self.outer)
+        with_axes = tuple(1 if a in self.axes else next(lengths) for a in range(self.ndim))
+        matched = [a - self.ndim for a in (range(self.ndim) if self.paired else self.kept)]
+        found = [column_against_vector(samples, math.prod(self.outer))]
+        found += reordered_labels(samples, matched) if len(samples) > 1 else []
+        return Rows(
+            with_axes if keepdims else self.outer,
+            blocks,
+            sum(sample.values.size for sample in samples),
+            fewest_digits(samples),
+            list(dict.fromkeys(filter(None, found))),
+        )
+
+
+def refuse_missing(name: str, missing: Array, nan_policy: str) -> None:
+    if nan_policy == "raise" and missing.any():
+        raise ValueError(
+            f"The input contains nan values: `{name}` has missing entries, "
+            "and `nan_policy` is 'raise'."
+        )
+
+
+def warn_too_small(least_total: int = 2) -> None:
+    need = f", and {least_total} together" if least_total > 2 else ""
+    warn(
+        "One or more sample arguments is too small; its results are NaN. "
+        f"Each sample needs an observation{need}.",
+        SmallSampleWarning,
+    )
 
 
 def arrange(
@@ -73,41 +152,28 @@ def arrange(
 
     With `stretch`, a paired sample of one observation stands beside each of the other's.
     """
-    ndim = max(1, *(sample.values.ndim for sample in samples))
-    axes = tuple(range(ndim)) if axis is None else _axes(axis, ndim)
-    order = [a for a in range(ndim) if a not in axes] + list(axes)
-    kept = ndim - len(axes)
-
-    def turned(array: Array) -> Array:
-        array = array.reshape((1,) * (ndim - array.ndim) + array.shape).transpose(order)
-        return array.ravel() if axis is None else array
-
-    shapes = [turned(sample.values).shape for sample in samples]
+    layout = Layout(samples, axis, paired=paired)
+    outer, count = layout.outer, math.prod(layout.outer)
+    inners = [layout.turn(sample.values).shape[len(outer) :] for sample in samples]
     if paired:
-        need = "have the same length along `axis`, and broadcast along any other"
-        if not stretch and shapes[0][kept:] != shapes[-1][kept:]:
-            raise _mismatch(samples, need)
-        shapes = [_broadcast(samples, shapes, need)] * len(samples)
-    outer = _broadcast(samples, [s[:kept] for s in shapes], "broadcast along the other axes")
+        if not stretch and inners[0] != inners[-1]:
+            raise _mismatch(samples, _PAIRED)
+        inners = [_broadcast(samples, inners, _PAIRED)] * len(samples)
 
-    def as_rows(array: Array, shape: tuple[int, ...]) -> Array:
-        array, full = turned(array), outer + shape[kept:]
+    def as_rows(array: Array, inner: tuple[int, ...]) -> Array:
+        array, full = layout.turn(array), outer + inner
         array = array if array.shape == full else np.broadcast_to(array, full)
-        return array.reshape(math.prod(outer), math.prod(shape[kept:]))
+        return array.reshape(count, math.prod(inner))
 
-    values = [as_rows(sample.values, shape) for sample, shape in zip(samples, shapes)]
-    rows, absent = np.arange(len(values[0])), [np.zeros((1, 1), dtype=bool)] * len(samples)
-    for index, (sample, shape) in enumerate(zip(samples, shapes)):
+    values = [as_rows(sample.values, inner) for sample, inner in zip(samples, inners)]
+    rows, absent = np.arange(count), [np.zeros((1, 1), dtype=bool)] * len(samples)
+    for index, (sample, inner) in enumerate(zip(samples, inners)):
         if sample.masked is not None:
-            absent[index] = as_rows(sample.masked, shape)
+            absent[index] = as_rows(sample.masked, inner)
         if sample.missing is None:
             continue
-        if nan_policy == "raise":
-            raise ValueError(
-                f"The input contains nan values: `{sample.name}` has missing entries, "
-                "and `nan_policy` is 'raise'."
-            )
-        missing = as_rows(sample.missing, shape)
+        refuse_missing(sample.name, sample.missing, nan_policy)
+        missing = as_rows(sample.missing, inner)
         if nan_policy == "omit":
             absent[index] = absent[index] | missing
         else:
@@ -115,22 +181,17 @@ def arrange(
     if paired:
         absent = [absent[0] | absent[-1]] * len(samples)
 
-    blocks = [block for block in _by_sizes(rows, values, absent) if len(block[0])]
-    sizes = [[array.shape[1] for array in arrays] for _, arrays in blocks]
-    usable = [b for b, n in zip(blocks, sizes) if min(n) > 0 and sum(n) >= least_total]
-    if len(usable) < len(blocks):
-        need = f", and {least_total} together" if least_total > len(samples) else ""
-        warn(
-            "One or more sample arguments is too small; its results are NaN. "
-            f"Each sample needs an observation{need}.",
-            SmallSampleWarning,
-        )
-    lengths = iter(outer)
-    with_axes = tuple(1 if a in axes else next(lengths) for a in range(ndim))
-    matched = [a - ndim for a in range(ndim) if paired or a not in axes]
-    found = [column_against_vector(samples, len(values[0])), *reordered_labels(samples, matched)]
-    suspicions = list(dict.fromkeys(filter(None, found)))
-    return Rows(with_axes if keepdims else outer, usable, fewest_digits(samples), suspicions)
+    blocks, too_small = [], False
+    for numbers, arrays in _by_sizes(rows, values, absent):
+        sizes = [array.shape[1] for array in arrays]
+        if min(sizes) > 0 and sum(sizes) >= least_total:
+            parts = chunks(len(numbers), sum(sizes), CHUNK)
+            blocks += [(numbers[part], [array[part] for array in arrays]) for part in parts]
+        else:
+            too_small |= len(numbers) > 0
+    if too_small:
+        warn_too_small(least_total)
+    return layout.rows(blocks, keepdims=keepdims)
 
 
 def _by_sizes(

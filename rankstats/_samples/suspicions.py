@@ -20,12 +20,12 @@ _WITNESSES = 8  # the closest pairs that are weighed together
 
 
 def column_against_vector(samples: list[Sample], tests: int) -> str | None:
-    shapes = {sample.values.ndim: sample for sample in samples if sample.values.size > 1}
-    if tests < 2 or set(shapes) != {1, 2} or shapes[2].values.shape[1] != 1:
+    shapes = {len(sample.shape): sample for sample in samples if math.prod(sample.shape) > 1}
+    if tests < 2 or set(shapes) != {1, 2} or shapes[2].shape[1] != 1:
         return None
     column, vector = shapes[2], shapes[1]
     return (
-        f"`{column.name}` is a column of shape {column.values.shape} and `{vector.name}` is a "
+        f"`{column.name}` is a column of shape {column.shape} and `{vector.name}` is a "
         f"vector, so they broadcast into {tests} tests. For one test, pass "
         f"np.ravel({column.name})."
     )
@@ -69,7 +69,7 @@ class BrokenTies:
         self.closest: list[tuple[float, float, float]] = []  # closeness, and the two values
 
     def inspect(self, values: Array) -> None:
-        """Rows of distinct values in increasing order."""
+        """Rows of distinct values in increasing order; the last may be repeated."""
         self.gap_count += values.size - len(values)
         if values.dtype != float or values.shape[1] < 2:
             return
@@ -91,7 +91,7 @@ class BrokenTies:
         with np.errstate(invalid="ignore", over="ignore"):
             below = np.where(first % width > 0, low - flat[first - 1], np.inf)
             above = np.where((last + 1) % width > 0, flat[(last + 1) % len(flat)] - high, np.inf)
-            room, spread = np.minimum(below, above), high - low
+            room, spread = np.minimum(below, np.where(above > 0, above, np.inf)), high - low
             # With nothing else in the row, only the last bit or two can be called rounding.
             alone = np.where(spread <= 2 * np.spacing(np.abs(low)), np.abs(low), spread)
             closeness = spread / np.where(np.isinf(room), alone, room)

@@ -9,20 +9,23 @@ from .._types import Array
 from .rows import equal_rows
 
 _MERGE_FROM = 2000  # observations; from here, sorting each sample and merging beats one argsort
-
+_NARROW = 32  # groups; rows with fewer are padded alike, and wider ones to less than double
 
 # A row's number -> its observations in their given order, and whether each is marked.
 Observations = Callable[[int], tuple[Array, Array]]
 
 
 class Ties(NamedTuple):
-    """Rows with the same number of groups. Untied rows share a single row of `counts`."""
+    """Rows of one size. Untied rows share a single row of `counts`.
+
+    A row with fewer groups than the others ends in empty ones, which repeat its last value.
+    """
 
     rows: Array
     values: Array
     counts: Array
     marked: Array  # how many of each group are in the first sample, or positive
-    observations: Observations
+    observations: Observations | None  # None if the data came as counts
 
     @property
     def size(self) -> int:
@@ -42,7 +45,28 @@ class Ties(NamedTuple):
         return self.counts[:, 0] * (self.values[:, 0] == 0)
 
 
-def two_sample_ties(x: Array, y: Array) -> Iterator[Ties]:
+class Runs(NamedTuple):
+    """The tie groups of all rows end to end; row i has `widths[i]` of them."""
+
+    widths: Array
+    values: Array
+    counts: Array
+    marked: Array
+
+    @property
+    def owners(self) -> Array:
+        return np.arange(len(self.widths)).repeat(self.widths)
+
+
+def two_sample_ties(x: Array, y: Array, *counts: Array) -> Iterator[Ties]:
+    """`counts`, if given, say how often each value of x and of y was seen."""
+    if counts:
+        values, weights = np.concatenate([x, y], axis=1), np.concatenate(counts, axis=1)
+        runs, group = rank_entries(values)
+        first = np.bincount(group[:, : x.shape[1]].ravel(), counts[0].ravel(), len(runs.values))
+        every = np.bincount(group.ravel(), weights.ravel(), len(runs.values))
+        return counted_ties(runs, every.astype(np.int64), first.astype(np.int64))
+
     def observations(row: int) -> tuple[Array, Array]:
         return np.append(x[row], y[row]), np.arange(x.shape[1] + y.shape[1]) < x.shape[1]
 
@@ -62,6 +86,30 @@ def signed_ties(differences: Array) -> Iterator[Ties]:
     return marked_ties(np.abs(differences), differences > 0)
 
 
+def rank_entries(values: Array) -> tuple[Runs, Array]:
+    """The distinct values of each row, and for each entry which of them all it is."""
+    order = values.argsort()
+    ordered, group = _gather(values, order), np.empty(values.shape, dtype=np.int64)
+    is_first = _firsts(ordered)
+    np.put_along_axis(group, order, is_first.cumsum().reshape(values.shape) - 1, 1)
+    nothing = np.empty(0, dtype=np.int64)
+    return Runs(is_first.sum(-1), ordered[is_first], nothing, nothing), group
+
+
+def counted_ties(distinct: Runs, counts: Array, marked: Array) -> Iterator[Ties]:
+    """Ties from how often each distinct value was seen. A row with no observation is left out."""
+    seen, row_count = counts > 0, len(distinct.widths)
+    owners = distinct.owners[seen]
+    widths = np.bincount(owners, minlength=row_count)
+    runs = Runs(widths, distinct.values[seen], counts[seen], marked[seen])
+    sizes, first_sizes = (np.bincount(owners, a, row_count).astype(np.int64) for a in runs[2:])
+    kinds = np.column_stack([sizes, first_sizes, widths == sizes, _width_class(widths)])
+    for rows in equal_rows(kinds):
+        if sizes[rows[0]]:
+            ties = _padded(runs, rows, rows, None)
+            yield ties._replace(counts=ties.counts[:1]) if kinds[rows[0], 2] else ties
+
+
 def _merged(x: Array, y: Array) -> tuple[Array, Array]:
     merge = x.shape[1] + y.shape[1] >= _MERGE_FROM
     pooled = np.concatenate([np.sort(x), np.sort(y)] if merge else [x, y], axis=1)
@@ -75,21 +123,47 @@ def _gather(array: Array, order: Array) -> Array:
     return array.ravel()[order + np.arange(0, array.size, array.shape[1])[:, None]]
 
 
-def _ties(ordered: Array, marked: Array, observations: Observations) -> Iterator[Ties]:
-    size = ordered.shape[1]
+def _firsts(ordered: Array) -> Array:
     is_first = np.ones(ordered.shape, dtype=bool)
     is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
+    return is_first
+
+
+def _width_class(widths: Array) -> Array:
+    return np.frexp(widths // _NARROW)[1]
+
+
+def _ties(ordered: Array, marked: Array, observations: Observations) -> Iterator[Ties]:
+    size, is_first = ordered.shape[1], _firsts(ordered)
+    widths = is_first.sum(-1)
     # A tie group of zeros is special to the signed-rank test, so such rows go apart.
-    kinds = 2 * is_first.sum(-1) + (ordered[:, 0] == 0)
+    kinds = 2 * np.where(widths == size, -1, _width_class(widths)) + (ordered[:, 0] == 0)
     for rows in equal_rows(kinds[:, None]):
         take = slice(None) if len(rows) == len(ordered) else rows
-        if kinds[rows[0]] // 2 == size:
+        if widths[rows[0]] == size:
             ones = np.ones((1, size), dtype=np.int64)
             yield Ties(rows, ordered[take], ones, marked[take], observations)
             continue
-        starts, shape = np.flatnonzero(is_first[take]), (len(rows), -1)
+        starts = np.flatnonzero(is_first[take])
         counts = np.diff(starts, append=len(rows) * size)
         taken = np.add.reduceat(marked[take].ravel(), starts, dtype=np.int64)
-        values = ordered[take].ravel()[starts]
-        values, counts, taken = (a.reshape(shape) for a in (values, counts, taken))
-        yield Ties(rows, values, counts, taken, observations)
+        runs = Runs(widths[rows], ordered[take].ravel()[starts], counts, taken)
+        yield _padded(runs, slice(None), rows, observations)
+
+
+def _padded(runs: Runs, own: Array | slice, rows: Array, observations: Observations | None) -> Ties:
+    if len(runs.widths) == 1:
+        return Ties(rows, runs.values[None], runs.counts[None], runs.marked[None], observations)
+    widths, ends = runs.widths[own, None], runs.widths.cumsum()[own, None]
+    place = np.arange(widths.max())
+    index, present = np.minimum(ends - widths + place, ends - 1), place < widths
+    counts, marked = runs.counts[index] * present, runs.marked[index] * present
+    return Ties(rows, runs.values[index], counts, marked, observations)
+
+
+def fill_empty(scores: Array, counts: Array) -> Array:
+    """Give the empty groups at the end of a row its last score, so that they add no new one."""
+    if counts[:, -1].all():
+        return scores
+    last = np.take_along_axis(scores, np.count_nonzero(counts, axis=1)[:, None] - 1, 1)
+    return np.where(counts > 0, scores, last)

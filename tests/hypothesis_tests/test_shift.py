@@ -141,7 +141,11 @@ def test_too_few_observations_give_no_bound():
 @pytest.mark.parametrize("pattern", ["untied", "one decimal", "90% zeros"])
 def test_selection_agrees_with_sorting(pattern):
     a, b = map(np.sort, two_samples(pattern, 400, 300))
-    sums, ordered = PairwiseSums(a, b, np.zeros(400, int)), np.sort(np.add.outer(a, b), axis=None)
+    ones = [np.ones(len(values), int) for values in (a, b)]
+    sums, ordered = (
+        PairwiseSums(a, b, np.zeros(400, int), ones),
+        np.sort(np.add.outer(a, b), axis=None),
+    )
     for rank in (0, 1, 777, 60_000, 119_999):
         assert sums.select(rank) == ordered[rank]
 

@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 
 from ..._errors import ExactTooLargeError, check_integer
-from ..._laws.base import Law
+from ..._laws.base import Law, Stack
 from ..._types import Array
 from ..answer import Answer
 from ..base import Evaluator, Method
+from .batch.planner import stack_evaluator
 from .budget import SECOND, Limits
 from .tails import Tails
 
@@ -45,9 +46,15 @@ class ExactMethod(Method):
     def __post_init__(self) -> None:
         check_integer("max_memory", self.max_memory, 1)
 
-    def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
+    def _limits(self, size: int) -> Limits:
         work = _DEFAULT_WORK * max(1.0, self.max_memory / DEFAULT_MEMORY)
-        return ExactEvaluator(law, Limits(self.max_memory, work, law.size), bulk=bulk)
+        return Limits(self.max_memory, work, size)
+
+    def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
+        return ExactEvaluator(law, self._limits(law.size), bulk=bulk)
+
+    def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
+        return stack_evaluator(stack, self._limits(stack.size))
 
 
 class ExactEvaluator(Evaluator[Law]):

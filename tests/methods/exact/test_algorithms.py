@@ -92,7 +92,7 @@ WHOLE_CASES = [
 
 
 @pytest.mark.parametrize(("algorithm", "make"), WHOLE_CASES)
-def test_a_algorithm_is_right_from_end_to_end(algorithm, make):
+def test_an_algorithm_is_right_from_end_to_end(algorithm, make):
     dist, ways = make()
     table = counts.Table(ways)
     indices = spread(table)

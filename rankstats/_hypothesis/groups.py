@@ -1,0 +1,198 @@
+"""Mann-Whitney tests among several groups, for many features at once."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from .._errors import check_choice, check_flag, with_default_float_errors
+from .._samples.convert import Data, comparable
+from .._samples.entries import Entries, read_sample, similar_rows
+from .._samples.labels import Labels, read_labels
+from .._samples.rounding import round_significant
+from .._samples.rows import Axis, Block, Layout, refuse_missing, warn_too_small
+from .._samples.suspicions import reordered_labels
+from .._samples.ties import Ties, counted_ties, rank_entries
+from .._types import Alternative, Array
+from .adjust import ADJUSTMENTS, adjusted
+from .asymptotic import ScipyNormal
+from .driver import run
+from .options import (
+    NanPolicy,
+    Options,
+    TestMethod,
+    TwoSided,
+    Workers,
+    check_digits_apply,
+    check_options,
+    without_continuity,
+)
+from .problems import mann_whitney
+from .results import GroupsTestResult
+
+Pair = tuple[int, int | None]  # the codes of two groups; None is the rest
+
+
+@with_default_float_errors
+def mannwhitneyu_groups(
+    data: Data,
+    groups: Data,
+    *,
+    against: Literal["rest", "each"] = "rest",
+    reference: object = None,
+    adjust: Literal["bh", "holm", "bonferroni"] | None = "bh",
+    use_continuity: bool = True,
+    alternative: Alternative = "two-sided",
+    method: TestMethod = "auto",
+    axis: Axis = 0,
+    nan_policy: NanPolicy = "propagate",
+    keepdims: bool = False,
+    two_sided: TwoSided = "double",
+    midp: bool = False,
+    digits: int | None = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> GroupsTestResult:
+    """Wilcoxon-Mann-Whitney tests among groups, for every feature, exact given the ties.
+
+    Parameters
+    ----------
+    data : array_like, sparse array or DataFrame
+        A vector, or observations by features.
+    groups : array_like
+        Each observation's label: numbers, text or categories.
+    against : {"rest", "each"}
+        Test each group against all the others together, or every pair of groups.
+    reference : label, optional
+        Test every other group against this one instead.
+    adjust : {"bh", "holm", "bonferroni", None}
+        Adjust over the features of each comparison, or for a vector over the comparisons.
+        "bh" is Benjamini and Hochberg's false discovery rate.
+    alternative : {"two-sided", "less", "greater"}
+        "greater" is the alternative that the first group of a comparison tends to be larger.
+    nan_policy : {"propagate", "omit", "raise"}
+        A missing value propagates to the tests that would use it. A missing label could belong
+        to any group, so it propagates to them all.
+    use_continuity, method, axis, keepdims, two_sided, midp, digits, workers, progress
+        As in `mannwhitneyu`.
+
+    Returns
+    -------
+    GroupsTestResult
+        Its fields have the shape (comparisons, features), or (comparisons,) for a vector.
+
+    Examples
+    --------
+    >>> from rankstats import mannwhitneyu_groups
+    >>> result = mannwhitneyu_groups([0, 0, 1, 0, 2, 2, 5, 3, 4], list("aaabbbccc"))
+    >>> print(result.comparisons)
+    [('a', None), ('b', None), ('c', None)]
+    >>> print(result.pvalue.round(3), result.adjusted_pvalue.round(3))
+    [0.143 0.786 0.024] [0.214 0.786 0.071]
+    """
+    continuity = check_flag("use_continuity", use_continuity)
+    shared = nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    options = check_options(alternative, method, *shared, ScipyNormal(continuity))
+    options = options if continuity else without_continuity(options)
+    how = None if adjust is None else check_choice("adjust", adjust, ADJUSTMENTS, ", or None")
+    labels = read_labels("groups", groups)
+    (sample,) = comparable(read_sample("data", data))
+    if options.digits:
+        check_digits_apply(sample)
+    layout = Layout([sample], axis)
+    entries = Entries(sample, layout)
+    if labels.codes.shape != (entries.length,):
+        raise ValueError(
+            f"`groups` must be a vector with a label for each of the {entries.length} "
+            f"observations along `axis` of `data`; got shape {labels.codes.shape}."
+        )
+    refuse_missing("groups", labels.missing, options.nan_policy)
+    pairs = _pairs(labels.names, check_choice("against", against, ("rest", "each")), reference)
+
+    tests = _Comparisons(entries, labels, pairs, options)
+    rows = layout.rows(tests.blocks(), keepdims=options.keepdims)
+    index = np.asarray(groups.index) if hasattr(type(groups), "iloc") else None  # type: ignore[union-attr]
+    along = replace(sample, labels=sample.labels[layout.axes[0] :][:1])
+    rows.suspicions += reordered_labels(
+        [along, replace(along, name="groups", labels=(index,))], [-1]
+    )
+    outcome = run(replace(rows, shape=(len(pairs), *rows.shape)), tests.ties, mann_whitney, options)
+    if tests.too_small:
+        warn_too_small()
+
+    families = outcome.pvalue.reshape(len(pairs) if layout.outer else 1, -1 if rows.count else 0)
+    return GroupsTestResult._of(
+        outcome,
+        adjusted_pvalue=how and adjusted(families, how).reshape(outcome.pvalue.shape),
+        comparisons=[(labels.names[a], None if b is None else labels.names[b]) for a, b in pairs],
+    )
+
+
+def _pairs(names: list[object], against: str, reference: object) -> list[Pair]:
+    if len(names) < 2:
+        raise ValueError(f"`groups` must have at least two distinct labels; got {names}.")
+    codes = range(len(names))
+    if reference is None:
+        return (
+            [*itertools.combinations(codes, 2)] if against == "each" else [(a, None) for a in codes]
+        )
+    if against == "each":
+        raise ValueError(
+            "`reference` picks the pairs to test, so it cannot go with against='each'."
+        )
+    if isinstance(reference, np.ndarray) or reference not in names:
+        some = ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)
+        raise ValueError(f"`reference` must be one of the labels, {some}; got {reference!r}.")
+    return [(a, names.index(reference)) for a in codes if a != names.index(reference)]
+
+
+class _Comparisons:
+    """Ranks each feature once, and counts each comparison's ties from that."""
+
+    def __init__(
+        self, entries: Entries, labels: Labels, pairs: list[Pair], options: Options
+    ) -> None:
+        self.entries, self.labels, self.pairs, self.options = entries, labels, pairs, options
+        self.codes = np.append(labels.codes, -1)  # padding has the place -1
+        self.sizes = np.bincount(labels.codes + 1)[1:]
+        self.too_small = False
+
+    def blocks(self) -> Iterator[Block]:
+        """Tests are numbered by comparison, then by feature."""
+        if self.labels.missing.any() and self.options.nan_policy == "propagate":
+            return
+        firsts = np.arange(len(self.pairs))[:, None] * len(self.entries.own_row)
+        for features in similar_rows([self.entries]):
+            yield (firsts + features).ravel(), [features]
+
+    def ties(self, features: Array) -> Iterator[Ties]:
+        values, places, counts, missing = self.entries.take(features)
+        codes, options = self.codes[places], self.options
+        refuse_missing("data", missing & (codes >= 0), options.nan_policy)
+        runs, group = rank_entries(
+            round_significant(values, options.digits) if options.digits else values
+        )
+        owners, starts = runs.owners, runs.widths.cumsum() - runs.widths
+
+        def tally(code: int | None) -> tuple[Array, Array]:
+            """How often a group, or all of them, has each value; and which features it spoils."""
+            member = codes >= 0 if code is None else codes == code
+            seen = np.bincount(group[member & (counts > 0)], minlength=len(owners))
+            if self.entries.is_sparse:
+                size = self.sizes.sum() if code is None else self.sizes[code]
+                seen[group[:, -1]] += size - member.sum(-1)
+            spoiled = np.any(missing & member, axis=1)
+            return seen, np.logical_and(spoiled, options.nan_policy == "propagate")
+
+        others: dict[int | None, tuple[Array, Array]] = {}
+        for number, (first, second) in enumerate(self.pairs):
+            others = {second: others.get(second) or tally(second)}
+            (marked, spoiled), (seen, also_spoiled) = tally(first), others[second]
+            seen = seen if second is None else seen + marked
+            m, size = np.add.reduceat(marked, starts), np.add.reduceat(seen, starts)
+            wanted, enough = ~(spoiled | also_spoiled), (m > 0) & (m < size)
+            self.too_small |= bool((wanted & ~enough).any())
+            for ties in counted_ties(runs, seen * (wanted & enough)[owners], marked):
+                yield ties._replace(rows=ties.rows + number * len(features))

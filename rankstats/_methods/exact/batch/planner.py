@@ -1,0 +1,87 @@
+"""Sharing the rows of a batch among the solvers, by predicted cost."""
+
+import logging
+
+import numpy as np
+
+from ...._laws.base import Stack
+from ...._numerics import chunks
+from ...._types import Array
+from ...answer import Answer
+from ...base import Evaluator, oriented
+from ..budget import MICROSECOND, MILLISECOND, Limits
+from ..tails import MIN_COMPLEMENT
+from . import inversion, lists, tables
+from .problem import BLOCK_SHARE, Batch, Conditioned, condition, merged_counts
+
+_log = logging.getLogger("rankstats")
+
+_QUICK = 250 * MICROSECOND  # no inversion takes less, so a cheaper count goes first
+_MAX_WORK = 30 * MILLISECOND  # for a row; the engine for single laws has more ways with such
+_MEMORY = 2**27  # the most that the solvers use within that work
+_MAX_SIZE = 10**6  # observations; the products lose digits in proportion
+_MAX_TOP = 2**40
+_AIM_SHARE = 1 / 30  # of the tolerance: the solvers' errors are bounds, so need little room
+
+
+def stack_evaluator(stack: Stack, limits: Limits) -> Evaluator[Stack] | None:
+    suited = limits.memory >= _MEMORY and stack.size <= _MAX_SIZE
+    return StackEvaluator(stack, limits) if suited else None
+
+
+class StackEvaluator(Evaluator[Stack]):
+    """Exact tails for the rows that a batch solver settles, and NaN for the others."""
+
+    def __init__(self, law: Stack, limits: Limits) -> None:
+        super().__init__(law)
+        self.tolerance = limits.tolerance
+
+    def _tail(self, k: Array, upper: Array) -> Answer:
+        high = k + 0.5 > self.law.mean
+        logs = self._from_ends(self.law, k, high)
+        # A lopsided law can have nearly all its mass on one side of the mean.
+        if (rows := (logs > np.log1p(-MIN_COMPLEMENT)) & (high != upper)).any():
+            high = high ^ rows
+            logs[rows] = self._from_ends(self.law.take(rows), k[rows], high[rows])
+        return Answer.exact(oriented(logs, high, upper))
+
+    def _from_ends(self, stack: Stack, k: Array, high: Array) -> Array:
+        logs = np.full(len(k), np.nan)
+        rows = np.flatnonzero((stack.resolution.blur == 0) & (stack.top < _MAX_TOP))
+        z = np.where(high, -1, 1) * (k + 0.5 - stack.mean) / np.sqrt(stack.variance)
+        scores, counts, quota, target = stack.lower_tails(k, high)
+        batch = Batch(quota, scores, merged_counts(scores, counts), target, z)
+        counts, size = batch.counts, counts.sum(-1)
+        blocked = (counts.max(-1) >= BLOCK_SHARE * size) & (quota > 0)
+        for on_block in (False, True):
+            own = rows[blocked[rows] == on_block]
+            for part in chunks(len(own), stack.width + quota * on_block, 1 << 18):
+                conditioned = condition(batch.take(own[part]), on_block=on_block)
+                logs[own[part]] = _solve(conditioned, self.tolerance)
+        return logs
+
+
+def _solve(batch: Conditioned, tolerance: float) -> Array:
+    aim, is_open = tolerance * _AIM_SHARE, batch.cut.any(-1)
+    logs = np.where(is_open, np.nan, batch.log_sure)
+    by_tables = tables.cost(batch)
+    by_lists = np.full(len(logs), np.inf)
+    if (rows := by_tables > _QUICK / 5).any():
+        by_lists[rows] = lists.cost(batch.take(rows), aim)
+    work, solved = np.minimum(np.minimum(by_tables, by_lists), _MAX_WORK), {}
+
+    def pending(name: str, wanted: Array) -> Array:
+        rows = np.flatnonzero(np.isnan(logs) & wanted)
+        solved[name] = rows
+        return rows
+
+    if len(rows := pending("inversion", work > _QUICK)):
+        logs[rows] = inversion.solve(batch.take(rows), aim, tolerance, work[rows])
+    if len(rows := pending("lists", by_lists <= work)):
+        logs[rows] = lists.solve(batch.take(rows), aim, tolerance)
+    if len(rows := pending("tables", by_tables <= _MAX_WORK)):
+        logs[rows] = np.logaddexp(batch.log_sure[rows], tables.solve(batch.take(rows)))
+    tried = {name: len(rows) for name, rows in solved.items()}
+    left = int(np.isnan(logs).sum())
+    _log.debug("For a batch of %d laws: tried %s; %d are left.", len(logs), tried, left)
+    return logs

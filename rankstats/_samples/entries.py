@@ -1,0 +1,159 @@
+"""Samples whose entries stand for many observations: frequency tables and sparse arrays.
+
+Both become rows of values with a count for each. A sparse row has its stored entries and one more
+for all its other zeros, so nothing is ever made dense.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from .._errors import check_pair
+from .._numerics import chunks
+from .._types import Array
+from .convert import Sample, to_sample
+from .rows import CHUNK, Axis, Layout, Rows, equal_rows, refuse_missing, warn_too_small
+
+MAX_TOTAL = 2**31 - 1  # observations in a test: the sum of their doubled ranks must fit int64
+
+
+def read_sample(name: str, data: object) -> Sample:
+    """`to_sample`, for data that may also be sparse."""
+    if not sparse.issparse(data):
+        return to_sample(name, data)
+    stored = sparse.coo_array(data)  # shares memory, but the next line builds new arrays
+    stored = stored.tocsr().tocoo() if stored.ndim == 2 else _summed(stored)
+    return replace(to_sample(name, stored.data), sparse=(stored.shape, stored.coords))
+
+
+def _summed(stored: sparse.coo_array) -> sparse.coo_array:
+    copy = stored.copy()
+    copy.sum_duplicates()
+    return copy
+
+
+class Chunk(NamedTuple):
+    """Some rows of one sample, padded to one width."""
+
+    values: Array
+    places: Array  # along the observations; -1 for padding
+    counts: Array  # 0 for padding, and for a missing or masked entry
+    missing: Array
+
+
+class Entries:
+    """One sample's stored entries, a row for each test."""
+
+    def __init__(self, sample: Sample, layout: Layout, counts: Array | None = None) -> None:
+        self.name, self.is_sparse = sample.name, sample.sparse is not None
+        own_outer, self.length = layout.split(sample.shape)
+        size = math.prod(own_outer)
+        # Broadcasting repeats a row's number, and not its entries.
+        self.own_row = np.broadcast_to(np.arange(size).reshape(own_outer), layout.outer).ravel()
+        flags = [sample.missing, sample.masked, counts]
+        if sample.sparse:
+            row, place = layout.locate(*sample.sparse)
+            order = row.argsort(kind="stable")
+            self.widths, self.places = np.bincount(row, minlength=size), place[order]
+            columns = [a if a is None else a[order] for a in (sample.values, *flags)]
+        else:
+            self.widths = np.full(size, self.length)
+            columns = [a if a is None else layout.turn(a).ravel() for a in (sample.values, *flags)]
+        self.values, self.missing, self.masked, self.counts = columns
+        self.starts = self.widths.cumsum() - self.widths
+
+    def take(self, rows: Array) -> Chunk:
+        own = self.own_row[rows, None]
+        place = np.arange(self.widths[own].max() + self.is_sparse)
+        stored, index = place < self.widths[own], self.starts[own] + place
+
+        def column(flat: Array | None, dtype: np.dtype[np.generic] | type) -> Array:
+            result = np.zeros(index.shape, dtype)
+            if flat is not None:
+                result[stored] = flat[index[stored]]
+            return result
+
+        assert self.values is not None
+        values, masked = column(self.values, self.values.dtype), column(self.masked, bool)
+        counts = stored.astype(np.int64) if self.counts is None else column(self.counts, np.int64)
+        missing = column(self.missing, bool) & (counts > 0)
+        values[missing] = 0
+        places = np.where(stored, column(self.places, np.int64) if self.is_sparse else place, -1)
+        return Chunk(values, places, counts * ~(missing | masked), missing)
+
+    def with_zeros(self, rows: Array) -> Chunk:
+        """The same, with a sparse row's last entry standing for all that are not stored."""
+        chunk = self.take(rows)
+        if self.is_sparse:
+            chunk.counts[:, -1] = self.length - self.widths[self.own_row[rows]]
+        return chunk
+
+
+def similar_rows(samples: list[Entries], size: int = CHUNK) -> Iterator[Array]:
+    """All rows, in chunks that padding at most doubles."""
+    widths = np.sum([entries.widths[entries.own_row] for entries in samples], axis=0)
+    for rows in equal_rows(np.frexp(widths // 32)[1][:, None]):
+        yield from (rows[part] for part in chunks(len(rows), int(widths[rows].max()) + 1, size))
+
+
+def arrange_counted(
+    samples: list[Sample],
+    counts: object,
+    axis: Axis,
+    nan_policy: str,
+    *,
+    keepdims: bool,
+    least_total: int,
+) -> Rows:
+    """As `arrange`, with blocks of x, y and the counts of each."""
+    layout = Layout(samples, axis)
+    pair = (None, None) if counts is None else check_pair("counts", counts)
+    entries = [Entries(s, layout, _checked_counts(s, c)) for s, c in zip(samples, pair)]
+    blocks, too_small = [], False
+    for rows in similar_rows(entries):
+        x, y = parts = [sample.with_zeros(rows) for sample in entries]
+        for sample, chunk in zip(entries, parts):
+            refuse_missing(sample.name, chunk.missing, nan_policy)
+        m, n = (chunk.counts.sum(-1, dtype=float) for chunk in parts)
+        if (m + n).max() > MAX_TOTAL:
+            raise ValueError(
+                f"`counts` or the samples' shapes give {(m + n).max():.4g} observations in one "
+                f"test; the limit is {MAX_TOTAL}."
+            )
+        wanted = ~(x.missing.any(-1) | y.missing.any(-1)) | (nan_policy == "omit")
+        enough = (m > 0) & (n > 0) & (m + n >= least_total)
+        too_small |= bool((wanted & ~enough).any())
+        if (kept := wanted & enough).any():
+            # A value that was never seen must not matter, even if it is infinite.
+            values = [np.where(chunk.counts > 0, chunk.values, 0)[kept] for chunk in parts]
+            blocks.append((rows[kept], [*values, x.counts[kept], y.counts[kept]]))
+    if too_small:
+        warn_too_small(least_total)
+    return layout.rows(blocks, keepdims=keepdims)
+
+
+def _checked_counts(sample: Sample, given: object) -> Array | None:
+    if given is None:
+        return None
+    name = f"`counts` for `{sample.name}`"
+    if sample.sparse:
+        raise ValueError(f"{name} cannot go with a sparse sample. Pass one or the other.")
+    counts = to_sample("counts", given)
+    values = counts.values
+    if counts.kind != "numbers" or values.shape != sample.shape:
+        raise ValueError(
+            f"{name} must be numbers in that sample's shape, {sample.shape}; "
+            f"got {counts.kind} of shape {values.shape}."
+        )
+    if counts.missing is not None:
+        raise ValueError(f"{name} must not be missing. Use 0 for a value that was not seen.")
+    wrong = (values < 0) | (values > MAX_TOTAL) | (np.clip(values, 0, MAX_TOTAL) % 1 != 0)
+    if wrong.any():
+        raise ValueError(
+            f"{name} must be whole numbers from 0 to {MAX_TOTAL}; got {values[wrong].flat[0]}."
+        )
+    return values.astype(np.int64)

@@ -9,7 +9,7 @@ from .._types import Array
 from .rows import equal_rows
 
 _MERGE_FROM = 2000  # observations; from here, sorting each sample and merging beats one argsort
-_NARROW = 32  # groups; rows with fewer are padded alike, and wider ones to less than double
+_NARROW = 32  # groups; rows with fewer are padded alike, and wider ones at most fourfold
 
 # A row's number -> its observations in their given order, and whether each is marked.
 Observations = Callable[[int], tuple[Array, Array]]
@@ -130,7 +130,7 @@ def _firsts(ordered: Array) -> Array:
 
 
 def _width_class(widths: Array) -> Array:
-    return np.frexp(widths // _NARROW)[1]
+    return (np.frexp(widths // _NARROW)[1] + 1) // 2
 
 
 def _ties(ordered: Array, marked: Array, observations: Observations) -> Iterator[Ties]:

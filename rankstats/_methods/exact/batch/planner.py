@@ -11,13 +11,14 @@ from ...answer import Answer
 from ...base import Evaluator, oriented
 from ..budget import MICROSECOND, MILLISECOND, Limits
 from ..tails import MIN_COMPLEMENT
-from . import inversion, lists, tables
-from .problem import BLOCK_SHARE, Batch, Conditioned, condition, merged_counts
+from . import fourier, lists, newton, tables
+from .problem import Batch, Conditioned, block_share, condition, merged_counts
 
 _log = logging.getLogger("rankstats")
 
 _QUICK = 250 * MICROSECOND  # no inversion takes less, so a cheaper count goes first
-_MAX_WORK = 30 * MILLISECOND  # for a row; the engine for single laws has more ways with such
+_FEW_DRAWN = 100  # from outside the block; hardly a tilt brings more within reach of `newton`
+_MAX_WORK = 50 * MILLISECOND  # for a row; the engine for single laws has more ways with such
 _MEMORY = 2**27  # the most that the solvers use within that work
 _MAX_SIZE = 10**6  # observations; the products lose digits in proportion
 _MAX_TOP = 2**40
@@ -48,11 +49,12 @@ class StackEvaluator(Evaluator[Stack]):
     def _from_ends(self, stack: Stack, k: Array, high: Array) -> Array:
         logs = np.full(len(k), np.nan)
         rows = np.flatnonzero((stack.resolution.blur == 0) & (stack.top < _MAX_TOP))
-        z = np.where(high, -1, 1) * (k + 0.5 - stack.mean) / np.sqrt(stack.variance)
+        sd = np.sqrt(stack.variance)
+        z = np.where(high, -1, 1) * (k + 0.5 - stack.mean) / sd
         scores, counts, quota, target = stack.lower_tails(k, high)
-        batch = Batch(quota, scores, merged_counts(scores, counts), target, z)
+        batch = Batch(quota, scores, merged_counts(scores, counts), target, sd, z)
         counts, size = batch.counts, counts.sum(-1)
-        blocked = (counts.max(-1) >= BLOCK_SHARE * size) & (quota > 0)
+        blocked = (counts.max(-1) >= block_share(stack.size) * size) & (quota > 0)
         for on_block in (False, True):
             own = rows[blocked[rows] == on_block]
             for part in chunks(len(own), stack.width + quota * on_block, 1 << 18):
@@ -75,8 +77,12 @@ def _solve(batch: Conditioned, tolerance: float) -> Array:
         solved[name] = rows
         return rows
 
-    if len(rows := pending("inversion", work > _QUICK)):
-        logs[rows] = inversion.solve(batch.take(rows), aim, tolerance, work[rows])
+    items = batch.counts.sum(-1)
+    few = (items * batch.quota < _FEW_DRAWN * (items + batch.block_count)) & (batch.quota > 0)
+    if len(rows := pending("newton", (work > _QUICK) & few)):
+        logs[rows] = newton.solve(batch.take(rows), tolerance, work[rows])
+    if len(rows := pending("fourier", work > _QUICK)):
+        logs[rows] = fourier.solve(batch.take(rows), tolerance, work[rows])
     if len(rows := pending("lists", by_lists <= work)):
         logs[rows] = lists.solve(batch.take(rows), aim, tolerance)
     if len(rows := pending("tables", by_tables <= _MAX_WORK)):

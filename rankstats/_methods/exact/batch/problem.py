@@ -8,8 +8,6 @@ import numpy as np
 from ...._numerics import LOG_2, log_choose, log_sum
 from ...._types import Array
 
-# A block with this share of the items makes the law lumpy, and is cheap to condition on.
-BLOCK_SHARE = 0.35
 _NEGLIGIBLE = 37  # a component exp(-37) times a sure part of the answer is below its rounding
 
 _Self = TypeVar("_Self", bound="Batch")
@@ -27,6 +25,7 @@ class Batch:
     scores: Array
     counts: Array
     target: Array
+    sd: Array
     z: Array  # the target in standard units
 
     def take(self: _Self, rows: Array | slice) -> _Self:
@@ -60,6 +59,15 @@ class Conditioned(Batch):
         return self.counts + self.block_count[:, None] * (
             np.arange(self.counts.shape[1]) == first[:, None]
         )
+
+
+def block_share(size: int) -> float:
+    """The share of the items from which a group is conditioned on.
+
+    For a table it must shorten the halves enough to repay their further joins. For an inversion
+    even a small block puts peaks at every frequency.
+    """
+    return 0.35 if size <= 300 else 0.1
 
 
 def merged_counts(scores: Array, counts: Array) -> Array:
@@ -104,6 +112,7 @@ def condition(batch: Batch, *, on_block: bool) -> Conditioned:
         scores,
         counts,
         batch.target,
+        batch.sd,
         batch.z,
         block_count,
         block_score,

@@ -20,8 +20,12 @@ from ..budget import ADD, LOOP_STEP
 from .problem import Conditioned, first_sums
 
 _CACHE = 1 << 17  # table entries worked on together; more spill out of the processor's cache
+_LONG = 6000  # entries; from here a Python loop over the rows costs less than gathering them
 _SHIFT = 0.7 * ADD  # the work for an entry in one step
 _JOIN = 3 * ADD  # and in the join, for each pair of counts that it is in
+
+
+Span = tuple[int, int]  # the part of a table that is in use
 
 
 def _windows(array: Array, length: int) -> Array:
@@ -67,8 +71,8 @@ def solve(batch: Conditioned) -> Array:
 
 
 def _similar_rows(entries: Array, steps: Array) -> Iterator[Array]:
-    """Rows whose tables differ by less than a third or so, a few hundred at a time."""
-    size_class = np.log(entries + 200) // 0.3 * 1000 + np.log(steps + 8) // 0.3
+    """Rows whose tables differ by less than half or so, a few hundred at a time."""
+    size_class = np.log(entries + 300) // 0.5 * 1000 + np.log(steps + 12) // 0.7
     for value in np.unique(size_class):
         rows = np.flatnonzero(size_class == value)
         yield from np.array_split(rows, len(rows) * int(steps[rows].max()) // _CACHE + 1)
@@ -80,23 +84,38 @@ def _items(batch: Conditioned) -> tuple[Array, Array]:
 
 
 def _count_type(ways: int) -> np.dtype[np.generic]:
-    """Narrow integers are exact, and more of them fit the cache."""
-    return np.min_scalar_type(ways) if ways < 2**32 else np.dtype(float)
+    """Integers are exact, narrow ones fit the cache, and their running sums are quick."""
+    return np.dtype(np.int32 if ways < 2**31 else np.int64 if ways < 2**63 else float)
 
 
-def _multiply_out(shifts: Array, lengths: list[int], dtype: np.dtype[np.generic]) -> Array:
-    """For each row the product of 1 + q**shift, cut to lengths[i] after factor i. 0: no factor."""
-    count, length, pad = len(shifts), lengths[-1], int(shifts.max(initial=0))
+def _multiply_out(shifts: Array, spans: list[Span], dtype: np.dtype[np.generic]) -> Array:
+    """For each row the product of 1 + q**shift, in spans[i] after factor i. 0 is no factor."""
+    count, length, pad = len(shifts), max(end for _, end in spans), int(shifts.max(initial=0))
     # Zeros stand before each table, and a last row of them serves for a missing factor.
     padded = np.zeros((count + 1, pad + length), dtype)
-    tables, windows = padded[:-1, pad:], _windows(padded, length)
-    tables[:, 0] = 1
+    tables = padded[:-1, pad:]
+    if length > _LONG or count <= 2:
+        for table, row in zip(padded, shifts.tolist()):
+            _multiply_between(table, padded[-1], pad, [step for step in zip(row, spans) if step[0]])
+        return tables
+    tables[:, 0], windows = 1, _windows(padded, length)
     origins = np.arange(count) * padded.shape[1] + pad
     starts = np.where(shifts.T > 0, origins - shifts.T, count * padded.shape[1])
-    for start, used in zip(starts, lengths):
-        part = tables[:, :used]
-        part += windows[start, :used]
+    for start, (first, end) in zip(starts, spans):
+        part = tables[:, first:end]
+        part += windows[start, first:end]
     return tables
+
+
+def _multiply_between(table: Array, spare: Array, pad: int, steps: list[tuple[int, Span]]) -> None:
+    """One long row: each factor is an addition from one buffer into the other, with no copy."""
+    spare[:] = 0
+    old, new = (spare, table) if len(steps) % 2 else (table, spare)
+    old[pad] = 1
+    for shift, (first, end) in steps:
+        first, end = pad + first, pad + end
+        np.add(old[first:end], old[first - shift : end - shift], new[first:end])
+        old, new = new, old
 
 
 def _signs(batch: Conditioned) -> Array:
@@ -105,10 +124,11 @@ def _signs(batch: Conditioned) -> Array:
     weights = scores.take((sizes.cumsum() - sizes)[:, None] + place, mode="clip")
     weights *= (place < sizes[:, None]) & (weights <= batch.target[:, None])
     length, ways = int(batch.target.max()) + 1, np.empty(len(sizes))
-    lengths = [*np.minimum(weights.cumsum(-1).max(0)[:-1] + 1, length).tolist(), length]
+    ends = [*np.minimum(weights.cumsum(-1).max(0)[:-1] + 1, length).tolist(), length]
+    spans = [(0, end) for end in ends]
     step = max(_CACHE // length, 1)
     for rows in (slice(start, start + step) for start in range(0, len(sizes), step)):
-        tables = _multiply_out(weights[rows], lengths, _count_type(2 ** len(place)))
+        tables = _multiply_out(weights[rows], spans, _count_type(2 ** len(place)))
         ways[rows] = (tables * (np.arange(length) <= batch.target[rows, None])).sum(-1)
     return np.log(ways) + batch.log_weights[:, 0]
 
@@ -131,16 +151,21 @@ class _Halves:
         self.ranges = greatest - self.least
         self.stride = int(self.ranges.max()) + 1
         self.dtype = _count_type(math.comb(len(place), min(self.most, len(place) // 2)))
-        counts = np.minimum(place + 1, self.most)
-        reach = np.minimum(sums[:, 1:], greatest[:, counts]).max(0)
-        self.lengths = (counts * self.stride + reach + 1).tolist()
-        self.lengths[-1] = (self.most + 1) * self.stride + int(self.least.max())
+        self.greatest, self.sums = greatest.max(0), sums[:, 1:].max(0)
 
-    def tables(self, rows: slice) -> Array:
-        """ways[half, count, sum less the least for that count]."""
+    def tables(self, rows: slice, fewest: int, most: int) -> Array:
+        """ways[half, count - fewest, sum less the least for that count]."""
+        # After each item only the counts that can still end in fewest..most are kept up.
+        done = np.arange(1, len(self.sums) + 1)
+        firsts, counts = (
+            np.maximum(fewest - done[::-1] + 1, 0) * self.stride,
+            np.minimum(done, most),
+        )
+        ends = counts * self.stride + np.minimum(self.sums, self.greatest[counts]) + 1
+        ends[-1] = (most + 1) * self.stride + self.least.max()
         shifts = (self.scores[rows] + self.stride) * self.present[rows]
-        flat = _multiply_out(shifts, self.lengths, self.dtype)
-        starts = np.arange(self.most + 1) * self.stride + self.least[rows]
+        flat = _multiply_out(shifts, list(zip(firsts.tolist(), ends.tolist())), self.dtype)
+        starts = np.arange(fewest, most + 1) * self.stride + self.least[rows, fewest : most + 1]
         shape = len(flat), flat.shape[1] - self.stride + 1, self.stride
         windows = as_strided(flat, shape, (*flat.strides, flat.itemsize), writeable=False)
         return windows[np.arange(len(flat))[:, None], starts]
@@ -163,12 +188,13 @@ def _subsets(batch: Conditioned) -> Array:
     ways[whole] = binomials[a[whole], low[whole]] * binomials[b[whole], high[whole]]
 
     cut = np.flatnonzero((room >= 0) & ~whole)
-    step = 2 * max(_CACHE // (2 * halves.lengths[-1]), 1)
+    step = 2 * max(_CACHE // (2 * (halves.most + 1) * halves.stride), 1)
     for members in np.split(cut, np.flatnonzero(np.diff(a[cut] // step)) + 1) if len(cut) else ():
         first = a[members[0]] // step * step
-        tables = halves.tables(slice(first, first + step))
-        rows = (a[members] - first) // 2
-        ways[members] = _join(tables, rows, low[members], high[members], room[members])
+        counts = np.array([low[members], high[members]])
+        tables = halves.tables(slice(first, first + step), fewest := counts.min(), counts.max())
+        lower, upper = counts - fewest
+        ways[members] = _join(tables, (a[members] - first) // 2, lower, upper, room[members])
     logs = np.full(batch.cut.shape, -np.inf)
     logs[row, case] = safe_log(np.bincount(pair, ways, len(row)))
     return log_sum(logs + batch.log_weights)
@@ -185,12 +211,12 @@ def _join(tables: Array, rows: Array, low: Array, high: Array, room: Array) -> A
     count, counts, width = len(tables) // 2, tables.shape[1], tables.shape[2]
     # The upper half's running sums, reversed, between their total and zeros.
     running = np.empty((count, counts, 3 * width), tables.dtype)
-    np.cumsum(tables[1::2], axis=-1, out=running[..., 2 * width - 1 : width - 1 : -1])
+    np.add.accumulate(tables[1::2], -1, tables.dtype, running[..., 2 * width - 1 : width - 1 : -1])
     running[..., :width], running[..., 2 * width :] = running[..., width, None], 0
     windows, ways = _windows(running, width), np.empty(len(rows))
     starts = (rows * counts + high) * (3 * width) + (2 * width - 1 - room)
     step = max(_CACHE // (4 * width), 1)
     for part in (slice(start, start + step) for start in range(0, len(rows), step)):
         lower, upper = tables[2 * rows[part], low[part]], windows[starts[part]]
-        ways[part] = np.einsum("ij,ij->i", lower.astype(float, copy=False), upper, dtype=float)
+        ways[part] = np.einsum("ij,ij->i", *(a.astype(float, copy=False) for a in (lower, upper)))
     return ways

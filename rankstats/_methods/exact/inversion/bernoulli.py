@@ -29,15 +29,15 @@ class Powers:
 
     def __init__(self, counts: Array) -> None:
         bits = range(int(counts.max(initial=0)).bit_length() - 1, -1, -1)
-        self.members = [np.flatnonzero(counts >> bit & 1) for bit in bits]
+        self.members = [(counts & 1 << bit).nonzero()[0] for bit in bits]
 
     def __call__(self, factors: Array) -> Array:
         """`factors` has a row for each group."""
-        product = np.ones(factors.shape[1], dtype=complex)
+        product = np.ones(factors.shape[1], dtype=factors.dtype)
         for rows in self.members:
             product *= product
             if len(rows):
-                product *= (factors if len(rows) == len(factors) else factors[rows]).prod(axis=0)
+                product *= np.multiply.reduce(factors.take(rows, 0))
         return product
 
 

@@ -1,7 +1,9 @@
 """Tie patterns: each takes a generator and a size, and gives that many observations."""
 
+from pathlib import Path
+
 import numpy as np
-from scipy import special
+from scipy import sparse, special
 
 
 def _mostly_zero(rng, size, others):
@@ -104,3 +106,10 @@ def rows_of(kind, rows, m, n, seed=0, effect=1.0):
     shifts[::20, :m], shifts[10::20, :m] = effect, -effect
     data = ROW_KINDS[kind](rng, shifts)
     return data[:, :m], data[:, m:]
+
+
+def blood_cells():
+    """Cells by genes, each cell's type, and the genes' names. data/README.md has the source."""
+    with np.load(Path(__file__).parent / "data" / "pbmc.npz") as file:
+        parts = file["data"], file["indices"], file["indptr"]
+        return sparse.csr_array(parts, tuple(file["shape"])), file["cell_type"], file["gene"]

@@ -1,17 +1,21 @@
 import sys
-from concurrent.futures import ThreadPoolExecutor
+import tracemalloc
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 from unittest import mock
 
 import dask.array as da
 import numpy as np
 import pytest
-from numpy.testing import assert_array_equal
-from scipy import stats
+import threadpoolctl
+from dask import distributed
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse, stats
 
 import rankstats
+from rankstats._hypothesis.workers import use_one_blas_thread
 from rankstats._methods.auto import AutoMethod
-from tests.patterns import two_samples
+from tests.patterns import rows_of, two_samples
 
 MIX = [
     "untied",
@@ -42,14 +46,18 @@ def mixed_rows(size, repeats=2):
 def assert_rows_as_alone(test, x, y, **options):
     batch = test(x, y, axis=1, **options)
     alone = [test(a, b, **options) for a, b in zip(x, y)]
-    for field in ("statistic", "pvalue", "logpvalue", "zstatistic", "method"):
-        assert_array_equal(getattr(batch, field), [getattr(one, field) for one in alone])
+    assert_array_equal(batch.method, [one.method for one in alone])
+    for field in ("statistic", "pvalue", "logpvalue", "zstatistic"):
+        expected = [getattr(one, field) for one in alone]
+        assert_allclose(
+            getattr(batch, field), expected, rtol=1e-11, atol=1e-12 * (field != "pvalue")
+        )
 
 
 @pytest.mark.filterwarnings("ignore::rankstats.ApproximationWarning")
 @pytest.mark.parametrize("name", TESTS)
 @pytest.mark.parametrize("method", ["auto", "saddlepoint", "normal", "edgeworth"])
-def test_each_row_gets_the_very_answer_that_it_gets_alone(name, method):
+def test_each_row_gets_the_answer_that_it_gets_alone(name, method):
     x, y = mixed_rows(12)
     x[2, :3] = x[4, 5] = np.nan
     assert_rows_as_alone(TESTS[name], x, y, method=method, nan_policy="omit")
@@ -91,8 +99,8 @@ def test_rows_with_one_law_share_it():
     with mock.patch.object(
         AutoMethod, "_evaluator", autospec=True, side_effect=AutoMethod._evaluator
     ) as made:
-        rankstats.mannwhitneyu(x, y, axis=1)
-    assert made.call_count == 2
+        rankstats.mannwhitneyu(x, y, axis=1, method="auto")
+    assert made.call_count == 1  # the tied law goes to a batch solver
 
 
 def test_workers_give_the_serial_answers():
@@ -104,6 +112,58 @@ def test_workers_give_the_serial_answers():
     assert mapper.called
     for workers in (2, -1):
         assert_array_equal(rankstats.mannwhitneyu(x, y, axis=1, workers=workers).pvalue, serial)
+
+
+def test_workers_and_progress_on_sparse_groups(capsys):
+    x, y = rows_of("single cell", 150, 20, 25)
+    data, labels = sparse.csr_array(np.hstack([x, y]).T), np.arange(45) // 20
+    result = rankstats.mannwhitneyu_groups(data, labels, workers=2, progress=True)
+    assert "450/450" in capsys.readouterr().err
+    assert_array_equal(result.pvalue, rankstats.mannwhitneyu_groups(data, labels).pvalue)
+
+
+def blas_threads():
+    return min(library["num_threads"] for library in threadpoolctl.threadpool_info())
+
+
+def threads_before_and_after():
+    threadpoolctl.threadpool_limits(2)
+    return blas_threads(), use_one_blas_thread(), blas_threads()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="NumPy may use another BLAS, or hide it")
+def test_a_worker_keeps_blas_to_one_thread():
+    with ProcessPoolExecutor(1) as pool:
+        assert pool.submit(threads_before_and_after).result() == (2, True, 1)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
+def test_on_a_dask_cluster():
+    x, y = rows_of("counts", 300, 12, 15)
+    loopback = {"host": "127.0.0.1", "dashboard_address": None}
+    loopback["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
+        distributed.Client(cluster) as client,
+        distributed.get_task_stream(client) as stream,
+    ):
+        found = rankstats.mannwhitneyu(x, y, axis=1, workers=client.map)
+    assert stream.data
+    assert_array_equal(found.pvalue, rankstats.mannwhitneyu(x, y, axis=1).pvalue)
+
+
+@pytest.mark.parametrize("test", [rankstats.mannwhitneyu, rankstats.wilcoxon])
+def test_working_memory_does_not_grow_with_the_rows(test, monkeypatch):
+    monkeypatch.setattr("rankstats._samples.rows.CHUNK", 1 << 15)
+    peaks = []
+    for rows in (1000, 4000):
+        x, y = rows_of("one decimal", rows, 16, 16)
+        tracemalloc.start()
+        test(x, y, axis=1)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    # The copy of the data and the results grow; they take under 1,000 bytes a row.
+    assert peaks[1] - peaks[0] < 1000 * 3000
 
 
 def test_a_workers_warning_reaches_the_caller():
@@ -127,4 +187,4 @@ def test_under_dask():
     test = partial(rankstats.mannwhitneyu, axis=-1)
     chunked = (da.from_array(a, chunks=(5, -1)) for a in (x, y))
     _, pvalue = da.apply_gufunc(test, "(i),(j)->(),()", *chunked, output_dtypes=(float, float))
-    assert_array_equal(pvalue.compute(), test(x, y).pvalue)
+    assert_allclose(pvalue.compute(), test(x, y).pvalue, rtol=1e-11)

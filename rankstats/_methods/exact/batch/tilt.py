@@ -95,7 +95,7 @@ def round_period(length: Array) -> Array:
 
 @lru_cache(maxsize=64)
 def _root_table(count: int, step: int, period: int, dtype: type) -> Array:
-    table = phasors(np.arange(count) * (2 * math.pi * step / period)).astype(dtype)
+    table: Array = phasors(np.arange(count) * (2 * math.pi * step / period)).astype(dtype)
     table.flags.writeable = False
     return table
 

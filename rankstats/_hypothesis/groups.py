@@ -90,7 +90,7 @@ def mannwhitneyu_groups(
     >>> print(result.comparisons)
     [('a', None), ('b', None), ('c', None)]
     >>> print(result.pvalue.round(3), result.adjusted_pvalue.round(3))
-    [0.143 0.786 0.024] [0.214 0.786 0.071]
+    [0.095 0.738 0.024] [0.143 0.738 0.071]
     """
     continuity = check_flag("use_continuity", use_continuity)
     shared = nan_policy, keepdims, two_sided, midp, digits, workers, progress

@@ -8,6 +8,7 @@ import sys
 import warnings
 from functools import partial
 
+import numpy as np
 from scipy import sparse, stats
 
 import rankstats

@@ -121,7 +121,7 @@ def test_any_small_scores(scores, data):
 @pytest.mark.parametrize("kind", ROW_KINDS)
 @pytest.mark.parametrize(("m", "n"), [(5, 5), (12, 12), (30, 30), (100, 100), (300, 2700)])
 def test_the_benchmarks_rows_are_solved_together(kind, m, n, caplog):
-    x, y = rows_of(kind, 12, m, n, effect=0.3)
+    x, y = rows_of(kind, 60 if m < 10 else 12, m, n, effect=0.3)
     with caplog.at_level(logging.DEBUG, "rankstats"):
         result = rankstats.mannwhitneyu(x, y, axis=1)
     left = [record.args[2] for record in caplog.records if "batch" in record.msg]

@@ -25,7 +25,8 @@ _MAX_PERIOD = 1 << 23
 _MARGIN = 10  # the tolerance over each part left out: cells, nodes, angles, and the aliases
 _NODE = 2 * PHASOR  # the work of bounding one node
 _TERM = PHASOR  # the work at one node and angle, besides the groups'
-_WORTH_SPLITTING = 4 * SET_UP  # a row with less work is not split by precision
+_LEAST_ANGLES = 6  # for each of the period's nodes, where all pass the screen
+_WORTH_SPLITTING = 2 * SET_UP  # a row with less work is not split by precision
 _ROUGH_EPSILON = 2.0**-23
 
 
@@ -93,7 +94,7 @@ def solve(batch: Conditioned, tolerance: float, work: Array) -> Array:
 
 def _term_work(counts: Array) -> Array:
     passes = np.count_nonzero(counts, axis=-1) + np.log2(counts + 1).sum(-1) / 8
-    return _TERM + MULTIPLY * passes
+    return (_TERM + MULTIPLY * passes) / 2  # most terms are in single precision
 
 
 def _least_work(rows: _Rows, periods: Array) -> Array:
@@ -103,7 +104,7 @@ def _least_work(rows: _Rows, periods: Array) -> Array:
         weights, half = counts * rows.rates * (1 - rows.rates) + 1e-100, counts.sum(-1) / 2
         level = weights.sum(-1) + half * np.expm1(np.log(100 * rows.negligible) / half)
         share = np.minimum(share, np.exp(-(np.maximum(level, 0) ** 2) / (weights**2).sum(-1)))
-    return periods * (PASS / _STRIDE + share**2 * _term_work(rows.counts))
+    return periods * (PASS / _STRIDE + share**2 * _LEAST_ANGLES * _term_work(rows.counts))
 
 
 class _Bound:

@@ -54,6 +54,7 @@ def cost(batch: Conditioned) -> Array:
         return np.where(half < LOG_MAX_COUNT, half * (width * _SHIFT), np.inf)
     entries = (most + 1.0) * width
     work = entries * ((2 * half - most) * _SHIFT + _JOIN * (1 + batch.cut.sum(-1) / 2))
+    work *= 1 + np.minimum(entries / _CACHE, 1)  # wide integers, out of the cache
     work += half * LOOP_STEP * np.minimum(2 * entries / _CACHE, 1)
     items = batch.counts.sum(-1)
     fits = log_choose(items, np.minimum(batch.most_drawn, items // 2)) < LOG_MAX_COUNT

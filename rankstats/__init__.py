@@ -21,12 +21,14 @@ from ._methods.approximate.gaussian_polynomial import (
 )
 from ._methods.approximate.normal import NormalMethod
 from ._methods.approximate.saddlepoint import SaddlepointMethod
+from ._methods.bounded.method import BoundedMethod
 from ._methods.exact.method import ExactMethod
 
 __version__ = "0.1.0"
 
 __all__ = [
     "ApproximationWarning",
+    "BoundedMethod",
     "Comparison",
     "ConfidenceInterval",
     "CriticalValues",

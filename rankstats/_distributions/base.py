@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from fractions import Fraction
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +13,7 @@ from .._errors import check_integer, with_default_float_errors
 from .._laws.base import Law
 from .._laws.cumulants import MAX_ORDER, moments_from_cumulants
 from .._laws.scale import Scale
-from .._methods.answer import warn_if_doubtful
+from .._methods.answer import Doubts
 from .._methods.names import MethodLike, resolve
 from .._samples.rows import equal_rows
 from .._types import Array, Flags, Floats
@@ -38,6 +38,13 @@ def _to_float(value: Fraction) -> float:
         return float(value)
     except OverflowError:
         return math.inf if value > 0 else -math.inf
+
+
+class _Answers(NamedTuple):
+    probability: Floats
+    log: Floats
+    low: Floats
+    high: Floats
 
 
 class RankDistribution(stats.rv_discrete):
@@ -80,7 +87,7 @@ class RankDistribution(stats.rv_discrete):
         return found[0][0], found[0][1], float(loc[0])
 
     @with_default_float_errors
-    def _probability(
+    def _answers(
         self,
         k: ArrayLike,
         args: Arguments,
@@ -88,73 +95,82 @@ class RankDistribution(stats.rv_discrete):
         method: MethodLike,
         *,
         upper: bool | None,
-        log: bool,
-    ) -> Floats:
+    ) -> _Answers:
         """A tail, or the pmf if `upper` is None."""
-        method = resolve(method)
+        method, doubts = resolve(method), Doubts()
         shape, (loc, x), laws = self._broadcast(args, kwds, real_array("k", k))
-        result, doubtful = np.full(len(x), self.badvalue), np.zeros(len(x), dtype=bool)
+        result = np.full((4, len(x)), self.badvalue)
         for law, scale, rows in laws:
             evaluator, at = method._evaluator(law, bulk=True), x[rows] - loc[rows]
             if upper is None:
                 answer = points.mass(evaluator, scale, at)
             else:
                 answer = points.tail(evaluator, scale, at, upper)
-            result[rows] = answer.log if log else answer.probability(law)
-            doubtful[rows] = answer.doubtful
-        warn_if_doubtful(doubtful, method._name)
-        return result.reshape(shape)[()]
+            probability = doubts.add(answer).probability(law)
+            result[:, rows] = probability, answer.log, *answer.bounds(probability)
+        doubts.warn(method._name)
+        return _Answers(*(values.reshape(shape)[()] for values in result))
 
     @with_default_float_errors
     def _quantile(
         self, q: ArrayLike, args: Arguments, kwds: Keywords, method: MethodLike, *, upper: bool
     ) -> Floats:
-        method = resolve(method)
+        method, doubts = resolve(method), Doubts()
         shape, (loc, levels), laws = self._broadcast(args, kwds, real_array("q", q))
-        result, doubtful = np.full(len(levels), self.badvalue), np.zeros(len(levels), dtype=bool)
+        result = np.full(len(levels), self.badvalue)
         for law, scale, rows in laws:
             evaluator = method._evaluator(law, bulk=True)
-            result[rows], doubtful[rows] = points.inverse(
-                evaluator, scale, levels[rows], upper=upper
-            )
-        warn_if_doubtful(doubtful, method._name)
+            result[rows] = points.inverse(evaluator, scale, levels[rows], doubts, upper=upper)
+        doubts.warn(method._name)
         return (result + loc).reshape(shape)[()]
 
     def pmf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
         """P(T = k), by `method`: a name or a method object."""
-        return self._probability(k, args, kwds, method, upper=None, log=False)
+        return self._answers(k, args, kwds, method, upper=None).probability
 
     def logpmf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
         """log P(T = k), accurate where the probability underflows."""
-        return self._probability(k, args, kwds, method, upper=None, log=True)
+        return self._answers(k, args, kwds, method, upper=None).log
 
     def cdf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
         """P(T <= k), by `method`: a name or a method object."""
-        return self._probability(k, args, kwds, method, upper=False, log=False)
+        return self._answers(k, args, kwds, method, upper=False).probability
 
     def logcdf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
         """log P(T <= k), accurate where the probability underflows."""
-        return self._probability(k, args, kwds, method, upper=False, log=True)
+        return self._answers(k, args, kwds, method, upper=False).log
 
     def sf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
         """P(T > k), by `method`: a name or a method object."""
-        return self._probability(k, args, kwds, method, upper=True, log=False)
+        return self._answers(k, args, kwds, method, upper=True).probability
 
     def logsf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
         """log P(T > k), accurate where the probability underflows."""
-        return self._probability(k, args, kwds, method, upper=True, log=True)
+        return self._answers(k, args, kwds, method, upper=True).log
+
+    def cdf_bounds(
+        self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
+    ) -> tuple[Floats, Floats]:
+        """Bounds that hold P(T <= k): that value twice if exact, and NaN for an approximation."""
+        return self._answers(k, args, kwds, method, upper=False)[2:]
+
+    def sf_bounds(
+        self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
+    ) -> tuple[Floats, Floats]:
+        """Bounds that hold P(T > k): that value twice if exact, and NaN for an approximation."""
+        return self._answers(k, args, kwds, method, upper=True)[2:]
 
     def ppf(
         self, q: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from .._errors import check_choice, with_default_float_errors
 from .._laws.base import Law
 from .._laws.support import last_sums_up_to
-from .._methods.answer import Answer, warn_if_doubtful
+from .._methods.answer import Answer, Doubts
 from .._methods.base import Evaluator
 from .._methods.names import MethodLike, resolve
 from .._methods.quantile import LEVEL_TOLERANCE, level_margin, quantile
@@ -48,7 +48,9 @@ def critical_values(
     -------
     CriticalValues
         `lower` and `upper` are support points; a side with no region is NaN. `size` is the
-        probability of the region, by the same method.
+        probability of the region, by the same method. A region found from bounds is
+        conservative: its true size does not exceed `alpha`, and its ends need not be support
+        points.
 
     Examples
     --------
@@ -68,18 +70,20 @@ def critical_values(
     sides = {"two-sided": (False, True), "less": (False,), "greater": (True,)}[side]
 
     shape, (loc, levels), laws = dist.dist._broadcast(dist.args, dist.kwds, levels / len(sides))
-    result, doubtful = np.full((3, len(loc)), np.nan), np.zeros(len(loc), dtype=bool)
+    result, doubts = np.full((3, len(loc)), np.nan), Doubts()
     for law, scale, rows in laws:
         evaluator, result[2, rows] = method._evaluator(law, bulk=True), 0
         for upper in sides:
             k, tail = (_upper_region if upper else _lower_region)(evaluator, levels[rows])
+            doubts.add(tail)
             log_level = np.log(levels[rows])
-            exists = (k >= 0) & (k <= law.top) & (tail.log <= log_level + level_margin(log_level))
+            exists = (
+                (k >= 0) & (k <= law.top) & (tail.log_most <= log_level + level_margin(log_level))
+            )
             result[int(upper), rows] = np.where(exists, scale.value(k) + loc[rows], np.nan)
             size = np.minimum(tail.probability(law), levels[rows])
             result[2, rows] += np.where(exists, size, 0)
-            doubtful[rows] |= tail.doubtful
-    warn_if_doubtful(doubtful, method._name)
+    doubts.warn(method._name)
     return CriticalValues(*(values.reshape(shape)[()] for values in result))
 
 
@@ -88,12 +92,29 @@ def _exact_rows(tail: Answer) -> Array:
     return tail.is_exact & (np.exp(tail.log) > 0)
 
 
+def _retreat(
+    evaluator: Evaluator[Law], k: Array, level: Array, *, upper: bool
+) -> tuple[Array, Answer]:
+    """k and its tail, moved outwards until a bound on that tail is within the level.
+
+    The search leaves k in doubt by the bounds' own blur.
+    """
+    tail, step = evaluator.tail(k, upper), 0
+    while (rows := (tail.log_widths > 0) & (tail.log_most > np.log(level))).any():
+        first, last = evaluator.plateau(k[rows])
+        step = max(2 * step, int((last - first).max()), 1)
+        k[rows] = np.clip(k[rows] + (step if upper else -step), -1, evaluator.law.top)
+        tail[rows] = evaluator.tail(k[rows], upper)
+    return k, tail
+
+
 def _upper_region(evaluator: Evaluator[Law], level: Array) -> tuple[Array, Answer]:
     law = evaluator.law
-    k = quantile(evaluator, level, upper=True)
+    k = quantile(evaluator, level, upper=True, cautious=True)
     k = law.resolution.last(k) + 1 if evaluator.rounds else k
     k[k <= law.top] = law.next_support(k[k <= law.top])
-    tail = evaluator.tail(k - evaluator.rounds, upper=True)
+    before, tail = _retreat(evaluator, k - evaluator.rounds, level, upper=True)
+    k = before + evaluator.rounds
     if (rows := _exact_rows(tail)).any():
         likely = quantile(evaluator, np.exp(tail.log[rows]), upper=True, strict=True, guess=k[rows])
         ends = law.top - likely, law.top - k[rows]
@@ -103,11 +124,11 @@ def _upper_region(evaluator: Evaluator[Law], level: Array) -> tuple[Array, Answe
 
 def _lower_region(evaluator: Evaluator[Law], level: Array) -> tuple[Array, Answer]:
     law = evaluator.law
-    k = quantile(evaluator, level, strict=True) - 1
+    k = quantile(evaluator, level, strict=True, cautious=True) - 1
     k = law.resolution.first(k) if evaluator.rounds else k
     if law.symmetric:
         k[k >= 0] = law.top - law.next_support(law.top - k[k >= 0])
-    tail = evaluator.tail(k, upper=False)
+    k, tail = _retreat(evaluator, k, level, upper=False)
     if (rows := _exact_rows(tail)).any():
         likely = quantile(evaluator, np.exp(tail.log[rows]), guess=k[rows])
         k[rows] = _last_support(law, likely, k[rows], tail.log[rows])

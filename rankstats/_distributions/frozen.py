@@ -34,6 +34,10 @@ class FrozenDistribution(FrozenBase):
         method = self.method if method is None else method
         return getattr(self.dist, name)(*point, *self.args, method=method, **self.kwds)
 
+    def _pair(self, name: str, method: MethodLike | None, x: ArrayLike) -> tuple[Floats, Floats]:
+        low, high = np.asarray(self._call(name, method, x))
+        return low, high
+
     def _one_law(self) -> tuple[Law, Scale, float]:
         return self.dist._one_law(*self.args, **self.kwds)
 
@@ -64,8 +68,15 @@ class FrozenDistribution(FrozenBase):
     def interval(
         self, confidence: ArrayLike, *, method: MethodLike | None = None
     ) -> tuple[Floats, Floats]:
-        low, high = np.asarray(self._call("interval", method, confidence))
-        return low, high
+        return self._pair("interval", method, confidence)
+
+    def cdf_bounds(
+        self, x: ArrayLike, *, method: MethodLike | None = None
+    ) -> tuple[Floats, Floats]:
+        return self._pair("cdf_bounds", method, x)
+
+    def sf_bounds(self, x: ArrayLike, *, method: MethodLike | None = None) -> tuple[Floats, Floats]:
+        return self._pair("sf_bounds", method, x)
 
     def median(self, *, method: MethodLike | None = None) -> Floats:
         return self._call("median", method)

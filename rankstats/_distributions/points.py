@@ -8,7 +8,7 @@ from .._errors import ExactTooLargeError
 from .._laws.base import MAX_TOP, Law
 from .._laws.scale import Scale
 from .._laws.support import list_support
-from .._methods.answer import Answer
+from .._methods.answer import Answer, Doubts
 from .._methods.base import Evaluator
 from .._methods.names import METHODS
 from .._methods.quantile import quantile
@@ -41,19 +41,18 @@ def mass(evaluator: Evaluator[Law], scale: Scale, x: Array) -> Answer:
 
 
 def inverse(
-    evaluator: Evaluator[Law], scale: Scale, q: Array, *, upper: bool
-) -> tuple[Array, Array]:
-    """ppf, or isf if `upper`, and where the method broke down."""
+    evaluator: Evaluator[Law], scale: Scale, q: Array, doubts: Doubts, *, upper: bool
+) -> Array:
+    """ppf, or isf if `upper`."""
     law = evaluator.law
     bottom, top = scale.value(np.array([0, law.top]))
     # As in SciPy, the level that every number attains gives one less than the least value.
     values = np.where(q == upper, bottom - 1, np.where(q == (not upper), top, np.nan))
-    doubtful = np.zeros(len(q), dtype=bool)
     if (inside := (q > 0) & (q < 1)).any():
         k = law.next_support(quantile(evaluator, q[inside], upper=upper))
         values[inside] = scale.value(k)
-        doubtful[inside] = evaluator.tail(k, upper).doubtful
-    return values, doubtful
+        doubts.add(evaluator.tail(k, upper))
+    return values
 
 
 def listing(law: Law) -> tuple[Array, Array]:

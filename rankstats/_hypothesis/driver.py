@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import DataWarning, warn
-from .._methods.answer import Answer, warn_if_doubtful
+from .._methods.answer import Answer, Doubts
 from .._methods.base import Method
 from .._samples.rows import Rows
 from .._samples.suspicions import BrokenTies
@@ -27,6 +27,7 @@ class Outcome(NamedTuple):
     logpvalue: Floats
     zstatistic: Floats
     method: str | Array
+    pvalue_bounds: tuple[Floats, Floats]
 
 
 def run(
@@ -71,7 +72,10 @@ def run(
     if suspicions := list(filter(None, [*rows.suspicions, broken.message()])):
         warn(" ".join(suspicions), DataWarning)
     if isinstance(method, Method):
-        warn_if_doubtful(answer.doubtful, method._name, replaced=method._is_series)
+        doubts = Doubts()
+        doubts.add(answer)
+        doubts.warn(method._name, replaced=method._is_series)
     numeric = (a.reshape(rows.shape)[()] for a in (statistic, pvalue, answer.log, z))
     names = answer.method.astype(str).reshape(rows.shape) if rows.shape else answer.method[0]
-    return Outcome._make([*numeric, names])
+    low, high = (a.reshape(rows.shape)[()] for a in answer.bounds(pvalue))
+    return Outcome._make([*numeric, names, (low, high)])

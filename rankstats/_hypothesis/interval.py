@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from .._methods.answer import Doubts
 from .._methods.quantile import Probe, first_passing, level_margin
 from .._types import Array
 from .asymptotic import ScipyNormal
@@ -24,16 +25,15 @@ class Limit(NamedTuple):
     value: float = -math.inf
     size: float = 0.0  # of the test just beyond the limit
     closed: bool = False
-    doubtful: bool = False
 
 
-def lower_limit(data: Shifted, alpha: float, options: Options) -> Limit:
+def lower_limit(data: Shifted, alpha: float, options: Options, doubts: Doubts) -> Limit:
     """Where the shifts that are rejected as too small end."""
     sums, count = data.sums, data.sums.count
     beyond_all = sums.cuts(math.inf, inclusive=True)
-    test = _Test(data.problem(beyond_all, beyond_all), alpha, options)
+    test = _Test(data.problem(beyond_all, beyond_all), alpha, options, doubts)
     if data.has_infinities and test.judge(test.problems.k)[0][0]:
-        return Limit(math.inf, test.region()[1], doubtful=test.doubtful)
+        return Limit(math.inf, test.region()[1])
     if data.is_plain:
         least_rejected, size = test.region()
         rank = min(count + 1 - least_rejected, count)
@@ -41,11 +41,11 @@ def lower_limit(data: Shifted, alpha: float, options: Options) -> Limit:
         rank, test = _search_gaps(data, test, alpha)
         size = test.region()[1] if rank else 0.0
     if not rank:
-        return Limit(doubtful=test.doubtful)
+        return Limit()
     value = sums.select(rank - 1)
     cuts = sums.cuts(value, inclusive=False), sums.cuts(value, inclusive=True)
-    at_limit = _Test(data.problem(*cuts), alpha, options)
-    return Limit(data.unscaled(value), size, at_limit.accepts(), test.doubtful or at_limit.doubtful)
+    at_limit = _Test(data.problem(*cuts), alpha, options, doubts)
+    return Limit(data.unscaled(value), size, at_limit.accepts())
 
 
 def _search_gaps(data: Shifted, last: "_Test", alpha: float) -> tuple[int, "_Test"]:
@@ -57,7 +57,7 @@ def _search_gaps(data: Shifted, last: "_Test", alpha: float) -> tuple[int, "_Tes
         value = sums.select(int(ranks[0]))
         cuts = sums.cuts(value, inclusive=False)
         first, end = sums.count_within(cuts), sums.count_within(sums.cuts(value, inclusive=True))
-        test = tests[first] = _Test(data.problem(cuts, cuts), alpha, last.options)
+        test = tests[first] = _Test(data.problem(cuts, cuts), alpha, last.options, last.doubts)
         rejected, excess = test.judge(test.problems.k)
         return Probe(~rejected, -excess, np.array([first]), np.array([end - 1]))
 
@@ -70,9 +70,9 @@ def _search_gaps(data: Shifted, last: "_Test", alpha: float) -> tuple[int, "_Tes
 class _Test:
     """The test under one gap's law, as a function of the statistic's index."""
 
-    def __init__(self, problems: Problems, alpha: float, options: Options) -> None:
+    def __init__(self, problems: Problems, alpha: float, options: Options, doubts: Doubts) -> None:
         self.problems, self.options, self.log_alpha = problems, options, math.log(alpha)
-        self.law, self.doubtful = problems.laws.row(0), False
+        self.law, self.doubts = problems.laws.row(0), doubts
         self.two_sided = options.tails.alternative == "two-sided"
         self.z = -float(special.ndtri(alpha / (1 + self.two_sided)))
         if not isinstance(options.method, ScipyNormal):
@@ -84,8 +84,7 @@ class _Test:
             answer, _ = method.pvalues(replace(self.problems, k=k), tails)
         else:
             answer = log_pvalues(method, self.evaluator, k, tails)
-        self.doubtful |= bool(answer.doubtful[0])
-        return answer.log
+        return self.doubts.add(answer).log_most
 
     def _rejects(self, log_p: Array) -> Array:
         return log_p <= self.log_alpha + level_margin(self.log_alpha)

@@ -109,16 +109,20 @@ class RankTestResult(_Pair):
         The statistic's distance from its null mean, in null standard deviations.
     method : str or ndarray of str
         The method that really ran, or "none" where the result is NaN.
+    pvalue_bounds : pair of float or of ndarray
+        ``(low, high)``, which holds the true permutation p-value. It is the p-value twice if that
+        is exact, and NaN twice after an approximation or resampling.
     """
 
     __match_args__ = ("statistic", "pvalue")
     _fields = __match_args__
-    _extras: ClassVar[tuple[str, ...]] = ("logpvalue", "zstatistic", "method")
+    _extras: ClassVar[tuple[str, ...]] = ("logpvalue", "zstatistic", "method", "pvalue_bounds")
     statistic: Floats
     pvalue: Floats
     logpvalue: Floats
     zstatistic: Floats
     method: str | Array
+    pvalue_bounds: tuple[Floats, Floats]
 
     @classmethod
     def _of(cls: type[_Self], outcome: Outcome, **private: object) -> _Self:
@@ -127,6 +131,7 @@ class RankTestResult(_Pair):
     def _replace(self: _Self, **changes: Any) -> _Self:
         if "pvalue" in changes:
             changes.setdefault("logpvalue", safe_log(changes["pvalue"]))
+            changes.setdefault("pvalue_bounds", (np.multiply(changes["pvalue"], np.nan),) * 2)
         return _Pair._replace(self, **changes)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from .._errors import DataWarning, warn
-from .._methods.answer import warn_if_doubtful
+from .._methods.answer import Doubts
 from .._methods.base import Method
 from .._methods.names import METHODS
 from .._samples.rows import Rows
@@ -54,20 +54,21 @@ class ShiftData:
         if alternative == "less":
             options = options.with_alternative("greater")
         low, high, attained = np.full((3, self.rows.count), np.nan)
-        low_closed, high_closed, doubtful = np.zeros((3, self.rows.count), dtype=bool)
+        (low_closed, high_closed), doubts = np.zeros((2, self.rows.count), dtype=bool), Doubts()
         for row, data in self._each_row():
-            below = Limit() if alternative == "less" else lower_limit(data, alpha, options)
+            below = Limit() if alternative == "less" else lower_limit(data, alpha, options, doubts)
             above = (
-                Limit() if alternative == "greater" else lower_limit(data.negated(), alpha, options)
+                Limit()
+                if alternative == "greater"
+                else lower_limit(data.negated(), alpha, options, doubts)
             )
             low[row], high[row] = below.value, 0.0 - above.value
             low_closed[row], high_closed[row] = below.closed, above.closed
             # By distance, the test at each limit already counts both its tails.
             sizes = below.size, above.size
             attained[row] = 1 - (max(sizes) if options.tails.by_distance else sum(sizes))
-            doubtful[row] = below.doubtful or above.doubtful
         if isinstance(options.method, Method):
-            warn_if_doubtful(doubtful, options.method._name, replaced=options.method._is_series)
+            doubts.warn(options.method._name, replaced=options.method._is_series)
         _warn_if_empty((low >= high) & ~low_closed & ~high_closed)
         closed = self._shaped(low_closed), self._shaped(high_closed)
         return self._as_shifts(low), self._as_shifts(high), self._shaped(attained), closed

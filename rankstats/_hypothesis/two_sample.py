@@ -77,8 +77,8 @@ def mannwhitneyu(
     axis : int, tuple of int or None, default: 0
         The axis of the observations. The other axes broadcast, with a test for each entry.
     method : str or method object, default: "auto"
-        "auto", "exact", "saddlepoint", "edgeworth", "gaussian-polynomial", "normal", one of
-        their objects, or a `scipy.stats.PermutationMethod`. "asymptotic" is the normal
+        "auto", "exact", "bounded", "saddlepoint", "edgeworth", "gaussian-polynomial", "normal",
+        one of their objects, or a `scipy.stats.PermutationMethod`. "asymptotic" is the normal
         approximation exactly as SciPy computes it.
     counts : pair of array_like, optional
         How often each value of `x` and of `y` was seen, in that sample's shape. The table is

@@ -10,7 +10,7 @@ from .._types import Array, Integers, Numbers
 from .moves import Expansion
 
 if TYPE_CHECKING:
-    from .items import ItemSum, SubsetLaw
+    from .items import Groups, ItemSum, SubsetLaw
     from .rank_sum import RankSum
     from .signed_sum import ConsecutiveSum
 
@@ -163,6 +163,10 @@ class Law(Laws):
 
     @abstractmethod
     def tilt(self, target: float) -> Tilt: ...
+
+    @abstractmethod
+    def summands(self) -> "list[Groups]":
+        """Independent parts whose sums, less their bases, add up to K."""
 
     def take(self: _Laws, rows: Array | slice) -> _Laws:
         return self

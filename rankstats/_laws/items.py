@@ -84,6 +84,9 @@ class ItemSum(Law):
     def expand(self, target: Array, *, conditional: bool) -> Expansion:
         return self.moves.expand(target)
 
+    def summands(self) -> list[Groups]:
+        return [self.groups()]
+
     def tilt(self, target: float) -> "ItemTilt":
         return ItemTilt(self, target)
 

@@ -47,6 +47,23 @@ class Answer:
     def is_exact(self) -> Array:
         return self.logs[1] == self.logs[2]
 
+    @property
+    def log_widths(self) -> Array:
+        """log(high / low): 0 if exact, and NaN for an approximation."""
+        with np.errstate(invalid="ignore"):
+            return np.where(self.is_exact, 0, self.logs[2] - self.logs[1])
+
+    @property
+    def log_most(self) -> Array:
+        """The upper bound, or the value where there is none. A rejection must rest on this."""
+        return np.fmax(self.log, self.logs[2])
+
+    def bounds(self, probability: Array) -> tuple[Array, Array]:
+        """The bounds beside the answer's own `probability`, rounded outwards."""
+        ends = np.nextafter(np.exp(self.logs[1:]), [[0], [1]])
+        low, high = np.where(self.is_exact, probability, ends)
+        return low, high
+
     def mapped(self, increasing: Callable[[Array], Array]) -> "Answer":
         return Answer(increasing(self.logs), self.method, self.doubtful)
 
@@ -71,18 +88,42 @@ class Answer:
         self.doubtful[where] = other.doubtful
 
 
-def warn_if_doubtful(doubtful: Array, method: str, *, replaced: bool = False) -> None:
-    if not doubtful.any():
-        return
-    where = f"{np.count_nonzero(doubtful)} of the {doubtful.size} points asked for"
-    if method == "auto":
-        message = (
-            f"An exact answer is too slow for method='auto' at {where}, and this law is too lumpy "
-            "to approximate well there. Use method='exact'."
-        )
-    else:
-        outcome = "the saddlepoint method stood in" if replaced else "its values are unreliable"
-        better = "" if method == "saddlepoint" else "method='saddlepoint' or "
-        message = f"The {method} method breaks down at {where}, so {outcome} there. "
-        message += f"Use {better}method='exact'."
-    warn(message, ApproximationWarning)
+class Doubts:
+    """What went wrong in the course of one call, for its one warning."""
+
+    def __init__(self) -> None:
+        self.points = self.doubtful = self.wide = 0
+        self.widest = 0.0
+
+    def add(self, answer: Answer) -> Answer:
+        self.points += len(answer.doubtful)
+        if answer.doubtful.any():
+            widths = answer.log_widths[answer.doubtful]
+            self.doubtful += len(widths)
+            self.wide += int(np.count_nonzero(widths > 0))
+            self.widest = float(np.fmax.reduce(widths, initial=self.widest))
+        return answer
+
+    def warn(self, method: str, *, replaced: bool = False) -> None:
+        """`replaced` says that the saddlepoint stood in where a series broke down."""
+        others, messages = self.doubtful - self.wide, []
+        where = f"{others} of the {self.points} points asked for"
+        if self.wide:
+            messages.append(
+                f"The bounds are wider than wanted at {self.wide} of the {self.points} points "
+                f"asked for: high / low - 1 is up to {np.expm1(min(self.widest, 700)):.2g}. They "
+                "still hold. BoundedMethod and ExactMethod may work for longer than 'auto'."
+            )
+        if others and method == "auto":
+            messages.append(
+                f"Neither an exact answer nor useful bounds are quick enough for method='auto' at "
+                f"{where}, so the error there is unknown. Use method='bounded' or method='exact'."
+            )
+        elif others:
+            outcome = "the saddlepoint method stood in" if replaced else "its values are unreliable"
+            messages.append(
+                f"The {method} method breaks down at {where}, so {outcome} there. "
+                "Use method='auto'."
+            )
+        if messages:
+            warn(" ".join(messages), ApproximationWarning)

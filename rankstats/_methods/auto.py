@@ -1,5 +1,6 @@
-"""Exact where that is quick, and the saddlepoint approximation elsewhere."""
+"""Exact where that is quick, else bounded, and the saddlepoint approximation as a last resort."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,16 +9,15 @@ import numpy as np
 from .._laws.base import Law, Stack
 from .._types import Array
 from .answer import Answer
-from .approximate.lumpiness import ripple
 from .approximate.saddlepoint import SaddlepointMethod
 from .base import Evaluator, Method
+from .bounded.method import DEFAULT_RTOL, MEMORY, Bounded
 from .exact.batch.planner import stack_evaluator
 from .exact.budget import SECOND, Limits
-from .exact.method import ExactEvaluator
 
-_MEMORY = 2**30
-_WORK = 1.0 * SECOND
-_MAX_RIPPLE = 0.002  # beyond it, smooth tails near 0.05 are off by more than a percent or so
+_EXACT_WORK = 1.0 * SECOND
+_BOUNDED_WORK = 3.0 * SECOND
+_USEFUL_RATIO = 2  # of the bounds; wider ones say less than the saddlepoint does
 
 
 @dataclass(frozen=True)
@@ -25,27 +25,23 @@ class AutoMethod(Method):
     _name = "auto"
 
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
-        return Auto(law, Limits(_MEMORY, _WORK, law.size), bulk=bulk)
+        return Auto(law, _EXACT_WORK, _BOUNDED_WORK, DEFAULT_RTOL, bulk=bulk)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
-        return stack_evaluator(stack, Limits(_MEMORY, _WORK, stack.size))
+        return stack_evaluator(stack, Limits(MEMORY, _EXACT_WORK, stack.size))
 
 
-class Auto(ExactEvaluator):
+class Auto(Bounded):
     @cached_property
     def fallback(self) -> Evaluator[Law]:
         return SaddlepointMethod()._evaluator(self.law)
 
-    @cached_property
-    def lumpy(self) -> bool:
-        return not self.law.items or ripple(self.law.items) > _MAX_RIPPLE
-
     def _tail(self, k: Array, upper: Array) -> Answer:
-        logs, errors = self.tails.tail(k, upper)
-        answer = Answer.exact(logs)
-        if (missed := errors > self.limits.tolerance).any():
-            answer[missed] = self.fallback.tail(k[missed], upper[missed])
-            answer.doubtful |= missed & self.lumpy
+        answer = super()._tail(k, upper)
+        if (rows := answer.doubtful & (answer.log_widths > math.log(_USEFUL_RATIO))).any():
+            _, low, high = answer.logs[:, rows]
+            logs = np.clip(self.fallback.tail(k[rows], upper[rows]).log, low, high)
+            answer[rows] = Answer.approximate(logs, "saddlepoint", doubtful=True)
         return answer
 
     def _mass(self, k: Array) -> Answer:
@@ -57,7 +53,6 @@ class Auto(ExactEvaluator):
         missed = np.isinf(errors)
         answer = Answer.exact(logs, doubtful=~missed & (errors > 1e-6))
         if missed.any():
-            items = self.law.items
             answer[missed] = self.fallback.mass(k[missed])
-            answer.doubtful |= missed & (not items or items.group_count() < items.size)
+            answer.doubtful |= missed
         return answer

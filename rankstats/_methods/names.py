@@ -9,6 +9,7 @@ from .approximate.normal import NormalMethod
 from .approximate.saddlepoint import SaddlepointMethod
 from .auto import AutoMethod
 from .base import Method
+from .bounded.method import BoundedMethod
 from .exact.method import ExactMethod
 
 MethodLike: TypeAlias = str | Method
@@ -16,6 +17,7 @@ MethodLike: TypeAlias = str | Method
 METHODS: dict[str, Method] = {
     "auto": AutoMethod(),
     "exact": ExactMethod(),
+    "bounded": BoundedMethod(),
     "normal": NormalMethod(),
     "asymptotic": NormalMethod(),
     "edgeworth": EdgeworthMethod(),

@@ -95,10 +95,12 @@ def quantile(
     upper: bool = False,
     strict: bool = False,
     guess: Array | None = None,
+    cautious: bool = False,
 ) -> Array:
     """The least k with cdf(k) >= level, or with `upper` sf(k) <= level; 0 < level < 1.
 
-    With `strict`, attaining the level is not enough. If no k passes, the answer is top.
+    With `strict`, attaining the level is not enough. If no k passes, the answer is top. If
+    `cautious`, a bounded probability counts as its upper bound.
     """
     law, sign = evaluator.law, -1 if upper else 1
     log_level, z, sd = np.log(level), special.ndtri(level), math.sqrt(law.variance)
@@ -107,6 +109,7 @@ def quantile(
     def probe(k: Array, rows: Array) -> Probe:
         distinct, which = np.unique(k, return_inverse=True)
         answer = evaluator.tail(distinct, upper)
+        answer.log[:] = answer.log_most if cautious else answer.log
         logs, first, last = (a[which] for a in (answer.log, *evaluator.plateau(distinct)))
         beyond = sign * (logs - log_level[rows])
         # A level near 1 is coarser than the logarithm, so compare the rounded values too.

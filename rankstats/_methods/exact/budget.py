@@ -90,16 +90,17 @@ class Limits(NamedTuple):
     size: int  # of the outermost law, which sets the accuracy
     nesting: int = 0  # how many reductions lead to this law
     payer: Budget | None = None  # the budget of the last of them
+    loosened: float = 0  # a tolerance in place of the exact method's, for a law that gives bounds
 
     @property
     def tolerance(self) -> float:
         """The largest estimated relative error that counts as exact: a third of the promise."""
-        return 3e-11 if self.size <= _MANY_OBSERVATIONS else 3e-9
+        return self.loosened or (3e-11 if self.size <= _MANY_OBSERVATIONS else 3e-9)
 
     @property
     def aim(self) -> float:
         """The error planned for, with room for an answer smaller than expected."""
-        return 1e-13 if self.size <= _MANY_OBSERVATIONS else 2e-10
+        return self.loosened / 15 or (1e-13 if self.size <= _MANY_OBSERVATIONS else 2e-10)
 
     def within(self, payer: Budget) -> "Limits":
         """The limits for a smaller law that serves this one."""

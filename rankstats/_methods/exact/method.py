@@ -68,7 +68,7 @@ class ExactEvaluator(Evaluator[Law]):
         if (errors > self.limits.tolerance).any():
             raise ExactTooLargeError(
                 f"An exact answer for these {self.law.size} observations needs more memory or "
-                f"work than max_memory={self.limits.memory} allows. Use method='saddlepoint' "
+                f"work than max_memory={self.limits.memory} allows. Use method='bounded' "
                 "or method='auto', or pass ExactMethod(max_memory=...) a larger limit."
             )
         return Answer.exact(logs)

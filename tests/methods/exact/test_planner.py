@@ -87,7 +87,7 @@ class TwoRankSums(Law, Tilt):
     symmetric, first_gap, outcomes, quota_odds, size, top = True, 1, 0, 1, 100, 1200
     part = rankstats.wilcoxon_u(20, 30)._one_law()[0]
     variance, log_bottom_mass = 2 * part.variance, 2 * part.log_bottom_mass
-    cumulants = expand = None
+    cumulants = expand = summands = None
 
     def tilt(self, target):
         tilted = TwoRankSums()

@@ -1,0 +1,152 @@
+"""Bounds on a tail from the same law with its scores rounded.
+
+Write each score as step * b + e, with b an integer. The sum is step * B + E, and the exact engine
+has the law of B. E lies between its least and greatest values, and but for a tiny chance within
+Bernstein's radius of its mean. So two tails of B, widened by that chance, hold the one wanted.
+
+Bernstein's inequality holds without replacement too: Hoeffding (1963), Journal of the American
+Statistical Association 58, 13-30, theorem 4.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._laws.items import Groups
+from ..._laws.summands import sum_of
+from ..._numerics import bernstein_radius, log_binomial_peak
+from ..._types import Array
+from ..exact.budget import Limits
+from ..exact.tails import Tails
+
+ROUNDING_MARGIN = 1e-8  # relative: the exact engine's promise, which covers floating point
+_ERROR_FACTOR = 4  # the engine's error adds up a few bounds of one size, and counts about half
+
+
+class Bracket(NamedTuple):
+    """Log probabilities."""
+
+    estimate: float
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, logs: Array, errors: Array, log_slack: float = -math.inf) -> "Bracket":
+        """From the engine's values at three points, which may be off by `log_slack` besides."""
+        margins = _ERROR_FACTOR * errors + ROUNDING_MARGIN + 1e-15 * np.minimum(-logs, 1e300)
+        if not (margins[logs > -np.inf] < 0.5).all() or np.isinf(errors).any():
+            return UNKNOWN
+        estimate, low, high = logs.tolist()
+        shrink = margins[1] + math.exp(min(log_slack - low, 0)) if low > -math.inf else 1
+        low = low + math.log1p(-shrink) if shrink < 1 else -math.inf
+        high = np.logaddexp(high + min(margins[2], 1), log_slack)
+        return cls(estimate, low, min(float(high), 0))
+
+    def narrowed(self, other: "Bracket") -> "Bracket":
+        """What both say, with the estimate of the narrower."""
+        low, high = max(self.low, other.low), min(self.high, other.high)
+        estimate = other.estimate if other.log_gap < self.log_gap else self.estimate
+        return Bracket(min(max(estimate, low), high), low, high)
+
+    @property
+    def log_gap(self) -> float:
+        if self.low >= self.high:
+            return -math.inf
+        return self.high + math.log(-math.expm1(self.low - self.high))
+
+
+UNKNOWN = Bracket(-math.log(2), -math.inf, 0)
+
+
+class _Errors:
+    """The sum E of the rounding errors of the items taken."""
+
+    def __init__(self, parts: list[Groups]) -> None:
+        self.mean = self.least = self.greatest = 0.0
+        self.variance = self.loose_variance = self.log_quota_odds = self.largest = 0.0
+        for errors, counts, quota in parts:
+            errors, size = errors.astype(float), int(counts.sum())
+            rate, total = quota / size or 0.5, float(counts @ errors)
+            centred = errors - total / size * (quota > 0)
+            squares, drawn = float(counts @ centred**2), min(quota, size - quota)
+            self.mean += rate * total
+            self.variance += rate * (1 - rate) * squares
+            self.loose_variance += squares * (drawn / size if quota else 0.25)
+            self.log_quota_odds -= float(log_binomial_peak(size, quota)) if drawn else 0
+            self.largest = max(self.largest, float(np.abs(centred).max()) * (1 if quota else 0.5))
+            least, greatest = counts @ np.minimum(errors, 0), counts @ np.maximum(errors, 0)
+            if quota:
+                ends = np.array([errors.min(), errors.max()])
+                taken, left = quota * ends, total - (size - quota) * ends
+                least, greatest = max(least, taken[0], left[1]), min(greatest, taken[1], left[0])
+            self.least, self.greatest = self.least + least, self.greatest + greatest
+
+    def range(self, precision: float) -> tuple[float, float, float]:
+        """Its ends, and the log of the chance that it passes either."""
+        # As independent items that happen to meet their quotas, or as draws with replacement.
+        ways = (self.variance, precision + self.log_quota_odds), (self.loose_variance, precision)
+        unit = self.largest + 1e-300
+        radius = unit * min(float(bernstein_radius(v / unit / unit, depth)) for v, depth in ways)
+        if 2 * radius >= self.greatest - self.least:
+            return self.least, self.greatest, -math.inf
+        return (
+            max(self.mean - radius, self.least),
+            min(self.mean + radius, self.greatest),
+            -precision,
+        )
+
+
+class Rounded:
+    """Independent parts with their scores on a lattice. Each part's heaviest group is on it."""
+
+    def __init__(self, parts: list[Groups], step: int, limits: Limits) -> None:
+        self.step, self.origin, coarse, errors = step, 0, [], []
+        for scores, counts, quota in parts:
+            origin = int(scores[counts.argmax()]) if quota else 0
+            units = (scores - (origin - step // 2)) // step
+            coarse.append(Groups(units, counts, quota))
+            errors.append(Groups(scores - origin - units * step, counts, quota))
+            self.origin += quota * origin
+        self.law, bottom, self.unit = sum_of(coarse)
+        self.origin += step * bottom
+        self.errors, self.tails = _Errors(errors), Tails(self.law, limits, bulk=False)
+
+    def bracket(self, target: int, precision: float) -> tuple[Bracket, float]:
+        """For P(sum <= target), and how far the sum is from being known."""
+        least, greatest, log_slack = self.errors.range(precision)
+        slack = 1e-12 * max(abs(least), abs(greatest))  # for the floats above
+        errors = round(self.errors.mean), math.floor(greatest + slack), math.ceil(least - slack)
+        top = self.law.top
+        k = [(target - self.origin - error) // (self.step * self.unit) for error in errors]
+        points = np.array([min(max(point, -1), top) for point in k])
+        logs, doubts = np.where(points < 0, -np.inf, 0), np.zeros(3)
+        if (inside := (points >= 0) & (points < top)).any():
+            lower = np.zeros(np.count_nonzero(inside), dtype=bool)
+            logs[inside], doubts[inside] = self.tails.tail(points[inside], lower)
+        return Bracket.around(logs, doubts, log_slack), greatest - least
+
+
+def uncertainty(parts: list[Groups], precision: float) -> float:
+    """About the width of E's range, in steps, if all but the heaviest groups round at random."""
+    variance = most = 0.0
+    for _, counts, quota in parts:
+        size = int(counts.sum())
+        rate, others = quota / size or 0.5, size - int(counts.max())
+        variance += rate * (1 - rate) * others / 12
+        most += min(quota or size, size - quota, others / 4 + 1)
+    return min(most, 2 * math.sqrt(2 * (precision + 4) * variance) + precision / 3)
+
+
+def fitted_step(parts: list[Groups], step: float) -> int:
+    """A step near this one, from a short list so that nearby points share their rounding.
+
+    It divides the distance from a part's heaviest group to its next, or for signs to zero.
+    """
+    step = max(2 ** (math.floor(2 * math.log2(max(step, 1))) / 2), 1)
+    scores, counts, quota = max(parts, key=lambda part: int(part.counts.sum()))
+    heaviest = np.argpartition(-counts, min(1, len(counts) - 1))[:2]
+    distance = abs(int(scores[heaviest[0]]) - int(scores[heaviest[-1]]) * (quota > 0))
+    if counts[heaviest[-1] if quota else heaviest[0]] > 1 and distance > step:
+        step = distance / math.ceil(distance / step)
+    return max(round(step), 1)

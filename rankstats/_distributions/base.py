@@ -119,7 +119,7 @@ class RankDistribution(stats.rv_discrete):
         shape, (loc, levels), laws = self._broadcast(args, kwds, real_array("q", q))
         result = np.full(len(levels), self.badvalue)
         for law, scale, rows in laws:
-            evaluator = method._evaluator(law, bulk=True)
+            evaluator = method._search_evaluator(law)
             result[rows] = points.inverse(evaluator, scale, levels[rows], doubts, upper=upper)
         doubts.warn(method._name)
         return (result + loc).reshape(shape)[()]

@@ -72,7 +72,7 @@ def critical_values(
     shape, (loc, levels), laws = dist.dist._broadcast(dist.args, dist.kwds, levels / len(sides))
     result, doubts = np.full((3, len(loc)), np.nan), Doubts()
     for law, scale, rows in laws:
-        evaluator, result[2, rows] = method._evaluator(law, bulk=True), 0
+        evaluator, result[2, rows] = method._search_evaluator(law), 0
         for upper in sides:
             k, tail = (_upper_region if upper else _lower_region)(evaluator, levels[rows])
             doubts.add(tail)

@@ -121,9 +121,10 @@ class Doubts:
             )
         elif others:
             outcome = "the saddlepoint method stood in" if replaced else "its values are unreliable"
+            better = "" if method == "saddlepoint" else "method='saddlepoint' or "
             messages.append(
                 f"The {method} method breaks down at {where}, so {outcome} there. "
-                "Use method='auto'."
+                f"Use {better}method='exact'."
             )
         if messages:
             warn(" ".join(messages), ApproximationWarning)

@@ -27,6 +27,11 @@ class AutoMethod(Method):
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
         return Auto(law, _EXACT_WORK, _BOUNDED_WORK, DEFAULT_RTOL, bulk=bulk)
 
+    def _search_evaluator(self, law: Law) -> Evaluator[Law]:
+        # Off a lattice the evaluations share little, so the second is for them all.
+        work = _EXACT_WORK / (1 if law.resolution.is_lattice else 12)
+        return Auto(law, work, _BOUNDED_WORK, DEFAULT_RTOL, bulk=True)
+
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
         return stack_evaluator(stack, Limits(MEMORY, _EXACT_WORK, stack.size))
 

@@ -118,6 +118,10 @@ class Method(ABC):
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
         """In `bulk`, a point's last digits may depend on the points beside it."""
 
+    def _search_evaluator(self, law: Law) -> Evaluator[Law]:
+        """For a quantile, which takes a dozen evaluations."""
+        return self._evaluator(law, bulk=True)
+
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
         """For a method that takes a batch whole. Laws that it leaves as NaN are solved singly."""
         return None

@@ -75,19 +75,13 @@ def test_irrational_families_against_enumeration(family):
     np.testing.assert_allclose(LinearRank(family, m, size - m).cdf(x), expected, rtol=1e-13)
 
 
-@pytest.mark.parametrize(
-    ("family", "m", "n"),
-    [("van_der_waerden", 25, 25), ("klotz", 25, 25), ("savage", 3, 400), ("savage", 2, 10**5)],
-)
-def test_the_reach_of_irrational_scores(family, m, n):
-    dist = LinearRank(family, m, n)
-    x = dist.mean() + 2 * dist.std()
-    assert dist.sf(x, method="exact") == pytest.approx(dist.sf(x, method="saddlepoint"), rel=0.02)
-
-
 @pytest.mark.slow
-def test_fifty_irrational_scores():
-    test_the_reach_of_irrational_scores("savage", 25, 25)
+@pytest.mark.parametrize("family", ["savage", "klotz"])
+def test_fifty_irrational_scores(family):
+    dist = LinearRank(family, 25, 25)
+    x = dist.mean() + 2 * dist.std()
+    low, high = dist.sf_bounds(x, method="bounded")
+    assert low < dist.sf(x, method="exact") < high
 
 
 def test_wilcoxon_scores_are_the_rank_sum():

@@ -90,7 +90,7 @@ def test_a_batch_advances_its_generator_as_its_longest_row_would(generator):
 def test_auto_decides_row_by_row():
     x, y = mixed_rows(40, 1)
     methods = rankstats.linear_rank_test(x, y, "savage", axis=1).method
-    assert (methods[0], methods[-2]) == ("saddlepoint", "exact")
+    assert (methods[0], methods[-2]) == ("bounded", "exact")
 
 
 def test_rows_with_one_law_share_it():

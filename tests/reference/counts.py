@@ -6,6 +6,7 @@ from functools import cache
 from itertools import accumulate, combinations
 
 import mpmath
+import numpy as np
 
 
 @cache
@@ -96,3 +97,15 @@ class Table:
             "logcdf": [log_ratio(self.through[i], self.total) for i in indices],
             "logsf": [log_ratio(self.total - self.through[i], self.total) for i in indices],
         }
+
+
+def float_subset_counts(scores, m):
+    """Entry t counts the sums t of m non-negative integer scores, to 1e-13: for longer tables."""
+    scores = sorted(int(score) for score in scores)
+    ways = np.zeros((m + 1, sum(scores[-m:]) + 1))
+    ways[0, 0] = 1
+    for done, score in enumerate(scores):
+        for j in range(min(done, m - 1), max(m - len(scores) + done, 0) - 1, -1):
+            end = min(j * score + 1, ways.shape[1] - score)
+            ways[j + 1, score : score + end] += ways[j, :end]
+    return ways[m]

@@ -7,6 +7,7 @@ either rounded or split into further cases. The case with the widest bounds alwa
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,18 +16,32 @@ from ..._laws.items import Groups
 from ..._laws.summands import sum_of
 from ..._numerics import LOG_2, log_choose, log_complement, log_sum
 from ..._types import Array
-from ..exact.budget import MERGE, MILLISECOND, SET_UP, TILT, Budget, Limits
+from ..exact.budget import LOOP_STEP, MERGE, MILLISECOND, SET_UP, TILT, Budget, Limits
 from ..exact.tails import Tails
 from .rounding import ROUNDING_MARGIN, UNKNOWN, Bracket, Rounded, fitted_step, uncertainty
 
 _OUTLIER_SDS = 3.0  # of the other items' sum; a score this far out nearly decides the event
+_SHRINKAGE = 3.0  # of the range, for each outlier that is conditioned on before any rounding
+_FEW_GROUPS = 40  # more are never quick to count exactly
+_PROBE_STEPS = 20_000  # across the scores, in a first look at a law that is far from normal
 _MAX_CASES = 400  # from one group; a law with more is smooth across them
 _ATOM_DRAWS = 12  # with fewer expected from outside a block, single outcomes can be likely
 _QUICK_EXACT = 10 * MILLISECOND  # a case's own law is tried for this long before it is rounded
-_MAX_ROUNDINGS = 6  # of one case
-_AIM = 0.7  # of the width wanted, since a rounding's width is only foreseen roughly
+_BLOCK_SHARE = 1 / 12  # with smaller groups no single outcome is likely
+_LEAP = 10  # the step's fall in search of the scale at which a cluster comes apart
+_MAX_ROUNDINGS = 8  # of one case
+_AIM = 0.8  # of the width wanted, since a rounding's width is only foreseen roughly
 _SLACK_SHARE = 0.04  # of a case's width, for the chance that E leaves its range
 _COARSER = 3  # the step's growth after a rounding that was too costly
+
+
+class _Extreme(NamedTuple):
+    """The group to condition on: an outlier, or else the largest."""
+
+    part: int
+    group: int
+    is_outlier: bool
+    goes_first: bool  # before any rounding
 
 
 class Node:
@@ -54,33 +69,45 @@ class Node:
         return self.roundings[step]
 
     @cached_property
-    def extreme(self) -> tuple[int, int, bool]:
-        """The part and the group to condition on, and whether that should come before rounding."""
-        farthest, variance = [], 0.0
-        for index, (scores, counts, quota) in enumerate(self.parts):
+    def extreme(self) -> "_Extreme":
+        distances, variance = [], 0.0
+        for scores, counts, quota in self.parts:
             size = int(counts.sum())
-            rate, offsets = quota / size or 0.5, scores - scores[counts.argmax()] * (quota > 0)
-            squares = (offsets - counts @ offsets.astype(float) / size * (quota > 0)) ** 2
-            variance += rate * (1 - rate) * float(counts @ squares)
-            end = 0 if squares[0] > squares[-1] else len(scores) - 1
-            own = rate * (1 - rate) * counts[end] * squares[end] * size / max(size - counts[end], 1)
-            farthest.append((squares[end], own, index, end))
-        square, own, index, end = max(farthest)
-        if (
-            square > _OUTLIER_SDS**2 * (variance - own)
-            and self.parts[index].counts[end] < _MAX_CASES
-        ):
-            return index, end, True
+            rate, median = quota / size or 0.5, scores[counts.cumsum().searchsorted(size / 2)]
+            distances.append(np.abs(scores - median * (quota > 0)).astype(float))
+            variance += rate * (1 - rate) * float(counts @ distances[-1] ** 2)
+        index = int(np.argmax([each.max() for each in distances]))
+        group, every = int(distances[index].argmax()), np.concatenate(distances)
+        _, counts, quota = self.parts[index]
+        rate, farthest = quota / counts.sum() or 0.5, every.max()
+        others = variance - rate * (1 - rate) * counts[group] * farthest**2
+        if farthest**2 > _OUTLIER_SDS**2 * others:
+            # Each outlier conditioned on multiplies the cases, so the range must shrink faster.
+            next_ones = np.sort(np.partition(every, -min(len(every), 9))[-9:])[-2::-1]
+            pays = (farthest > next_ones * _SHRINKAGE ** np.arange(1, len(next_ones) + 1)).any()
+            return _Extreme(index, group, is_outlier=True, goes_first=bool(pays))
         index = max(range(len(self.parts)), key=lambda i: int(self.parts[i].counts.max()))
         _, counts, quota = self.parts[index]
         size, block = int(counts.sum()), int(counts.max())
         draws = (size - block) * (min(quota, size - quota) / size or 0.5)
         has_atoms = len(self.parts) == 1 and 2 * block > size and draws < _ATOM_DRAWS
-        return index, int(counts.argmax()), has_atoms
+        return _Extreme(index, int(counts.argmax()), is_outlier=False, goes_first=has_atoms)
+
+    @property
+    def has_block(self) -> bool:
+        """Whether one group is enough of the items for conditioning on it to simplify the law."""
+        size = sum(int(part.counts.sum()) for part in self.parts)
+        return max(int(part.counts.max()) for part in self.parts) >= _BLOCK_SHARE * size
+
+    @property
+    def may_be_quick(self) -> bool:
+        """Whether the exact method is worth a try; even pricing it takes time."""
+        sizes = ((part.quota, int(part.counts.sum())) for part in self.parts)
+        return self.groups <= _FEW_GROUPS or sum(min(m or n, n - m) for m, n in sizes) <= 2
 
     def split(self, target: int, log_weight: float) -> list["Case"]:
         """A case for each count from the `extreme` group; none if they would be too many."""
-        index, group, _ = self.extreme
+        index, group, *_ = self.extreme
         scores, counts, quota = self.parts[index]
         size, count = int(counts.sum()), int(counts[group])
         fewest, most = (max(quota - size + count, 0), min(count, quota)) if quota else (0, count)
@@ -95,7 +122,7 @@ class Node:
         return [Case(self, y, target - y * int(scores[group]), log) for y, log in pairs]
 
     def child(self, taken: int) -> "Node":
-        index, group, _ = self.extreme
+        index, group, *_ = self.extreme
         scores, counts, quota = self.parts[index]
         left = max(quota - taken, 0)
         if left not in self.children:
@@ -130,14 +157,18 @@ class Case:
             self._chernoff(k)
         elif not self.tried_exact:
             self.tried_exact = True
-            logs, errors = node.exact.tail(np.array([k]), np.array([False]))
-            self.bracket = self.bracket.narrowed(Bracket.around(logs.repeat(3), errors.repeat(3)))
-            self.settled = bool(errors[0] <= node.limits.tolerance)
-            if not self.settled and node.extreme[2]:
+            if self.taken is not None and node.may_be_quick:
+                logs, errors = node.exact.tail(np.array([k]), np.array([False]))
+                self.bracket = self.bracket.narrowed(
+                    Bracket.around(logs.repeat(3), errors.repeat(3))
+                )
+                self.settled = bool(errors[0] <= node.limits.tolerance)
+            if not self.settled and node.extreme.goes_first:
                 return node.split(self.target, self.log_weight)
         elif not self._round(log_gap):
             self.settled = True
-            if self.steps[-1][1] < math.inf:  # not too costly, so an atom
+            too_costly = any(gap == math.inf for _, gap in self.steps)
+            if node.extreme.is_outlier or (node.has_block and not too_costly):
                 return node.split(self.target, self.log_weight)
         return []
 
@@ -151,17 +182,12 @@ class Case:
         bound = min(tilt.log_norm + max(tilt.s, 0) * k + ROUNDING_MARGIN, 0) if tilt.s > 0 else 0
         bound *= 1 - 1e-12
         guess = bound - math.log(tilt.quota_odds * (2 + 2.5 * abs(tilt.s) * tilt.sd))
-        ends = float(near.log_bottom_mass) * (1 + 1e-12) - ROUNDING_MARGIN
-        logs = np.array([max(guess, ends), ends, bound])
-        self.bracket = Bracket(*(log_complement(logs)[[0, 2, 1]] if upper else logs).tolist())
-        if upper:
-            self.bracket = self.bracket._replace(low=max(self.bracket.low, self._least()))
-
-    def _least(self) -> float:
-        return float(self.node.law.log_bottom_mass) * (1 + 1e-12) - ROUNDING_MARGIN
+        logs = np.array([max(guess, _least(near)), _least(near), bound])
+        estimate, low, high = (log_complement(logs)[[0, 2, 1]] if upper else logs).tolist()
+        self.bracket = Bracket(estimate, max(low, _least(law)), high)
 
     def _round(self, log_gap: float) -> bool:
-        """Round more finely than before, or more coarsely after a failure; false if neither helps."""
+        """Round more finely, or after a failure more coarsely; false if neither helps."""
         node, bracket, tilt = self.node, self.bracket, self.tilt
         assert tilt
         precision = -(log_gap + math.log(_SLACK_SHARE))
@@ -174,12 +200,15 @@ class Case:
             density = nearer + math.log(abs(tilt.s) + 0.6 / tilt.sd)
             width = math.exp(min(log_gap - density, math.log(tilt.sd))) * node.unit
             step = _AIM * width / max(uncertainty(node.parts, precision), 1)
+            if node.extreme.is_outlier:
+                step = max(float(np.ptp(part.scores)) for part in node.parts) / _PROBE_STEPS
+        # If the gap did not follow the step down, an atom or a tight cluster of sums holds it open.
+        if len(done) > 1 and done[-1][1] - done[-2][1] > math.log(done[-1][0] / done[-2][0]) / 3:
+            if node.has_block:
+                return False
+            step = min(step, done[-1][0] / _LEAP)
         step = fitted_step(node.parts, max(step, _COARSER * too_fine))
-        # If the gap did not follow the step down, an atom holds it open.
-        stuck = (
-            len(done) > 1 and done[-1][1] - done[-2][1] > math.log(done[-1][0] / done[-2][0]) / 3
-        )
-        if stuck or len(self.steps) >= _MAX_ROUNDINGS or (done and step >= done[-1][0]):
+        if len(self.steps) >= _MAX_ROUNDINGS or (done and step >= done[-1][0]):
             return False
         found, blur = node.rounded(step).bracket(self.target, precision)
         self.steps.append((step, math.inf if found is UNKNOWN else found.log_gap))
@@ -187,10 +216,16 @@ class Case:
         return True
 
 
+def _least(law: Law) -> float:
+    """Every lower tail holds the least sum."""
+    return float(law.log_bottom_mass) * (1 + 1e-12) - ROUNDING_MARGIN
+
+
 def bound_tail(root: Node, k: int, rtol: float, budget: Budget) -> tuple[Array, float]:
     """The logs of P(K <= k) and its bounds, and the distance within which points look alike."""
     cases = [Case(root, None, k + root.bottom, 0.0)]
     while True:
+        budget.spend(SET_UP + LOOP_STEP * len(cases))
         weights = np.array([case.log_weight for case in cases])
         logs = log_sum(np.array([case.bracket for case in cases]).T + weights)
         if len(cases) > 1:  # the weights are rounded too

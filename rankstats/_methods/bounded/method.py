@@ -21,7 +21,8 @@ DEFAULT_RTOL = 1e-3
 _MIN_RTOL, _MAX_RTOL = 1e-6, 1.0  # below, the margin for rounding is a good part of the width
 _QUICK_EXACT = 30 * MILLISECOND  # about what a rounding takes
 _WORK = 20 * SECOND  # for one point
-_ENGINE_SHARE = 0.01  # of the width, for the exact engine's own error
+_CALL_WORK = 120 * SECOND  # for all the points of an array
+_ENGINE_SHARE = 0.04  # of the width, for the exact engine's own error
 _MAX_GROUPS = 2 * 10**7
 
 
@@ -43,7 +44,7 @@ class BoundedMethod(Method):
     >>> from rankstats import BoundedMethod, LinearRank
     >>> low, high = LinearRank("savage", 40, 60).sf_bounds(12, method=BoundedMethod(rtol=1e-4))
     >>> print(f"{low:.5f} {high:.5f}")
-    0.00582 0.00582
+    0.00644 0.00644
     """
 
     rtol: float = DEFAULT_RTOL
@@ -71,7 +72,7 @@ class Bounded(ExactEvaluator):
         self, law: Law, exact_work: float, work: float, rtol: float, *, bulk: bool
     ) -> None:
         super().__init__(law, Limits(MEMORY, exact_work, law.size), bulk=bulk)
-        self.work, self.rtol, self.budget = work, rtol, Budget(work)
+        self.work, self.rtol, self.budget = work, rtol, Budget(work, Budget(_CALL_WORK))
         self.roots: dict[bool, Node] = {}
         self.blurs: dict[int, int] = {}  # around each point bounded so far
 

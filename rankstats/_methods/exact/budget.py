@@ -100,7 +100,7 @@ class Limits(NamedTuple):
     @property
     def aim(self) -> float:
         """The error planned for, with room for an answer smaller than expected."""
-        return self.loosened / 15 or (1e-13 if self.size <= _MANY_OBSERVATIONS else 2e-10)
+        return self.loosened / 8 or (1e-13 if self.size <= _MANY_OBSERVATIONS else 2e-10)
 
     def within(self, payer: Budget) -> "Limits":
         """The limits for a smaller law that serves this one."""

@@ -7,7 +7,6 @@ import pytest
 
 import rankstats
 from rankstats import ExactMethod, ExactTooLargeError, LinearRank, bagai, signed_rank, wilcoxon_u
-from rankstats._methods.approximate.lumpiness import ripple
 from tests.patterns import two_samples
 
 IRRATIONAL = np.sqrt(np.arange(2.0, 202))
@@ -16,12 +15,12 @@ REFUSED = [
     (
         lambda: LinearRank(IRRATIONAL, 100).cdf(940, method="exact"),
         ExactTooLargeError,
-        "saddlepoint",
+        "bounded",
     ),
     (
         lambda: LinearRank(IRRATIONAL[:70], 35).ppf(0.1, method="exact"),
         ExactTooLargeError,
-        "saddlepoint",
+        "bounded",
     ),
     (lambda: LinearRank(IRRATIONAL, 100).pmf(940), ExactTooLargeError, "max_memory"),
     (lambda: LinearRank(IRRATIONAL, 100).entropy(), ExactTooLargeError, "support"),
@@ -76,22 +75,9 @@ def test_a_billion_a_side_is_answered():
     )
 
 
-def test_auto_warns_when_it_must_smooth_a_lumpy_law():
-    x, y = two_samples("90% zeros, both signs", 30, 10**6)
-    with pytest.warns(rankstats.ApproximationWarning, match="lumpy.*method='exact'"):
-        assert rankstats.mannwhitneyu(x, y).method == "saddlepoint"
-
-
-@pytest.mark.parametrize(
-    "dist", [bagai(10**9), LinearRank("klotz", 10**5, 10**5), LinearRank("savage", 40, 60)]
-)
-def test_a_smooth_law_is_not_taken_for_lumpy(dist):
-    assert ripple(dist._one_law()[0]) < 1e-6
-
-
 def test_auto_says_what_ran():
     x, y = two_samples("untied", 100, 100)
-    assert rankstats.linear_rank_test(x, y, "savage").method == "saddlepoint"
+    assert rankstats.linear_rank_test(x, y, "savage").method == "bounded"
     assert rankstats.linear_rank_test(x[:15], y[:15], "savage").method == "exact"
 
 

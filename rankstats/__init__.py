@@ -4,6 +4,7 @@ from ._distributions.compare import Comparison, compare
 from ._distributions.critical import CriticalValues, critical_values
 from ._distributions.linear_rank import LinearRank
 from ._distributions.named import bagai, signed_rank, wilcoxon_u, wilcoxon_w
+from ._distributions.stratified_rank import StratifiedRank
 from ._errors import ApproximationWarning, DataWarning, ExactTooLargeError, SmallSampleWarning
 from ._hypothesis.groups import mannwhitneyu_groups
 from ._hypothesis.paired import bagai_test, wilcoxon
@@ -13,7 +14,8 @@ from ._hypothesis.results import (
     RankTestResult,
     ShiftTestResult,
 )
-from ._hypothesis.two_sample import ansari, linear_rank_test, mannwhitneyu, mood
+from ._hypothesis.survival import logrank_test
+from ._hypothesis.two_sample import ansari, linear_rank_test, mannwhitneyu, mood, van_elteren
 from ._methods.approximate.edgeworth import EdgeworthMethod
 from ._methods.approximate.gaussian_polynomial import (
     GaussianPolynomialFit,
@@ -45,16 +47,19 @@ __all__ = [
     "SaddlepointMethod",
     "ShiftTestResult",
     "SmallSampleWarning",
+    "StratifiedRank",
     "ansari",
     "bagai",
     "bagai_test",
     "compare",
     "critical_values",
     "linear_rank_test",
+    "logrank_test",
     "mannwhitneyu",
     "mannwhitneyu_groups",
     "mood",
     "signed_rank",
+    "van_elteren",
     "wilcoxon",
     "wilcoxon_u",
     "wilcoxon_w",

@@ -2,11 +2,20 @@
 
 import math
 from collections import defaultdict
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rankstats import ExactTooLargeError, LinearRank, bagai, signed_rank, wilcoxon_u
+from rankstats import (
+    ExactTooLargeError,
+    LinearRank,
+    StratifiedRank,
+    bagai,
+    logrank_test,
+    signed_rank,
+    wilcoxon_u,
+)
 from rankstats._distributions.base import RankDistribution
 from rankstats._laws.scale import Scale
 from rankstats._laws.signed_sum import signed_law
@@ -148,6 +157,48 @@ def irrational(rng):
     return _from_table(rng, f"irrational, {m} of {size}", size, LinearRank(scores, m), table)
 
 
+def stratified_law(rng, pattern, sizes, weights):
+    strata = [(doubled_midranks(PATTERNS[pattern](rng, m + n)), m) for m, n in sizes]
+    ways = [
+        counts.subset_counts(weight * scores, m) for (scores, m), weight in zip(strata, weights)
+    ]
+    dist = StratifiedRank([LinearRank(*stratum) for stratum in strata], weights)
+    return dist, counts.convolved_counts(ways)
+
+
+def stratified(rng):
+    count, pattern = _size(rng, 2, 40), _pattern(rng)
+    sizes = rng.integers(1, max(70 // count, 3), (count, 2))
+    weights = rng.choice([1, 1, 2, 3, -1], count).tolist()
+    dist, ways = stratified_law(rng, pattern, sizes.tolist(), weights)
+    return _from_table(rng, f"{count} strata, {pattern}", sizes.sum(), dist, counts.Table(ways))
+
+
+def censored(rng):
+    """Gehan's scores are whole numbers: those who surely outlive a subject, less the reverse."""
+    size = _size(rng, 6, 110)
+    times, events = rng.integers(size, size=size), rng.random(size) < 0.7
+    outlives = events[:, None] & (times + 0.5 * ~events > times[:, None])
+    scores, m = outlives.sum(1) - outlives.sum(0), int(rng.integers(1, size))
+    pair = partial(np.split, indices_or_sections=[m])
+    test = partial(logrank_test, *pair(times), events=pair(events), weights="gehan-breslow")
+
+    class Tails:
+        """The test's two one-sided p-values, in the guise of a distribution."""
+
+        def logcdf(self, _, method):
+            return test(alternative="less", method=method).logpvalue
+
+        def logsf(self, _, method):
+            return test(alternative="greater", method=method).logpvalue
+
+    table = counts.Table(counts.subset_counts(scores, m))
+    index = table.support.index(scores[:m].sum())
+    at_least = table.logs([index - 1])["logsf"] if index else [0.0]
+    expected = {"logcdf": table.logs([index])["logcdf"], "logsf": at_least}
+    return Case(f"Gehan, {m} of {size}", size, Tails(), [0], expected)
+
+
 def _smooth_case(rng, label, size, dist, logcdf):
     mean, sd = dist.mean(), dist.std()
     low = dist.support()[0]
@@ -186,7 +237,7 @@ def large_tied(rng):
 
 
 KINDS = [untied, untied_end, consecutive, tied_signs, midranks, small_against_large]
-KINDS += [lattice_scores, few_groups, irrational]
+KINDS += [lattice_scores, few_groups, irrational, stratified, censored]
 if inversion.HAS_EXTENDED_PRECISION:
     KINDS += [large_untied, large_tied]
 

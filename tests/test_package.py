@@ -25,7 +25,7 @@ def test_every_public_name_is_in_the_reference():
 
 
 def test_scipys_private_names_stay_in_one_file():
-    private = re.compile(r"(from|import) scipy[\w.]*\._|\._parse_args")
+    private = re.compile(r"(from|import) scipy[\w.]*\._|\._(parse_args|uncensored|right)\b")
     assert [p.name for p in SOURCE.rglob("*.py") if private.search(p.read_text())] == [
         "scipy_private.py"
     ]

@@ -137,13 +137,14 @@ def _lower_region(evaluator: Evaluator[Law], level: Array) -> tuple[Array, Answe
 
 def _last_support(law: Law, likely: Array, limit: Array, log_tail: Array) -> Array:
     """The last support point in likely..limit. Those after `likely` barely move the cdf."""
-    if not law.subset:
+    if not (with_gaps := law.subset or law.strata):
         return likely
-    least_share = -law.subset.log_outcomes - log_tail
+    least_share = -with_gaps.log_outcomes - log_tail
     hidden = (law.resolution.last(likely) < limit) & (least_share < np.log(2 * LEVEL_TOLERANCE))
     if not hidden.any():
         return likely
-    found, points = last_sums_up_to(law.subset.groups(), limit[hidden]), likely.copy()
+    found = last_sums_up_to(law.subset.groups(), limit[hidden]) if law.subset else None
+    points = likely.copy()
     if found is not None:
         points[hidden] = found
     elif law.resolution.is_lattice:

@@ -18,7 +18,51 @@ from .base import RankDistribution
 _MAX_FAMILY_SIZE = 2 * 10**7
 
 
-class LinearRank(RankDistribution):
+class FixedDistribution(RankDistribution):
+    """A distribution of one given law, with no shape parameters."""
+
+    def __new__(cls, *args: object, **kwds: object) -> "FixedDistribution":
+        return super().__new__(cls)
+
+    def __init__(self, law: Law, scale: Scale, name: str) -> None:
+        self._parts = law, scale
+        a, b = scale.value(np.array([0, law.top], dtype=float))
+        super().__init__(a=a, b=b, name=name, inc=scale.step / scale.denominator)
+
+    def _law(self, *shapes: int) -> tuple[Law, Scale]:
+        return self._parts
+
+    def _pmf(self, k: ArrayLike) -> Floats:  # SciPy reads the shapes off these two signatures
+        return self.pmf(k)
+
+    def _cdf(self, k: ArrayLike) -> Floats:
+        return self.cdf(k)
+
+    def _is_whole(self) -> bool:
+        return self._parts[0].resolution.is_lattice and self.a % 1 == self.inc % 1 == 0
+
+    def _shape_info(self) -> list[object]:
+        if not self._is_whole():
+            raise ValueError(
+                "scipy.stats.make_distribution and scipy.stats.fit take a discrete law to lie on "
+                "the integers, and the sums of these `scores` do not. Use the law itself, "
+                "or scale the scores to whole numbers: mid-ranks by 2."
+            )
+        return []
+
+    def stats(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats | tuple[Floats, ...]:
+        """The mean, variance, skewness or kurtosis; `moments` may come first, as when frozen."""
+        if len(args) == 1 and isinstance(args[0], str):
+            return super().stats(moments=args[0], **kwds)
+        return super().stats(*args, **kwds)
+
+    def rvs(self, *args: ArrayLike, **kwds: object) -> Floats:
+        """Random sums: integers if every possible sum is one, else floats."""
+        whole = self._is_whole() and max(-self.a, self.b) < 2**62
+        return super(stats.rv_discrete, self).rvs(*args, discrete=whole, **kwds)
+
+
+class LinearRank(FixedDistribution):
     """The sum of `m` scores drawn without replacement.
 
     This is the null law of a two-sample linear rank statistic, conditional on its ties. It
@@ -47,52 +91,15 @@ class LinearRank(RankDistribution):
     0.00999
     """
 
-    def __new__(cls, *args: object, **kwds: object) -> "LinearRank":
-        return super().__new__(cls)
-
     @with_default_float_errors
     def __init__(self, scores: Scores | Data, m: int, n: int | None = None) -> None:
         m = check_integer("m", m, 1)
         n = None if n is None else check_integer("n", n, 0)
         if isinstance(scores, str) or callable(scores):
-            self._parts = _family_law(scores, m, n)
+            law, scale = _family_law(scores, m, n)
         else:
-            self._parts = _law_of_scores(_checked_scores(scores, m, n), m, None)
-        law, scale = self._parts
-        a, b = scale.value(np.array([0, law.top], dtype=float))
-        super().__init__(a=a, b=b, name="LinearRank", inc=scale.step / scale.denominator)
-
-    def _law(self, *shapes: int) -> tuple[Law, Scale]:
-        return self._parts
-
-    def _pmf(self, k: ArrayLike) -> Floats:  # SciPy reads the shapes off these two signatures
-        return self.pmf(k)
-
-    def _cdf(self, k: ArrayLike) -> Floats:
-        return self.cdf(k)
-
-    def _is_whole(self) -> bool:
-        return self._parts[0].resolution.is_lattice and self.a % 1 == self.inc % 1 == 0
-
-    def _shape_info(self) -> list[object]:
-        if not self._is_whole():
-            raise ValueError(
-                "scipy.stats.make_distribution and scipy.stats.fit take a discrete law to lie on "
-                "the integers, and the sums of these `scores` do not. Use the LinearRank itself, "
-                "or scale the scores to whole numbers: mid-ranks by 2."
-            )
-        return []
-
-    def stats(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats | tuple[Floats, ...]:
-        """The mean, variance, skewness or kurtosis; `moments` may come first, as when frozen."""
-        if len(args) == 1 and isinstance(args[0], str):
-            return super().stats(moments=args[0], **kwds)
-        return super().stats(*args, **kwds)
-
-    def rvs(self, *args: ArrayLike, **kwds: object) -> Floats:
-        """Random sums: integers if every possible sum is one, else floats."""
-        whole = self._is_whole() and max(-self.a, self.b) < 2**62
-        return super(stats.rv_discrete, self).rvs(*args, discrete=whole, **kwds)
+            law, scale = _law_of_scores(_checked_scores(scores, m, n), m, None)
+        super().__init__(law, scale, "LinearRank")
 
 
 def _family_law(scores: Scores | Data, m: int, n: int | None) -> tuple[Law, Scale]:

@@ -7,7 +7,6 @@ import numpy as np
 from .._errors import ExactTooLargeError
 from .._laws.base import MAX_TOP, Law
 from .._laws.scale import Scale
-from .._laws.support import list_support
 from .._methods.answer import Answer, Doubts
 from .._methods.base import Evaluator
 from .._methods.names import METHODS
@@ -59,20 +58,15 @@ def listing(law: Law) -> tuple[Array, Array]:
     """Indices and their probabilities, leaving out at most 1e-30 of a long support's mass."""
     # Listing the sums beats walking the lattice if they are far fewer than its steps.
     first_limit = min(law.top // 100, _MAX_LISTED)
-    listed = _listed_sums(law, first_limit) or _lattice_listing(law)
+    listed = law.support(first_limit) or _lattice_listing(law)
     if not listed and first_limit < _MAX_LISTED:
-        listed = _listed_sums(law, _MAX_LISTED)
+        listed = law.support(_MAX_LISTED)
     if not listed:
         raise ExactTooLargeError(
             f"This sums over the support, which is limited to {_MAX_LISTED:.0e} points; "
             "this law has too many. stats, moment and cumulant have no such limit."
         )
     return listed
-
-
-def _listed_sums(law: Law, limit: int) -> tuple[Array, Array] | None:
-    subset = None if law.gaussian_binomial else law.subset  # the untied U has no gaps
-    return list_support(subset.groups(), law.resolution, limit) if subset else None
 
 
 def _lattice_listing(law: Law) -> tuple[Array, Array] | None:

@@ -15,10 +15,10 @@ RandomSource: TypeAlias = np.random.Generator | np.random.RandomState
 
 
 def draw(law: Law, count: int, random_state: RandomSource) -> Array:
-    if law.subset and not law.gaussian_binomial:
+    if law.has_quota and not law.gaussian_binomial:
         if not isinstance(random_state, np.random.Generator):
             random_state = np.random.default_rng(random_state.randint(2**31, size=4))
-        return _draw_subsets(law.subset.groups(), count, random_state)
+        return np.sum([_draw_subsets(part, count, random_state) for part in law.summands()], axis=0)
     # The other laws have quick exact quantiles, which cost nothing for each observation.
     levels = np.maximum(random_state.uniform(size=count), 2.0**-54)
     evaluator = METHODS["auto"]._evaluator(law, bulk=True)

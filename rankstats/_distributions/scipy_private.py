@@ -4,8 +4,10 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.stats import rv_discrete
+from scipy.stats import CensoredData, rv_discrete
 from scipy.stats._distn_infrastructure import _ShapeInfo, rv_discrete_frozen
+
+from .._types import Array
 
 Arguments: TypeAlias = tuple[ArrayLike, ...]
 Keywords: TypeAlias = dict[str, ArrayLike]
@@ -23,3 +25,8 @@ def parse_arguments(
     """The shapes and the location, bound as SciPy binds them."""
     shapes, loc, _ = dist._parse_args(*args, **kwds)
     return shapes, loc
+
+
+def censored_parts(data: CensoredData) -> tuple[Array, Array]:
+    """The observed values and the right-censored ones."""
+    return data._uncensored, data._right

@@ -11,13 +11,14 @@ from .._errors import check_choice, check_flag, check_integer
 from .._methods.approximate.normal import NormalMethod
 from .._methods.base import Method
 from .._methods.names import resolve
-from .._samples.convert import Sample
+from .._samples.convert import Data, Sample
 from .asymptotic import ScipyNormal
 from .pvalues import Tails
 
 TestMethod: TypeAlias = "str | Method | stats.PermutationMethod"
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 TwoSided: TypeAlias = Literal["double", "distance"]
+Pair: TypeAlias = tuple[Data | None, Data | None] | None  # for x, and for y
 Workers: TypeAlias = int | Callable[..., Iterable[object]]
 
 

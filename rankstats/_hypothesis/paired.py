@@ -1,13 +1,19 @@
 """Tests whose observations each carry a sign."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from .._errors import check_choice, check_flag, with_default_float_errors
-from .._samples.convert import Data, Sample, SampleTypeError, comparable, fewest_digits, to_sample
+from .._samples.convert import (
+    Data,
+    SampleTypeError,
+    comparable,
+    fewest_digits,
+    to_indicator,
+    to_sample,
+)
 from .._samples.rounding import as_recorded, differences, round_significant
 from .._samples.rows import Axis, Rows, arrange
 from .._samples.ties import Ties, marked_ties, signed_ties
@@ -180,7 +186,7 @@ def bagai_test(
     if options.digits:
         check_digits_apply(lifetimes)
     rows = arrange(
-        [lifetimes, _causes(cause)],
+        [lifetimes, to_indicator("cause", cause)],
         axis,
         options.nan_policy,
         keepdims=options.keepdims,
@@ -193,19 +199,3 @@ def bagai_test(
         return marked_ties(times, cause)
 
     return RankTestResult._of(run(rows, rank, competing_risks, options))
-
-
-def _causes(cause: Data) -> Sample:
-    need = "`cause` must hold only 0 and 1, or booleans"
-    try:
-        sample = to_sample("cause", cause)
-    except SampleTypeError as error:
-        raise SampleTypeError(f"{need}; got{str(error).rpartition('; got')[2]}") from None
-    if sample.kind != "numbers":
-        raise SampleTypeError(f"{need}; got {sample.kind}.")
-    wrong = (sample.values != 0) & (sample.values != 1)
-    if sample.missing is not None:
-        wrong &= ~sample.missing
-    if np.any(wrong):
-        raise ValueError(f"{need}; got {sample.values[wrong].flat[0]}.")
-    return replace(sample, values=np.asarray(sample.values == 1))

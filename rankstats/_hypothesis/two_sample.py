@@ -1,7 +1,7 @@
 """Tests of two independent samples."""
 
 from functools import partial
-from typing import Literal, TypeAlias
+from typing import Literal
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from .driver import run
 from .options import (
     NanPolicy,
     Options,
+    Pair,
     TestMethod,
     TwoSided,
     Workers,
@@ -28,12 +29,11 @@ from .options import (
 from .problems import mann_whitney, score_sum
 from .results import RankTestResult, ShiftTestResult
 from .shift import ShiftData
-
-Counts: TypeAlias = tuple[Data | None, Data | None] | None
+from .stratified import family_scorer, prepare_tagged, run_stratified, van_elteren_scores
 
 
 def _prepare(
-    x: Data, y: Data, counts: Counts, axis: Axis, options: Options, least_total: int = 2
+    x: Data, y: Data, counts: Pair, axis: Axis, options: Options, least_total: int = 2
 ) -> tuple[Rows, list[Sample]]:
     samples = comparable(read_sample("x", x), read_sample("y", y))
     counted = counts is not None or any(sample.sparse for sample in samples)
@@ -54,7 +54,7 @@ def mannwhitneyu(
     axis: Axis = 0,
     method: TestMethod = "auto",
     *,
-    counts: Counts = None,
+    counts: Pair = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     two_sided: TwoSided = "double",
@@ -137,7 +137,7 @@ def ansari(
     *,
     axis: Axis = 0,
     method: TestMethod = "auto",
-    counts: Counts = None,
+    counts: Pair = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     two_sided: TwoSided = "double",
@@ -197,7 +197,7 @@ def mood(
     alternative: Alternative = "two-sided",
     *,
     method: TestMethod = "auto",
-    counts: Counts = None,
+    counts: Pair = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     two_sided: TwoSided = "double",
@@ -254,10 +254,12 @@ def linear_rank_test(
     scores: Scores = "wilcoxon",
     *,
     ties: Literal["average", "midrank"] = "average",
+    strata: Pair = None,
+    ranks: Literal["within", "pooled"] = "within",
     alternative: Alternative = "two-sided",
     method: TestMethod = "auto",
     axis: Axis = 0,
-    counts: Counts = None,
+    counts: Pair = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     two_sided: TwoSided = "double",
@@ -278,6 +280,10 @@ def linear_rank_test(
         ``(ranks, N) -> scores`` of an array of N ranks.
     ties : {"average", "midrank"}
         Give tied observations the average of their scores, or the score of their mid-rank.
+    strata : pair of array_like, optional
+        The stratum of each observation of `x` and of `y`. Labels are then permuted inside strata.
+    ranks : {"within", "pooled"}
+        Score each stratum by itself, or all of them together as coin does.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the upper tail of the sum.
     method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
@@ -298,12 +304,88 @@ def linear_rank_test(
     options = check_options(
         alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
     )
-    rows, _ = _prepare(x, y, counts, axis, options)
-    if family.score is None:
+    pooled = check_choice("ranks", ranks, ("within", "pooled")) == "pooled"
+    if strata is None:
+        rows, _ = _prepare(x, y, counts, axis, options)
+    else:
+        rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=None)
+    if not (by_rank := family.score is not None):
         rows = rows.map(lambda *arrays: _as_scores(list(arrays), rows.digits))
+    if strata is not None:
+        score = family_scorer(family, rule, pooled=pooled)
+        return RankTestResult._of(run_stratified(rows, score, options, ties_matter=by_rank))
     pose = partial(score_sum, family=family, rule=rule)
-    outcome = run(rows, two_sample_ties, pose, options, ties_matter=family.score is not None)
-    return RankTestResult._of(outcome)
+    return RankTestResult._of(run(rows, two_sample_ties, pose, options, ties_matter=by_rank))
+
+
+@with_default_float_errors
+def van_elteren(
+    x: Data,
+    y: Data,
+    strata: Pair,
+    *,
+    alternative: Alternative = "two-sided",
+    method: TestMethod = "auto",
+    axis: Axis = 0,
+    counts: Pair = None,
+    nan_policy: NanPolicy = "propagate",
+    keepdims: bool = False,
+    two_sided: TwoSided = "double",
+    midp: bool = False,
+    digits: int | None = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> RankTestResult:
+    """van Elteren's stratified Wilcoxon test, given the ties.
+
+    The null hypothesis is that inside each stratum `x` and `y` have the same distribution.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The samples.
+    strata : pair of array_like
+        The stratum of each observation of `x` and of `y`: numbers, text or categories.
+    alternative : {"two-sided", "less", "greater"}
+        "greater" is the alternative that `x` tends to exceed `y` in the same stratum.
+    method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+        As in `mannwhitneyu`.
+
+    Returns
+    -------
+    RankTestResult
+        The statistic sums, over the strata, the rank sum of `x` over one more than the stratum's
+        size.
+
+    See Also
+    --------
+    linear_rank_test, StratifiedRank
+
+    Notes
+    -----
+    A stratum with only one of the samples adds a constant. Many unequal strata leave the
+    statistic on no useful lattice, and the default p-value is then bounded and not exact.
+
+    References
+    ----------
+    .. [1] van Elteren, P. H. (1960). On the combination of independent two-sample tests of
+           Wilcoxon. Bulletin of the International Statistical Institute 37, 351-361.
+
+    Examples
+    --------
+    >>> from rankstats import van_elteren
+    >>> x, y = [5, 6, 8, 15, 17], [1, 3, 4, 11, 12, 16]
+    >>> result = van_elteren(x, y, strata=(list("aaabb"), list("aaabbb")), alternative="greater")
+    >>> print(f"{result.statistic:.3f} {result.pvalue:.3f}", result.method)
+    3.476 0.015 exact
+    """
+    if strata is None:
+        raise ValueError("`strata` must be a pair: (for x, for y). Without, use mannwhitneyu.")
+    options = check_options(
+        alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    )
+    rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=None)
+    return RankTestResult._of(run_stratified(rows, van_elteren_scores, options))
 
 
 def _as_scores(arrays: list[Array], digits: int | None) -> list[Array]:

@@ -10,6 +10,7 @@ from .._types import Array, Integers, Numbers
 from .moves import Expansion
 
 if TYPE_CHECKING:
+    from .independent_sum import IndependentSum
     from .items import Groups, ItemSum, SubsetLaw
     from .rank_sum import RankSum
     from .signed_sum import ConsecutiveSum
@@ -139,7 +140,7 @@ class Tilt(ABC):
 class Law(Laws):
     """The law of an integer K on 0..top; a `Scale` turns K into the statistic.
 
-    The last four properties are offers: structure that an algorithm may ask for, or None.
+    The last five properties are offers: structure that an algorithm may ask for, or None.
     """
 
     top: int
@@ -178,6 +179,10 @@ class Law(Laws):
         """The least point from k on that is not known to lie in a gap of the support."""
         return k
 
+    def support(self, limit: int) -> tuple[Array, Array] | None:
+        """The points and probabilities of a law with gaps, unless far more than `limit`."""
+        return None
+
     def standardized_cumulants(self, order: int) -> list[float]:
         """Entry r is the r-th cumulant of the standardised statistic, for r = 0..order."""
         return standardize(self.cumulants(max(order, 2)))
@@ -193,6 +198,11 @@ class Law(Laws):
     @property
     def subset(self) -> "SubsetLaw | None":
         """The same, where a fixed number of items is taken."""
+        return None
+
+    @property
+    def strata(self) -> "IndependentSum | None":
+        """The law as a sum of independent subset sums."""
         return None
 
     @property

@@ -174,5 +174,5 @@ class ItemTilt(Tilt):
 
     def radius(self, precision: float) -> int:
         """The size beyond which all moves together have probability below exp(-precision)."""
-        margin = abs(self.law.moves.logit + self.shift) + precision + math.log(self.law.size)
+        margin = abs(float(self.law.moves.logit) + self.shift) + precision + math.log(self.law.size)
         return int(min(margin / self.s, MAX_TOP))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from .._numerics import chunks, find_roots
-from .._types import Array, Numbers
+from .._types import Array, Integers, Numbers
 
 _TINY = 1e-300
 _MAX_ENTRIES = 4096
@@ -44,7 +44,7 @@ class Moves:
     size: Array
     sign: Array
     count: Array
-    logit: float = 0.0
+    logit: Numbers = 0.0  # a column, if the rows have their own
     quota: Array | None = None
     unpooled: "Moves | None" = None  # if these are pooled, and so accurate only to about 1e-9
 
@@ -52,7 +52,8 @@ class Moves:
         if len(self.size) == 1:
             return self
         quota = None if self.quota is None else self.quota[rows]
-        return Moves(self.size[rows], self.sign[rows], self.count[rows], self.logit, quota)
+        logit = self.logit[rows] if isinstance(self.logit, np.ndarray) else self.logit
+        return Moves(self.size[rows], self.sign[rows], self.count[rows], logit, quota)
 
     def log_odds(self, s: Array, shift: Array) -> Array:
         return self.sign * (self.logit + shift[:, None]) - s[:, None] * self.size
@@ -130,7 +131,11 @@ class Moves:
         return Expansion(*np.concatenate(parts, axis=1))
 
     def _expand(self, target: Array) -> Expansion:
-        s, shift = self.solve(target)
+        e = self.expand_at(*self.solve(target))
+        return e._replace(exponent=e.exponent + e.s * target)
+
+    def expand_at(self, s: Array, shift: Array) -> Expansion:
+        """With the cgf alone as its exponent."""
         _, k2, slope, d = self.moments(s, shift)
         odds = self.log_odds(s, shift)
         rate, miss = expit(odds), expit(-odds)
@@ -139,11 +144,11 @@ class Moves:
         a = slope[:, None] - self.sign * self.size
         aa = a * a
         k3, k4 = (g3 * aa * a).sum(-1), (g4 * aa * aa).sum(-1)
-        exponent = self.cgf(s, shift) + s * target
+        exponent = self.cgf(s, shift)
         if self.quota is None:
             return Expansion(s, exponent, k2, k3, k4)
         c03, c12, c21, c04, c22 = (g.sum(-1) / d for g in (g3, g3 * a, g3 * aa, g4, g4 * aa))
-        pq = expit(self.logit) * expit(-self.logit)
+        pq = np.ravel(expit(self.logit) * expit(-self.logit))
         null_d = self.count.sum(-1) * pq
         return Expansion(
             s,
@@ -191,7 +196,7 @@ def free_moves(weights: Array, counts: Array) -> Moves:
     return Moves(size, np.ones_like(size), count)
 
 
-def subset_moves(offsets: Array, counts: Array, chosen: int) -> Moves:
+def subset_moves(offsets: Array, counts: Array, chosen: Integers) -> Moves:
     """The moves of a subset sum, from the scores less the `chosen`-th smallest."""
     offsets, count = np.atleast_2d(offsets, counts.astype(float))
     level = offsets == 0
@@ -199,6 +204,7 @@ def subset_moves(offsets: Array, counts: Array, chosen: int) -> Moves:
     # The items at the boundary start in or out, whichever leaves fewer to move.
     start_in = 2 * wanted > (count * level).sum(-1)
     dropping = (offsets < 0) | (level & start_in[:, None])
-    logit = np.log(chosen / (count[0].sum() - chosen))
+    odds = np.log(chosen / (count.sum(-1) - chosen))
+    logit = odds[:, None] if np.ndim(chosen) else float(odds[0])
     quota = chosen - (count * dropping).sum(-1)
-    return Moves(np.abs(offsets).astype(float), 1.0 - 2 * dropping, count, float(logit), quota)
+    return Moves(np.abs(offsets).astype(float), 1.0 - 2 * dropping, count, logit, quota)

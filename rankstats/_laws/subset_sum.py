@@ -13,6 +13,7 @@ from .cumulants import power_sums, subset_cumulants, uniform_moments
 from .items import Groups, SubsetLaw, subset_outcomes
 from .moves import Expansion, Moves, subset_moves
 from .rank_sum import RankSum
+from .support import list_support
 
 
 class _Scores:
@@ -107,6 +108,9 @@ class SubsetSum(_Scores, SubsetLaw):
     @cached_property
     def moves(self) -> Moves:
         return subset_moves(self.offsets, self.counts, self.quota).coarsened()
+
+    def support(self, limit: int) -> tuple[Array, Array] | None:
+        return list_support(self.groups(), self.resolution, limit)
 
     def cumulants(self, order: int) -> list[Fraction]:
         centre = exact_dot(self.counts, self.scores) // self.size

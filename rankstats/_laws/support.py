@@ -50,7 +50,9 @@ def _log_choose_each(n: int, k: Array) -> Array:
     return log_choose(n, np.arange(k.min(), k.max() + 1))[k - k.min()]
 
 
-def list_support(groups: Groups, resolution: Resolution, limit: int) -> tuple[Array, Array] | None:
+def list_support(
+    groups: Groups, resolution: Resolution, limit: int, *, prune: bool = True
+) -> tuple[Array, Array] | None:
     """Each support point and its probability, or None if there are far more than `limit`."""
     scores, counts, quota, base = groups.smaller_side()
     distinct = min(quota, len(scores) // 2)
@@ -77,7 +79,7 @@ def list_support(groups: Groups, resolution: Resolution, limit: int) -> tuple[Ar
         if not len(states.sums):
             break
         first, last = states.choices(count, left)
-        if long := (last - first + 1).sum() > _LONG:
+        if long := prune and (last - first + 1).sum() > _LONG:
             mean = states.wanted * (count / (count + left))
             radius = bernstein_radius(mean * left / (count + left), _NEGLIGIBLE)
             first = np.maximum(first, (mean - radius).astype(np.int64))
@@ -92,10 +94,23 @@ def list_support(groups: Groups, resolution: Resolution, limit: int) -> tuple[Ar
         if resolution.is_lattice:
             states = states.merged()
     sums, logs = (np.concatenate(column) for column in zip(*finished, states[1:]))
-    order = sums.argsort()
-    sums, weights = sums[order], np.exp(logs[order] - logs.max())
+    values, weights = _merged_points(sums, np.exp(logs - logs.max()), resolution)
+    return values, weights / weights.sum()
+
+
+def _merged_points(sums: Array, weights: Array, resolution: Resolution) -> tuple[Array, Array]:
+    order = sums.argsort(kind="stable")
+    sums = sums[order]
     starts = np.flatnonzero(np.append(True, sums[1:] > resolution.last(sums[:-1])))
-    return sums[starts], np.add.reduceat(weights, starts) / weights.sum()
+    return sums[starts], np.add.reduceat(weights[order], starts)
+
+
+def convolved(
+    first: tuple[Array, Array], second: tuple[Array, Array], resolution: Resolution
+) -> tuple[Array, Array]:
+    """The points and weights of the sum of two independent variables."""
+    sums, weights = np.add.outer(second[0], first[0]), np.outer(second[1], first[1])
+    return _merged_points(sums.ravel(), weights.ravel(), resolution)
 
 
 def last_sums_up_to(groups: Groups, k: Array) -> Array | None:

@@ -319,3 +319,19 @@ def comparable(*samples: Sample) -> list[Sample]:
     if same[0].values.dtype.kind not in "Mm":
         return same
     return [replace(s, values=s.values.astype(np.int64), unit=s.values.dtype) for s in same]
+
+
+def to_indicator(name: str, data: object) -> Sample:
+    need = f"`{name}` must hold only 0 and 1, or booleans"
+    try:
+        sample = to_sample(name, data)
+    except SampleTypeError as error:
+        raise SampleTypeError(f"{need}; got{str(error).rpartition('; got')[2]}") from None
+    if sample.kind != "numbers":
+        raise SampleTypeError(f"{need}; got {sample.kind}.")
+    wrong = (sample.values != 0) & (sample.values != 1)
+    if sample.missing is not None:
+        wrong &= ~sample.missing
+    if np.any(wrong):
+        raise ValueError(f"{need}; got {sample.values[wrong].flat[0]}.")
+    return replace(sample, values=np.asarray(sample.values == 1))

@@ -15,6 +15,16 @@ _NARROW = 32  # groups; rows with fewer are padded alike, and wider ones at most
 Observations = Callable[[int], tuple[Array, Array]]
 
 
+class Cells(NamedTuple):
+    """A row's tie groups split by stratum and by event, in order of stratum and then of value."""
+
+    stratum: Array
+    group: Array
+    event: Array
+    counts: Array
+    marked: Array
+
+
 class Ties(NamedTuple):
     """Rows of one size. Untied rows share a single row of `counts`.
 
@@ -26,6 +36,7 @@ class Ties(NamedTuple):
     counts: Array
     marked: Array  # how many of each group are in the first sample, or positive
     observations: Observations | None  # None if the data came as counts
+    cells: Cells | None = None  # for a single row with strata or events
 
     @property
     def size(self) -> int:

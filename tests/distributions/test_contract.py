@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from rankstats import LinearRank, bagai, signed_rank, wilcoxon_u, wilcoxon_w
+from rankstats import LinearRank, StratifiedRank, bagai, signed_rank, wilcoxon_u, wilcoxon_w
 from tests.reference import counts
 
 IRRATIONAL = np.sqrt([2, 3, 5, 5, 6, 8, 18, 7, 11]) * [1, 1, 1, 1, -1, 1, 1, 1, 1]
@@ -20,6 +20,16 @@ CASES = {
     "signed_rank": (signed_rank, (8,), counts.signed_counts(range(1, 9))),
     "bagai": (bagai, (7,), {2 * s - 63: c for s, c in counts.signed_counts(range(6, 13)).items()}),
     "decimal": (LinearRank(DECIMAL, 3), (), counts.enumerated_counts(DECIMAL, 3, 10)),
+    "stratified": (
+        StratifiedRank([LinearRank([1, 2, 2, 5], 2), LinearRank("wilcoxon", 3, 4)], [0.5, -1]),
+        (),
+        {
+            total / 2: ways
+            for total, ways in counts.convolved_counts(
+                [counts.subset_counts([1, 2, 2, 5], 2), counts.subset_counts(range(-14, 0, 2), 3)]
+            ).items()
+        },
+    ),
     "irrational": (LinearRank(IRRATIONAL, 4), (), None),
 }
 SHAPED = [

@@ -109,3 +109,13 @@ def float_subset_counts(scores, m):
             end = min(j * score + 1, ways.shape[1] - score)
             ways[j + 1, score : score + end] += ways[j, :end]
     return ways[m]
+
+
+def convolved_counts(laws):
+    """The sum of independent integer laws."""
+    total = math.prod(sum(law.values()) for law in laws)
+    width, packed = total.bit_length() // 8 + 1, 1
+    for law in laws:
+        least = min(law)
+        packed *= sum(count << (8 * width * (value - least)) for value, count in law.items())
+    return _unpack(packed, width, sum(map(min, laws)))

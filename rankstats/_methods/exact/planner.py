@@ -12,11 +12,13 @@ from .counting.partitions import partitions
 from .counting.shift import shift
 from .inversion.fourier import fourier
 from .inversion.newton import newton
+from .inversion.strata import strata_fourier
 from .inversion.untied import untied_fourier
 from .problem import Plan, Problem, Solution
 from .reduction.conditioning import conditioning
 from .reduction.narrowing import narrowing
 from .split_up.count_lists import count_lists
+from .split_up.strata import convolution
 from .split_up.subset_sums import split_up
 
 _log = logging.getLogger("rankstats")
@@ -27,6 +29,7 @@ _NEEDS: dict[str, Callable[[Problem], object]] = {
     "items": lambda problem: problem.law.items,
     "a subset": lambda problem: problem.law.subset,
     "the untied U": lambda problem: problem.law.gaussian_binomial,
+    "strata": lambda problem: problem.law.strata,
     "no ties": lambda problem: problem.law.gaussian_binomial or problem.law.consecutive,
 }
 
@@ -47,9 +50,11 @@ ALGORITHMS = (
     Algorithm(count_lists, ("items",), (20, 100, 600, 4000, math.inf)),
     Algorithm(shift, ("items", "a lattice")),
     Algorithm(split_up, ("a subset",)),
+    Algorithm(convolution, ("strata",)),
     Algorithm(untied_fourier, ("a tilt", "no ties")),
     Algorithm(fourier, ("a tilt", "items", "a lattice"), (15,)),
     Algorithm(newton, ("a tilt", "a subset", "a lattice"), (15,)),
+    Algorithm(strata_fourier, ("a tilt", "strata", "a lattice"), (15,)),
     Algorithm(conditioning, ("a tilt", "items"), (20, 200, math.inf)),
     Algorithm(narrowing, ("a tilt", "a subset", "a lattice"), (20, 200)),
 )

@@ -19,6 +19,7 @@ from tests.sweep import (
     error_of,
     errors_by_algorithm,
     make_case,
+    stratified_law,
 )
 
 extended = pytest.mark.skipif(
@@ -65,7 +66,14 @@ def mirrored(size, m):
     return LinearRank(scores, m), counts.enumerated_counts(scores, m)
 
 
+def strata(*design):
+    return stratified_law(np.random.default_rng(0), *design)
+
+
 WHOLE_CASES = [
+    ("convolution", lambda: strata("one decimal", [(3, 4), (9, 8), (1, 5), (2, 2)], [1, 2, -3, 1])),
+    ("strata_fourier", lambda: strata("one decimal", [(20, 25), (12, 30), (2, 3)], [1, 1, 1])),
+    ("strata_fourier", lambda: strata("Poisson(5)", [(1, 3)] * 200, [1] * 200)),
     ("gaussian_binomial", lambda: (wilcoxon_u(20, 2000), counts.rank_sum_counts(20, 2000))),
     ("gaussian_binomial", lambda: (wilcoxon_u(64, 64), counts.rank_sum_counts(64, 64))),
     ("partitions", lambda: (wilcoxon_u(6, 900), counts.rank_sum_counts(6, 900))),

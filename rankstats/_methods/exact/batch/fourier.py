@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ...._numerics import EPSILON, bernstein_radius, chunks, ragged_ranges
+from ...._numerics import EPSILON, bernstein_radius, chunks
 from ...._types import Array
 from ..budget import MULTIPLY, PASS, PHASOR, SET_UP
-from ..inversion.bernoulli import Powers
+from ..inversion.bernoulli import Powers, subset_transform
 from ..inversion.exponential_sums import ROUGH_ERROR
-from ..inversion.trapezoid import phasors
+from ..inversion.roots import poles, roots
 from .problem import Conditioned
-from .tilt import Spread, Tilts, poles, roots, round_period
+from .tilt import Spread, Tilts, round_period
 
 _STRIDE = 4  # nodes to a point of the FFT; the line's error then loosens the bound by about e
 _MAX_PERIOD = 1 << 23
@@ -198,17 +198,15 @@ def _invert(rows: _Rows, quota: int, period: int) -> tuple[Array, Array]:
     error = np.sqrt(16 + (rows.counts**2.0).sum(-1))
     is_rough = shares * (_ROUGH_EPSILON * error * np.sqrt(terms))[row] < rows.negligible[row]
     edges, values = row.searchsorted(np.arange(count + 1)), np.zeros(len(nodes), dtype=complex)
-    turns = phasors(np.arange(angle_count) * (2 * math.pi / angle_count))
-    turns = np.stack([turns, turns[np.arange(angle_count) * -quota % angle_count] / angle_count])
     for i in np.flatnonzero(affordable).tolist():
         present, own = rows.counts[i] > 0, np.arange(edges[i], edges[i + 1])
         factors = rows.scores[i, present], rows.rates[i, present], Powers(rows.counts[i, present])
         rough = is_rough[own] & (terms[i] * each[i] > _WORTH_SPLITTING)
         for part, dtype in ((own[~rough], np.complex128), (own[rough], np.complex64)):
             if len(part):
-                angles = first[part], lengths[part]
-                values[part] = _products(
-                    *factors, nodes[part], period, *angles, turns.astype(dtype)
+                window = angle_count, first[part], lengths[part]
+                values[part] = subset_transform(
+                    *factors, quota, nodes[part], period, *window, dtype
                 )
 
     values *= roots(nodes * -(rows.target % period)[row], period)
@@ -216,30 +214,3 @@ def _invert(rows: _Rows, quota: int, period: int) -> tuple[Array, Array]:
     values *= np.where((nodes == 0) | (2 * nodes == period), 1, 2) / period
     noise = EPSILON * error * np.bincount(row, np.abs(values), count) + rows.negligible
     return np.where(affordable, np.bincount(row, values.real, count), np.nan), noise
-
-
-def _products(
-    scores: Array,
-    rates: Array,
-    powers: Powers,
-    nodes: Array,
-    period: int,
-    first: Array,
-    lengths: Array,
-    turns: Array,
-) -> Array:
-    """One row's characteristic function at some nodes, in the precision of `turns`.
-
-    Its two rows are each angle's phasor, and that angle's weight in the sum.
-    """
-    waves = roots(scores[:, None] * nodes, period, turns.dtype.type)
-    waves *= rates[:, None].astype(turns.dtype)
-    misses = (1 - rates[:, None]).astype(turns.dtype)
-    owner, steps = ragged_ranges(first, lengths)
-    turn, terms = turns.take(steps, axis=1, mode="wrap")
-    for part in chunks(len(owner), len(scores), 1 << 15):
-        factors = waves.take(owner[part], axis=1)
-        factors *= turn[part]
-        factors += misses
-        terms[part] *= powers(factors)
-    return np.add.reduceat(terms, lengths.cumsum() - lengths)

@@ -18,9 +18,10 @@ from scipy import fft, special
 from ...._numerics import EPSILON, bernstein_radius
 from ...._types import Array
 from ..budget import ADD, LOOP_STEP, PASS
+from ..inversion.roots import modulo, poles, roots
 from ..inversion.screen import worth_keeping
 from .problem import Conditioned, first_sums
-from .tilt import Spread, Tilts, modulo, poles, roots, round_period
+from .tilt import Spread, Tilts, round_period
 
 # The identities lose about exp(drawn**2 / items) to cancellation.
 _MAX_CANCELLATION = 9.0

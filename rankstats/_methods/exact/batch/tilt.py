@@ -1,7 +1,6 @@
 """What the two inversions share: every row's tilt, Chernoff's bound, and roots of unity."""
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from scipy import special
@@ -9,13 +8,11 @@ from scipy import special
 from ...._laws.moves import free_moves, subset_moves
 from ...._numerics import EPSILON, log_choose, safe_log
 from ...._types import Array
-from ..inversion.trapezoid import phasors
 from .problem import Conditioned, first_sums
 
 _SOLVE_FROM = 3.0  # standard deviations; nearer the mean, the tilt need not be solved for
 _TILT_TOLERANCE = 0.3  # standard deviations
 _MAX_LOGIT = 300  # beyond, the point is so near the end that counting is quick
-_MAX_TABLE = 1 << 16  # roots; a longer period takes them from two short tables
 
 
 class Tilts:
@@ -91,33 +88,3 @@ def round_period(length: Array) -> Array:
     unit = 2.0 ** np.maximum(np.frexp(length)[1] - 4, 1)
     steps = np.array([8, 9, 10, 12, 15, 16])
     return (steps[steps.searchsorted(np.minimum(length / unit, 16))] * unit).astype(np.int64)
-
-
-@lru_cache(maxsize=64)
-def _root_table(count: int, step: int, period: int, dtype: type) -> Array:
-    table: Array = phasors(np.arange(count) * (2 * math.pi * step / period)).astype(dtype)
-    table.flags.writeable = False
-    return table
-
-
-def modulo(values: Array, period: int) -> Array:
-    """In place. NumPy divides by a constant several times faster than it takes a remainder."""
-    values -= values // period * period
-    return values
-
-
-def poles(nodes: Array, period: int, s: Array) -> Array:
-    """1 - exp(i omega - s), with its relative accuracy near zero."""
-    half = roots(nodes.copy(), 2 * period)
-    return half * (half.imag * (-2j * np.exp(-s))) - np.expm1(-s)
-
-
-def roots(multiples: Array, period: int, dtype: type = np.complex128) -> Array:
-    """exp(2 pi i * multiples / period). `multiples` is overwritten."""
-    modulo(multiples, period)
-    if period <= _MAX_TABLE:
-        return _root_table(period, 1, period, dtype).take(multiples)
-    bits = (period.bit_length() + 1) // 2
-    values = _root_table(1 << bits, 1 << bits, period, dtype).take(multiples >> bits)
-    values *= _root_table(1 << bits, 1, period, dtype).take(multiples & ((1 << bits) - 1))
-    return values

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ...._numerics import chunks, run_starts
+from ...._numerics import chunks, ragged_ranges, run_starts
 from ...._types import Array
+from .roots import roots
 
 _DEGREE = 12  # with the half width below, interpolation is exact to rounding
 _HALF_WIDTH = 0.125  # of a bin, in units where the nearest singularity is at least 1 away
@@ -39,6 +40,35 @@ class Powers:
             if len(rows):
                 product *= np.multiply.reduce(factors.take(rows, 0))
         return product
+
+
+def subset_transform(
+    scores: Array,
+    rates: Array,
+    powers: Powers,
+    quota: int,
+    nodes: Array,
+    period: int,
+    angle_count: int,
+    first: Array,
+    lengths: Array,
+    dtype: type = np.complex128,
+) -> Array:
+    """E exp(i omega sum) over the outcomes that meet the quota, at some nodes.
+
+    A second trapezoid sum picks those out. A node takes `lengths` of its angles from `first` on.
+    """
+    waves = roots(scores[:, None] * nodes, period, dtype)
+    waves *= rates[:, None].astype(dtype)
+    misses: Array = (1 - rates[:, None]).astype(dtype)
+    owner, steps = ragged_ranges(first, lengths)
+    terms, turns = roots(steps * -quota, angle_count, dtype), roots(steps, angle_count, dtype)
+    for part in chunks(len(owner), len(scores), 1 << 15):
+        factors = waves.take(owner[part], axis=1)
+        factors *= turns[part]
+        factors += misses
+        terms[part] *= powers(factors)
+    return np.add.reduceat(terms, lengths.cumsum() - lengths) / angle_count
 
 
 class Pooled(NamedTuple):
@@ -86,7 +116,7 @@ def pool(scores: Array, counts: Array, modulus: int, rate: float) -> Pooled:
         for degree in range(_DEGREE):
             moments[bins[starts], degree] += np.add.reduceat(previous, starts)
             previous, current = current, doubled * current - previous
-    roots = math.pi * (np.arange(_DEGREE) + 0.5) / _DEGREE
+    zeros = math.pi * (np.arange(_DEGREE) + 0.5) / _DEGREE
     moments[:, 1:] *= 2
-    weights = moments @ np.cos(np.arange(_DEGREE)[:, None] * roots) / _DEGREE
-    return Pooled(centres + scores[0], radius * np.cos(roots), weights, label)
+    weights = moments @ np.cos(np.arange(_DEGREE)[:, None] * zeros) / _DEGREE
+    return Pooled(centres + scores[0], radius * np.cos(zeros), weights, label)

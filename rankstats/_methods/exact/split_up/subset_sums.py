@@ -64,7 +64,7 @@ def split_up(problem: Problem) -> Plan:
     else:
         yield Cost(4 * LOOP_STEP * group_count, ahead=SORT * fewest)
         joins = yield from _joins(scores, counts, m, base)
-    halves = _Halves(problem, joins)
+    halves = Halves(problem, joins, law.log_outcomes)
     return Solution(halves, counted=True, outcomes=halves.outcomes)
 
 
@@ -167,11 +167,11 @@ def _sort(half: Sums) -> Sums:
     return half
 
 
-class _Halves:
+class Halves:
     """For each sum of the shorter half, counts those of the longer that keep the total low."""
 
-    def __init__(self, problem: Problem, joins: list[Join]) -> None:
-        self.problem, self.log_total = problem, problem.items.log_outcomes
+    def __init__(self, problem: Problem, joins: list[Join], log_total: float) -> None:
+        self.problem, self.log_total = problem, log_total
         self.joins = [
             Join(b, a, *rest) if len(b[0]) < len(a[0]) else Join(a, b, *rest)
             for a, b, *rest in joins

@@ -1,0 +1,74 @@
+"""The distribution of a stratified rank statistic."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import with_default_float_errors
+from .._laws.summands import real_sum
+from .base import real_array
+from .linear_rank import FixedDistribution, LinearRank
+
+
+class StratifiedRank(FixedDistribution):
+    """The weighted sum of independent `LinearRank` statistics.
+
+    This is the null law of a rank statistic whose labels are permuted inside each stratum. It
+    has no shape parameters. The probability and quantile functions take ``method=``.
+
+    Parameters
+    ----------
+    laws : sequence of LinearRank
+        One for each stratum.
+    weights : array_like, optional
+        A finite number for each stratum; by default 1.
+
+    See Also
+    --------
+    LinearRank, linear_rank_test, van_elteren
+
+    Notes
+    -----
+    Sums that differ only by floating-point rounding are one support point. Weights with no small
+    common denominator put the law on no lattice, so a large one is bounded and not exact.
+
+    References
+    ----------
+    .. [1] van Elteren, P. H. (1960). On the combination of independent two-sample tests of
+           Wilcoxon. Bulletin of the International Statistical Institute 37, 351-361.
+
+    Examples
+    --------
+    van Elteren's statistic for strata of 3 against 4 and 5 against 4:
+
+    >>> from rankstats import LinearRank, StratifiedRank
+    >>> strata = [LinearRank("wilcoxon", 3, 4), LinearRank("wilcoxon", 5, 4)]
+    >>> dist = StratifiedRank(strata, weights=[1 / 8, 1 / 10])
+    >>> print(dist.mean(), f"{dist.cdf(3):.4f}")
+    4.0 0.0333
+    """
+
+    @with_default_float_errors
+    def __init__(self, laws: Iterable[LinearRank], weights: ArrayLike | None = None) -> None:
+        strata = list(laws) if isinstance(laws, Iterable) else []
+        if not strata or not all(isinstance(each, LinearRank) for each in strata):
+            raise TypeError(f"`laws` must be a sequence of one or more LinearRank; got {laws!r}.")
+        factors = np.ones(len(strata)) if weights is None else real_array("weights", weights)
+        if factors.shape != (len(strata),) or not np.isfinite(factors).all():
+            raise ValueError(
+                f"`weights` must be a finite number for each of the {len(strata)} `laws`; "
+                f"got {weights!r}."
+            )
+        parts, origins, rounding = [], [], 0.0
+        for stratum, weight in zip(strata, factors.tolist()):
+            law, scale = stratum._parts
+            origins.append(weight * (stratum.a if weight > 0 else stratum.b))
+            if weight and law.top:
+                ((scores, counts, quota),) = (law if weight > 0 else law.mirror).summands()
+                unit = abs(weight) * scale.step
+                parts.append(((scores - scores[0]) * unit / scale.denominator, counts, quota))
+                rounding += scale.slack * unit / scale.denominator
+        law, scale, _ = real_sum(parts, origin=math.fsum(origins), rounding=rounding)
+        super().__init__(law, scale, "StratifiedRank")

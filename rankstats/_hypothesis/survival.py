@@ -1,0 +1,143 @@
+"""The log-rank test and its weighted relatives, as linear rank tests."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from scipy import stats
+
+from .._distributions.scipy_private import censored_parts
+from .._errors import check_choice, with_default_float_errors
+from .._numerics import run_starts
+from .._samples.convert import Data
+from .._samples.rows import Axis
+from .._samples.ties import Cells, Ties
+from .._types import Alternative, Array
+from .options import NanPolicy, Pair, TestMethod, TwoSided, Workers, check_options
+from .results import RankTestResult
+from .stratified import prepare_tagged, run_stratified
+
+# (the numbers at risk, the events) at each distinct time -> that time's weight.
+_WEIGHTS: dict[str, Callable[[Array, Array], Array]] = {
+    "logrank": lambda at_risk, _: np.ones(len(at_risk)),
+    "gehan-breslow": lambda at_risk, _: at_risk,
+    "tarone-ware": lambda at_risk, _: np.sqrt(at_risk),
+    "peto-peto": lambda at_risk, events: np.append(1, (1 - events / at_risk).cumprod()[:-1]),
+    "prentice": lambda at_risk, events: (at_risk / (at_risk + events)).cumprod(),
+}
+
+
+@with_default_float_errors
+def logrank_test(
+    x: "Data | stats.CensoredData",
+    y: "Data | stats.CensoredData",
+    *,
+    events: Pair = None,
+    weights: Literal[
+        "logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"
+    ] = "logrank",
+    strata: Pair = None,
+    alternative: Alternative = "two-sided",
+    method: TestMethod = "auto",
+    axis: Axis = 0,
+    counts: Pair = None,
+    nan_policy: NanPolicy = "propagate",
+    keepdims: bool = False,
+    two_sided: TwoSided = "double",
+    midp: bool = False,
+    digits: int | None = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> RankTestResult:
+    """The log-rank test of right-censored times, by its permutation law.
+
+    The null hypothesis is that the two groups have the same survival, and the same pattern of
+    censoring.
+
+    Parameters
+    ----------
+    x, y : array_like or scipy.stats.CensoredData
+        Each group's times. A `CensoredData` may be right-censored only.
+    events : pair of array_like of 0 and 1, or bool, optional
+        For `x` and for `y`, true where the event was observed and false where the time is
+        censored. By default every event was observed.
+    weights : {"logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"}
+        The weight of a time at which d of n at risk have events: 1; n; the root of n; the
+        Kaplan-Meier estimate just before it; the product of n / (n + d) up to it.
+    strata : pair of array_like, optional
+        Each observation's stratum. Risk sets and permutations then stay inside strata.
+    alternative : {"two-sided", "less", "greater"}
+        "greater" is the alternative that `x` fails sooner, as in `scipy.stats.logrank`.
+    method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+        As in `mannwhitneyu`.
+
+    Returns
+    -------
+    RankTestResult
+        The statistic is the weighted number of events in `x`, observed minus expected.
+
+    See Also
+    --------
+    scipy.stats.logrank, linear_rank_test
+
+    Notes
+    -----
+    Permuting the labels assumes that censoring follows the same pattern in both groups. SciPy
+    and R's ``survdiff`` do not: they divide the same statistic by the root of a hypergeometric
+    variance, and take the result to be normal. That fails when one group is small.
+
+    A subject censored at a time is at risk at that time.
+
+    References
+    ----------
+    .. [1] Peto, R. and Peto, J. (1972). Asymptotically efficient rank invariant test procedures.
+           Journal of the Royal Statistical Society A 135, 185-207.
+
+    Examples
+    --------
+    Weeks to relapse in acute myelogenous leukaemia, with and without maintenance chemotherapy:
+
+    >>> from rankstats import logrank_test
+    >>> x = [9, 13, 13, 18, 23, 28, 31, 34, 45, 48, 161]
+    >>> y = [5, 5, 8, 8, 12, 16, 23, 27, 30, 33, 43, 45]
+    >>> events = [1, 1, 0, 1, 1, 0, 1, 1, 0, 1, 0], [1, 1, 1, 1, 1, 0, 1, 1, 1, 1, 1, 1]
+    >>> result = logrank_test(x, y, events=events)
+    >>> print(f"{result.statistic:.3f} {result.pvalue:.4f}", result.method)
+    -3.689 0.0662 exact
+    """
+    weight = _WEIGHTS[check_choice("weights", weights, _WEIGHTS)]
+    options = check_options(
+        alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    )
+    if isinstance(x, stats.CensoredData) or isinstance(y, stats.CensoredData):
+        if any(given is not None for given in (events, strata, counts)):
+            raise ValueError(
+                "`events`, `strata` and `counts` cannot go with CensoredData, which does not keep "
+                "its observations' order. Pass the times as arrays, with `events`."
+            )
+        (x, x_events), (y, y_events) = _uncensored("x", x), _uncensored("y", y)
+        events = x_events, y_events
+    rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=events)
+    return RankTestResult._of(run_stratified(rows, partial(_scores, weight), options))
+
+
+def _uncensored(name: str, data: "Data | stats.CensoredData") -> tuple[Data, Array | None]:
+    """Times and events."""
+    if not isinstance(data, stats.CensoredData):
+        return data, None
+    observed, right = censored_parts(data)
+    if len(observed) + len(right) < len(data):
+        raise ValueError(f"`{name}` must be right-censored only; got left or interval censoring.")
+    return np.append(observed, right), np.arange(len(data)) < len(observed)
+
+
+def _scores(weight: Callable[[Array, Array], Array], ties: Ties, cells: Cells) -> Array:
+    """A subject's weighted event, less its weighted share of all events while it was at risk."""
+    starts = run_starts(cells.group)
+    leaving, events = (
+        np.add.reduceat(a, starts) for a in (cells.counts, cells.counts * cells.event)
+    )
+    at_risk = leaving[::-1].cumsum()[::-1].astype(float)
+    weights, time = weight(at_risk, events), cells.group[starts].searchsorted(cells.group)
+    return cells.event * weights[time] - (weights * events / at_risk).cumsum()[time]

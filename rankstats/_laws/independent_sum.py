@@ -1,0 +1,156 @@
+"""The sum of independent subset sums: a stratified rank statistic."""
+
+import math
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from .._numerics import chunks, find_roots
+from .._types import Array
+from .base import LATTICE, MAX_ROUNDED_OUTCOMES, Law, Resolution, Tilt
+from .items import Groups
+from .moves import Expansion
+from .strata import LargeStrata, SmallStrata, Stratum, Tilted, side_by_side
+from .support import convolved, list_support
+
+_TILT_TOLERANCE = 0.15  # standard deviations
+
+
+class IndependentSum(Law):
+    """Cumulants add, and tilted transforms multiply. Every stratum can vary."""
+
+    has_quota = True
+
+    def __init__(self, parts: list[Stratum], resolution: Resolution = LATTICE) -> None:
+        self.parts, self.resolution = parts, resolution
+        self.top = sum(law.top * unit * copies for law, unit, copies in parts)
+        self.size = sum(law.size * copies for law, _, copies in parts)
+        self.symmetric = all(law.symmetric for law, _, _ in parts)
+
+    @cached_property
+    def exact_mean(self) -> Fraction:
+        return sum((law.exact_mean * unit * copies for law, unit, copies in self.parts), Fraction())
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.exact_mean)
+
+    @cached_property
+    def variance(self) -> float:
+        return math.fsum(law.variance * unit**2 * copies for law, unit, copies in self.parts)
+
+    @cached_property
+    def log_bottom_mass(self) -> float:
+        small, large = self.blocks
+        listed = (np.log(each.chances[each.starts]) @ each.copies for each in small)
+        others = (float(law.log_bottom_mass) * n for each in large for law, _, n in each.strata)
+        return math.fsum([*listed, *others])
+
+    @cached_property
+    def first_gap(self) -> int:
+        small, large = self.blocks
+        listed = (int(values[1]) for each in small for values, _ in each.supports)
+        others = (int(law.first_gap) * unit for each in large for law, unit, _ in each.strata)
+        return min([*listed, *others])
+
+    @cached_property
+    def log_outcomes(self) -> float:
+        return math.fsum(law.log_outcomes * copies for law, _, copies in self.parts)
+
+    @property
+    def outcomes(self) -> int:
+        if self.log_outcomes > math.log(MAX_ROUNDED_OUTCOMES):
+            return 0
+        return math.prod(law.outcomes**copies for law, _, copies in self.parts)
+
+    @property
+    def mirror(self) -> "IndependentSum":
+        return self if self.symmetric else self._reflected
+
+    @cached_property
+    def _reflected(self) -> "IndependentSum":
+        parts = [part._replace(law=part.law.mirror) for part in self.parts]
+        return IndependentSum(parts, self.resolution)
+
+    @property
+    def strata(self) -> "IndependentSum":
+        return self
+
+    def cumulants(self, order: int) -> list[Fraction]:
+        totals = [Fraction()] * order
+        for law, unit, copies in self.parts:
+            own = enumerate(law.cumulants(order), start=1)
+            totals = [total + copies * kappa * unit**r for total, (r, kappa) in zip(totals, own)]
+        return totals
+
+    def summands(self) -> list[Groups]:
+        return [each for part in self.parts for each in [part.groups()] * part.copies]
+
+    def support(self, limit: int) -> tuple[Array, Array] | None:
+        values, chances = np.zeros(1, dtype=np.int64), np.ones(1)
+        for groups in self.summands():
+            own = list_support(groups, self.resolution, limit)
+            if not own or len(own[0]) * len(values) > 2 * limit:
+                return None
+            values, chances = convolved((values, chances), own, self.resolution)
+        return values, chances
+
+    @cached_property
+    def blocks(self) -> tuple[list[SmallStrata], list[LargeStrata]]:
+        return side_by_side(self.parts)
+
+    def _each_block(self) -> list[SmallStrata | LargeStrata]:
+        return [*self.blocks[0], *self.blocks[1]]
+
+    def cgf_bound(self, s: Array) -> Array:
+        return np.sum([block.cgf_bound(s) for block in self._each_block()], axis=0)
+
+    def tilted(self, s: Array) -> Tilted:
+        each = [block.tilted(s) for block in self._each_block()]
+        totals = np.sum([np.broadcast_arrays(*part.expansion[1:]) for part in each], axis=0)
+        total = Expansion(s, *totals)
+        total = total._replace(k2=total.k2 + 1e-300, a2=total.a2 + total.a1 * total.a1)
+        return Tilted(total, np.sum([part.mean for part in each], axis=0) + 1e-300)
+
+    def solve(self, target: Array, tolerance: float = 1e-7) -> Array:
+        """The s at which the tilted mean is `target`."""
+        reach = 4 / max(law.top * unit for law, unit, _ in self.parts)
+
+        def step_at(s: Array, rows: Array) -> tuple[Array, Array]:
+            e, mean = self.tilted(s)
+            step = (np.log(mean) - np.log(target[rows])) * mean / e.k2
+            # A rare large value inflates the variance, so the step itself must be small too.
+            settled = np.abs(step) < tolerance * (np.abs(s) + reach / 4)
+            return step, settled & (np.abs(mean - target[rows]) < tolerance * np.sqrt(e.k2))
+
+        start = np.log(self.mean / target) * self.mean / self.variance
+        return find_roots(step_at, np.clip(start, -10 * reach, 10 * reach), reach)
+
+    def expand(self, target: Array, *, conditional: bool) -> Expansion:
+        parts = []
+        for rows in chunks(len(target), sum(block.width for block in self._each_block())):
+            e = self.tilted(self.solve(target[rows])).expansion
+            parts.append(np.broadcast_arrays(*e._replace(exponent=e.exponent + e.s * target[rows])))
+        return Expansion(*np.concatenate(parts, axis=1))
+
+    def tilt(self, target: float) -> "SumTilt":
+        return SumTilt(self, target)
+
+
+class SumTilt(Tilt):
+    """One s for all strata. Its `log_norm` is an upper bound, as if a little mass were lost."""
+
+    def __init__(self, law: IndependentSum, target: float) -> None:
+        s = law.solve(np.array([target]), _TILT_TOLERANCE)
+        e = law.tilted(s).expansion
+        self.law, self.s, self.sd = law, float(s[0]), math.sqrt(e.k2[0])
+        lost = self.log_norm - float(np.sum(e.exponent + e.log_amplitude + e.remainder))
+        self.quota_odds = math.exp(min(max(lost, 0), 600))
+
+    @cached_property
+    def log_norm(self) -> float:
+        return float(self.law.cgf_bound(np.array([self.s]))[0])
+
+    def cgf(self, change: Array) -> Array:
+        return self.law.cgf_bound(self.s + change) - self.log_norm

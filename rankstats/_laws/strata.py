@@ -1,0 +1,139 @@
+"""The strata of a sum, side by side: small ones by their support, and large ones by their items."""
+
+import math
+from functools import lru_cache
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from .._numerics import log_binomial_peak
+from .._types import Array
+from .items import Groups, SubsetLaw
+from .moves import Expansion, Moves, can_stack, subset_moves
+
+_MAX_LISTED = 4000  # outcomes; a stratum with more is smooth enough to be expanded
+
+
+class Stratum(NamedTuple):
+    """`copies` independent terms, each `unit` times the K of `law`."""
+
+    law: SubsetLaw
+    unit: int
+    copies: int
+
+    def groups(self, radius: int | None = None) -> Groups:
+        groups = self.law.groups() if radius is None else self.law.groups(radius // self.unit)
+        return groups._replace(scores=groups.scores * self.unit)
+
+    @property
+    def is_small(self) -> bool:
+        law = self.law
+        return min(law.quota, law.size - law.quota) == 1 or 0 < law.outcomes <= _MAX_LISTED
+
+    def support(self) -> tuple[Array, Array]:
+        """A small stratum's values, in increasing order, and their probabilities."""
+        scores, counts, quota, base = self.groups().smaller_side()
+        if quota > 1:
+            sums = scores.repeat(counts)[_subsets(self.law.size, quota)].sum(-1)
+            scores, counts = np.unique(sums, return_counts=True)
+        return scores - base, counts / counts.sum()
+
+
+@lru_cache(maxsize=128)
+def _subsets(size: int, quota: int) -> Array:
+    return np.array(list(combinations(range(size), quota)))
+
+
+class Tilted(NamedTuple):
+    """Some strata's total under each of several tilts."""
+
+    expansion: Expansion  # whose exponent is the cgf alone
+    mean: Array
+
+
+class SmallStrata:
+    """Their supports end to end, so that the cgf and its derivatives are exact."""
+
+    def __init__(self, strata: list[Stratum]) -> None:
+        self.supports = [stratum.support() for stratum in strata]
+        values, self.chances = (np.concatenate(column) for column in zip(*self.supports))
+        lengths = np.array([len(each) for each, _ in self.supports])
+        self.values, self.starts = values.astype(float), lengths.cumsum() - lengths
+        self.owner = np.arange(len(strata)).repeat(lengths)
+        self.tops, self.width = self.values[self.starts + lengths - 1], len(values)
+        self.copies = np.array([stratum.copies for stratum in strata])
+
+    def weights(self, s: Array) -> tuple[Array, Array]:
+        """The tilted probabilities, and the cgf."""
+        origins = (s[:, None] < 0) * self.tops
+        logs = -s[:, None] * (self.values - origins[:, self.owner])
+        weights = self.chances * np.exp(logs)
+        totals = np.add.reduceat(weights, self.starts, axis=1)
+        # Near s = 0 the cgf is a small difference from 0, which must keep its digits.
+        excess = np.add.reduceat(self.chances * np.expm1(logs), self.starts, axis=1)
+        cgfs = np.where(excess > -0.5, np.log1p(np.maximum(excess, -0.5)), np.log(totals))
+        return weights / totals[:, self.owner], (cgfs - s[:, None] * origins) @ self.copies
+
+    def cgf_bound(self, s: Array) -> Array:
+        return self.weights(s)[1]
+
+    def tilted(self, s: Array) -> Tilted:
+        weights, cgf = self.weights(s)
+        means = np.add.reduceat(weights * self.values, self.starts, axis=1)
+        below = means[:, self.owner] - self.values
+        m2, m3, m4 = (np.add.reduceat(weights * below**r, self.starts, axis=1) for r in (2, 3, 4))
+        k2, k3, k4 = (each @ self.copies for each in (m2, m3, m4 - 3 * m2 * m2))
+        return Tilted(Expansion(s, cgf, k2, k3, k4), means @ self.copies)
+
+
+class LargeStrata:
+    """Rows of moves, each conditioned on its own quota."""
+
+    def __init__(self, strata: list[Stratum]) -> None:
+        self.strata, self.copies = strata, np.array([stratum.copies for stratum in strata])
+        groups = [stratum.groups() for stratum in strata]
+        scores, counts = np.zeros((2, len(groups), max(len(each.scores) for each in groups)))
+        for row, each in enumerate(groups):
+            scores[row, : len(each.scores)], counts[row, : len(each.scores)] = each[:2]
+        quotas, sizes = np.array([[each.law.quota, each.law.size] for each in strata]).T
+        self.moves = subset_moves(scores, counts, quotas)
+        self.moves = self.moves.coarsened() if len(strata) == 1 else self.moves
+        self.log_quota_chances = log_binomial_peak(sizes, quotas)
+        self.width = self.moves.size.size
+
+    def balanced(self, s: Array, tolerance: float = 1e-7) -> tuple[Moves, Array, Array]:
+        """A row for each tilt and stratum, with its s and its shift."""
+        moves = self.moves.take(np.tile(np.arange(len(self.copies)), len(s)))
+        s = s.repeat(len(self.copies))
+        slope = moves.moments(0 * s, 0 * s)[2]
+        # The untilted slope is right for a slight tilt, and far too steep for a strong one.
+        return moves, s, moves.balance(s, np.clip(slope * s, -3, 3), tolerance)
+
+    def _total(self, values: Array) -> Array:
+        return values.reshape(-1, len(self.copies)) @ self.copies
+
+    def cgf_bound(self, s: Array) -> Array:
+        """Independent items meet a quota with probability at most i0e of their count's variance."""
+        moves, s, shift = self.balanced(s, 0.3)
+        chances = np.log(special.i0e(moves.moments(s, shift)[3]))
+        return self._total(moves.cgf(s, shift) + chances) - self.log_quota_chances @ self.copies
+
+    def tilted(self, s: Array) -> Tilted:
+        moves, each, shift = self.balanced(s)
+        e = moves.expand_at(each, shift)
+        # Amplitudes multiply, so the second derivatives of their logarithms add.
+        columns = (*e[1:7], e.a2 - e.a1 * e.a1, e.remainder)
+        total = Expansion(s, *(self._total(np.asarray(column)) for column in columns))
+        return Tilted(total, self._total(moves.moments(each, shift)[0]))
+
+
+def side_by_side(strata: list[Stratum]) -> tuple[list[SmallStrata], list[LargeStrata]]:
+    """Large strata go together if padding them at most doubles the work."""
+    small, classes = [each for each in strata if each.is_small], dict[float, list[Stratum]]()
+    for index, stratum in enumerate(each for each in strata if not each.is_small):
+        count = stratum.law.group_count()
+        key = math.log2(count // 32 + 1) // 1 if can_stack(count) else -1 - index
+        classes.setdefault(key, []).append(stratum)
+    return [SmallStrata(small)] if small else [], [LargeStrata(each) for each in classes.values()]

@@ -1,0 +1,160 @@
+"""Fourier inversion for a sum of independent strata, whose tilted transforms multiply.
+
+It wins for all but a few small strata. No factor exceeds 1, so each stratum's own bound or value
+can drop nodes for good, and the later strata are evaluated at few. A small stratum's transform is
+a sum over its support. A large one's is the second trapezoid sum of fourier.py.
+
+The sum itself is in trapezoid.py, with its source.
+"""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ...._laws.independent_sum import IndependentSum
+from ...._laws.strata import Stratum
+from ...._numerics import EPSILON, bernstein_radius, chunks, log_choose
+from ...._types import Array
+from ..budget import LOOP_STEP, MULTIPLY, PASS, PHASOR, SET_UP, TILT, WORD, Cost
+from ..problem import Plan, Problem, Solution, Stages, offered
+from .bernoulli import Powers, subset_transform
+from .exponential_sums import Grid, choose_grid, direct_sums, sums_at, sums_costs
+from .screen import screen
+from .trapezoid import Inversion, angles, choose_period, kernel_total, phasors, point_cost
+
+_MAX_PERIOD = 2**31  # a node times a score must fit int64
+_PRECISION = 44  # within a stratum, what is below exp(-44) is below rounding
+_TYPICAL_ANGLES = 30
+_FEW_NODES = 100  # screening fewer costs more than it saves
+_SMALL_STRATA_TO_DAMP = 12  # about so many of them must see every node before most are dropped
+
+
+class _Large:
+    """A large stratum's items under the tilt, with scores measured from their middle."""
+
+    def __init__(self, stratum: Stratum, s: float, logit: float) -> None:
+        groups = stratum.groups()
+        self.copies, self.quota, self.counts = stratum.copies, groups.quota, groups.counts
+        self.scores, self.items = groups.scores - groups.centre, stratum.law.size
+        self.origin = groups.quota * groups.centre - groups.base
+        logits = logit - s * groups.scores
+        self.rates = special.expit(logits)
+        self.spread = self.counts * self.rates * special.expit(-logits)
+        self.total, self.powers = float(self.spread.sum()), Powers(self.counts)
+        radius = bernstein_radius(self.total, _PRECISION) + abs(
+            self.counts @ self.rates - self.quota
+        )
+        self.angle_count = min(int(radius), max(self.quota, self.items - self.quota)) + 1
+        self.node_cost = min(self.angle_count, _TYPICAL_ANGLES) * len(self.scores) * MULTIPLY
+        self.quota_chance = 1.0
+        self.quota_chance = float(self.transform(np.zeros(1, dtype=np.int64), 2)[0].real)
+        # Items that start in the least sum count from there, so that no term is large.
+        inside = groups.scores < 0
+        self.log_norm = float(self.counts @ np.logaddexp(0, np.where(inside, -logits, logits)))
+        self.log_norm += logit * (int(self.counts[inside].sum()) - self.quota)
+        self.log_norm += math.log(self.quota_chance) - float(log_choose(self.items, self.quota))
+
+    def level(self, log_floor: float) -> float:
+        """Where the screen's sum is below this, Jensen's bound is below the floor."""
+        return self.total + self.items / 2 * math.expm1(2 * log_floor / self.items)
+
+    def bound(self, sums: Array) -> Array:
+        heights = np.minimum(np.abs(sums), self.total)
+        peak = (1 - 2 * (self.total - heights) / self.items) ** (self.items / 2)
+        return np.minimum(peak * special.i0e(heights) / self.quota_chance, 1) ** self.copies
+
+    def transform(self, nodes: Array, period: int) -> Array:
+        count, parts = self.angle_count, []
+        for part in chunks(len(nodes), len(self.scores), 1 << 18):
+            sums = direct_sums(self.spread, self.scores, period, nodes[part])
+            reach = np.arccos(np.clip(self.level(-_PRECISION) / (np.abs(sums) + 1e-300), -1, 1))
+            first, last = (np.array([-reach, reach]) - np.angle(sums)) * (count / (2 * math.pi))
+            first = np.floor(first).astype(np.int64)
+            window = first, np.minimum(np.ceil(last).astype(np.int64) - first + 1, count)
+            items = self.scores % period, self.rates, self.powers
+            parts.append(subset_transform(*items, self.quota, nodes[part], period, count, *window))
+        return np.concatenate(parts) / self.quota_chance
+
+
+def _large_strata(law: IndependentSum, s: float) -> list[_Large]:
+    """Those that damp most come first."""
+    found = []
+    for block in law.blocks[1]:
+        moves, _, shifts = block.balanced(np.array([s]), 0.15)
+        logits = np.ravel(moves.logit) + shifts
+        found += [
+            _Large(stratum, s, logit) for stratum, logit in zip(block.strata, logits.tolist())
+        ]
+    return sorted(found, key=lambda stratum: -stratum.total)
+
+
+def strata_fourier(problem: Problem) -> Plan:
+    law = offered(problem.law.strata)
+    yield Cost(4 * TILT + 3 * SET_UP * sum(len(block.strata) for block in law.blocks[1]))
+    s, period = problem.tilt.s, choose_period(problem)
+    if period.length > _MAX_PERIOD // 2:
+        return "the period is too long"
+    large, small, log_norm = _large_strata(law, s), [], 0.0
+    for block in law.blocks[0]:
+        (weights,), (log_norm,) = block.weights(np.array([s]))
+        each = np.split(weights, block.starts[1:])
+        small = [
+            (values, own, n) for (values, _), own, n in zip(block.supports, each, block.copies)
+        ]
+    log_norm += math.fsum(stratum.log_norm * stratum.copies for stratum in large)
+    reach = [*(int(each.scores[-1]) for each in large), *(int(each[0][-1]) for each in small)]
+    grid = choose_grid(period.length, max(reach) + 1)
+    floor = math.exp(-problem.precision) / kernel_total(problem, grid.period)
+
+    nodes, bounds = yield from _screen_large(large, grid, floor, len(small))
+    values = np.ones(len(nodes), dtype=complex)
+    later = sum(stratum.node_cost for stratum in large)
+    for done, (points, weights, copies) in enumerate(small):
+        work = (
+            min(sums_costs(len(points), grid, len(nodes))) + 4 * PASS * len(nodes) + 10 * LOOP_STEP
+        )
+        ahead = work * min(len(small) - done - 1, _SMALL_STRATA_TO_DAMP)
+        yield Cost(work, 8 * WORD * len(nodes), ahead=ahead + min(len(nodes), _FEW_NODES) * later)
+        values *= sums_at(weights, points, 1, grid, len(nodes))(nodes) ** copies
+        kept = np.abs(values) * bounds >= floor
+        nodes, values, bounds = nodes[kept], values[kept], bounds[kept]
+    for stratum in large:
+        work, later = len(nodes) * stratum.node_cost + 2 * SET_UP, later - stratum.node_cost
+        ahead = later * min(len(nodes), 10 * _FEW_NODES)
+        yield Cost(work, 8 * WORD * len(nodes), point_cost(len(nodes)), ahead)
+        values *= stratum.transform(nodes, grid.period) ** stratum.copies
+        nodes, values = (a[np.abs(values) >= floor] for a in (nodes, values))
+
+    origin = sum(stratum.origin * stratum.copies for stratum in large) - problem.centre
+    values *= phasors(angles(nodes, origin % grid.period, grid.period))
+    roundings = sum(4 * n for _, _, n in small) + sum(each.items * each.copies for each in large)
+    noise = EPSILON * (16 + roundings / 2) * np.abs(values)
+    period, log_scale = period._replace(length=grid.period), log_norm + s * problem.centre
+    return Solution(Inversion(problem, period, nodes, values, noise, log_scale))
+
+
+def _screen_large(
+    large: list[_Large], grid: Grid, floor: float, small_count: int
+) -> Stages[tuple[Array, Array]]:
+    """The nodes that the large strata's bounds leave, and the product of those bounds."""
+    count = grid.period // 2 + 1
+    level = large[0].level(math.log(floor * large[0].quota_chance)) if large else 0
+    if level > 0:
+        first, large = large[0], large[1:]
+        stages = screen(first.spread, first.scores, grid, level, lambda _, n: n * 2 * PHASOR)
+        nodes, sums = yield from stages
+        bounds = first.bound(sums)
+    else:
+        factors = min(len(large) + small_count, _SMALL_STRATA_TO_DAMP // 3)
+        yield Cost(PASS * count, 8 * WORD * count, ahead=factors * PHASOR * count)
+        nodes, bounds = np.arange(count), np.ones(count)
+    for stratum in large:
+        if len(nodes) <= _FEW_NODES:
+            break
+        work = min(sums_costs(len(stratum.scores), grid, len(nodes))) + 2 * PHASOR * len(nodes)
+        yield Cost(work, 8 * WORD * len(nodes))
+        sums = sums_at(stratum.spread, stratum.scores, 1, grid, len(nodes))(nodes)
+        bounds *= stratum.bound(sums)
+        nodes, bounds = (a[bounds >= floor] for a in (nodes, bounds))
+    return nodes, bounds

@@ -1,0 +1,118 @@
+"""Observations that carry a stratum or an event: rows of them, and their tie counts."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from .._errors import check_pair
+from .._numerics import run_starts
+from .._types import Array
+from .convert import Sample, to_indicator
+from .entries import arrange_counted
+from .labels import read_labels
+from .rows import Axis, Layout, Rows, refuse_missing
+from .ties import Cells, Ties
+
+
+def arrange_tagged(
+    samples: list[Sample],
+    tags: dict[str, object],
+    axis: Axis,
+    nan_policy: str,
+    *,
+    keepdims: bool,
+) -> Rows:
+    """As `arrange_counted`, with each sample's tags last: twice the stratum, plus the event.
+
+    `tags` has the arguments `counts`, `strata` and `events`.
+    """
+    if any(sample.sparse for sample in samples):
+        raise ValueError(
+            "`x` and `y` must be dense here: `strata` and `events` take no sparse data."
+        )
+    layout = Layout(samples, axis)
+    columns = {"strata": _strata(tags["strata"]), "events": _events(tags["events"])}
+    tagged, codes = [], []
+    for index, sample in enumerate(samples):
+        code = np.zeros(sample.shape, dtype=np.int64)
+        missing, masked = (np.zeros(sample.shape, dtype=bool) for _ in range(2))
+        for name, own in ((name, pair[index]) for name, pair in columns.items() if pair):
+            refuse_missing(name, np.asarray(own.missing), nan_policy)
+            code += _along(layout, sample, own, own.values)
+            missing |= _along(layout, sample, own, own.missing)
+            masked |= _along(layout, sample, own, own.masked)
+        missing |= sample.missing is not None and sample.missing
+        masked |= sample.masked is not None and sample.masked
+        tagged.append(replace(sample, missing=missing & ~masked, masked=masked))
+        own_outer, length = layout.split(sample.shape)
+        code = layout.turn(code).reshape(*own_outer, length)
+        codes.append(np.broadcast_to(code, (*layout.outer, length)))
+    rows = arrange_counted(
+        tagged, tags["counts"], axis, nan_policy, keepdims=keepdims, least_total=2
+    )
+
+    def of_rows(code: Array, numbers: Array) -> Array:
+        return code[np.unravel_index(numbers, layout.outer)] if layout.outer else code[None]
+
+    blocks = [(n, [*arrays, *(of_rows(code, n) for code in codes)]) for n, arrays in rows.blocks]
+    return replace(rows, blocks=blocks)
+
+
+def _strata(strata: object) -> list[Sample]:
+    if strata is None:
+        return []
+    pair = [read_labels("strata", labels) for labels in check_pair("strata", strata)]
+    try:
+        index = {name: i for i, name in enumerate(sorted({*pair[0].names, *pair[1].names}))}  # type: ignore[type-var]
+    except TypeError:
+        raise TypeError("`strata` must hold labels of one kind for `x` and for `y`.") from None
+    codes = [np.array([*map(index.get, labels.names), 0])[labels.codes] for labels in pair]
+    return [
+        Sample("strata", 2 * code, labels.missing, (labels.codes < 0) & ~labels.missing)
+        for code, labels in zip(codes, pair)
+    ]
+
+
+def _events(events: object) -> list[Sample]:
+    pair = (None, None) if events is None else check_pair("events", events)
+    return [
+        Sample("events", np.ones((), dtype=bool)) if e is None else to_indicator("events", e)
+        for e in pair
+    ]
+
+
+def _along(layout: Layout, sample: Sample, tag: Sample, column: Array | None) -> Array:
+    """A column of a tag, shaped to broadcast with its sample."""
+    if column is None:
+        return np.False_  # type: ignore[return-value]
+    shape, lead = tag.shape, layout.ndim - len(sample.shape)
+    shared = [size if a + lead in layout.axes else 1 for a, size in enumerate(sample.shape)]
+    if shape == (layout.split(sample.shape)[1],):
+        return column.reshape(shared)
+    # Rows of a batch may have their own events, but share their strata.
+    if tag.name == "events" and shape in ((), sample.shape):
+        return column
+    if shape == tuple(size for a, size in enumerate(sample.shape) if a + lead in layout.axes):
+        return column.reshape(shared)
+    raise ValueError(
+        f"`{tag.name}` for `{sample.name}` must have one entry for each of its "
+        f"{layout.split(sample.shape)[1]} observations; got shape {shape}."
+    )
+
+
+def tagged_ties(*arrays: Array) -> Iterator[Ties]:
+    """A row at a time, from x, y, their counts and their tags."""
+    values, counts, tags = (np.concatenate(arrays[i : i + 2], axis=1) for i in (0, 2, 4))
+    is_first = np.arange(values.shape[1]) < arrays[0].shape[1]
+    for row, seen in enumerate(counts > 0):
+        distinct, group = np.unique(values[row, seen], return_inverse=True)
+        stratum, event = np.divmod(tags[row, seen], 2)
+        key = (stratum * len(distinct) + group) * 2 + event
+        order = key.argsort()
+        starts, own = run_starts(key[order]), counts[row, seen][order]
+        every, marked = (np.add.reduceat(a, starts) for a in (own, own * is_first[seen][order]))
+        first = order[starts]
+        cells = Cells(stratum[first], group[first], event[first], every, marked)
+        totals = (np.bincount(cells.group, a).astype(np.int64)[None] for a in (every, marked))
+        yield Ties(np.array([row]), distinct[None], next(totals), next(totals), None, cells)

@@ -80,7 +80,7 @@ def test_the_truth_is_within_the_bounds(seed):
         assert (low <= truth * (1 + 1e-12)).all()
         assert (truth <= high * (1 + 1e-12)).all()
         assert bool(caught) == (high > low * (1 + rtol) * (1 + 1e-12)).any()
-        assert (low < high).any()
+        assert (low < high).any() or len(support) < 4  # the two ends need no rounding
 
 
 @pytest.mark.parametrize("seed", range(12))

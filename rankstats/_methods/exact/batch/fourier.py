@@ -175,6 +175,7 @@ def _choose_nodes(rows: _Rows, quota: int, period: int, angle_count: int) -> _No
     floors = (rows.negligible / np.maximum(np.bincount(row, minlength=len(floor)), 1))[row]
     level = whole.level(floors / kernel[kept], row)
     reach, peak = np.arccos(np.clip(level / (heights + 1e-30), -1, 1)), -np.angle(sums)
+    reach += 1e-4  # or rounding could leave one angle out of a whole circle
     first = np.ceil((peak - reach) * (angle_count / (2 * math.pi))).astype(np.int64)
     last = np.floor((peak + reach) * (angle_count / (2 * math.pi))).astype(np.int64)
     return _Nodes(row, nodes, shares, first, np.clip(last - first + 1, 1, angle_count))

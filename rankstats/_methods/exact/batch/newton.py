@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from ...._numerics import EPSILON, bernstein_radius
+from ...._numerics import EPSILON, LOG_MAX_COUNT, bernstein_radius
 from ...._types import Array
 from ..budget import ADD, LOOP_STEP, PASS
 from ..inversion.roots import modulo, poles, roots
@@ -29,7 +29,7 @@ _MAX_VARIANCE = 45  # of the number drawn; from here the simpler bound of `fouri
 _RADII = np.array([[1.0], [1.6], [2.6], [4.5], [9]])  # at which Cauchy's bound is tried
 _SCREENING_SUMS = 6  # the later power sums are bounded by their values at frequency 0
 _ROUGH_ERROR = 2e-6  # of the identities in single precision, relative to the bound
-_MAX_ROUGH_LOG = 60  # the polynomials reach exp of the number drawn, and must fit single precision
+_MAX_ROUGH_LOG = 60  # of the polynomials, for them to fit single precision
 _MAX_ENTRIES = 1 << 21  # in a table of power sums
 _MARGIN = 12  # the tolerance over each part left out: the windows, the nodes and the later sums
 _KERNEL = 4 * PASS  # the work for each node and each number drawn
@@ -104,7 +104,8 @@ def _tail(row: _Row, work: float) -> tuple[float, float]:
     used = max(int(np.count_nonzero(totals * row.weights.max() > row.negligible / 4)), 1)
     tilted = row.s > 0
     fixed = (used if tilted else 3) * period * PASS + LOOP_STEP * (most + 40)
-    if used * period > _MAX_ENTRIES or fixed > work:
+    log_largest = float(totals[:used] @ (1 / orders[:used, 0]))  # bounds every polynomial
+    if used * period > _MAX_ENTRIES or fixed > work or log_largest > LOG_MAX_COUNT / 2:
         return math.nan, math.nan
     orders, powers, totals = orders[:used], powers[:used], totals[:used, None]
     if tilted:
@@ -128,7 +129,7 @@ def _tail(row: _Row, work: float) -> tuple[float, float]:
     rough = (
         (shares * (_ROUGH_ERROR * math.sqrt(len(nodes))) < row.negligible)
         & (len(nodes) > 500)
-        & (-log_none < _MAX_ROUGH_LOG)
+        & (log_largest < _MAX_ROUGH_LOG)
     )
     factors = (1.0 if tilted else totals) * (-1.0) ** (orders - 1)
 
@@ -154,7 +155,7 @@ def _choose_nodes(row: _Row, terms: Array, sizes: Array, log_none: float) -> tup
     """
     constant = np.log(_RADII**-row.drawn @ row.weights + 1e-300) + terms[:, len(sizes) :].sum(-1)
     logs = terms[:, : len(sizes)].astype(sizes.dtype) @ sizes
-    logs += (constant + log_none)[:, None].astype(sizes.dtype)
+    logs += np.minimum(constant + log_none, 1e30)[:, None].astype(sizes.dtype)
     logs = logs.min(0)
     nodes = np.flatnonzero(logs > math.log(row.negligible / 10))
     # The kernel is at most 1 / node, and all the nodes left out here add up to under 1.5 times it.

@@ -27,6 +27,7 @@ _MAX_PERIOD = 2**31  # a node times a score must fit int64
 _PRECISION = 44  # within a stratum, what is below exp(-44) is below rounding
 _TYPICAL_ANGLES = 30
 _FEW_NODES = 100  # screening fewer costs more than it saves
+_WORTH_DROPPING = 0.7  # with more of the nodes left, copying them costs more than it saves
 _SMALL_STRATA_TO_DAMP = 12  # about so many of them must see every node before most are dropped
 
 
@@ -116,9 +117,11 @@ def strata_fourier(problem: Problem) -> Plan:
         )
         ahead = work * min(len(small) - done - 1, _SMALL_STRATA_TO_DAMP)
         yield Cost(work, 8 * WORD * len(nodes), ahead=ahead + min(len(nodes), _FEW_NODES) * later)
-        values *= sums_at(weights, points, 1, grid, len(nodes))(nodes) ** copies
+        factors = sums_at(weights, points, 1, grid, len(nodes))(nodes)
+        values *= factors**copies if copies > 1 else factors  # a complex power is slow
         kept = np.abs(values) * bounds >= floor
-        nodes, values, bounds = nodes[kept], values[kept], bounds[kept]
+        if np.count_nonzero(kept) < _WORTH_DROPPING * len(nodes):
+            nodes, values, bounds = nodes[kept], values[kept], bounds[kept]
     for stratum in large:
         work, later = len(nodes) * stratum.node_cost + 2 * SET_UP, later - stratum.node_cost
         ahead = later * min(len(nodes), 10 * _FEW_NODES)

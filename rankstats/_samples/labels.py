@@ -22,8 +22,9 @@ def read_labels(name: str, data: object) -> Labels:
         missing = items != items
     else:
         # NumPy would turn a NaN among text into "nan", and whole numbers beside a gap into floats.
-        listed = data.to_list() if hasattr(type(data), "to_list") else data  # type: ignore[attr-defined]
-        items = np.array(listed, dtype=object)
+        lister = next((name for name in ("tolist", "to_list") if hasattr(type(data), name)), None)
+        is_holder = lister and not isinstance(data, np.ndarray)
+        items = np.array(getattr(data, str(lister))() if is_holder else data, dtype=object)
         flags = [is_missing(item) or item != item for item in items.flat]
         missing = np.array(flags, dtype=bool).reshape(items.shape)
     present, codes = ~(missing | masked), np.full(items.shape, -1)

@@ -104,7 +104,9 @@ def _tail(row: _Row, work: float) -> tuple[float, float]:
     used = max(int(np.count_nonzero(totals * row.weights.max() > row.negligible / 4)), 1)
     tilted = row.s > 0
     fixed = (used if tilted else 3) * period * PASS + LOOP_STEP * (most + 40)
-    log_largest = float(totals[:used] @ (1 / orders[:used, 0]))  # bounds every polynomial
+    # Cauchy's bound on every polynomial, at a radius inside the largest odds' pole.
+    k, shrink = orders[:used, 0], max(float(row.logits.max()), 0)
+    log_largest = float(totals[:used] @ (np.exp(-shrink * k) / k)) + shrink * most
     if used * period > _MAX_ENTRIES or fixed > work or log_largest > LOG_MAX_COUNT / 2:
         return math.nan, math.nan
     orders, powers, totals = orders[:used], powers[:used], totals[:used, None]

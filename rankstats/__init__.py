@@ -26,7 +26,7 @@ from ._methods.approximate.saddlepoint import SaddlepointMethod
 from ._methods.bounded.method import BoundedMethod
 from ._methods.exact.method import ExactMethod
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "ApproximationWarning",

@@ -19,7 +19,7 @@ class ExactTooLargeError(ValueError):
 
 
 class ApproximationWarning(RuntimeWarning):
-    """An approximation broke down at the requested point."""
+    """Bounds are wider than wanted, or an approximate value may be far off."""
 
 
 class SmallSampleWarning(RuntimeWarning):

@@ -1,3 +1,4 @@
+import inspect
 import re
 import subprocess
 import sys
@@ -5,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy import special
+from scipy import special, stats
 
 import rankstats
+from tests.patterns import blood_cells
 
 ROOT = Path(__file__).parents[1]
 SOURCE = Path(rankstats.__file__).parent
@@ -20,8 +22,26 @@ def test_only_the_listed_names_are_public():
 
 
 def test_every_public_name_is_in_the_reference():
-    reference = (ROOT / "docs" / "api.md").read_text()
-    assert set(rankstats.__all__) - set(re.findall(r"`(\w+)[`(]", reference)) == set()
+    reference = (ROOT / "docs" / "reference.rst").read_text()
+    assert sorted(re.findall(r"^   (\w+)$", reference, re.MULTILINE)) == sorted(rankstats.__all__)
+
+
+def test_every_test_and_law_has_a_full_docstring():
+    public = [getattr(rankstats, name) for name in rankstats.__all__]
+    tests = [
+        f for f in public if inspect.isfunction(f) and "midp" in inspect.signature(f).parameters
+    ]
+    laws = [each for each in public if hasattr(each, "cumulant")]
+    assert (len(tests), len(laws)) == (9, 6)
+    for each in tests + laws:
+        headings = re.findall(r"^(.+)\n---", inspect.getdoc(each), re.MULTILINE)
+        assert headings[-4:] == ["See Also", "Notes", "References", "Examples"], each
+    for test in tests:
+        assert "null hypothesis" in test.__doc__
+        section = test.__doc__.partition("Parameters")[2].partition("Returns")[0]
+        assert set(inspect.signature(test).parameters) <= set(re.findall(r"\w+", section))
+    for dist in (rankstats.bagai, rankstats.bagai(5)):
+        assert "method : str or method object" in dist.cdf.__doc__
 
 
 def test_scipys_private_names_stay_in_one_file():
@@ -66,3 +86,18 @@ def test_a_callers_float_error_settings_change_nothing(call):
     with np.errstate(all="raise"), special.errstate(all="raise"):
         np.testing.assert_array_equal(call(), expected)
         assert set(np.geterr().values()) == {"raise"}
+
+
+def test_the_readmes_table(examples):
+    data, cell_type, genes = blood_cells()
+    gene, killer = (
+        data.toarray()[:, genes == "CD160"].ravel().astype(float),
+        cell_type == "CD56+ NK",
+    )
+    for x, y in [
+        (examples["ozone"]["x"], examples["ozone"]["y"]),
+        (np.arange(10) < 2, np.arange(500) < 5),
+        (gene[killer], gene[~killer]),
+    ]:
+        exact, normal = rankstats.mannwhitneyu(x, y).pvalue, stats.mannwhitneyu(x, y).pvalue
+        assert f"| {exact:.1e} | {normal:.1e} |" in (ROOT / "README.md").read_text()

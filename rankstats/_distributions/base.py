@@ -18,6 +18,7 @@ from .._methods.names import MethodLike, resolve
 from .._samples.rows import equal_rows
 from .._types import Array, Flags, Floats
 from . import points
+from .docstrings import PAIR, with_sections
 from .frozen import FrozenDistribution
 from .sampling import RandomSource, draw
 from .scipy_private import Arguments, Keywords, parse_arguments, positive_integer_shape
@@ -52,6 +53,9 @@ class RankDistribution(stats.rv_discrete):
 
     def _law(self, *shapes: int) -> tuple[Law, Scale]:
         raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self.name)
 
     def _shape_names(self) -> list[str]:
         return self.shapes.split(", ") if self.shapes else []
@@ -124,70 +128,82 @@ class RankDistribution(stats.rv_discrete):
         doubts.warn(method._name)
         return (result + loc).reshape(shape)[()]
 
+    @with_sections()
     def pmf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
-        """P(T = k), by `method`: a name or a method object."""
+        """P(T = k)."""
         return self._answers(k, args, kwds, method, upper=None).probability
 
+    @with_sections()
     def logpmf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
         """log P(T = k), accurate where the probability underflows."""
         return self._answers(k, args, kwds, method, upper=None).log
 
+    @with_sections()
     def cdf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
-        """P(T <= k), by `method`: a name or a method object."""
+        """P(T <= k)."""
         return self._answers(k, args, kwds, method, upper=False).probability
 
+    @with_sections()
     def logcdf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
         """log P(T <= k), accurate where the probability underflows."""
         return self._answers(k, args, kwds, method, upper=False).log
 
+    @with_sections()
     def sf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
-        """P(T > k), by `method`: a name or a method object."""
+        """P(T > k)."""
         return self._answers(k, args, kwds, method, upper=True).probability
 
+    @with_sections()
     def logsf(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
         """log P(T > k), accurate where the probability underflows."""
         return self._answers(k, args, kwds, method, upper=True).log
 
+    @with_sections(PAIR)
     def cdf_bounds(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> tuple[Floats, Floats]:
         """Bounds that hold P(T <= k): that value twice if exact, and NaN for an approximation."""
         return self._answers(k, args, kwds, method, upper=False)[2:]
 
+    @with_sections(PAIR)
     def sf_bounds(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> tuple[Floats, Floats]:
         """Bounds that hold P(T > k): that value twice if exact, and NaN for an approximation."""
         return self._answers(k, args, kwds, method, upper=True)[2:]
 
+    @with_sections()
     def ppf(
         self, q: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
         """The least support point with cdf >= q."""
         return self._quantile(q, args, kwds, method, upper=False)
 
+    @with_sections()
     def isf(
         self, q: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
         """The least support point with sf <= q."""
         return self._quantile(q, args, kwds, method, upper=True)
 
+    @with_sections()
     def median(self, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike) -> Floats:
         """The least support point with cdf >= 1/2."""
         return self.ppf(0.5, *args, method=method, **kwds)
 
+    @with_sections(PAIR)
     def interval(
         self,
         confidence: ArrayLike,
@@ -220,6 +236,7 @@ class RankDistribution(stats.rv_discrete):
         mean, *higher = scale.cumulants(law.cumulants(max(order, 1)))
         return [mean + Fraction(loc), *higher]
 
+    @with_sections()
     def cumulant(self, order: int, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
         """The exact cumulant of an order from 1 to 64."""
         r = check_integer("order", order, 1, MAX_ORDER)
@@ -227,6 +244,7 @@ class RankDistribution(stats.rv_discrete):
             lambda law, scale, loc: _to_float(self._cumulants(law, scale, loc, r)[-1]), args, kwds
         )
 
+    @with_sections()
     def moment(self, order: int, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
         """The exact moment about zero of an order from 0 to 64."""
         r = check_integer("order", order, 0, MAX_ORDER)
@@ -249,7 +267,26 @@ class RankDistribution(stats.rv_discrete):
         tolerance: float = 1e-10,
         chunksize: int = 32,
     ) -> Floats:
-        """E func(T) over lb <= T <= ub. The whole sum is taken, so the last three are unused."""
+        """The expectation of a function of the statistic, summed over the whole support.
+
+        Parameters
+        ----------
+        func : callable, optional
+            A function of an array of values; by default the identity.
+        args : tuple, optional
+            The sizes.
+        loc : float, default: 0
+        lb, ub : float, optional
+            Count only the values from `lb` to `ub`, inclusive.
+        conditional : bool, default: False
+            Divide by the probability of those values.
+        maxcount, tolerance, chunksize
+            Accepted as in SciPy, and unused.
+
+        Returns
+        -------
+        float
+        """
         if func is None and lb is None and ub is None:
             return self.mean(*args, loc=loc)
         law, scale, loc = self._one_law(*args, loc=loc)
@@ -261,6 +298,7 @@ class RankDistribution(stats.rv_discrete):
         total: np.float64 = np.sum(p * (x if func is None else np.asarray(func(x))))
         return total / (p.sum() if len(p) else np.nan) if conditional else total
 
+    @with_sections("frozen distribution")
     def freeze(
         self, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> FrozenDistribution:

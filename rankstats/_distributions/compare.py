@@ -15,6 +15,7 @@ from .._methods.names import METHODS, MethodLike, resolve
 from .._methods.quantile import quantile
 from .._types import Array
 from . import points
+from .axes import new_axes
 from .base import real_array
 from .frozen import OneDistribution, as_frozen
 
@@ -62,15 +63,18 @@ class Comparison:
         return "\n".join(lines)
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the size of each relative error against the exact level; returns the axes."""
-        if ax is None:
-            try:
-                from matplotlib import pyplot
-            except ImportError as error:
-                raise ImportError(
-                    "Plotting needs matplotlib, which the `plot` extra installs."
-                ) from error
-            ax = pyplot.subplots(layout="constrained")[1]
+        """Draw the size of each relative error against the exact level.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        ax = new_axes() if ax is None else ax
         for index, (name, errors) in enumerate(self.relative_error.items()):
             for upper, style in ((False, "o-"), (True, "^--")):
                 rows = np.flatnonzero((self.upper == upper) & (self.exact > 0))

@@ -1,24 +1,42 @@
 """Rejection regions."""
 
-from typing import NamedTuple
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import check_choice, with_default_float_errors
 from .._laws.base import Law
+from .._laws.scale import Scale
 from .._laws.support import last_sums_up_to
 from .._methods.answer import Answer, Doubts
 from .._methods.base import Evaluator
-from .._methods.names import MethodLike, resolve
+from .._methods.exact.budget import MILLISECOND
+from .._methods.exact.counting.all_sizes import MAX_SIZE, all_sizes, all_sizes_cost
+from .._methods.names import METHODS, MethodLike, resolve
 from .._methods.quantile import LEVEL_TOLERANCE, level_margin, quantile
 from .._types import Alternative, Array, Floats
 from .base import real_array
 from .frozen import OneDistribution, as_frozen
 
+_Entry: TypeAlias = tuple[Law, Scale, Array]  # a law, and where its answers go
+
+_SEARCH_WORK = 2 * MILLISECOND  # for one small law's region
+_TABLE_MEMORY = 2**28
+
 
 class CriticalValues(NamedTuple):
-    """Reject when T <= lower or T >= upper, which has probability `size` under the null."""
+    """A rejection region: T <= lower or T >= upper.
+
+    Attributes
+    ----------
+    lower, upper : float or ndarray
+        NaN for a side with no region.
+    size : float or ndarray
+        The region's probability under the null hypothesis.
+    """
 
     lower: Floats
     upper: Floats
@@ -71,7 +89,15 @@ def critical_values(
 
     shape, (loc, levels), laws = dist.dist._broadcast(dist.args, dist.kwds, levels / len(sides))
     result, doubts = np.full((3, len(loc)), np.nan), Doubts()
-    for law, scale, rows in laws:
+    todo: Iterable[_Entry] = laws
+    if method in (METHODS["auto"], METHODS["exact"]) and len(loc) > 1 and (levels <= 0.5).all():
+        todo = list(laws)
+        for (law, scale, rows), k, size in _tabulated(todo, levels):
+            for upper in sides:
+                ends = scale.value(law.top - k if upper else k) + loc[rows]
+                result[int(upper), rows] = np.where(k >= 0, ends, np.nan)
+            result[2, rows], todo = len(sides) * size, []
+    for law, scale, rows in todo:
         evaluator, result[2, rows] = method._search_evaluator(law), 0
         for upper in sides:
             k, tail = (_upper_region if upper else _lower_region)(evaluator, levels[rows])
@@ -85,6 +111,28 @@ def critical_values(
             result[2, rows] += np.where(exists, size, 0)
     doubts.warn(method._name)
     return CriticalValues(*(values.reshape(shape)[()] for values in result))
+
+
+def _tabulated(entries: list[_Entry], levels: Array) -> Iterator[tuple[_Entry, Array, Array]]:
+    """The end and size of every entry's lower region, if one table of U's laws is quicker."""
+    wanted = defaultdict(list)
+    for entry in entries:
+        if not (u := entry[0].gaussian_binomial):
+            return
+        wanted[u.m, u.n].append(entry)
+    most_m, most_n = (max((sizes[i] for sizes in wanted), default=0) for i in (0, 1))
+    if most_m + most_n >= MAX_SIZE:
+        return
+    cost = all_sizes_cost(most_m, most_n)
+    if cost.work > _SEARCH_WORK * len(entries) or cost.memory > _TABLE_MEMORY:
+        return
+    for m, n, pmf in all_sizes(most_m, most_n):
+        for entry in wanted.get((m, n), ()):
+            law, level = entry[0], levels[entry[2]]
+            cdf = pmf[: len(pmf) // 2 + 1].cumsum()
+            k = cdf.searchsorted(level * np.exp(level_margin(np.log(level))), "right") - 1
+            size = Answer.exact(np.log(cdf[k])).probability(law)
+            yield entry, k, np.where(k >= 0, np.minimum(size, level), 0)
 
 
 def _exact_rows(tail: Answer) -> Array:

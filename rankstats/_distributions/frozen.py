@@ -10,6 +10,9 @@ from .._laws.base import Law
 from .._laws.scale import Scale
 from .._methods.names import MethodLike, resolve
 from .._types import Floats
+from .blocks import tail_from_block
+from .docstrings import PAIR, with_sections
+from .printing import call
 from .scipy_private import Arguments, FrozenBase, Keywords
 
 if TYPE_CHECKING:
@@ -30,6 +33,18 @@ class FrozenDistribution(FrozenBase):
         self.a, self.b = dist.support(*args[: dist.numargs], **{**kwds, "loc": 0})
         dist.support(*args, **kwds)  # reports a surplus or repeated argument now
 
+    def __repr__(self) -> str:
+        method = None if self.method == "auto" else self.method
+        return call(repr(self.dist), *self.args, **self.kwds, method=method)
+
+    def _tail(self, name: str, method: MethodLike | None, x: ArrayLike) -> Floats:
+        method = self.method if method is None else method
+        if isinstance(method, str) and method in ("auto", "exact"):
+            upper = name.endswith("sf")
+            if found := tail_from_block(self.dist, self.args, self.kwds, x, upper=upper):
+                return found[name.startswith("log")]
+        return self._call(name, method, x)
+
     def _call(self, name: str, method: MethodLike | None, *point: ArrayLike) -> Floats:
         method = self.method if method is None else method
         return getattr(self.dist, name)(*point, *self.args, method=method, **self.kwds)
@@ -41,47 +56,73 @@ class FrozenDistribution(FrozenBase):
     def _one_law(self) -> tuple[Law, Scale, float]:
         return self.dist._one_law(*self.args, **self.kwds)
 
+    @with_sections()
     def pmf(self, k: ArrayLike, *, method: MethodLike | None = None) -> Floats:
+        """P(T = k)."""
         return self._call("pmf", method, k)
 
+    @with_sections()
     def logpmf(self, k: ArrayLike, *, method: MethodLike | None = None) -> Floats:
+        """log P(T = k), accurate where the probability underflows."""
         return self._call("logpmf", method, k)
 
+    @with_sections()
     def cdf(self, x: ArrayLike, *, method: MethodLike | None = None) -> Floats:
-        return self._call("cdf", method, x)
+        """P(T <= k)."""
+        return self._tail("cdf", method, x)
 
+    @with_sections()
     def logcdf(self, x: ArrayLike, *, method: MethodLike | None = None) -> Floats:
-        return self._call("logcdf", method, x)
+        """log P(T <= k), accurate where the probability underflows."""
+        return self._tail("logcdf", method, x)
 
+    @with_sections()
     def sf(self, x: ArrayLike, *, method: MethodLike | None = None) -> Floats:
-        return self._call("sf", method, x)
+        """P(T > k)."""
+        return self._tail("sf", method, x)
 
+    @with_sections()
     def logsf(self, x: ArrayLike, *, method: MethodLike | None = None) -> Floats:
-        return self._call("logsf", method, x)
+        """log P(T > k), accurate where the probability underflows."""
+        return self._tail("logsf", method, x)
 
+    @with_sections()
     def ppf(self, q: ArrayLike, *, method: MethodLike | None = None) -> Floats:
+        """The least support point with cdf >= q."""
         return self._call("ppf", method, q)
 
+    @with_sections()
     def isf(self, q: ArrayLike, *, method: MethodLike | None = None) -> Floats:
+        """The least support point with sf <= q."""
         return self._call("isf", method, q)
 
+    @with_sections(PAIR)
     def interval(
         self, confidence: ArrayLike, *, method: MethodLike | None = None
     ) -> tuple[Floats, Floats]:
+        """The quantiles that leave at most (1 - confidence) / 2 beyond each."""
         return self._pair("interval", method, confidence)
 
+    @with_sections(PAIR)
     def cdf_bounds(
         self, x: ArrayLike, *, method: MethodLike | None = None
     ) -> tuple[Floats, Floats]:
+        """Bounds that hold P(T <= k): that value twice if exact, and NaN for an approximation."""
         return self._pair("cdf_bounds", method, x)
 
+    @with_sections(PAIR)
     def sf_bounds(self, x: ArrayLike, *, method: MethodLike | None = None) -> tuple[Floats, Floats]:
+        """Bounds that hold P(T > k): that value twice if exact, and NaN for an approximation."""
         return self._pair("sf_bounds", method, x)
 
+    @with_sections()
     def median(self, *, method: MethodLike | None = None) -> Floats:
+        """The least support point with cdf >= 1/2."""
         return self._call("median", method)
 
+    @with_sections()
     def cumulant(self, order: int) -> Floats:
+        """The exact cumulant of an order from 1 to 64."""
         return self.dist.cumulant(order, *self.args, **self.kwds)
 
 

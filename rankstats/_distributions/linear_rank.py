@@ -14,6 +14,7 @@ from .._samples.families import FAMILIES, Scores, find_family, score_ranks
 from .._samples.rounding import as_recorded
 from .._types import Array, Floats
 from .base import RankDistribution
+from .printing import call, show
 
 _MAX_FAMILY_SIZE = 2 * 10**7
 
@@ -21,13 +22,18 @@ _MAX_FAMILY_SIZE = 2 * 10**7
 class FixedDistribution(RankDistribution):
     """A distribution of one given law, with no shape parameters."""
 
+    _made_by = ""
+
+    def __repr__(self) -> str:
+        return self._made_by or f"<{self.name} from {show(self.a)} to {show(self.b)}>"
+
     def __new__(cls, *args: object, **kwds: object) -> "FixedDistribution":
         return super().__new__(cls)
 
     def __init__(self, law: Law, scale: Scale, name: str) -> None:
         self._parts = law, scale
         a, b = scale.value(np.array([0, law.top], dtype=float))
-        super().__init__(a=a, b=b, name=name, inc=scale.step / scale.denominator)
+        super().__init__(a=a, b=b, name=name, inc=scale.unit)
 
     def _law(self, *shapes: int) -> tuple[Law, Scale]:
         return self._parts
@@ -78,9 +84,18 @@ class LinearRank(FixedDistribution):
     n : int, optional
         The size of the second sample, which a family or a function needs.
 
+    See Also
+    --------
+    linear_rank_test, StratifiedRank, wilcoxon_w
+
     Notes
     -----
     Sums that differ only by floating-point rounding are one support point.
+
+    References
+    ----------
+    .. [1] van de Wiel, M. A. (1998). Edgeworth expansions with exact cumulants for two-sample
+           linear rank statistics. Memorandum COSOR 9807, Technische Universiteit Eindhoven.
 
     Examples
     --------
@@ -98,8 +113,10 @@ class LinearRank(FixedDistribution):
         if isinstance(scores, str) or callable(scores):
             law, scale = _family_law(scores, m, n)
         else:
-            law, scale = _law_of_scores(_checked_scores(scores, m, n), m, None)
+            scores = _checked_scores(scores, m, n)
+            law, scale = _law_of_scores(scores, m, None)
         super().__init__(law, scale, "LinearRank")
+        self._made_by = call("LinearRank", scores, m, n)
 
 
 def _family_law(scores: Scores | Data, m: int, n: int | None) -> tuple[Law, Scale]:

@@ -31,6 +31,16 @@ class wilcoxon_u_gen(RankDistribution):
     --------
     wilcoxon_w, LinearRank, mannwhitneyu
 
+    Notes
+    -----
+    U is symmetric, with mean ``m * n / 2`` and variance ``m * n * (m + n + 1) / 12``. For data with
+    ties, use the ``null_distribution`` of a result, or `LinearRank` on the mid-ranks.
+
+    References
+    ----------
+    .. [1] Mann, H. B. and Whitney, D. R. (1947). On a test of whether one of two random variables
+           is stochastically larger than the other. Annals of Mathematical Statistics 18, 50-60.
+
     Examples
     --------
     >>> from rankstats import wilcoxon_u
@@ -53,6 +63,19 @@ class wilcoxon_w_gen(RankDistribution):
 
     W is the sum of the ranks of `m` observations among ``m + n``, so it is `wilcoxon_u` plus
     ``m * (m + 1) / 2``. The probability and quantile functions take ``method=``.
+
+    See Also
+    --------
+    wilcoxon_u, LinearRank, linear_rank_test
+
+    Notes
+    -----
+    R's ``wilcox.test`` prints U under the name W.
+
+    References
+    ----------
+    .. [1] Wilcoxon, F. (1945). Individual comparisons by ranking methods. Biometrics Bulletin 1,
+           80-83.
 
     Examples
     --------
@@ -77,6 +100,20 @@ class signed_rank_gen(RankDistribution):
     It is the sum of the ranks of the positive ones among `n` differences, from 0 to
     ``n * (n + 1) / 2``. The probability and quantile functions take ``method=``.
 
+    See Also
+    --------
+    wilcoxon, bagai
+
+    Notes
+    -----
+    Each rank has its own fair sign. The law is symmetric, with mean ``n * (n + 1) / 4`` and
+    variance ``n * (n + 1) * (2 * n + 1) / 24``.
+
+    References
+    ----------
+    .. [1] Wilcoxon, F. (1945). Individual comparisons by ranking methods. Biometrics Bulletin 1,
+           80-83.
+
     Examples
     --------
     >>> from rankstats import signed_rank
@@ -100,9 +137,18 @@ class bagai_gen(RankDistribution):
     values are 2 apart, with wider gaps near the ends. The probability and quantile functions
     take ``method=``.
 
+    See Also
+    --------
+    bagai_test, signed_rank
+
+    Notes
+    -----
+    S is symmetric about 0. As everywhere in SciPy, ``sf(x)`` is P(S > x), so a table of P(S >= x)
+    needs ``sf(x - 1)``.
+
     References
     ----------
-    .. [1] Ha, "Numerical Comparisons for the Null Distribution of the Bagai Statistic".
+    .. [1] Ha, H.-T. (2012). Numerical comparisons for the null distribution of the Bagai statistic.
 
     Examples
     --------

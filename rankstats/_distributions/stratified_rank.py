@@ -10,6 +10,7 @@ from .._errors import with_default_float_errors
 from .._laws.summands import real_sum
 from .base import real_array
 from .linear_rank import FixedDistribution, LinearRank
+from .printing import call
 
 
 class StratifiedRank(FixedDistribution):
@@ -72,3 +73,5 @@ class StratifiedRank(FixedDistribution):
                 rounding += scale.slack * unit / scale.denominator
         law, scale, _ = real_sum(parts, origin=math.fsum(origins), rounding=rounding)
         super().__init__(law, scale, "StratifiedRank")
+        shown = None if weights is None else factors
+        self._made_by = call("StratifiedRank", strata, weights=shown)

@@ -15,10 +15,19 @@ from .._samples.ties import Ties
 from .._types import Array, Floats
 from .asymptotic import ScipyNormal
 from .batch import perform, tasks
+from .null import Null
 from .options import Options
 from .permutation import permutation_pvalues
 from .problems import Problems
 from .workers import in_order, progress_bar
+
+
+class Context(NamedTuple):
+    """What a result keeps beside its fields."""
+
+    labels: list[Array | range]
+    share: Floats  # of the pairs, or of the signed ranks, that favour x
+    null: Null | None  # for a single test
 
 
 class Outcome(NamedTuple):
@@ -28,6 +37,7 @@ class Outcome(NamedTuple):
     zstatistic: Floats
     method: str | Array
     pvalue_bounds: tuple[Floats, Floats]
+    context: Context
 
 
 def run(
@@ -39,11 +49,13 @@ def run(
     ties_matter: bool = True,
 ) -> Outcome:
     """Test every row. `rank` turns a block's arrays into ties, and `pose` those into problems."""
-    statistic, pvalue, z = np.full((3, rows.count), np.nan)
+    statistic, pvalue, z, share = np.full((4, rows.count), np.nan)
     answer, method = Answer.missing(rows.count), options.method
     broken = BrokenTies(rows.digits, rows.entries)
+    null = None
 
     def posed() -> Iterator[tuple[Array, Problems]]:
+        nonlocal null
         for numbers, arrays in rows.blocks:
             for ties in rank(*arrays):
                 if ties_matter and not options.digits:
@@ -51,6 +63,9 @@ def run(
                 where, problems = numbers[ties.rows], pose(ties)
                 statistic[where], sd = problems.statistic, problems.sd
                 z[where] = problems.deviation / np.where(sd > 0, sd, np.nan)
+                share[where] = problems.share
+                if rows.count == 1:
+                    null = Null(problems.laws, problems.scale, int(problems.k[0]), options.tails)
                 yield where, problems
 
     def answers() -> Iterator[tuple[Array, Answer, Array]]:
@@ -78,4 +93,5 @@ def run(
     numeric = (a.reshape(rows.shape)[()] for a in (statistic, pvalue, answer.log, z))
     names = answer.method.astype(str).reshape(rows.shape) if rows.shape else answer.method[0]
     low, high = (a.reshape(rows.shape)[()] for a in answer.bounds(pvalue))
-    return Outcome._make([*numeric, names, (low, high)])
+    context = Context(rows.labels, share.reshape(rows.shape)[()], null)
+    return Outcome._make([*numeric, names, (low, high), context])

@@ -57,6 +57,9 @@ def mannwhitneyu_groups(
 ) -> GroupsTestResult:
     """Wilcoxon-Mann-Whitney tests among groups, for every feature, exact given the ties.
 
+    Each test's null hypothesis is that its two sets of observations are independent samples from
+    one distribution.
+
     Parameters
     ----------
     data : array_like, sparse array or DataFrame
@@ -82,6 +85,23 @@ def mannwhitneyu_groups(
     -------
     GroupsTestResult
         Its fields have the shape (comparisons, features), or (comparisons,) for a vector.
+
+    See Also
+    --------
+    mannwhitneyu, scipy.stats.false_discovery_control
+
+    Notes
+    -----
+    Each feature is ranked once, and sparse data are never made dense. A NaN p-value does not count
+    in the adjustment.
+
+    References
+    ----------
+    .. [1] Mann, H. B. and Whitney, D. R. (1947). On a test of whether one of two random variables
+           is stochastically larger than the other. Annals of Mathematical Statistics 18, 50-60.
+    .. [2] Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: a practical
+           and powerful approach to multiple testing. Journal of the Royal Statistical Society B 57,
+           289-300.
 
     Examples
     --------

@@ -12,6 +12,8 @@ import numpy as np
 from scipy import special
 
 from .._methods.answer import Doubts
+from .._methods.bounded.method import BoundedMethod
+from .._methods.names import METHODS
 from .._methods.quantile import Probe, first_passing, level_margin
 from .._types import Array
 from .asymptotic import ScipyNormal
@@ -19,6 +21,8 @@ from .options import Options
 from .problems import Problems
 from .pvalues import Tails, log_pvalues
 from .shifted import Shifted
+
+_ROUGH = BoundedMethod(rtol=0.2)
 
 
 class Limit(NamedTuple):
@@ -77,6 +81,7 @@ class _Test:
         self.z = -float(special.ndtri(alpha / (1 + self.two_sided)))
         if not isinstance(options.method, ScipyNormal):
             self.evaluator = options.method._evaluator(self.law)
+        self.rough = _ROUGH._evaluator(self.law) if options.method == METHODS["auto"] else None
 
     def _log_pvalue(self, k: Array, tails: Tails) -> Array:
         method = self.options.method
@@ -86,15 +91,28 @@ class _Test:
             answer = log_pvalues(method, self.evaluator, k, tails)
         return self.doubts.add(answer).log_most
 
+    def _decisive_log_pvalue(self, k: Array) -> Array:
+        """Rough bounds decide most shifts as the test would, at a fraction of its cost."""
+        if self.rough:
+            z = (k - self.law.mean) / math.sqrt(self.law.variance or math.inf)
+            z = np.abs(z) if self.two_sided else np.maximum(z, 0)
+            # Cantelli's inequality rejects these. The normal tail is less, and guides the search.
+            if (math.log(2) - np.log1p(z * z) < self.log_alpha).all():
+                return special.log_ndtr(-z) + math.log(2)
+            _, low, high = log_pvalues(_ROUGH, self.rough, k, self.options.tails).logs
+            if (self._rejects(low) == self._rejects(high)).all():
+                return high
+        return self._log_pvalue(k, self.options.tails)
+
     def _rejects(self, log_p: Array) -> Array:
         return log_p <= self.log_alpha + level_margin(self.log_alpha)
 
     def accepts(self) -> bool:
-        return not self._rejects(self._log_pvalue(self.problems.k, self.options.tails))[0]
+        return not self._rejects(self._decisive_log_pvalue(self.problems.k))[0]
 
     def judge(self, k: Array) -> tuple[Array, Array]:
         """Whether k is rejected as too large, and how far past the critical z it lies."""
-        log_p = self._log_pvalue(k, self.options.tails)
+        log_p = self._decisive_log_pvalue(k)
         rejected = self._rejects(log_p)
         if not self.two_sided:
             return rejected, -special.ndtri_exp(log_p) - self.z

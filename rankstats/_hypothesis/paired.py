@@ -16,6 +16,7 @@ from .._samples.convert import (
 )
 from .._samples.rounding import as_recorded, differences, round_significant
 from .._samples.rows import Axis, Rows, arrange
+from .._samples.shift import read_shift
 from .._samples.ties import Ties, marked_ties, signed_ties
 from .._types import Alternative, Array
 from .asymptotic import ScipyNormal, signed_zeros
@@ -35,6 +36,7 @@ def wilcoxon(
     alternative: Alternative = "two-sided",
     method: TestMethod = "auto",
     *,
+    mu: Data = 0,
     axis: Axis = 0,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
@@ -46,6 +48,8 @@ def wilcoxon(
     mode: "TestMethod | None" = None,
 ) -> ShiftTestResult:
     """Wilcoxon's signed-rank test, exact given the ties and zeros.
+
+    The null hypothesis is that the differences are independent and symmetric about `mu`.
 
     Parameters
     ----------
@@ -59,7 +63,7 @@ def wilcoxon(
         Whether ``method="asymptotic"`` is corrected for continuity.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that the differences tend to be positive.
-    method, axis, nan_policy, keepdims, two_sided, midp, workers, progress
+    method, mu, axis, nan_policy, keepdims, two_sided, midp, workers, progress
         As in `mannwhitneyu`.
     digits : int, optional
         Round the differences to this many significant digits before ranking.
@@ -71,6 +75,23 @@ def wilcoxon(
     ShiftTestResult
         As in SciPy the statistic is the sum of the positive ranks, or in a two-sided test the
         smaller of the two signs' sums; `zstatistic` belongs to the same sum.
+
+    See Also
+    --------
+    mannwhitneyu, signed_rank, scipy.stats.wilcoxon
+
+    Notes
+    -----
+    The p-value is the share of all the ways to sign the nonzero differences that give a sum as
+    extreme. Tied sizes get their mid-rank. Pass both samples and not ``x - y``, whose rounding
+    errors would split ties.
+
+    References
+    ----------
+    .. [1] Wilcoxon, F. (1945). Individual comparisons by ranking methods. Biometrics Bulletin 1,
+           80-83.
+    .. [2] Pratt, J. W. (1959). Remarks on zeros and ties in the Wilcoxon signed rank procedures.
+           Journal of the American Statistical Association 54, 655-667.
 
     Examples
     --------
@@ -101,13 +122,24 @@ def wilcoxon(
         raise SampleTypeError(
             f"`x` alone must hold differences, as numbers or durations; got {samples[0].kind}."
         )
-    narrowest = fewest_digits(samples)
+    narrowest, shift = fewest_digits(samples), read_shift(mu, samples[0])
 
     def subtract(*arrays: Array) -> list[Array]:
-        d = arrays[0] if y is None else differences(*as_recorded(list(arrays), narrowest))
+        d = arrays[0]
+        if y is not None:
+            first, second = as_recorded(list(arrays), narrowest)
+            d = differences(first, second)
         if d.dtype == np.int64 and d.min() == np.iinfo(np.int64).min:
             d = d.astype(object)  # its absolute value does not fit
         return [round_significant(d, options.digits) if options.digits else d]
+
+    def subtract_shift(*arrays: Array) -> list[Array]:
+        first, second = as_recorded([*arrays, np.zeros_like(arrays[0])][:2], narrowest)
+        if options.digits:  # it rounds the differences themselves, as for the interval
+            fixed = (first == second) & (np.abs(first) == np.inf)
+            (d,) = subtract(*arrays)
+            return [np.where(fixed, 0, differences(d, np.zeros_like(d), shift))]
+        return [differences(first, second, shift)]
 
     def pose(ties: Ties) -> Problems:
         problems = signed_ranks(ties, zeros)
@@ -119,13 +151,13 @@ def wilcoxon(
     both_sides = options.tails.alternative == "two-sided"
     rows = arrange(samples, axis, options.nan_policy, keepdims=options.keepdims, paired=True)
     subtracted = rows.map(subtract)
-    outcome = run(subtracted, signed_ties, pose, options)
+    outcome = run(rows.map(subtract_shift) if shift else subtracted, signed_ties, pose, options)
     if both_sides:
         outcome = outcome._replace(zstatistic=-np.abs(outcome.zstatistic))
     if y is not None:
         _mark_equal_infinities(subtracted, rows)
     data = ShiftData(subtracted, options, samples[0].unit, zeros)
-    return ShiftTestResult._of(outcome, _data=data)
+    return ShiftTestResult._of(outcome, _data=data, _paired=True)
 
 
 def _mark_equal_infinities(differences: Rows, pairs: Rows) -> None:
@@ -153,7 +185,8 @@ def bagai_test(
 ) -> RankTestResult:
     """Bagai's test that two independent competing risks have the same law.
 
-    Each unit has two latent lifetimes X and Y, and only the smaller is seen.
+    Each unit has two latent lifetimes X and Y, and only the smaller is seen. The null hypothesis
+    is that X and Y are independent and have one distribution.
 
     Parameters
     ----------
@@ -171,6 +204,19 @@ def bagai_test(
     RankTestResult
         The statistic S sums ``2 * n - 1 - rank``, added where `cause` is 1 and subtracted
         where it is 0.
+
+    See Also
+    --------
+    bagai, logrank_test
+
+    Notes
+    -----
+    Under the null hypothesis each cause is a fair coin, independent of the time. Early failures
+    weigh most. The independence of the two risks cannot be checked from these data.
+
+    References
+    ----------
+    .. [1] Ha, H.-T. (2012). Numerical comparisons for the null distribution of the Bagai statistic.
 
     Examples
     --------

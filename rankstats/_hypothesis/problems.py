@@ -1,12 +1,12 @@
 """From tie counts to null laws and observed statistics."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._laws.base import Laws, Resolution
 from .._laws.rank_sum import RankSum
-from .._laws.scale import to_integers
+from .._laws.scale import Scale, to_integers
 from .._laws.signed_sum import SignedStack
 from .._laws.subset_sum import SubsetStack
 from .._samples.families import FAMILIES, Family, group_scores
@@ -28,6 +28,8 @@ class Problems:
     k: Array
     statistic: Array
     unit: Numbers  # of the statistic, for each index
+    scale: Scale  # the first law's
+    share: Numbers = np.nan  # of the pairs, or of the signed ranks, that favour x
 
     def per_row(self, of_laws: Numbers) -> Numbers:
         return np.asarray(of_laws)[self.which] if np.ndim(of_laws) else of_laws
@@ -67,7 +69,8 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
         ranks, which = np.arange(size)[None], np.zeros_like(ties.rows)
         total = _weighted(ties.marked, ranks, which)
         k = total - m * (m - 1) // 2
-        return Problems(ties, RankSum(m, size - m), which, ranks, k, total + float(m), 1.0)
+        law, scale = RankSum(m, size - m), Scale(origin=m * (m + 1) // 2)
+        return Problems(ties, law, which, ranks, k, total + float(m), 1.0, scale)
 
     first, which = _distinct(ties, with_values=family.score is None)
     counts = ties.counts[first] if len(ties.counts) > 1 else ties.counts.repeat(len(first), 0)
@@ -90,10 +93,10 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
         np.put_along_axis(integers, order, lattice.integers, 1)
     k = _weighted(ties.marked, integers, which) - laws.bottom[which]
     unit = (lattice.step / lattice.denominator / (1 + halves))[which]
-    one_law = ties.untied and family.score
-    return Problems(
-        ties, laws.row(0) if one_law else laws, which, integers, k, statistic / (1 + halves), unit
-    )
+    scale = lattice.scale(m, int(laws.bottom[0]))
+    scale = replace(scale, denominator=scale.denominator * (1 + halves))
+    shared = laws.row(0) if ties.untied and family.score else laws
+    return Problems(ties, shared, which, integers, k, statistic / (1 + halves), unit, scale)
 
 
 def mann_whitney(ties: Ties) -> Problems:
@@ -104,6 +107,9 @@ def mann_whitney(ties: Ties) -> Problems:
     else:
         others = ties.counts - ties.marked
         problems.statistic = (ties.marked * (2 * others.cumsum(-1) - others)).sum(-1) / 2
+    unit = problems.scale.unit
+    problems.scale = Scale(float(problems.statistic[0] - problems.k[0] * unit), unit)
+    problems.share = problems.statistic / (ties.first_size * float(ties.size - ties.first_size))
     return problems
 
 
@@ -114,7 +120,8 @@ def _signed(ties: Ties, doubled: Array, counts: Array, which: Array, groups: sli
     weights[:, groups] = doubled[:, groups] // step[:, None]
     stack = SignedStack(weights[:, groups], counts[:, groups])
     k, unit = _weighted(ties.marked, weights, which), step[which] / 2
-    return Problems(ties, stack.row(0) if ties.untied else stack, which, weights, k, k * unit, unit)
+    laws, scale = stack.row(0) if ties.untied else stack, Scale(step=float(unit[0]))
+    return Problems(ties, laws, which, weights, k, k * unit, unit, scale)
 
 
 def signed_ranks(ties: Ties, zero_method: str = "wilcox") -> Problems:
@@ -125,8 +132,12 @@ def signed_ranks(ties: Ties, zero_method: str = "wilcox") -> Problems:
     if zero_method == "wilcox":
         doubled -= 2 * zeros[first, None]
     problems = _signed(ties, doubled, counts, which, slice(int(zeros[0] > 0), None))
+    total = problems.per_row(problems.laws.top) * problems.unit
     if zero_method == "zsplit":
-        problems.statistic = problems.statistic + zeros * (zeros + 1.0) / 4
+        half = zeros * (zeros + 1.0) / 4
+        problems.statistic, total = problems.statistic + half, total + 2 * half
+        problems.scale = replace(problems.scale, origin=float(half[0]))
+    problems.share = problems.statistic / np.where(total > 0, total, np.nan)
     return problems
 
 
@@ -139,4 +150,5 @@ def competing_risks(ties: Ties) -> Problems:
     problems = _signed(ties, doubled, counts, which, increasing)
     problems.statistic = 2 * problems.statistic - 3 * size * (size - 1) // 2
     problems.unit = 2 * problems.unit
+    problems.scale = Scale(-(3 * size * (size - 1) // 2), 2 * problems.scale.step)
     return problems

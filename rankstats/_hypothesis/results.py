@@ -3,17 +3,29 @@
 import numbers
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
+from .._distributions.axes import new_axes
+from .._distributions.linear_rank import FixedDistribution
 from .._errors import with_default_float_errors
 from .._numerics import safe_log
 from .._types import Array, Flags, Floats
-from .driver import Outcome
+from .driver import Context, Outcome
+from .frame import as_frame
+from .null import Null
 from .shift import ShiftData
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
 _Self = TypeVar("_Self", bound="_Pair")
+_REBUILT = (
+    "This result was rebuilt from its statistic and p-value alone, so it has no data. "
+    "Ask the result that the test returned."
+)
 
 
 def _show(value: object) -> str:
@@ -106,9 +118,10 @@ class RankTestResult(_Pair):
     logpvalue : float or ndarray
         The natural logarithm of the p-value, finite where that underflows to 0.
     zstatistic : float or ndarray
-        The statistic's distance from its null mean, in null standard deviations.
+        The statistic's distance from its null mean, in null standard deviations; NaN if the
+        statistic cannot vary.
     method : str or ndarray of str
-        The method that really ran, or "none" where the result is NaN.
+        What ran: "exact", "bounded", an approximation's name or "permutation"; "none" beside a NaN.
     pvalue_bounds : pair of float or of ndarray
         ``(low, high)``, which holds the true permutation p-value. It is the p-value twice if that
         is exact, and NaN twice after an approximation or resampling.
@@ -123,10 +136,82 @@ class RankTestResult(_Pair):
     zstatistic: Floats
     method: str | Array
     pvalue_bounds: tuple[Floats, Floats]
+    _context: Context | None = None
+    _columns: ClassVar[tuple[str, ...]] = ()  # of a frame, beyond those of every result
 
     @classmethod
     def _of(cls: type[_Self], outcome: Outcome, **private: object) -> _Self:
-        return cls(**outcome._asdict(), **private)
+        fields = outcome._asdict()
+        return cls(_context=fields.pop("context"), **fields, **private)
+
+    def _kept_context(self) -> Context:
+        if self._context is None:
+            raise AttributeError(_REBUILT)
+        return self._context
+
+    def _null(self, error: type[Exception]) -> Null:
+        if null := self._kept_context().null:
+            return null
+        raise error(
+            "Only a single test that gave a p-value keeps its null distribution; this result "
+            f"has {np.size(self.pvalue)} p-values, {np.isnan(self.pvalue).sum()} of them NaN."
+        )
+
+    @property
+    def null_distribution(self) -> FixedDistribution:
+        """For a single test, the distribution of its statistic given the ties.
+
+        It has the functions of a `LinearRank`. For `wilcoxon` it is that of the sum of the
+        positive ranks, and for `mood` that of the sum of the scores.
+        """
+        return self._null(AttributeError).distribution()
+
+    @with_default_float_errors
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw a single test's null law, its observed value and the tail counted.
+
+        The normal curve with the same mean and variance is drawn beside it. A p-value below
+        0.001 gets a logarithmic scale. Where the p-value doubles a tail, that one is shaded.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            By default those of a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+        """
+        null, ax = self._null(ValueError), new_axes() if ax is None else ax
+        null.plot(ax, float(np.ravel(self.pvalue)[0]), float(np.ravel(self.logpvalue)[0]))
+        return ax
+
+    def to_frame(self) -> "DataFrame":
+        """The result as a pandas DataFrame, with a row for each test.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Its index has the labels that the data had, after any labels of groups. The bounds
+            are the columns ``pvalue_low`` and ``pvalue_high``.
+
+        Examples
+        --------
+        >>> import pandas as pd
+        >>> from rankstats import mannwhitneyu
+        >>> x = pd.DataFrame({"pain": [3, 4, 5], "sleep": [6, 7, 9]})
+        >>> y = pd.DataFrame({"pain": [1, 2, 2], "sleep": [7, 8, 8]})
+        >>> mannwhitneyu(x, y).to_frame()[["statistic", "pvalue", "method"]]
+               statistic  pvalue method
+        pain         9.0     0.1  exact
+        sleep        3.5     0.9  exact
+        """
+        labels = self._kept_context().labels
+        names = "statistic", "pvalue", *self._columns, "logpvalue", "zstatistic", "method"
+        columns = {name: getattr(self, name, None) for name in names}
+        columns["pvalue_low"], columns["pvalue_high"] = self.pvalue_bounds
+        present = {name: values for name, values in columns.items() if values is not None}
+        return as_frame(present, labels, getattr(self, "comparisons", ()))
 
     def _replace(self: _Self, **changes: Any) -> _Self:
         if "pvalue" in changes:
@@ -135,7 +220,28 @@ class RankTestResult(_Pair):
         return _Pair._replace(self, **changes)
 
 
-class GroupsTestResult(RankTestResult):
+class _WithEffect(RankTestResult):
+    _paired = False
+    _columns: ClassVar[tuple[str, ...]] = ("superiority", "rank_biserial")
+
+    @property
+    def superiority(self) -> Floats:
+        """U / (m n), which estimates P(X > Y) + P(X = Y) / 2. Paired tests do not have it."""
+        if self._paired:
+            raise AttributeError("`superiority` is for independent samples. Use `rank_biserial`.")
+        return self._kept_context().share
+
+    @property
+    def rank_biserial(self) -> Floats:
+        """The rank-biserial correlation, from -1 to 1: positive where x tends to be larger.
+
+        It is 2 U / (m n) - 1, or for signed ranks the difference of the positive and negative
+        ranks' sums over their total.
+        """
+        return 2 * self._kept_context().share - 1
+
+
+class GroupsTestResult(_WithEffect):
     """A `RankTestResult` whose first axis runs over comparisons between groups.
 
     Attributes
@@ -147,21 +253,24 @@ class GroupsTestResult(RankTestResult):
     """
 
     _extras = (*RankTestResult._extras, "adjusted_pvalue", "comparisons")
+    _columns = ("adjusted_pvalue", *_WithEffect._columns)
     adjusted_pvalue: Array | None
     comparisons: list[tuple[object, object]]
 
 
-class ShiftTestResult(RankTestResult):
-    """A `RankTestResult` that can also estimate the shift, when asked."""
+class ShiftTestResult(_WithEffect):
+    """A `RankTestResult` with effect sizes, which can also estimate the shift when asked.
+
+    Notes
+    -----
+    It keeps a copy of the data for `estimate` and `confidence_interval`.
+    """
 
     _data: ShiftData | None = None
 
     def _kept_data(self) -> ShiftData:
         if self._data is None:
-            raise AttributeError(
-                "This result was rebuilt from its statistic and p-value alone, so it has no data "
-                "to estimate a shift from. Ask the result that the test returned."
-            )
+            raise AttributeError(_REBUILT)
         return self._data
 
     @cached_property

@@ -66,9 +66,9 @@ def run_stratified(
         k = integers.position(marked)
         if len(parts) == 1:  # for resampling, which takes the scores in their own order
             ties = ties._replace(counts=parts[0][1][None], marked=marked[0][None])
-        scores, unit = integers.first()[None], scale.step / scale.denominator
-        zero = np.zeros(1, dtype=np.intp)
-        return Problems(ties, law, zero, scores, np.array([k]), np.array([statistic]), unit)
+        which, scores = np.zeros(1, dtype=np.intp), integers.first()[None]
+        observed = np.array([k]), np.array([statistic])
+        return Problems(ties, law, which, scores, *observed, scale.unit, scale.placed(k, statistic))
 
     return run(rows, tagged_ties, pose, options, ties_matter=ties_matter)
 

@@ -11,6 +11,7 @@ from .._samples.entries import arrange_counted, read_sample
 from .._samples.families import FAMILIES, Scores, find_family
 from .._samples.rounding import as_recorded, round_significant
 from .._samples.rows import Axis, Rows, arrange
+from .._samples.shift import first_shifted, read_shift
 from .._samples.ties import two_sample_ties
 from .._types import Alternative, Array
 from .asymptotic import ScipyNormal, untied_ansari_mean
@@ -54,6 +55,7 @@ def mannwhitneyu(
     axis: Axis = 0,
     method: TestMethod = "auto",
     *,
+    mu: Data = 0,
     counts: Pair = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
@@ -64,6 +66,9 @@ def mannwhitneyu(
     progress: bool = False,
 ) -> ShiftTestResult:
     """The Wilcoxon-Mann-Whitney test, exact given the ties.
+
+    The null hypothesis is that `x`, less `mu`, and `y` are independent samples from one
+    distribution. The test is most sensitive to a shift between them.
 
     Parameters
     ----------
@@ -80,6 +85,9 @@ def mannwhitneyu(
         "auto", "exact", "bounded", "saddlepoint", "edgeworth", "gaussian-polynomial", "normal",
         one of their objects, or a `scipy.stats.PermutationMethod`. "asymptotic" is the normal
         approximation exactly as SciPy computes it.
+    mu : number or duration, default: 0
+        The shift of `x` from `y` under the null hypothesis. Subtracting it breaks no tie. The
+        estimate and the interval do not move with it.
     counts : pair of array_like, optional
         How often each value of `x` and of `y` was seen, in that sample's shape. The table is
         never expanded.
@@ -103,6 +111,26 @@ def mannwhitneyu(
     ShiftTestResult
         The statistic is U: the pairs in which `x` exceeds `y`, a tie counting one half.
 
+    See Also
+    --------
+    wilcoxon, mannwhitneyu_groups, van_elteren, wilcoxon_u, scipy.stats.mannwhitneyu
+
+    Notes
+    -----
+    The p-value is the share of all the ways to split the pooled observations that give a U as
+    extreme. Tied values get their mid-rank, and the null law is the one for those ties. SciPy's
+    exact method uses the law without ties.
+
+    The test assumes that the samples are exchangeable under the null. If they differ in spread or
+    shape, a small p-value need not mean that their medians differ.
+
+    References
+    ----------
+    .. [1] Mann, H. B. and Whitney, D. R. (1947). On a test of whether one of two random variables
+           is stochastically larger than the other. Annals of Mathematical Statistics 18, 50-60.
+    .. [2] Wilcoxon, F. (1945). Individual comparisons by ranking methods. Biometrics Bulletin 1,
+           80-83.
+
     Examples
     --------
     >>> from rankstats import mannwhitneyu
@@ -125,7 +153,10 @@ def mannwhitneyu(
     )
     options = options if continuity else without_continuity(options)
     rows, samples = _prepare(x, y, counts, axis, options)
-    outcome = run(rows, two_sample_ties, mann_whitney, options)
+    tested = rows
+    if shift := read_shift(mu, samples[0]):
+        tested = rows.map(lambda *xy: first_shifted(as_recorded(list(xy), rows.digits), shift))
+    outcome = run(tested, two_sample_ties, mann_whitney, options)
     return ShiftTestResult._of(outcome, _data=ShiftData(rows, options, samples[0].unit))
 
 
@@ -148,6 +179,8 @@ def ansari(
 ) -> RankTestResult:
     """The Ansari-Bradley test of equal scales, exact given the ties.
 
+    The null hypothesis is that `x` and `y` are independent samples from one distribution.
+
     Parameters
     ----------
     x, y : array_like
@@ -161,6 +194,20 @@ def ansari(
     -------
     RankTestResult
         The statistic sums the mid-ranks of `x`, each counted from the nearer end.
+
+    See Also
+    --------
+    mood, linear_rank_test, scipy.stats.ansari
+
+    Notes
+    -----
+    A difference in location can hide a difference in scale, or mimic one. Subtracting each sample's
+    own median helps, but the test is then no longer exact for the original data.
+
+    References
+    ----------
+    .. [1] Ansari, A. R. and Bradley, R. A. (1960). Rank-sum tests for dispersions. Annals of
+           Mathematical Statistics 31, 1174-1189.
 
     Examples
     --------
@@ -208,6 +255,8 @@ def mood(
 ) -> RankTestResult:
     """Mood's test of equal scales, exact given the ties.
 
+    The null hypothesis is that `x` and `y` are independent samples from one distribution.
+
     Parameters
     ----------
     x, y : array_like
@@ -222,6 +271,20 @@ def mood(
     RankTestResult
         As in SciPy the statistic is standardised: it is the z of the sum of the squared
         distances of `x`'s ranks from the middle rank, averaged within ties.
+
+    See Also
+    --------
+    ansari, linear_rank_test, scipy.stats.mood
+
+    Notes
+    -----
+    The samples' medians are taken to be equal, as in `ansari`. The p-value comes from the
+    permutation law of the sum of the scores, and not from the normal law of z.
+
+    References
+    ----------
+    .. [1] Mielke, P. W. (1967). Note on some squared rank tests with existing ties. Technometrics
+           9, 312-314.
 
     Examples
     --------
@@ -270,6 +333,9 @@ def linear_rank_test(
 ) -> RankTestResult:
     """A two-sample test on the sum of the scores of `x`.
 
+    The null hypothesis is that `x` and `y` are independent samples from one distribution, or with
+    `strata` from one in each stratum.
+
     Parameters
     ----------
     x, y : array_like
@@ -292,6 +358,23 @@ def linear_rank_test(
     Returns
     -------
     RankTestResult
+
+    See Also
+    --------
+    LinearRank, mannwhitneyu, van_elteren, logrank_test
+
+    Notes
+    -----
+    "wilcoxon", "van_der_waerden", "normal", "median" and "identity" test for a shift. "savage"
+    suits lifetimes with proportional hazards. The others test for a difference in scale.
+
+    Irrational scores put the sum on no lattice, so past a few dozen observations the default
+    p-value is bounded and not exact.
+
+    References
+    ----------
+    .. [1] van de Wiel, M. A. (1998). Edgeworth expansions with exact cumulants for two-sample
+           linear rank statistics. Memorandum COSOR 9807, Technische Universiteit Eindhoven.
 
     Examples
     --------

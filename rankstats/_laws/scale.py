@@ -1,7 +1,7 @@
 """Between a statistic and its integer index: finding the lattice that scores lie on."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -27,6 +27,11 @@ class Scale:
     denominator: int = 1
     slack: float = 0
 
+    @property
+    def unit(self) -> float:
+        """The statistic's change for one index."""
+        return self.step / self.denominator
+
     def value(self, k: Array) -> Array:
         return (float(self.origin) + self.step * np.asarray(k, dtype=float)) / self.denominator
 
@@ -34,6 +39,12 @@ class Scale:
         """The index of x, unrounded."""
         with np.errstate(over="ignore"):
             return (x * self.denominator - float(self.origin)) / self.step
+
+    def placed(self, k: int, value: float) -> "Scale":
+        """Moved so that index k has this value, to rounding."""
+        origin = value * self.denominator - self.step * k
+        rounding = _ROUNDING * (abs(origin) / self.step + k)
+        return replace(self, origin=origin, slack=self.slack + rounding)
 
     def cumulants(self, of_index: list[Fraction]) -> list[Fraction]:
         unit = Fraction(self.step) / self.denominator

@@ -119,7 +119,7 @@ def _from_array(name: str, values: Array) -> Sample:
 
 def _scatter(present: Sample, absent: Array, *, as_missing: bool = True) -> Sample:
     """The sample with its absent entries put back."""
-    values, missing = np.zeros(absent.shape, present.values.dtype), absent & as_missing
+    values, missing = np.zeros(absent.shape, present.values.dtype), np.array(absent & as_missing)
     values[~absent] = present.values
     if present.missing is not None:
         missing[~absent] = present.missing
@@ -156,12 +156,12 @@ def _plain_number(name: str, item: object) -> float | Fraction:
         exact = Fraction(*number.as_integer_ratio())
     except (ValueError, OverflowError):  # NaN or infinite
         return float(number)
-    if abs(exact) < _EXACT_IN_FLOAT and exact in (float(exact), _as_written(float(exact))):
+    if abs(exact) < _EXACT_IN_FLOAT and exact in (float(exact), as_written(float(exact))):
         return float(exact)
     return exact
 
 
-def _as_written(value: float | Fraction) -> float | Fraction:
+def as_written(value: float | Fraction) -> float | Fraction:
     """A float as the decimal that it prints as, so that it can tie with a Decimal."""
     if not isinstance(value, float):
         return Fraction(value)
@@ -170,8 +170,8 @@ def _as_written(value: float | Fraction) -> float | Fraction:
     return Fraction(repr(value)) if abs(value) < _EXACT_IN_FLOAT else Fraction(value)
 
 
-def _exact(values: Array) -> Array:
-    items = [_as_written(value) for value in values.ravel().tolist()]
+def exactly(values: Array) -> Array:
+    items = [as_written(value) for value in values.ravel().tolist()]
     return np.array(items, dtype=object).reshape(values.shape)
 
 
@@ -188,7 +188,7 @@ def _from_objects(name: str, values: Array) -> Sample:
     missing = np.array([item != item for item in plain], dtype=bool)
     if all(isinstance(item, float) for item in plain):
         return _scatter(Sample(name, np.array(plain, dtype=float), missing), absent)
-    exact = _exact(np.where(missing, 0, np.array(plain, dtype=object)))
+    exact = exactly(np.where(missing, 0, np.array(plain, dtype=object)))
     return _scatter(Sample(name, exact, missing), absent)
 
 
@@ -276,7 +276,7 @@ def _same_dtype(samples: list[Sample]) -> list[Sample]:
     if all(_fits_int64(sample.values) for sample in samples):
         return [replace(s, values=s.values.astype(np.int64)) for s in samples]
     return [
-        replace(s, values=_exact(np.nan_to_num(s.values, posinf=np.inf, neginf=-np.inf)))
+        replace(s, values=exactly(np.nan_to_num(s.values, posinf=np.inf, neginf=-np.inf)))
         for s in samples
     ]
 

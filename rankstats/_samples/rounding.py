@@ -1,10 +1,16 @@
 """Ties that floating point hides: rounded digits, narrow floats and paired differences."""
 
+from fractions import Fraction
+from typing import TypeAlias
+
 import numpy as np
 
 from .._laws.scale import decimal_numerators
 from .._numerics import run_starts
 from .._types import Array
+from .convert import as_written, exactly
+
+Shift: TypeAlias = float | Fraction
 
 
 def round_significant(values: Array, digits: int) -> Array:
@@ -38,22 +44,31 @@ def as_recorded(samples: list[Array], digits: int | None) -> list[Array]:
     return [np.where(short, r, v) for r, v in zip(rounded, samples)]
 
 
-def differences(x: Array, y: Array) -> Array:
-    """x - y, where sizes that agree within the subtraction's rounding error are made equal."""
+def differences(x: Array, y: Array, shift: Shift = 0.0) -> Array:
+    """x - y - shift, where sizes that agree within the subtractions' rounding are made equal.
+
+    Equal infinities give zero at every shift.
+    """
+    if shift and (x.dtype != float or isinstance(shift, Fraction)):
+        d = differences(x, y)
+        if d.dtype == np.int64 and shift % 1 == 0 and abs(int(shift)) < 2**62:
+            return d - int(shift)
+        return np.where((x == y) & (np.abs(x) == np.inf), 0, exactly(d) - as_written(shift))
     if x.dtype != float:
         if x.dtype != object and np.abs(x.astype(float) - y.astype(float)).max() < 2.0**62:
             return x - y
         equal = x == y
         return np.where(equal, 0, x).astype(object) - np.where(equal, 0, y).astype(object)
-    numerators, denominators = decimal_numerators(np.concatenate([x, y], axis=1), 2.0**53)
-    whole = numerators[:, : x.shape[1]] - numerators[:, x.shape[1] :]
+    terms = np.hstack([x, y, np.full((len(x), 1), shift)])
+    numerators, denominators = decimal_numerators(terms, 2.0**53)
+    whole = numerators[:, : x.shape[1]] - numerators[:, x.shape[1] : -1] - numerators[:, -1:]
     result = whole / np.maximum(denominators, 1)[:, None]
     if (inexact := denominators == 0).any():
-        result[inexact] = _noisy_differences(x[inexact], y[inexact])
+        result[inexact] = _noisy_differences(x[inexact], y[inexact], float(shift))
     return result
 
 
-def _noisy_differences(x: Array, y: Array) -> Array:
+def _noisy_differences(x: Array, y: Array, shift: float) -> Array:
     def half_ulp(values: Array) -> Array:
         # A whole number is taken to be exact.
         return np.where(values == np.rint(values), 0, np.spacing(np.abs(values)) / 2)
@@ -61,6 +76,9 @@ def _noisy_differences(x: Array, y: Array) -> Array:
     with np.errstate(invalid="ignore", over="ignore"):
         difference = np.where(x == y, 0, x - y)
         error = half_ulp(x) + half_ulp(y) + half_ulp(difference)
+        if shift:
+            difference = np.where((x == y) & np.isinf(x), 0, difference - shift)
+            error += half_ulp(np.array(shift)) + half_ulp(difference)
     size = np.where(np.abs(difference) <= error, 0, np.abs(difference))
     error[size == 0] = 0
     order = size.argsort()

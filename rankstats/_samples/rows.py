@@ -35,6 +35,7 @@ class Rows:
     entries: int  # in all the samples
     digits: int | None  # those of the narrowest float type among them
     suspicions: list[str]  # for the call's one DataWarning
+    labels: list[Array | range]  # along each axis of the tests
 
     @property
     def count(self) -> int:
@@ -118,7 +119,16 @@ class Layout:
             sum(sample.values.size for sample in samples),
             fewest_digits(samples),
             list(dict.fromkeys(filter(None, found))),
+            [self._labels(axis, length) for axis, length in zip(self.kept, self.outer)],
         )
+
+    def _labels(self, axis: int, length: int) -> Array | range:
+        """Those of the first sample that has any for every test along the axis."""
+        for sample in self.samples:
+            labels = ((None,) * self.ndim + sample.labels)[axis - self.ndim]
+            if labels is not None and len(labels) == length:
+                return labels
+        return range(length)
 
 
 def refuse_missing(name: str, missing: Array, nan_policy: str) -> None:

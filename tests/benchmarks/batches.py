@@ -48,7 +48,7 @@ def illico(data, cell_type):
     cells = AnnData(sparse.csr_matrix(data), obs={"type": cell_type})
     call = partial(asymptotic_wilcoxon, cells, is_log1p=True, group_keys="type", n_threads=1)
     call()
-    return cold(call)[0]
+    return cold(call, most=3)[0]
 
 
 def blood():

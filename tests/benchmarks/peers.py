@@ -44,9 +44,9 @@ def report(case, peer, ours, theirs, target, result):
     ratio = theirs / ours
     speed = f"{ratio:,.0f}x" if ratio >= 20 else f"{ratio:.2g}x"
     methods = ", ".join(np.unique(result.method))
-    goal = f"{target:g}x" if target >= 1 else f"1/{1 / target:g}x"
-    verdict = goal + ("" if ratio >= target else " MISSED")
-    print_row(case, methods, show(ours), peer, show(theirs), speed, verdict)
+    if ratio < target:
+        speed += f" (MISSED {target:.3g}x)"
+    print_row(case, methods, show(ours), peer, show(theirs), speed)
 
 
 def rows_of(draw):
@@ -93,7 +93,7 @@ def import_seconds():
 
 def main(only=""):
     print(f"NumPy {np.__version__}, SciPy {scipy.__version__}\n")
-    print_header("Case", "Method", "rankstats", "Peer", "Peer's time", "Speed", "Target")
+    print_header("Case", "Method", "rankstats", "Peer", "Peer's time", "Speed")
     for case, make, method, scipy_method, target in scipy_cases():
         if only in case:
             x, y = make()

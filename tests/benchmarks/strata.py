@@ -20,7 +20,7 @@ start <- Sys.time()
 p <- pvalue({call}, d, distribution = "exact"))
 cat(sprintf("%.6f %.17g", as.numeric(Sys.time() - start, units = "secs"), p))
 """
-COIN_LIMIT = 200  # seconds
+COIN_LIMIT = 60  # seconds
 
 
 def coin(call, samples, tags):

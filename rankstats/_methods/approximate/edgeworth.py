@@ -34,10 +34,10 @@ class EdgeworthMethod(Method):
 
     References
     ----------
-    .. [1] van de Wiel, "Edgeworth expansions with exact cumulants for two-sample linear rank
-           statistics".
-    .. [2] Porter, "Normal and Edgeworth Approximations to the Distribution of the
-           Wilcoxon-Mann-Whitney Statistic".
+    .. [1] van de Wiel, M. A. (1998). Edgeworth expansions with exact cumulants for two-sample
+           linear rank statistics. Memorandum COSOR 9807, Technische Universiteit Eindhoven.
+    .. [2] Porter, R. E., Jr. (1974). Normal and Edgeworth approximations to the distribution of the
+           Wilcoxon-Mann-Whitney statistic. Master's thesis, Oklahoma State University.
 
     Examples
     --------

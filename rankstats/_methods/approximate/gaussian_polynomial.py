@@ -54,7 +54,16 @@ class GaussianPolynomialFit:
 
     @with_default_float_errors
     def pdf(self, x: ArrayLike) -> Floats:
-        """The fitted density, which can be negative in the tails."""
+        """The fitted density, which can be negative in the tails.
+
+        Parameters
+        ----------
+        x : array_like
+
+        Returns
+        -------
+        float or ndarray
+        """
         z = np.clip((np.asarray(x, dtype=float) - self.mean) / self.std, -50, 50)
         normal = np.exp(-z * z / 2 - LOG_ROOT_2PI) / self.std
         return normal * hermite_e.hermeval(z, self.hermite_coefficients)
@@ -74,7 +83,7 @@ class GaussianPolynomialMethod(Method):
 
     References
     ----------
-    .. [1] Ha, "Numerical Comparisons for the Null Distribution of the Bagai Statistic".
+    .. [1] Ha, H.-T. (2012). Numerical comparisons for the null distribution of the Bagai statistic.
 
     Examples
     --------
@@ -96,7 +105,16 @@ class GaussianPolynomialMethod(Method):
 
     @with_default_float_errors
     def fit(self, dist: _Distribution) -> GaussianPolynomialFit:
-        """The fitted density of a frozen distribution or a `LinearRank`."""
+        """The fitted density of a frozen distribution or a `LinearRank`.
+
+        Parameters
+        ----------
+        dist : frozen distribution or LinearRank
+
+        Returns
+        -------
+        GaussianPolynomialFit
+        """
         if not hasattr(dist, "_one_law"):
             raise TypeError(f"`dist` must be a distribution of rankstats; got {dist!r}.")
         law = dist._one_law()[0]

@@ -44,8 +44,8 @@ class SaddlepointMethod(Method):
 
     References
     ----------
-    .. [1] Jin and Robinson, "Saddlepoint Approximations of the Two-sample Wilcoxon Statistic".
-    .. [2] Ha, "Numerical Comparisons for the Null Distribution of the Bagai Statistic".
+    .. [1] Jin, R. and Robinson, J. Saddlepoint approximations of the two-sample Wilcoxon statistic.
+    .. [2] Ha, H.-T. (2012). Numerical comparisons for the null distribution of the Bagai statistic.
 
     Examples
     --------

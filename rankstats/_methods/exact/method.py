@@ -25,8 +25,8 @@ class ExactMethod(Method):
     Parameters
     ----------
     max_memory : int, default: 2**31
-        The bytes of working memory allowed. Work is limited too, to about a minute; a
-        larger `max_memory` raises that limit in proportion.
+        The bytes of working memory allowed. Work is limited too, and a larger `max_memory`
+        raises that limit in proportion.
 
     Raises
     ------

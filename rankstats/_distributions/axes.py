@@ -1,0 +1,14 @@
+"""The one place that imports matplotlib."""
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def new_axes() -> "Axes":
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError("Plotting needs matplotlib, which the `plot` extra installs.") from error
+    return pyplot.subplots(layout="constrained")[1]

@@ -1,0 +1,60 @@
+"""Tails of a frozen law at one point after another, from cached blocks of neighbouring points.
+
+A block costs little more than a point. The first call takes its block too, so that no answer
+depends on the calls before it.
+"""
+
+from functools import lru_cache
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import with_default_float_errors
+from .._laws.base import Law
+from .._laws.scale import Scale
+from .._methods.names import METHODS
+from .._types import Array
+from .scipy_private import Arguments, Keywords
+
+if TYPE_CHECKING:
+    from .base import RankDistribution
+
+_BLOCK = 256
+_MAX_TOP = 2**24  # in a wider support, two calls rarely meet in one block
+_SCALARS = (int, float, np.integer)
+
+
+@lru_cache(maxsize=64)
+def _quick_law(
+    dist: "RankDistribution", /, *args: ArrayLike, **kwds: ArrayLike
+) -> tuple[Law, Scale, float] | None:
+    """Laws that have sizes are untied, and so always quick."""
+    _, (loc,), laws = dist._broadcast(args, kwds)
+    return next(((*each[:2], loc[0]) for each in laws if each[0].top <= _MAX_TOP), None)
+
+
+@lru_cache(maxsize=512)
+@with_default_float_errors
+def _block(law: Law, index: int, *, upper: bool) -> tuple[Array, Array]:
+    k = np.arange(index * _BLOCK, min((index + 1) * _BLOCK, law.top))
+    answer = METHODS["exact"]._evaluator(law, bulk=True).tail(k, upper)
+    return answer.probability(law), answer.log
+
+
+def tail_from_block(
+    dist: "RankDistribution", args: Arguments, kwds: Keywords, x: object, *, upper: bool
+) -> tuple[np.float64, np.float64] | None:
+    """The exact probability and its logarithm, if everything is a scalar inside the support."""
+    if not isinstance(x, _SCALARS) or not -(2**53) < x < 2**53 or not dist.numargs:
+        return None
+    if not all(isinstance(each, _SCALARS) for each in (*args, *kwds.values())):
+        return None
+    if not (found := _quick_law(dist, *args, **kwds)):  # type: ignore[arg-type]
+        return None
+    law, scale, loc = found
+    if not 0 <= (position := scale.position(np.array(float(x) - loc))) < law.top:
+        return None
+    index, place = divmod(int(position), _BLOCK)
+    probabilities, logs = _block(law, index, upper=upper)
+    return probabilities[place], logs[place]

@@ -1,0 +1,42 @@
+"""The sections that the distributions' functions share in their docstrings."""
+
+import inspect
+from collections.abc import Callable
+from typing import TypeVar
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+_FIRST_ARGUMENTS = {
+    "k": "array_like\n    Values of the statistic.",
+    "x": "array_like\n    Values of the statistic.",
+    "q": "array_like\n    Probabilities, from 0 to 1.",
+    "confidence": "array_like\n    Probabilities, from 0 to 1.",
+    "order": "int\n    The order, up to 64.",
+}
+_SIZES = """*args, **kwds : array_like
+    The sizes, if the distribution has any, and ``loc``, which shifts it. They broadcast, and
+    invalid ones give NaN."""
+_METHOD = """method : str or method object, optional
+    By default the one that the distribution was frozen with, or else "auto".
+
+    - "auto": exact where that is quick, else bounded, else the saddlepoint with a warning.
+    - "exact", or `ExactMethod`: exact, or an `ExactTooLargeError`.
+    - "bounded", or `BoundedMethod`: the best estimate between bounds that hold.
+    - "saddlepoint", "edgeworth", "gaussian-polynomial", "normal", or their objects:
+      approximations, whose errors `compare` shows."""
+ONE = "float or ndarray"
+PAIR = "low, high : float or ndarray"
+
+
+def with_sections(returns: str = ONE) -> Callable[[_Function], _Function]:
+    """Add Parameters, as the signature has them, and Returns."""
+
+    def decorate(function: _Function) -> _Function:
+        names = inspect.signature(function).parameters
+        entries = [f"{name} : {text}" for name, text in _FIRST_ARGUMENTS.items() if name in names]
+        entries += [_SIZES] * ("args" in names) + [_METHOD] * ("method" in names)
+        sections = "Parameters\n----------", *entries, "\nReturns\n-------", returns
+        function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", *sections, ""])
+        return function
+
+    return decorate

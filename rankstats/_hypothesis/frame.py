@@ -1,0 +1,33 @@
+"""A result as a pandas DataFrame."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._types import Array, Floats
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+
+def as_frame(
+    columns: dict[str, Floats | str],
+    labels: Sequence[Array | range],
+    comparisons: Sequence[tuple[object, object]] = (),
+) -> "DataFrame":
+    """A row for each comparison, if any, and for each combination of the axes' `labels`."""
+    try:
+        import pandas as pd
+    except ImportError as error:
+        raise ImportError("`to_frame` needs pandas, which the `frame` extra installs.") from error
+    shape = [len(comparisons)] * bool(comparisons) + [len(each) for each in labels]
+    places = np.indices(shape or [1]).reshape(len(shape) or 1, -1)
+    levels = []
+    for name, side in zip(("group", "other"), zip(*comparisons)):
+        if side[0] is not None:
+            levels.append(pd.Index(side, name=name, tupleize_cols=False)[places[0]])
+    for each, place in zip(labels, places[bool(comparisons) :]):
+        levels.append(pd.Index(each if isinstance(each, range) else list(each))[place])
+    index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else next(iter(levels), None)
+    return pd.DataFrame({name: np.ravel(each) for name, each in columns.items()}, index=index)

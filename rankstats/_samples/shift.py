@@ -1,0 +1,49 @@
+"""The shift under the null hypothesis, `mu`: reading it, and taking it from a sample."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from .._types import Array
+from .convert import Sample, SampleTypeError, exactly, to_sample
+from .rounding import Shift, as_recorded, differences
+
+
+def read_shift(mu: object, sample: Sample) -> Shift:
+    """In the units of the sample's values."""
+    if isinstance(mu, int) and mu == 0:
+        return 0.0
+    given = to_sample("mu", mu)
+    if given.values.shape or given.missing is not None or given.masked is not None:
+        raise ValueError(f"`mu` must be one value, and not a missing one; got {mu!r}.")
+    kind = "numbers" if sample.unit is None else "durations"
+    if given.kind != kind and (given.kind != "numbers" or given.values != 0):
+        raise SampleTypeError(f"`mu` must be a {kind[:-1]} for {sample.kind}; got {mu!r}.")
+    if sample.unit is not None and given.kind == "durations":
+        return _in_units(given.values, sample.unit)
+    value = as_recorded([given.values.reshape(1, 1)], given.digits)[0].item()
+    if abs(value) == math.inf:
+        raise ValueError(f"`mu` must be finite; got {mu!r}.")
+    return value if isinstance(value, float) else Fraction(value)
+
+
+def _in_units(duration: Array, dtype: np.dtype[np.generic]) -> Fraction:
+    unit = np.array(1, dtype=dtype.str.replace("M8", "m8"))
+    try:
+        common = np.result_type(duration.dtype, unit.dtype)
+    except (TypeError, OverflowError):
+        raise ValueError(
+            f"`mu` has no time unit in common with the samples' {dtype}; got {duration.dtype}."
+        ) from None
+    return Fraction(*(int(each.astype(common).astype(np.int64)) for each in (duration, unit)))
+
+
+def first_shifted(samples: list[Array], shift: Shift) -> list[Array]:
+    """x - shift and y, where values that agree within the subtraction's rounding are equal."""
+    x, y = samples
+    if x.dtype == float and isinstance(shift, float):
+        offsets = np.hstack([np.full(x.shape, shift), np.zeros(y.shape)])
+        return np.hsplit(differences(np.hstack([x, y]), offsets), [x.shape[1]])
+    moved = differences(x, np.zeros_like(x), shift)
+    return [moved, exactly(y) if moved.dtype == object else y]

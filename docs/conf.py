@@ -1,5 +1,7 @@
 """The site's configuration. code-map.md has the command that builds it."""
 
+import inspect
+
 from docutils import nodes
 from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.application import Sphinx
@@ -21,6 +23,9 @@ numpydoc_show_class_members = False
 
 html_theme = "pydata_sphinx_theme"
 html_title = f"rankstats {release}"
+html_theme_options = {  # wide tables need the room
+    "secondary_sidebar_items": {"**": ["page-toc"], "formulas": [], "performance": []},
+}
 html_math_renderer = "mathml"
 html_show_copyright = html_show_sourcelink = False
 
@@ -31,5 +36,16 @@ def _write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     raise nodes.SkipNode
 
 
+def _signature(
+    app: Sphinx, what: str, name: str, item: type, *rest: object
+) -> tuple[str, str] | None:
+    """A distribution's `__new__` takes anything, so show the arguments of its `__init__`."""
+    if what != "class" or not hasattr(item, "cumulant"):
+        return None
+    _, *given = inspect.signature(vars(item)["__init__"]).parameters.values()
+    return str(inspect.Signature([each.replace(annotation=each.empty) for each in given])), ""
+
+
 def setup(app: Sphinx) -> None:
+    app.connect("autodoc-process-signature", _signature)
     app.add_html_math_renderer("mathml", (_write_mathml, None), (_write_mathml, None))

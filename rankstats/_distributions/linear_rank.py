@@ -57,13 +57,34 @@ class FixedDistribution(RankDistribution):
         return []
 
     def stats(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats | tuple[Floats, ...]:
-        """The mean, variance, skewness or kurtosis; `moments` may come first, as when frozen."""
+        """The mean, variance, skewness or kurtosis.
+
+        Parameters
+        ----------
+        moments : str, default: "mv"
+            Letters from "mvsk". It may come first, as for a frozen distribution.
+        loc : array_like, default: 0
+
+        Returns
+        -------
+        float or ndarray, or a tuple of them
+        """
         if len(args) == 1 and isinstance(args[0], str):
             return super().stats(moments=args[0], **kwds)
         return super().stats(*args, **kwds)
 
     def rvs(self, *args: ArrayLike, **kwds: object) -> Floats:
-        """Random sums: integers if every possible sum is one, else floats."""
+        """Random sums: integers if every possible sum is one, else floats.
+
+        Parameters
+        ----------
+        loc, size, random_state : optional
+            As for any `scipy.stats.rv_discrete`.
+
+        Returns
+        -------
+        scalar or ndarray
+        """
         whole = self._is_whole() and max(-self.a, self.b) < 2**62
         return super(stats.rv_discrete, self).rvs(*args, discrete=whole, **kwds)
 

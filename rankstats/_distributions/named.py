@@ -27,6 +27,11 @@ class wilcoxon_u_gen(RankDistribution):
     The probability and quantile functions take ``method=``, and so does freezing. The rest
     is as for any `scipy.stats.rv_discrete`, with ``cumulant(order)`` besides.
 
+    Parameters
+    ----------
+    m, n : int or array_like
+        The sizes of the two samples.
+
     See Also
     --------
     wilcoxon_w, LinearRank, mannwhitneyu
@@ -64,6 +69,11 @@ class wilcoxon_w_gen(RankDistribution):
     W is the sum of the ranks of `m` observations among ``m + n``, so it is `wilcoxon_u` plus
     ``m * (m + 1) / 2``. The probability and quantile functions take ``method=``.
 
+    Parameters
+    ----------
+    m, n : int or array_like
+        The sizes of the two samples.
+
     See Also
     --------
     wilcoxon_u, LinearRank, linear_rank_test
@@ -99,6 +109,11 @@ class signed_rank_gen(RankDistribution):
 
     It is the sum of the ranks of the positive ones among `n` differences, from 0 to
     ``n * (n + 1) / 2``. The probability and quantile functions take ``method=``.
+
+    Parameters
+    ----------
+    n : int or array_like
+        The number of differences.
 
     See Also
     --------
@@ -136,6 +151,11 @@ class bagai_gen(RankDistribution):
     S is the sum of the integers from ``n - 1`` to ``2 * n - 2``, each with a random sign. Its
     values are 2 apart, with wider gaps near the ends. The probability and quantile functions
     take ``method=``.
+
+    Parameters
+    ----------
+    n : int or array_like
+        The number of failures.
 
     See Also
     --------

@@ -63,7 +63,7 @@ def test_a_large_table_agrees_with_single_searches():
 
 @pytest.mark.parametrize(
     "dist",
-    [wilcoxon_u(200, 200), wilcoxon_w(3, 3, loc=0.1), signed_rank(n=300), bagai(40)],
+    [wilcoxon_u(200, 200), wilcoxon_w(3, 3, loc=2.1), signed_rank(n=300), bagai(40)],
     ids=repr,
 )
 @pytest.mark.parametrize("name", ["cdf", "sf", "logcdf", "logsf"])

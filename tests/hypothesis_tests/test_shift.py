@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rankstats import DataWarning, critical_values, mannwhitneyu, signed_rank, wilcoxon, wilcoxon_u
+from rankstats._hypothesis import interval as interval_module
 from rankstats._hypothesis.pairwise import PairwiseSums
+from rankstats._hypothesis.pvalues import log_pvalues
 from tests.patterns import two_samples
 
 samples = st.lists(st.integers(-6, 9), min_size=1, max_size=9).map(np.array)
@@ -181,3 +183,22 @@ def test_batches():
 def test_a_bad_level(level):
     with pytest.raises(ValueError, match="`confidence_level`"):
         wilcoxon([1, 2, 3]).confidence_interval(level)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_rough_bounds_decide_as_the_exact_test_does(seed, monkeypatch):
+    def loosely(method, *args):
+        answer = log_pvalues(method, *args)
+        if method is interval_module._ROUGH:
+            answer.logs[:] = np.minimum(answer.logs + np.array([[0.5], [-1], [1]]), 0)
+        return answer
+
+    monkeypatch.setattr(interval_module, "log_pvalues", loosely)
+    x, y = np.random.default_rng(seed).normal(size=(2, 60)).round(2)
+    alternative = ["two-sided", "less", "greater"][seed % 3]
+    default, exact = (
+        mannwhitneyu(x, y, alternative=alternative, method=method).confidence_interval()
+        for method in ("auto", "exact")
+    )
+    assert (*default, default.closed) == (*exact, exact.closed)
+    assert default.confidence_level == pytest.approx(exact.confidence_level, rel=1e-10)

@@ -3,6 +3,7 @@
 from contextlib import contextmanager
 from unittest import mock
 
+from rankstats._distributions import frozen
 from rankstats._methods.exact import planner
 
 ALGORITHMS = [algorithm.name for algorithm in planner.ALGORITHMS]
@@ -22,5 +23,7 @@ def only_algorithm(name, work=1e9):
             found.append(choice)
             yield choice
 
-    with mock.patch.object(planner, "solutions", solutions):
+    # A cached block of points would hide the algorithm.
+    no_blocks = mock.patch.object(frozen, "tail_from_block", return_value=None)
+    with mock.patch.object(planner, "solutions", solutions), no_blocks:
         yield found

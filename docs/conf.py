@@ -32,7 +32,9 @@ html_show_copyright = html_show_sourcelink = False
 
 def _write_mathml(writer: HTML5Translator, node: nodes.Element) -> None:
     """Browsers render MathML themselves, so the site needs no script from the network."""
-    writer.body.append(tex2mathml(node.astext(), as_block=isinstance(node, nodes.math_block)))
+    is_block = isinstance(node, nodes.math_block)
+    mathml = tex2mathml(node.astext(), as_block=is_block)
+    writer.body.append(f"<p>{mathml}</p>" if is_block else mathml)
     raise nodes.SkipNode
 
 

@@ -14,7 +14,7 @@ from .._samples.convert import (
     to_indicator,
     to_sample,
 )
-from .._samples.rounding import as_recorded, differences, round_significant
+from .._samples.rounding import as_recorded, differences, equal_infinities, round_significant
 from .._samples.rows import Axis, Rows, arrange
 from .._samples.shift import read_shift
 from .._samples.ties import Ties, marked_ties, signed_ties
@@ -136,7 +136,7 @@ def wilcoxon(
     def subtract_shift(*arrays: Array) -> list[Array]:
         first, second = as_recorded([*arrays, np.zeros_like(arrays[0])][:2], narrowest)
         if options.digits:  # it rounds the differences themselves, as for the interval
-            fixed = (first == second) & (np.abs(first) == np.inf)
+            fixed = equal_infinities(first, second)
             (d,) = subtract(*arrays)
             return [np.where(fixed, 0, differences(d, np.zeros_like(d), shift))]
         return [differences(first, second, shift)]
@@ -164,7 +164,7 @@ def _mark_equal_infinities(differences: Rows, pairs: Rows) -> None:
     """Their difference is zero whatever the shift, which the estimate knows by a NaN."""
     for (_, (d,)), (_, (x, y)) in zip(differences.blocks, pairs.blocks):
         if d.dtype != np.int64:
-            d[(x == y) & (np.abs(x) == np.inf)] = np.nan
+            d[equal_infinities(x, y)] = np.nan
 
 
 @with_default_float_errors

@@ -44,6 +44,10 @@ def as_recorded(samples: list[Array], digits: int | None) -> list[Array]:
     return [np.where(short, r, v) for r, v in zip(rounded, samples)]
 
 
+def equal_infinities(x: Array, y: Array) -> Array:
+    return (x == y) & (np.abs(x) == np.inf)  # isinf does not take exact objects
+
+
 def differences(x: Array, y: Array, shift: Shift = 0.0) -> Array:
     """x - y - shift, where sizes that agree within the subtractions' rounding are made equal.
 
@@ -53,7 +57,7 @@ def differences(x: Array, y: Array, shift: Shift = 0.0) -> Array:
         d = differences(x, y)
         if d.dtype == np.int64 and shift % 1 == 0 and abs(int(shift)) < 2**62:
             return d - int(shift)
-        return np.where((x == y) & (np.abs(x) == np.inf), 0, exactly(d) - as_written(shift))
+        return np.where(equal_infinities(x, y), 0, exactly(d) - as_written(shift))
     if x.dtype != float:
         if x.dtype != object and np.abs(x.astype(float) - y.astype(float)).max() < 2.0**62:
             return x - y
@@ -77,7 +81,7 @@ def _noisy_differences(x: Array, y: Array, shift: float) -> Array:
         difference = np.where(x == y, 0, x - y)
         error = half_ulp(x) + half_ulp(y) + half_ulp(difference)
         if shift:
-            difference = np.where((x == y) & np.isinf(x), 0, difference - shift)
+            difference = np.where(equal_infinities(x, y), 0, difference - shift)
             error += half_ulp(np.array(shift)) + half_ulp(difference)
     size = np.where(np.abs(difference) <= error, 0, np.abs(difference))
     error[size == 0] = 0

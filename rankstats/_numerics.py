@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
+from scipy import special
 
 from ._types import Array, Integers, Numbers
 
 EPSILON = 2.0**-52
 LOG_2 = math.log(2)
 LOG_MAX_COUNT = 650  # a count held as a float stays below exp of this, with room for sums
+_LOG_CANCELS = 1000  # logarithms beyond this lose more than 1e-13 in a difference
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -71,6 +73,39 @@ def log_choose(n: Integers, k: Integers) -> Array:
     return np.where(k > 0, value, np.where(k == 0, 0.0, -np.inf))
 
 
+def log_binomial(n: Integers, k: Integers, quota: int, size: int) -> Array:
+    """log P(X = k) for X ~ Binomial(n, quota / size), with 0 < quota < size < 2**31.
+
+    It is measured from the law's peak, so no term is much larger than the result. After Loader
+    (2000), Fast and accurate computation of binomial probabilities.
+    """
+    possible = (k >= 0) & (k <= n)
+    k, n = np.clip(k, 0, n), np.asarray(n)
+    rest, inside = n - k, (k > 0) & (k < n)
+    peak = log_binomial_peak(np.where(inside, n, 2), np.where(inside, k, 1)) * inside
+    excess = (k * size - n * quota) / np.maximum(n, 1)  # exact in integers, where it cancels
+    fall = special.xlog1py(k, excess / quota) + special.xlog1py(rest, -excess / (size - quota))
+    return np.where(possible, peak - fall, -np.inf)
+
+
+def log_hypergeometric(size: int, quota: int, n: Integers, k: Integers) -> Array:
+    """The log chance that `quota` items drawn from `size` hold k of a given n."""
+    if quota in (0, size):
+        return np.where(k == (n if quota else 0), 0.0, -np.inf)
+    both = log_binomial(n, k, quota, size) + log_binomial(size - n, quota - k, quota, size)
+    return both - log_binomial_peak(size, quota)
+
+
+def log_choose_ratio(n: Integers, k: Integers, size: int, quota: int) -> Array:
+    """log(C(n, k) / C(size, quota)), which keeps its digits where both are vast."""
+    ways = log_choose(n, k)
+    if size >= 2**31 or ways.max() < _LOG_CANCELS:
+        return ways - log_choose(size, quota)
+    taken, left = quota - k, size - quota - (n - k)  # of the other items
+    others = taken * math.log1p((size - quota) / quota) + left * math.log1p(quota / (size - quota))
+    return log_binomial(n, k, quota, size) - others - log_binomial_peak(size, quota)
+
+
 def _log_pmf_from_ratios(log_ratios: Array) -> Array:
     """A log-concave law from log(p[i + 1] / p[i]), summed outwards from its mode."""
     mode = np.count_nonzero(log_ratios > 0)
@@ -95,6 +130,11 @@ def bernstein_radius(variance: Numbers, precision: Numbers) -> Array:
 def exact_dot(counts: Array, values: Array) -> int:
     """A dot product of int64 arrays that cannot overflow, for counts that sum below 2**31."""
     return (int(counts @ (values >> 31)) << 31) + int(counts @ (values & (2**31 - 1)))
+
+
+def least_draw(counts: Array, quota: int) -> Array:
+    """How many items each group gives when `quota` are taken from the left."""
+    return np.minimum(np.maximum(quota - counts.cumsum(-1) + counts, 0), counts)
 
 
 def ragged_ranges(starts: Array, lengths: Array) -> tuple[Array, Array]:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import stats
 
 from .._errors import check_integer, with_default_float_errors
 from .._laws.base import Law
@@ -18,7 +18,9 @@ from .._methods.names import MethodLike, resolve
 from .._samples.rows import equal_rows
 from .._types import Array, Flags, Floats
 from . import points
+from .calling import values_at
 from .docstrings import PAIR, with_sections
+from .expectation import entropy, expectation
 from .frozen import FrozenDistribution
 from .sampling import RandomSource, draw
 from .scipy_private import Arguments, Keywords, parse_arguments, positive_integer_shape
@@ -99,8 +101,9 @@ class RankDistribution(stats.rv_discrete):
         method: MethodLike,
         *,
         upper: bool | None,
+        bounds: bool = False,
     ) -> _Answers:
-        """A tail, or the pmf if `upper` is None."""
+        """A tail, or the pmf if `upper` is None. The bounds are complete only if asked for."""
         method, doubts = resolve(method), Doubts()
         shape, (loc, x), laws = self._broadcast(args, kwds, real_array("k", k))
         result = np.full((4, len(x)), self.badvalue)
@@ -111,6 +114,8 @@ class RankDistribution(stats.rv_discrete):
             else:
                 answer = points.tail(evaluator, scale, at, upper)
             probability = doubts.add(answer).probability(law)
+            if bounds and law.resolution.crowded and method._width is not None:
+                points.cover_near_ties(evaluator, scale, at, answer, upper=bool(upper))
             result[:, rows] = probability, answer.log, *answer.bounds(probability)
         doubts.warn(method._name)
         return _Answers(*(values.reshape(shape)[()] for values in result))
@@ -175,14 +180,14 @@ class RankDistribution(stats.rv_discrete):
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> tuple[Floats, Floats]:
         """Bounds that hold P(T <= k): that value twice if exact, and NaN for an approximation."""
-        return self._answers(k, args, kwds, method, upper=False)[2:]
+        return self._answers(k, args, kwds, method, upper=False, bounds=True)[2:]
 
     @with_sections(PAIR)
     def sf_bounds(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> tuple[Floats, Floats]:
         """Bounds that hold P(T > k): that value twice if exact, and NaN for an approximation."""
-        return self._answers(k, args, kwds, method, upper=True)[2:]
+        return self._answers(k, args, kwds, method, upper=True, bounds=True)[2:]
 
     @with_sections()
     def ppf(
@@ -272,7 +277,8 @@ class RankDistribution(stats.rv_discrete):
         Parameters
         ----------
         func : callable, optional
-            A function of an array of values; by default the identity.
+            A function of an array of values; by default the identity. It gets integers if every
+            support point is one, and their powers and products do not wrap around.
         args : tuple, optional
             The sizes.
         loc : float, default: 0
@@ -286,17 +292,31 @@ class RankDistribution(stats.rv_discrete):
         Returns
         -------
         float
+
+        Raises
+        ------
+        ExactTooLargeError
+            If over 10**7 points may count. A far tail is left out only where its probability
+            times the greatest size of `func` there is negligible.
         """
         if func is None and lb is None and ub is None:
             return self.mean(*args, loc=loc)
         law, scale, loc = self._one_law(*args, loc=loc)
-        k, p = points.listing(law)
-        first = -np.inf if lb is None else scale.position(np.array(lb - loc)) - scale.slack
-        last = np.inf if ub is None else scale.position(np.array(ub - loc)) + scale.slack
-        counted = (p > 0) & (k >= first) & (k <= last)
-        x, p = scale.value(k[counted]) + loc, p[counted]
-        total: np.float64 = np.sum(p * (x if func is None else np.asarray(func(x))))
-        return total / (p.sum() if len(p) else np.nan) if conditional else total
+        ends = -np.inf if lb is None else lb, np.inf if ub is None else ub
+        low, high = (real_array(name, end) - loc for name, end in zip(("lb", "ub"), ends))
+        if np.isnan(low) or np.isnan(high):
+            raise ValueError(f"`lb` and `ub` must not be NaN; got {lb} and {ub}.")
+        least, greatest = scale.value(np.array([0.0, law.top])) + loc
+        whole = law.resolution.is_lattice and least % 1 == scale.unit % 1 == 0
+
+        def function(k: Array) -> Array:
+            x = scale.value(k) + loc
+            if func is None:
+                return x
+            return values_at(func, x, whole=whole and max(-least, greatest) < 2**53)
+
+        first, last = points.indices_within(law, scale, float(low), float(high))
+        return expectation(law, function, first, last, conditional=conditional)
 
     @with_sections("frozen distribution")
     def freeze(
@@ -334,9 +354,7 @@ class RankDistribution(stats.rv_discrete):
         return self.moment(order, *args, **kwds)
 
     def _entropy(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
-        return self._for_each(
-            lambda law, *_: special.entr(points.listing(law)[1]).sum(), args, kwds
-        )
+        return self._for_each(lambda law, *_: entropy(law), args, kwds)
 
     @with_default_float_errors
     def _rvs(

@@ -5,12 +5,14 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._errors import check_integer, with_default_float_errors
-from .._laws.base import Law, LimitMoments, Resolution
+from .._laws.base import Law, Resolution
+from .._laws.grid import RealPart, row_grids, warn_if_blurred
 from .._laws.rank_sum import RankSum
-from .._laws.scale import Scale, to_integers
-from .._laws.subset_sum import SubsetSum, subset_law
+from .._laws.scale import Scale
+from .._laws.subset_sum import subset_law
+from .._laws.summands import at_resolution
 from .._samples.convert import Data, summable, to_sample
-from .._samples.families import FAMILIES, Scores, find_family, score_ranks
+from .._samples.families import FAMILIES, Family, Scores, find_family, score_ranks
 from .._samples.rounding import as_recorded
 from .._types import Array, Floats
 from .base import RankDistribution
@@ -31,6 +33,9 @@ class FixedDistribution(RankDistribution):
         return super().__new__(cls)
 
     def __init__(self, law: Law, scale: Scale, name: str) -> None:
+        if scale.slack >= law.resolution.blur + 1:
+            # A caller's float cannot name points more finely than the whole sum's rounding.
+            law = at_resolution(law, Resolution(int(scale.slack), law.resolution.crowded))
         self._parts = law, scale
         a, b = scale.value(np.array([0, law.top], dtype=float))
         super().__init__(a=a, b=b, name=name, inc=scale.unit)
@@ -135,7 +140,7 @@ class LinearRank(FixedDistribution):
             law, scale = _family_law(scores, m, n)
         else:
             scores = _checked_scores(scores, m, n)
-            law, scale = _law_of_scores(scores, m, None)
+            law, scale = _law_of_scores(scores, m)
         super().__init__(law, scale, "LinearRank")
         self._made_by = call("LinearRank", scores, m, n)
 
@@ -154,7 +159,7 @@ def _family_law(scores: Scores | Data, m: int, n: int | None) -> tuple[Law, Scal
             f"{_MAX_FAMILY_SIZE:.0e} of them; got {m + n}."
         )
     values = score_ranks(family, np.arange(1.0, m + n + 1), m + n)
-    return _law_of_scores(values, m, family.limit_moments)
+    return _law_of_scores(values, m, family)
 
 
 def _checked_scores(scores: Scores | Data, m: int, n: int | None) -> Array:
@@ -174,10 +179,13 @@ def _checked_scores(scores: Scores | Data, m: int, n: int | None) -> Array:
     return as_recorded([values[None]], sample.digits)[0][0]
 
 
-def _law_of_scores(values: Array, m: int, limit_moments: LimitMoments | None) -> tuple[Law, Scale]:
+def _law_of_scores(values: Array, m: int, family: Family | None = None) -> tuple[Law, Scale]:
     distinct, counts = np.unique(values, return_counts=True)
-    scores = to_integers(distinct[None], counts[None], m)
-    integers = scores.integers[0]
-    law = subset_law(integers, counts, m, Resolution(int(scores.blur[0])), limit_moments)
-    bottom = int(law.bottom) if isinstance(law, SubsetSum) else m * (m - 1) // 2
-    return law, scores.scale(m, bottom)
+    ranked = len(values) if family and family.named else 0
+    grids = row_grids(distinct[None], counts[None], m, ranked)
+    resolution = Resolution(*(np.ravel(each)[0].item() for each in grids.resolution))
+    if resolution.blur:
+        warn_if_blurred([RealPart(distinct, counts, m)])
+    limit_moments = family.limit_moments if family else None
+    law = subset_law(grids.integers[0], counts, m, resolution, limit_moments)
+    return law, grids.scale(distinct, counts, m)

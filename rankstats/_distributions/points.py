@@ -4,17 +4,15 @@ import math
 
 import numpy as np
 
-from .._errors import ExactTooLargeError
 from .._laws.base import MAX_TOP, Law
 from .._laws.scale import Scale
 from .._methods.answer import Answer, Doubts
 from .._methods.base import Evaluator
-from .._methods.names import METHODS
+from .._methods.bounded.rounding import ROUNDING_MARGIN
+from .._methods.exact.problem import offered
 from .._methods.quantile import quantile
+from .._numerics import LOG_2
 from .._types import Array, Flags
-
-_MAX_LISTED = 10**7
-_SHORT = 10**5  # a support with fewer steps is listed whole
 
 
 def _clipped_position(law: Law, scale: Scale, x: Array) -> Array:
@@ -29,6 +27,29 @@ def tail(evaluator: Evaluator[Law], scale: Scale, x: Array, upper: Flags) -> Ans
         return evaluator.tail(np.floor(position + scale.slack).astype(np.int64), upper)
     inside = np.clip(position, 0, law.top)
     return evaluator.tail(np.where(abs(position - inside) <= scale.slack, inside, position), upper)
+
+
+def cover_near_ties(
+    evaluator: Evaluator[Law], scale: Scale, x: Array, tied: Answer, *, upper: bool
+) -> None:
+    """Widen the bounds of `tied`, in case the sums that it takes to equal x really exceed it."""
+    law = evaluator.law
+    before = np.ceil(_clipped_position(law, scale, x) - scale.slack).astype(np.int64) - 1
+    untied = evaluator.tail(before, upper)
+    more, less = (untied, tied) if upper else (tied, untied)
+    # One outcome alone is the sum that x names.
+    lone = LOG_2 / 2 - (law.subset or offered(law.strata)).log_outcomes
+    rows = more.log > np.logaddexp(less.log, lone) + ROUNDING_MARGIN / 100
+    low, high = less.logs[1, rows] - ROUNDING_MARGIN, more.logs[2, rows] + ROUNDING_MARGIN
+    tied.logs[1:, rows] = low, np.minimum(high, 0)
+
+
+def indices_within(law: Law, scale: Scale, low: float, high: float) -> tuple[int, int]:
+    """The first and last index whose value lies from `low` to `high`."""
+    first, last = _clipped_position(law, scale, np.array([low, high]))
+    first = 0 if first <= 0 else math.ceil(first - scale.slack)
+    last = law.top if last >= float(law.top) else math.floor(last + scale.slack)
+    return max(first, 0), min(last, law.top)
 
 
 def mass(evaluator: Evaluator[Law], scale: Scale, x: Array) -> Answer:
@@ -52,32 +73,3 @@ def inverse(
         values[inside] = scale.value(k)
         doubts.add(evaluator.tail(k, upper))
     return values
-
-
-def listing(law: Law) -> tuple[Array, Array]:
-    """Indices and their probabilities, leaving out at most 1e-30 of a long support's mass."""
-    # Listing the sums beats walking the lattice if they are far fewer than its steps.
-    first_limit = min(law.top // 100, _MAX_LISTED)
-    listed = law.support(first_limit) or _lattice_listing(law)
-    if not listed and first_limit < _MAX_LISTED:
-        listed = law.support(_MAX_LISTED)
-    if not listed:
-        raise ExactTooLargeError(
-            f"This sums over the support, which is limited to {_MAX_LISTED:.0e} points; "
-            "this law has too many. stats, moment and cumulant have no such limit."
-        )
-    return listed
-
-
-def _lattice_listing(law: Law) -> tuple[Array, Array] | None:
-    if not law.resolution.is_lattice:
-        return None
-    evaluator, first, last = METHODS["exact"]._evaluator(law, bulk=True), 0, law.top
-    if law.top > _SHORT and math.sqrt(law.variance) < _MAX_LISTED / 10:
-        first, last = (
-            int(quantile(evaluator, np.array([1e-30]), upper=up)[0]) for up in (False, True)
-        )
-    if last - first > _MAX_LISTED:
-        return None
-    k = np.arange(first, last + 1)
-    return k, np.exp(evaluator.mass(k).log)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import with_default_float_errors
+from .._laws.grid import RealPart, warn_if_blurred
 from .._laws.summands import real_sum
 from .base import real_array
 from .linear_rank import FixedDistribution, LinearRank
@@ -69,9 +70,12 @@ class StratifiedRank(FixedDistribution):
             if weight and law.top:
                 ((scores, counts, quota),) = (law if weight > 0 else law.mirror).summands()
                 unit = abs(weight) * scale.step
-                parts.append(((scores - scores[0]) * unit / scale.denominator, counts, quota))
+                distances = (scores - scores[0]) * unit / scale.denominator
+                parts.append(RealPart(distances, counts, quota))
                 rounding += scale.slack * unit / scale.denominator
         law, scale, _ = real_sum(parts, origin=math.fsum(origins), rounding=rounding)
+        if law.resolution.blur:
+            warn_if_blurred(parts)
         super().__init__(law, scale, "StratifiedRank")
         shown = None if weights is None else factors
         self._made_by = call("StratifiedRank", strata, weights=shown)

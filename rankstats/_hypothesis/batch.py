@@ -10,7 +10,9 @@ from .._laws.base import Laws, Stack
 from .._methods.answer import Answer
 from .._methods.base import Method
 from .._numerics import run_starts
+from .._samples.rows import equal_rows
 from .._types import Array
+from .near_ties import Draw, crowded_pvalues
 from .problems import Problems
 from .pvalues import Tails, log_pvalues
 
@@ -26,12 +28,21 @@ class Task(NamedTuple):
     k: Array
     method: Method
     tails: Tails
+    draws: list[Draw] | None = None  # of the rows, if their one law is crowded
 
 
 def tasks(problems: Problems, rows: Array, method: Method, tails: Tails) -> Iterator[Task]:
     laws, which, k = problems.laws, problems.which, problems.k
+    if problems.draw and method._width is not None:
+        crowded = np.broadcast_to(problems.per_row(np.asarray(laws.resolution.crowded)), len(k))
+        for members in (np.flatnonzero(crowded)[same] for same in equal_rows(which[crowded, None])):
+            law, draws = laws.row(which[members[0]]), list(map(problems.draw, members))
+            yield Task(rows[members], law, which[members], k[members], method, tails, draws)
+        if crowded.all():
+            return
+        rows, which, k = rows[~crowded], which[~crowded], k[~crowded]
     if not isinstance(laws, Stack) or len(k) == 1:
-        yield Task(rows, laws.row(0), which, k, method, tails)
+        yield Task(rows, laws.row(which[0]), which, k, method, tails)
         return
     count, order = _LAWS_PER_TASK, np.lexsort((k, which))
     if method._stack_evaluator(laws):
@@ -45,9 +56,13 @@ def tasks(problems: Problems, rows: Array, method: Method, tails: Tails) -> Iter
 @with_default_float_errors
 def perform(task: Task) -> tuple[Array, Answer, Array]:
     """The task's rows, their answers and their p-values."""
-    rows, laws, which, k, method, tails = task
+    rows, laws, which, k, method, tails, draws = task
     if not isinstance(laws, Stack):
-        answer = log_pvalues(method, method._evaluator(laws.row(0)), k, tails)
+        evaluator = method._evaluator(laws.row(0))
+        if draws:
+            answer = crowded_pvalues(method, evaluator, k, tails, draws)
+        else:
+            answer = log_pvalues(method, evaluator, k, tails)
         return rows, answer, answer.probability(laws)
     is_new = np.append(True, (np.diff(which) != 0) | (np.diff(k) != 0))
     which, k, same = which[is_new], k[is_new], is_new.cumsum() - 1

@@ -12,12 +12,12 @@ import numpy as np
 from scipy import special
 
 from .._methods.answer import Doubts
+from .._methods.base import Method
 from .._methods.bounded.method import BoundedMethod
 from .._methods.names import METHODS
 from .._methods.quantile import Probe, first_passing, level_margin
 from .._types import Array
 from .asymptotic import ScipyNormal
-from .options import Options
 from .problems import Problems
 from .pvalues import Tails, log_pvalues
 from .shifted import Shifted
@@ -25,43 +25,60 @@ from .shifted import Shifted
 _ROUGH = BoundedMethod(rtol=0.2)
 
 
-class Limit(NamedTuple):
+class Level(NamedTuple):
+    """The test to invert, and what has gone wrong with it so far."""
+
+    alpha: float
+    tails: Tails
+    method: Method | ScipyNormal
+    doubts: Doubts
+
+
+class _Limit(NamedTuple):
     value: float = -math.inf
     size: float = 0.0  # of the test just beyond the limit
-    closed: bool = False
 
 
-def lower_limit(data: Shifted, alpha: float, options: Options, doubts: Doubts) -> Limit:
+def limits(data: Shifted, level: Level) -> tuple[float, float, float]:
+    """The ends of the shifts that are not rejected, and the confidence level attained."""
+    side = level.tails.alternative
+    if side == "less":
+        level = level._replace(tails=level.tails._replace(alternative="greater"))
+    below = _Limit() if side == "less" else _lower_limit(data, level)
+    above = _Limit() if side == "greater" else _lower_limit(data.negated(), level)
+    # By distance, the test at each limit already counts both its tails.
+    size = max(below.size, above.size) if level.tails.by_distance else below.size + above.size
+    return below.value, 0.0 - above.value, 1 - size
+
+
+def accepts(problems: Problems, level: Level) -> bool:
+    return _Test(problems, level).accepts()
+
+
+def _lower_limit(data: Shifted, level: Level) -> _Limit:
     """Where the shifts that are rejected as too small end."""
     sums, count = data.sums, data.sums.count
-    beyond_all = sums.cuts(math.inf, inclusive=True)
-    test = _Test(data.problem(beyond_all, beyond_all), alpha, options, doubts)
+    test = _Test(data.problem(sums.cuts(math.inf, inclusive=True)), level)
     if data.has_infinities and test.judge(test.problems.k)[0][0]:
-        return Limit(math.inf, test.region()[1])
+        return _Limit(math.inf, test.region()[1])
     if data.is_plain:
         least_rejected, size = test.region()
         rank = min(count + 1 - least_rejected, count)
     else:
-        rank, test = _search_gaps(data, test, alpha)
+        rank, test = _search_gaps(data, test)
         size = test.region()[1] if rank else 0.0
-    if not rank:
-        return Limit()
-    value = sums.select(rank - 1)
-    cuts = sums.cuts(value, inclusive=False), sums.cuts(value, inclusive=True)
-    at_limit = _Test(data.problem(*cuts), alpha, options, doubts)
-    return Limit(data.unscaled(value), size, at_limit.accepts())
+    return _Limit(data.unscaled(sums.select(rank - 1)), size) if rank else _Limit()
 
 
-def _search_gaps(data: Shifted, last: "_Test", alpha: float) -> tuple[int, "_Test"]:
+def _search_gaps(data: Shifted, last: "_Test") -> tuple[int, "_Test"]:
     """How many sums lie below the first gap that is not rejected, and the gap before's test."""
     sums, count = data.sums, data.sums.count
     tests = {count: last}
 
     def probe(ranks: Array, _: Array) -> Probe:
-        value = sums.select(int(ranks[0]))
-        cuts = sums.cuts(value, inclusive=False)
-        first, end = sums.count_within(cuts), sums.count_within(sums.cuts(value, inclusive=True))
-        test = tests[first] = _Test(data.problem(cuts, cuts), alpha, last.options, last.doubts)
+        below, through = data.cuts_around(sums.select(int(ranks[0])))
+        first, end = sums.count_within(below), sums.count_within(through)
+        test = tests[first] = _Test(data.problem(below), last.level)
         rejected, excess = test.judge(test.problems.k)
         return Probe(~rejected, -excess, np.array([first]), np.array([end - 1]))
 
@@ -74,35 +91,35 @@ def _search_gaps(data: Shifted, last: "_Test", alpha: float) -> tuple[int, "_Tes
 class _Test:
     """The test under one gap's law, as a function of the statistic's index."""
 
-    def __init__(self, problems: Problems, alpha: float, options: Options, doubts: Doubts) -> None:
-        self.problems, self.options, self.log_alpha = problems, options, math.log(alpha)
-        self.law, self.doubts = problems.laws.row(0), doubts
-        self.two_sided = options.tails.alternative == "two-sided"
-        self.z = -float(special.ndtri(alpha / (1 + self.two_sided)))
-        if not isinstance(options.method, ScipyNormal):
-            self.evaluator = options.method._evaluator(self.law)
-        self.rough = _ROUGH._evaluator(self.law) if options.method == METHODS["auto"] else None
+    def __init__(self, problems: Problems, level: Level) -> None:
+        self.problems, self.level, self.log_alpha = problems, level, math.log(level.alpha)
+        self.law, self.side = problems.laws.row(0), level.tails.alternative
+        self.two_sided = self.side == "two-sided"
+        self.z = -float(special.ndtri(level.alpha / (1 + self.two_sided)))
+        if not isinstance(level.method, ScipyNormal):
+            self.evaluator = level.method._evaluator(self.law)
+        self.rough = _ROUGH._evaluator(self.law) if level.method == METHODS["auto"] else None
 
     def _log_pvalue(self, k: Array, tails: Tails) -> Array:
-        method = self.options.method
+        method = self.level.method
         if isinstance(method, ScipyNormal):
             answer, _ = method.pvalues(replace(self.problems, k=k), tails)
         else:
             answer = log_pvalues(method, self.evaluator, k, tails)
-        return self.doubts.add(answer).log_most
+        return self.level.doubts.add(answer).log_most
 
     def _decisive_log_pvalue(self, k: Array) -> Array:
         """Rough bounds decide most shifts as the test would, at a fraction of its cost."""
         if self.rough:
             z = (k - self.law.mean) / math.sqrt(self.law.variance or math.inf)
-            z = np.abs(z) if self.two_sided else np.maximum(z, 0)
+            z = np.abs(z) if self.two_sided else np.maximum(-z if self.side == "less" else z, 0)
             # Cantelli's inequality rejects these. The normal tail is less, and guides the search.
             if (math.log(2) - np.log1p(z * z) < self.log_alpha).all():
                 return special.log_ndtr(-z) + math.log(2)
-            _, low, high = log_pvalues(_ROUGH, self.rough, k, self.options.tails).logs
+            _, low, high = log_pvalues(_ROUGH, self.rough, k, self.level.tails).logs
             if (self._rejects(low) == self._rejects(high)).all():
                 return high
-        return self._log_pvalue(k, self.options.tails)
+        return self._log_pvalue(k, self.level.tails)
 
     def _rejects(self, log_p: Array) -> Array:
         return log_p <= self.log_alpha + level_margin(self.log_alpha)
@@ -131,7 +148,7 @@ class _Test:
             guess,
             sd,
         )
-        tails = self.options.tails
+        tails = self.level.tails
         tails = tails._replace(midp=False) if tails.by_distance else Tails("greater")
         size = math.exp(self._log_pvalue(k, tails)[0]) if k[0] <= law.top else 0.0
         return int(k[0]), size

@@ -10,13 +10,12 @@ from .._samples.convert import (
     Data,
     SampleTypeError,
     comparable,
-    fewest_digits,
     to_indicator,
     to_sample,
 )
-from .._samples.rounding import as_recorded, differences, equal_infinities, round_significant
-from .._samples.rows import Axis, Rows, arrange
-from .._samples.shift import read_shift
+from .._samples.rounding import round_significant
+from .._samples.rows import Axis, arrange
+from .._samples.shift import paired_differences, read_shift
 from .._samples.ties import Ties, marked_ties, signed_ties
 from .._types import Alternative, Array
 from .asymptotic import ScipyNormal, signed_zeros
@@ -122,24 +121,7 @@ def wilcoxon(
         raise SampleTypeError(
             f"`x` alone must hold differences, as numbers or durations; got {samples[0].kind}."
         )
-    narrowest, shift = fewest_digits(samples), read_shift(mu, samples[0])
-
-    def subtract(*arrays: Array) -> list[Array]:
-        d = arrays[0]
-        if y is not None:
-            first, second = as_recorded(list(arrays), narrowest)
-            d = differences(first, second)
-        if d.dtype == np.int64 and d.min() == np.iinfo(np.int64).min:
-            d = d.astype(object)  # its absolute value does not fit
-        return [round_significant(d, options.digits) if options.digits else d]
-
-    def subtract_shift(*arrays: Array) -> list[Array]:
-        first, second = as_recorded([*arrays, np.zeros_like(arrays[0])][:2], narrowest)
-        if options.digits:  # it rounds the differences themselves, as for the interval
-            fixed = equal_infinities(first, second)
-            (d,) = subtract(*arrays)
-            return [np.where(fixed, 0, differences(d, np.zeros_like(d), shift))]
-        return [differences(first, second, shift)]
+    shift = read_shift(mu, samples[0])
 
     def pose(ties: Ties) -> Problems:
         problems = signed_ranks(ties, zeros)
@@ -150,21 +132,14 @@ def wilcoxon(
 
     both_sides = options.tails.alternative == "two-sided"
     rows = arrange(samples, axis, options.nan_policy, keepdims=options.keepdims, paired=True)
-    subtracted = rows.map(subtract)
-    outcome = run(rows.map(subtract_shift) if shift else subtracted, signed_ties, pose, options)
+    tested = rows.map(
+        lambda *xy: [paired_differences(list(xy), shift, rows.digits, options.digits)]
+    )
+    outcome = run(tested, signed_ties, pose, options)
     if both_sides:
         outcome = outcome._replace(zstatistic=-np.abs(outcome.zstatistic))
-    if y is not None:
-        _mark_equal_infinities(subtracted, rows)
-    data = ShiftData(subtracted, options, samples[0].unit, zeros)
+    data = ShiftData.of(rows, options, samples[0].unit, shift, zeros)
     return ShiftTestResult._of(outcome, _data=data, _paired=True)
-
-
-def _mark_equal_infinities(differences: Rows, pairs: Rows) -> None:
-    """Their difference is zero whatever the shift, which the estimate knows by a NaN."""
-    for (_, (d,)), (_, (x, y)) in zip(differences.blocks, pairs.blocks):
-        if d.dtype != np.int64:
-            d[equal_infinities(x, y)] = np.nan
 
 
 @with_default_float_errors

@@ -1,18 +1,22 @@
 """From tie counts to null laws and observed statistics."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._laws.base import Laws, Resolution
+from .._laws.base import Laws
+from .._laws.grid import RealPart, row_grids
 from .._laws.rank_sum import RankSum
-from .._laws.scale import Scale, to_integers
+from .._laws.scale import Scale
 from .._laws.signed_sum import SignedStack
 from .._laws.subset_sum import SubsetStack
-from .._samples.families import FAMILIES, Family, group_scores
+from .._numerics import least_draw
+from .._samples.families import FAMILIES, Family, group_scores, precise_scores
 from .._samples.rows import label_rows
 from .._samples.ties import Ties, fill_empty
 from .._types import Array, Numbers
+from .near_ties import Draw
 
 WILCOXON = FAMILIES["wilcoxon"]
 
@@ -30,6 +34,7 @@ class Problems:
     unit: Numbers  # of the statistic, for each index
     scale: Scale  # the first law's
     share: Numbers = np.nan  # of the pairs, or of the signed ranks, that favour x
+    draw: Callable[[int], Draw] | None = None  # of a row, if any law is crowded
 
     def per_row(self, of_laws: Numbers) -> Numbers:
         return np.asarray(of_laws)[self.which] if np.ndim(of_laws) else of_laws
@@ -81,22 +86,31 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
         scores = fill_empty(scores, counts)
     statistic = _weighted(ties.marked, scores if halves else scores.astype(float), which)
 
-    order = None
-    if not halves and (scores[:, 1:] < scores[:, :-1]).any():
-        order = scores.argsort(kind="stable")
-        scores, counts = (np.take_along_axis(a, order, 1) for a in (scores, counts))
-    lattice = to_integers(scores, counts, m)
-    laws = SubsetStack(lattice.integers, counts, m, Resolution(lattice.blur), family.limit_moments)
-    integers = lattice.integers
-    if order is not None:
-        integers = np.empty_like(integers)
-        np.put_along_axis(integers, order, lattice.integers, 1)
-    k = _weighted(ties.marked, integers, which) - laws.bottom[which]
-    unit = (lattice.step / lattice.denominator / (1 + halves))[which]
-    scale = lattice.scale(m, int(laws.bottom[0]))
+    ranked = size if family.named and family.score and not halves else 0
+    grids = row_grids(scores, counts, m, ranked, lambda i: precise_scores(family, counts[i], rule))
+    integers = ordered = grids.integers
+    ordered_counts = counts
+    if not halves and (integers[:, 1:] < integers[:, :-1]).any():
+        order = integers.argsort(kind="stable")
+        ordered, ordered_counts = (np.take_along_axis(a, order, 1) for a in (integers, counts))
+    laws = SubsetStack(ordered, ordered_counts, m, grids.resolution, family.limit_moments)
+    # The two sums may wrap around, but their difference fits.
+    bottom = (least_draw(ordered_counts, m) * ordered).sum(-1)
+    k = _weighted(ties.marked, integers, which) - bottom[which]
+    unit = (grids.step / grids.denominator / (1 + halves))[which]
+    scale = grids.scale(scores[0], counts[0], m)
     scale = replace(scale, denominator=scale.denominator * (1 + halves))
     shared = laws.row(0) if ties.untied and family.score else laws
-    return Problems(ties, shared, which, integers, k, statistic / (1 + halves), unit, scale)
+    problems = Problems(ties, shared, which, integers, k, statistic / (1 + halves), unit, scale)
+
+    def draw(row: int) -> Draw:
+        law = int(which[row])
+        precise = [grids.precise[law]] if law in grids.precise else None
+        return Draw.of([RealPart(scores[law], counts[law], m)], [ties.marked[row]], precise)
+
+    if np.any(grids.resolution.crowded):
+        problems.draw = draw
+    return problems
 
 
 def mann_whitney(ties: Ties) -> Problems:

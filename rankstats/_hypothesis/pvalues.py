@@ -1,5 +1,7 @@
 """A p-value from a law's tails."""
 
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,71 +22,87 @@ class Tails(NamedTuple):
     midp: bool = False
 
 
+class Observation:
+    """Observed indices, and the probabilities beyond them by one evaluator."""
+
+    def __init__(self, evaluator: Evaluator[Laws], k: Array) -> None:
+        self.evaluator, self.k = evaluator, k
+        self.symmetric = evaluator.law.symmetric
+
+    @cached_property
+    def above_mean(self) -> Array:
+        return self.k > self.evaluator.law.mean
+
+    @cached_property
+    def above_reflection(self) -> Array:
+        """The same, decided in exact arithmetic."""
+        return (self.k > self._reflection).astype(bool)
+
+    @cached_property
+    def _reflection(self) -> Array:
+        """The points as far from the mean on its other side, as fractions."""
+        return np.asarray(-self.k.astype(object) + 2 * self.evaluator.law.exact_mean)
+
+    def on(self, rows: Array) -> "Observation":
+        return Observation(self.evaluator.on(rows), self.k[rows])
+
+    def beyond(self, upper: Flags, *, strict: bool, reflected: bool = False) -> Answer:
+        """The tail from each point or from its reflection, with or without the point itself."""
+        evaluator, law = self.evaluator, self.evaluator.law
+        if not evaluator.rounds:
+            answer = evaluator.tail(self._reflection.astype(float) if reflected else self.k, upper)
+            answer.log[:] = np.where(law.top == 0, 0.0, answer.log)
+            return answer
+        floor = ceiling = self.k
+        if reflected:
+            floor = (self._reflection // 1).astype(np.int64)
+            ceiling = -(-self._reflection // 1).astype(np.int64)
+        last, before = law.resolution.last(floor), law.resolution.first(ceiling) - 1
+        return evaluator.tail(np.where(upper == strict, last, before), upper)
+
+
 def log_pvalues(method: Method, evaluator: Evaluator[Laws], k: Array, tails: Tails) -> Answer:
     """The p-values by `method`, whose evaluator for the law is given."""
-    answer = _from_tails(evaluator, k, tails)
+    answer = from_tails(Observation(evaluator, k), tails)
     if method._is_series and (broken := answer.doubtful.copy()).any():
         # A broken series may give 0 or the wrong side, which must not be published.
         stand_in = SaddlepointMethod()._evaluator(evaluator.law.row(0))
-        answer[broken] = _from_tails(stand_in, k[broken], tails)
+        answer[broken] = from_tails(Observation(stand_in, k[broken]), tails)
         answer.doubtful = broken
     return answer
 
 
-def _from_tails(evaluator: Evaluator[Laws], k: Array, tails: Tails) -> Answer:
+def from_tails(observed: Observation, tails: Tails) -> Answer:
     if tails.alternative != "two-sided":
-        return _one_side(evaluator, k, tails.alternative == "greater", midp=tails.midp)
-    if tails.by_distance and (tails.midp or not evaluator.law.symmetric):
-        return _by_distance(evaluator, k, midp=tails.midp)
-    upper = k > evaluator.law.mean
-    answer = _one_side(evaluator, k, upper, midp=tails.midp)
+        return _one_side(observed, tails.alternative == "greater", midp=tails.midp)
+    if tails.by_distance and (tails.midp or not observed.symmetric):
+        return _by_distance(observed, midp=tails.midp)
+    upper = observed.above_mean
+    answer = _one_side(observed, upper, midp=tails.midp)
     # In a skewed law the smaller tail may be the one that holds the mean.
-    if not evaluator.law.symmetric and (rows := answer.log > -LOG_2).any():
-        other = _one_side(evaluator.on(rows), k[rows], ~upper[rows], midp=tails.midp)
+    if not observed.symmetric and (rows := answer.log_most > -LOG_2).any():
+        other = _one_side(observed.on(rows), ~upper[rows], midp=tails.midp)
         answer[rows] = answer[rows].combined(other, np.minimum)
     return answer.mapped(lambda logs: np.minimum(logs + LOG_2, 0))
 
 
-def _mean_of(first: Answer, second: Answer) -> Answer:
-    return first.combined(second).mapped(lambda logs: logs - LOG_2)
+def _counted(tail: Callable[..., Answer], *, midp: bool) -> Answer:
+    """`tail(strict=...)` with all of the observed value's probability, or with half."""
+    if not midp:
+        return tail(strict=False)
+    return tail(strict=False).combined(tail(strict=True)).mapped(lambda logs: logs - LOG_2)
 
 
-def _beyond(
-    evaluator: Evaluator[Laws], floor: Array, ceiling: Array, upper: Flags, *, strict: bool
-) -> Answer:
-    """The tail from a point that lies between two indices, with or without the point itself."""
-    same = evaluator.law.resolution
-    return evaluator.tail(
-        np.where(upper == strict, same.last(floor), same.first(ceiling) - 1), upper
-    )
+def _one_side(observed: Observation, upper: Flags, *, midp: bool) -> Answer:
+    return _counted(partial(observed.beyond, upper), midp=midp)
 
 
-def _unrounded(evaluator: Evaluator[Laws], position: Array, upper: Flags) -> Answer:
-    answer = evaluator.tail(position, upper)
-    answer.log[:] = np.where(evaluator.law.top == 0, 0.0, answer.log)
-    return answer
-
-
-def _one_side(evaluator: Evaluator[Laws], k: Array, upper: Flags, *, midp: bool) -> Answer:
-    if not evaluator.rounds:
-        return _unrounded(evaluator, k, upper)
-    answer = _beyond(evaluator, k, k, upper, strict=False)
-    return _mean_of(answer, _beyond(evaluator, k, k, upper, strict=True)) if midp else answer
-
-
-def _by_distance(evaluator: Evaluator[Laws], k: Array, *, midp: bool) -> Answer:
-    law = evaluator.law
-    reflected = np.asarray(-k.astype(object) + 2 * law.exact_mean)
-    floor, ceiling = (reflected // 1).astype(np.int64), -(-reflected // 1).astype(np.int64)
-    upper = k > floor
+def _by_distance(observed: Observation, *, midp: bool) -> Answer:
+    upper = observed.above_reflection
 
     def both(*, strict: bool) -> Answer:
-        if evaluator.rounds:
-            near = _beyond(evaluator, k, k, upper, strict=strict)
-            far = _beyond(evaluator, floor, ceiling, ~upper, strict=strict)
-        else:
-            near = _unrounded(evaluator, k, upper)
-            far = _unrounded(evaluator, reflected.astype(float), ~upper)
+        near = observed.beyond(upper, strict=strict)
+        far = observed.beyond(~upper, strict=strict, reflected=True)
         return near.combined(far).mapped(lambda logs: np.minimum(logs, 0))
 
-    return _mean_of(both(strict=False), both(strict=True)) if midp else both(strict=False)
+    return _counted(both, midp=midp)

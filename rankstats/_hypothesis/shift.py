@@ -1,7 +1,8 @@
 """What a result keeps of its data, and the estimates and intervals of all its rows."""
 
+import math
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import stats
@@ -10,79 +11,125 @@ from .._errors import DataWarning, warn
 from .._methods.answer import Doubts
 from .._methods.base import Method
 from .._methods.names import METHODS
-from .._samples.rows import Rows
+from .._samples.rounding import Shift, as_recorded, equal_infinities, shift_error
+from .._samples.rows import Block, Rows
+from .._samples.shift import first_shifted, in_units, paired_differences
+from .._samples.ties import signed_ties, two_sample_ties
 from .._types import Array
-from .interval import Limit, lower_limit
+from .asymptotic import ScipyNormal
+from .interval import Level, accepts, limits
 from .options import Options
+from .problems import Problems, score_sum, signed_ranks
+from .pvalues import Tails
 from .shifted import Shifted
 
 
+@dataclass(frozen=True)
 class ShiftData:
-    def __init__(
-        self,
+    """The samples of a test of location, as they were given, and how they were tested."""
+
+    shape: tuple[int, ...]
+    blocks: list[Block]
+    narrowest: int | None  # the digits of the narrowest float type
+    unit: np.dtype[np.generic] | None  # of times
+    mu: Shift
+    zero_method: str | None  # None for independent samples
+    digits: int | None
+    tails: Tails
+    method: Method | ScipyNormal
+
+    @classmethod
+    def of(
+        cls,
         rows: Rows,
         options: Options,
         unit: np.dtype[np.generic] | None,
-        zero_method: str = "wilcox",
-    ) -> None:
-        self.rows, self.unit, self.zero_method = rows, unit, zero_method
-        # A pool's map is not kept: it cannot be pickled, and may be closed by then.
-        self.options = replace(options, workers=1)
-        if isinstance(options.method, stats.PermutationMethod):
-            self.options = replace(self.options, method=METHODS["auto"])
+        mu: Shift,
+        zero_method: str | None = None,
+    ) -> "ShiftData":
+        resampled = isinstance(options.method, stats.PermutationMethod)
+        tested = options.digits, options.tails, METHODS["auto"] if resampled else options.method
+        return cls(rows.shape, list(rows.blocks), rows.digits, unit, mu, zero_method, *tested)
 
-    def _each_row(self) -> Iterator[tuple[int, Shifted]]:
-        for rows, arrays in self.rows.blocks:
-            for row, *samples in zip(rows, *arrays):
-                yield row, Shifted(samples, self.zero_method)
+    def _each_row(self) -> Iterator[tuple[int, list[Array]]]:
+        """A row's number, and its arrays as batches of one."""
+        for rows, arrays in self.blocks:
+            for place, row in enumerate(rows):
+                yield row, [array[place, None] for array in arrays]
 
-    def _shaped(self, values: Array) -> Array:
-        return values.reshape(self.rows.shape)[()]
+    def _shifted(self, arrays: list[Array]) -> Shifted:
+        samples = as_recorded(arrays[:2], self.narrowest)
+        error = shift_error(samples).item() if samples[0].dtype == float else 0.0
+        if self.zero_method:
+            d = paired_differences(samples, 0.0, None, self.digits)
+            if len(samples) > 1 and d.dtype != np.int64:
+                d = np.where(equal_infinities(*samples), np.nan, d)
+            samples, error = [d], 0.0 if self.digits else error
+        return Shifted([array[0] for array in samples + arrays[2:]], self.zero_method, error)
+
+    def _problem(self, arrays: list[Array], shift: Shift) -> Problems:
+        """The test that the caller would get with `mu=shift`."""
+        if self.zero_method:
+            d = paired_differences(arrays, shift, self.narrowest, self.digits)
+            return signed_ranks(next(signed_ties(d)), self.zero_method)
+        samples = first_shifted(arrays[:2], shift, self.narrowest)
+        return score_sum(next(two_sample_ties(*samples, *arrays[2:])))
 
     def _as_shifts(self, values: Array) -> Array:
-        return self._shaped(values if self.unit is None else _durations(values, self.unit))
+        return values if self.unit is None else _durations(values, self.unit)
+
+    def _shaped(self, values: Array) -> Array:
+        return values.reshape(self.shape)[()]
 
     def estimates(self) -> Array:
-        estimates = np.full(self.rows.count, np.nan)
-        for row, data in self._each_row():
-            estimates[row] = data.estimate()
-        return self._as_shifts(estimates)
+        estimates = np.full(math.prod(self.shape), np.nan)
+        for row, arrays in self._each_row():
+            estimates[row] = self._shifted(arrays).estimate()
+        return self._shaped(self._as_shifts(estimates))
 
     def intervals(self, alpha: float) -> tuple[Array, Array, Array, tuple[Array, Array]]:
         """The lower and upper limits, the levels attained, and which limits are accepted."""
-        options, alternative = self.options, self.options.tails.alternative
-        if alternative == "less":
-            options = options.with_alternative("greater")
-        low, high, attained = np.full((3, self.rows.count), np.nan)
-        (low_closed, high_closed), doubts = np.zeros((2, self.rows.count), dtype=bool), Doubts()
-        for row, data in self._each_row():
-            below = Limit() if alternative == "less" else lower_limit(data, alpha, options, doubts)
-            above = (
-                Limit()
-                if alternative == "greater"
-                else lower_limit(data.negated(), alpha, options, doubts)
-            )
-            low[row], high[row] = below.value, 0.0 - above.value
-            low_closed[row], high_closed[row] = below.closed, above.closed
-            # By distance, the test at each limit already counts both its tails.
-            sizes = below.size, above.size
-            attained[row] = 1 - (max(sizes) if options.tails.by_distance else sum(sizes))
-        if isinstance(options.method, Method):
-            doubts.warn(options.method._name, replaced=options.method._is_series)
-        _warn_if_empty((low >= high) & ~low_closed & ~high_closed)
-        closed = self._shaped(low_closed), self._shaped(high_closed)
-        return self._as_shifts(low), self._as_shifts(high), self._shaped(attained), closed
+        level = Level(alpha, self.tails, self.method, Doubts())
+        low, high, attained = np.full((3, math.prod(self.shape)), np.nan)
+        for row, arrays in self._each_row():
+            low[row], high[row], attained[row] = limits(self._shifted(arrays), level)
+        ends = [self._as_shifts(end) for end in (low, high)]
+        closed, at_odds = np.zeros((2, len(low)), dtype=bool), np.zeros(len(low), dtype=bool)
+        for row, arrays in self._each_row():
+            for side in np.flatnonzero(np.isfinite([low[row], high[row]])):
+                end = ends[side][row]
+                shift = float(end) if self.unit is None else in_units(end, self.unit)
+                closed[side, row] = accepts(self._problem(arrays, shift), level)
+            if self.zero_method == "wilcox" and self.mu not in (low[row], high[row]):
+                null = self._problem(arrays, self.mu)
+                inside = low[row] < self.mu < high[row]
+                at_odds[row] = null.ties.zeros[0] and accepts(null, level) != inside
+        if isinstance(self.method, Method):
+            level.doubts.warn(self.method._name, replaced=self.method._is_series)
+        if messages := _suspicions((low >= high) & ~closed.any(0), at_odds):
+            warn(" ".join(messages), DataWarning)
+        low, high, attained, low_closed, high_closed = map(self._shaped, (*ends, attained, *closed))
+        return low, high, attained, (low_closed, high_closed)
 
 
-def _warn_if_empty(empty: Array) -> None:
+def _suspicions(empty: Array, at_odds: Array) -> list[str]:
+    def where(rows: Array) -> str:
+        return f" in {np.count_nonzero(rows)} of the {len(rows)} rows" * (len(rows) > 1)
+
+    messages = []
     if empty.any():
-        where = f" in {np.count_nonzero(empty)} of the {len(empty)} rows" * (len(empty) > 1)
-        warn(
-            f"The test rejects every shift{where}, so the interval is empty: its limits meet, "
-            "and neither is `closed`. The samples differ by something other than a shift, as "
-            "heavily tied data often do. Report the p-value without this interval.",
-            DataWarning,
+        messages.append(
+            f"The test rejects every shift{where(empty)}, so the interval is empty: its limits "
+            "meet, and neither is `closed`. The samples differ by something other than a shift, "
+            "as heavily tied data often do. Report the p-value without this interval."
         )
+    if at_odds.any():
+        messages.append(
+            f"The test and its interval disagree about the null hypothesis{where(at_odds)}: the "
+            "test drops the zero differences, and the interval cannot, since any other shift "
+            "makes them nonzero. Pass zero_method='pratt', which keeps their ranks."
+        )
+    return messages
 
 
 _FINER = {"Y": ("M", 12), "W": ("h", 168), "D": ("h", 24), "h": ("m", 60), "m": ("s", 60)}

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._laws.scale import decimal_numerators
+from .._laws.grid import decimal_numerators
 from .._samples.ties import signed_ties, two_sample_ties
 from .._types import Array
 from .pairwise import PairwiseSums
@@ -29,15 +29,15 @@ def _tallied(values: Array, counts: Array) -> tuple[Array, Array]:
 class Shifted:
     """Two samples, or one of differences in which NaN stands for a pair of equal infinities.
 
-    A shift is given by two `cuts` of the pairwise sums: for each row of them, how many lie
-    below the shift, and how many do not lie above it.
+    A shift between two of the pairwise sums is given by its `cuts`: for each row of them, how
+    many lie below it. Sums within `error` of each other have no shift between them.
     """
 
-    def __init__(self, arrays: list[Array], zero_method: str) -> None:
+    def __init__(self, arrays: list[Array], zero_method: str | None, error: float) -> None:
         """`arrays` are the samples, and after two of them perhaps their counts."""
         samples, self.zero_method, self.two_samples = arrays[:2], zero_method, len(arrays) > 1
         counts = arrays[2:] or [np.ones(len(values), dtype=np.int64) for values in samples]
-        self.arrays = arrays
+        self.arrays, self.error = arrays, error
         finite = [(values == values) & (np.abs(values) != math.inf) for values in samples]
         self.fixed = [values[~kept].astype(float) for values, kept in zip(samples, finite)]
         self.fixed_counts = [each[~kept] for each, kept in zip(counts, finite)]
@@ -72,7 +72,7 @@ class Shifted:
     def negated(self) -> "Shifted":
         arrays = self.arrays
         swapped = arrays[1::-1] + arrays[:1:-1] if self.two_samples else [-arrays[0]]
-        return Shifted(swapped, self.zero_method)
+        return Shifted(swapped, self.zero_method, self.error)
 
     def _infinite_sums(self) -> tuple[int, int]:
         """How many pairs give minus infinity, and how many plus infinity."""
@@ -116,14 +116,21 @@ class Shifted:
     def _tie_starts(self) -> tuple[Array, Array]:
         return self.sums.a.searchsorted(self.sums.a), self.sums.b.searchsorted(self.sums.b)
 
-    def problem(self, below: Array, through: Array) -> Problems:
+    def cuts_around(self, value: float) -> tuple[Array, Array]:
+        """Those of the shifts just below one of the sums, and just above it."""
+        error = self.error * self.denominator
+        return (
+            self.sums.cuts(value - error, inclusive=False),
+            self.sums.cuts(value + error, inclusive=True),
+        )
+
+    def problem(self, below: Array) -> Problems:
         """The test of a shift, posed on stand-ins that have the shifted data's order and ties."""
         a_start, b_start = self._tie_starts
         # b's groups stand `width` apart, with room between them for any of a's.
         width = len(a_start) + 1.0
         b = -b_start * width
-        partner = b[np.minimum(below, len(b) - 1)] if len(b) else 0
-        a = np.where(below < through, partner, -below * width + 1 + a_start)
+        a = -below * width + 1 + a_start
         if self.two_samples:
             x, y = (np.concatenate(parts)[None] for parts in zip((a, b), self.fixed))
             pairs = zip((self.sums.a_counts, self.sums.b_counts), self.fixed_counts)
@@ -131,6 +138,6 @@ class Shifted:
             return score_sum(next(two_sample_ties(x, y, *counts)))
         # Here b holds the sizes that the differences have if negative, and a if positive.
         own, lift = np.arange(len(a)), len(b) * width
-        d = np.where(through <= own, a + lift, np.where(below > own, -(b + lift), 0))
+        d = np.where(below <= own, a + lift, -(b + lift))
         d = np.concatenate([d, np.where(np.isnan(self.fixed[0]), 0, self.fixed[0])])
-        return signed_ranks(next(signed_ties(d[None])), self.zero_method)
+        return signed_ranks(next(signed_ties(d[None])), self.zero_method or "wilcox")

@@ -1,15 +1,17 @@
 """Posing a test whose labels are permuted inside strata."""
 
 from collections.abc import Callable
+from functools import cache, partial
 
 import numpy as np
 
-from .._laws.summands import real_sum
+from .._laws.grid import Precise, RealPart
+from .._laws.summands import position, real_sum
 from .._methods.base import Method
 from .._numerics import run_starts
 from .._samples.convert import Data, comparable
 from .._samples.entries import read_sample
-from .._samples.families import Family, group_scores
+from .._samples.families import FAMILIES, Family, group_scores, precise_scores
 from .._samples.rounding import round_significant
 from .._samples.rows import Axis, Rows
 from .._samples.strata import arrange_tagged, tagged_ties
@@ -17,11 +19,12 @@ from .._samples.ties import Cells, Ties
 from .._types import Array
 from .asymptotic import ScipyNormal
 from .driver import Outcome, run
+from .near_ties import Draw
 from .options import Options, check_digits_apply
 from .problems import Problems
 
-# (a row's ties, some of its cells) -> the score of each of those cells, which are one stratum's.
-Scorer = Callable[[Ties, Cells], Array]
+# (a row's ties, one stratum's cells) -> its scored groups, and how many of each are in x.
+Scorer = Callable[[Ties, Cells], tuple[RealPart, Array]]
 
 _NO_CONTRAST = (
     "No stratum holds both samples, so the statistic cannot vary and the p-value is 1. "
@@ -51,43 +54,67 @@ def run_stratified(
         cells = ties.cells
         assert cells
         starts = run_starts(cells.stratum).tolist()
-        parts, marked, statistic, contrast = [], [], 0.0, False
+        parts, marked, statistic = [], [], 0.0
         for start, end in zip(starts, [*starts[1:], len(cells.stratum)]):
-            own = Cells(*(column[start:end] for column in cells))
-            scores, quota = score(ties, own), int(own.marked.sum())
-            statistic += float(own.marked @ scores.astype(float))
-            if 0 < quota < own.counts.sum():
-                order, contrast = scores.argsort(kind="stable"), True
-                parts.append((scores[order], own.counts[order], quota))
-                marked.append(own.marked[order])
-        if not contrast and _NO_CONTRAST not in rows.suspicions:
+            part, taken = score(ties, Cells(*(column[start:end] for column in cells)))
+            statistic += float(taken @ part.scores.astype(float))
+            if 0 < part.quota < part.counts.sum():
+                parts.append(part)
+                marked.append(taken)
+        if not parts and _NO_CONTRAST not in rows.suspicions:
             rows.suspicions.append(_NO_CONTRAST)
-        law, scale, integers = real_sum(parts)
-        k = integers.position(marked)
+        law, scale, grid = real_sum(parts)
+        k, scores = position(parts, grid, marked), np.empty((1, 0))
         if len(parts) == 1:  # for resampling, which takes the scores in their own order
-            ties = ties._replace(counts=parts[0][1][None], marked=marked[0][None])
-        which, scores = np.zeros(1, dtype=np.intp), integers.first()[None]
-        observed = np.array([k]), np.array([statistic])
-        return Problems(ties, law, which, scores, *observed, scale.unit, scale.placed(k, statistic))
+            order = grid.integers[0].argsort(kind="stable")
+            scores = grid.integers[0][None, order]
+            ties = ties._replace(counts=parts[0].counts[None, order], marked=marked[0][None, order])
+        which, observed = np.zeros(1, dtype=np.intp), (np.array([k]), np.array([statistic]))
+        problems = Problems(
+            ties, law, which, scores, *observed, scale.unit, scale.placed(k, statistic)
+        )
+        if law.resolution.crowded:
+            problems.draw = lambda _: Draw.of(parts, marked, grid.precise)
+        return problems
 
     return run(rows, tagged_ties, pose, options, ties_matter=ties_matter)
 
 
-def family_scorer(family: Family, rule: str, *, pooled: bool) -> Scorer:
-    kept: dict[int, tuple[Ties, Array]] = {}
+def _scored(
+    cells: Cells, scores: Array, ranked: int = 0, precise: Precise | None = None
+) -> tuple[RealPart, Array]:
+    return RealPart(scores, cells.counts, int(cells.marked.sum()), ranked, precise), cells.marked
 
-    def score(ties: Ties, cells: Cells) -> Array:
+
+def family_scorer(family: Family, rule: str, *, pooled: bool) -> Scorer:
+    kept: dict[int, tuple[Ties, Array, Precise]] = {}
+
+    def score(ties: Ties, cells: Cells) -> tuple[RealPart, Array]:
         if family.score is None:
-            return ties.values[0, cells.group]
+            return _scored(cells, ties.values[0, cells.group])
         if not pooled:
-            return group_scores(family, cells.counts[None], rule)[0]
+            scores = group_scores(family, cells.counts[None], rule)[0]
+            precise = partial(precise_scores, family, cells.counts, rule)
+            return _scored(cells, scores, int(cells.counts.sum()) * family.named, precise)
         if not kept or kept[0][0] is not ties:  # once for all the strata of a row
-            kept[0] = ties, group_scores(family, ties.counts, rule)[0]
-        return kept[0][1][cells.group]
+            shared = cache(partial(precise_scores, family, ties.counts[0], rule))
+            kept[0] = ties, group_scores(family, ties.counts, rule)[0], shared
+        _, scores, every_precise = kept[0]
+
+        def own_precise() -> Array | None:
+            return None if (every := every_precise()) is None else every[cells.group]
+
+        return _scored(cells, scores[cells.group], ties.size * family.named, own_precise)
 
     return score
 
 
-def van_elteren_scores(ties: Ties, cells: Cells) -> Array:
+def van_elteren_scores(ties: Ties, cells: Cells) -> tuple[RealPart, Array]:
     through = cells.counts.cumsum()
-    return (through - (cells.counts - 1) / 2) / (through[-1] + 1)
+    size = int(through[-1])
+
+    def precise() -> Array | None:
+        midranks = precise_scores(FAMILIES["wilcoxon"], cells.counts, "midrank")
+        return None if midranks is None else midranks / (size + 1)
+
+    return _scored(cells, (through - (cells.counts - 1) / 2) / (size + 1), size, precise)

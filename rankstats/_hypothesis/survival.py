@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Literal
+from typing import Literal, TypeAlias
 
 import numpy as np
 from scipy import stats
 
 from .._distributions.scipy_private import censored_parts
 from .._errors import check_choice, with_default_float_errors
-from .._numerics import run_starts
+from .._laws.grid import RealPart
 from .._samples.convert import Data
+from .._samples.precise import MAX_IRRATIONAL, as_fractions, square_roots
 from .._samples.rows import Axis
 from .._samples.ties import Cells, Ties
 from .._types import Alternative, Array
@@ -18,11 +19,12 @@ from .options import NanPolicy, Pair, TestMethod, TwoSided, Workers, check_optio
 from .results import RankTestResult
 from .stratified import prepare_tagged, run_stratified
 
-# (the numbers at risk, the events) at each distinct time -> that time's weight.
-_WEIGHTS: dict[str, Callable[[Array, Array], Array]] = {
-    "logrank": lambda at_risk, _: np.ones(len(at_risk)),
+# (the numbers at risk, the events) at each time with an event -> its weight; floats or fractions.
+_Weight: TypeAlias = Callable[[Array, Array], Array]
+_WEIGHTS: dict[str, _Weight] = {
+    "logrank": lambda at_risk, _: np.ones_like(at_risk),
     "gehan-breslow": lambda at_risk, _: at_risk,
-    "tarone-ware": lambda at_risk, _: np.sqrt(at_risk),
+    "tarone-ware": lambda at_risk, _: square_roots(at_risk),
     "peto-peto": lambda at_risk, events: np.append(1, (1 - events / at_risk).cumprod()[:-1]),
     "prentice": lambda at_risk, events: (at_risk / (at_risk + events)).cumprod(),
 }
@@ -119,7 +121,7 @@ def logrank_test(
         (x, x_events), (y, y_events) = _uncensored("x", x), _uncensored("y", y)
         events = x_events, y_events
     rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=events)
-    return RankTestResult._of(run_stratified(rows, partial(_scores, weight), options))
+    return RankTestResult._of(run_stratified(rows, partial(_scored, weight), options))
 
 
 def _uncensored(name: str, data: "Data | stats.CensoredData") -> tuple[Data, Array | None]:
@@ -132,12 +134,23 @@ def _uncensored(name: str, data: "Data | stats.CensoredData") -> tuple[Data, Arr
     return np.append(observed, right), np.arange(len(data)) < len(observed)
 
 
-def _scores(weight: Callable[[Array, Array], Array], ties: Ties, cells: Cells) -> Array:
+def _scored(weight: _Weight, ties: Ties, cells: Cells) -> tuple[RealPart, Array]:
     """A subject's weighted event, less its weighted share of all events while it was at risk."""
-    starts = run_starts(cells.group)
-    leaving, events = (
-        np.add.reduceat(a, starts) for a in (cells.counts, cells.counts * cells.event)
-    )
-    at_risk = leaving[::-1].cumsum()[::-1].astype(float)
-    weights, time = weight(at_risk, events), cells.group[starts].searchsorted(cells.group)
-    return cells.event * weights[time] - (weights * events / at_risk).cumsum()[time]
+    has_event = cells.event == 1
+    at_risk = cells.counts[::-1].cumsum()[::-1][cells.group.searchsorted(cells.group[has_event])]
+    events = cells.counts[has_event]
+    # All who are censored between two event times have one score.
+    times_seen = cells.group[has_event].searchsorted(cells.group, "right")
+    kinds, kind = np.unique(2 * times_seen + cells.event, return_inverse=True)
+    counts, marked = (np.bincount(kind, a).astype(np.int64) for a in (cells.counts, cells.marked))
+
+    def scores(at_risk: Array) -> Array:
+        weights = weight(at_risk, events)[: len(events)]
+        hazards = np.append(0, (weights * events / at_risk).cumsum())
+        return kinds % 2 * np.append(0, weights)[kinds // 2] - hazards[kinds // 2]
+
+    def precise() -> Array | None:
+        return as_fractions(scores(as_fractions(at_risk))) if len(kinds) <= MAX_IRRATIONAL else None
+
+    quota, size = int(marked.sum()), int(counts.sum())
+    return RealPart(scores(at_risk.astype(float)), counts, quota, size, precise), marked

@@ -155,9 +155,9 @@ def mannwhitneyu(
     rows, samples = _prepare(x, y, counts, axis, options)
     tested = rows
     if shift := read_shift(mu, samples[0]):
-        tested = rows.map(lambda *xy: first_shifted(as_recorded(list(xy), rows.digits), shift))
+        tested = rows.map(lambda *xy: first_shifted(list(xy), shift, rows.digits))
     outcome = run(tested, two_sample_ties, mann_whitney, options)
-    return ShiftTestResult._of(outcome, _data=ShiftData(rows, options, samples[0].unit))
+    return ShiftTestResult._of(outcome, _data=ShiftData.of(rows, options, samples[0].unit, shift))
 
 
 @with_default_float_errors

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
-from .._types import Array, Integers, Numbers
+from .._types import Array, Flags, Integers, Numbers
 from .moves import Expansion
 
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .items import Groups, ItemSum, SubsetLaw
     from .rank_sum import RankSum
     from .signed_sum import ConsecutiveSum
+    from .support import Support
 
 MAX_TOP = 2**62  # indices are int64, and a sum of two must fit
 MAX_ROUNDED_OUTCOMES = 2**36  # beyond, an error of 1e-12 could round a count to the wrong integer
@@ -27,10 +28,12 @@ class Resolution(NamedTuple):
     """Which values of K are one support point.
 
     On a lattice each stands alone. Other scores lie on a grid finer than their own rounding,
-    where values within `blur` of each other are the same sum.
+    where values within `blur` of each other count as the same sum. If the scores are `crowded`,
+    sums that really differ may lie that close too.
     """
 
     blur: Integers = 0
+    crowded: Flags = False
 
     @property
     def is_lattice(self) -> bool:
@@ -179,7 +182,7 @@ class Law(Laws):
         """The least point from k on that is not known to lie in a gap of the support."""
         return k
 
-    def support(self, limit: int) -> tuple[Array, Array] | None:
+    def support(self, limit: int, *, prune: bool = True) -> "Support | None":
         """The points and probabilities of a law with gaps, unless far more than `limit`."""
         return None
 

@@ -12,7 +12,7 @@ from .base import LATTICE, MAX_ROUNDED_OUTCOMES, Law, Resolution, Tilt
 from .items import Groups
 from .moves import Expansion
 from .strata import LargeStrata, SmallStrata, Stratum, Tilted, side_by_side
-from .support import convolved, list_support
+from .support import Support, list_support
 
 _TILT_TOLERANCE = 0.15  # standard deviations
 
@@ -87,14 +87,14 @@ class IndependentSum(Law):
     def summands(self) -> list[Groups]:
         return [each for part in self.parts for each in [part.groups()] * part.copies]
 
-    def support(self, limit: int) -> tuple[Array, Array] | None:
-        values, chances = np.zeros(1, dtype=np.int64), np.ones(1)
+    def support(self, limit: int, *, prune: bool = True) -> Support | None:
+        total = Support(np.zeros(1, dtype=np.int64), np.zeros(1))
         for groups in self.summands():
-            own = list_support(groups, self.resolution, limit)
-            if not own or len(own[0]) * len(values) > 2 * limit:
+            own = list_support(groups, self.resolution, limit, prune=prune)
+            if not own or len(own.points) * len(total.points) > 2 * limit:
                 return None
-            values, chances = convolved((values, chances), own, self.resolution)
-        return values, chances
+            total = total.plus(own, self.resolution)
+        return total
 
     @cached_property
     def blocks(self) -> tuple[list[SmallStrata], list[LargeStrata]]:

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics import LOG_2, log_binomial_peak, log_choose
-from .._types import Array
+from .._numerics import LOG_2, log_binomial, log_binomial_peak, log_choose, log_choose_ratio
+from .._types import Array, Integers
 from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Law, Tilt
 from .moves import Expansion, Moves
 
@@ -76,6 +76,10 @@ class ItemSum(Law):
     @abstractmethod
     def log_outcomes(self) -> float: ...
 
+    @abstractmethod
+    def log_share(self, items: int, taken: Integers) -> Array:
+        """log C(items, taken) - `log_outcomes`, without their cancellation."""
+
     @property
     def log_quota_chance(self) -> float:
         """The log probability that independent, untilted items meet the quota."""
@@ -105,6 +109,9 @@ class SignLaw(ItemSum):
     def log_outcomes(self) -> float:
         return self.size * LOG_2
 
+    def log_share(self, items: int, taken: Integers) -> Array:
+        return log_binomial(items, taken, 1, 2) + (items - self.size) * LOG_2
+
     @property
     def log_bottom_mass(self) -> float:
         return -self.log_outcomes
@@ -122,6 +129,9 @@ class SubsetLaw(ItemSum):
     @cached_property
     def log_outcomes(self) -> float:
         return float(log_choose(self.size, self.quota))
+
+    def log_share(self, items: int, taken: Integers) -> Array:
+        return log_choose_ratio(items, taken, self.size, self.quota)
 
     @property
     def log_quota_chance(self) -> float:

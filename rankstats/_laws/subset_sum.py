@@ -1,19 +1,19 @@
 """The sum of a random subset of scores: any linear rank statistic, with or without ties."""
 
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
-from .._numerics import exact_dot, log_choose, run_starts
+from .._numerics import exact_dot, least_draw, log_choose_ratio, run_starts
 from .._types import Array
 from .base import LATTICE, MAX_TOP, LimitMoments, Resolution, Stack
 from .cumulants import power_sums, subset_cumulants, uniform_moments
 from .items import Groups, SubsetLaw, subset_outcomes
 from .moves import Expansion, Moves, subset_moves
 from .rank_sum import RankSum
-from .support import list_support
+from .support import Support, list_support
 
 
 class _Scores:
@@ -29,19 +29,19 @@ class _Scores:
     ) -> None:
         self.scores, self.counts, self.quota = scores, counts, quota
         self.resolution, self.limit_moments = resolution, limit_moments
-        through = counts.cumsum(-1)
-        self.size, self.width = int(through.flat[-1]), scores.shape[-1]
+        self.size, self.width = int(counts.sum(-1).flat[0]), scores.shape[-1]
         self.symmetric = 2 * quota == self.size  # the items left out are a subset like any other
-        self._lowest = np.minimum(np.maximum(quota - through + counts, 0), counts)
-        highest = np.minimum(np.maximum(through - (self.size - quota), 0), counts)
-        self.bottom = (self._lowest * scores).sum(-1)
-        top = (highest * scores).sum(-1) - self.bottom
+        self._lowest = least_draw(counts, quota)
+        highest = counts - least_draw(counts, self.size - quota)
+        # The scores less the highest one in the least sum. A block that holds it adds nothing.
+        self.offsets = scores - (scores * (self._lowest > 0)).max(-1, keepdims=True)
+        top = ((highest - self._lowest) * self.offsets).sum(-1)
         self.top: Any = top if top.ndim else int(top)
 
-    @cached_property
-    def offsets(self) -> Array:
-        """The scores less the highest one in the least sum."""
-        return self.scores - (self.scores * (self._lowest > 0)).max(-1, keepdims=True)
+    @property
+    def _base(self) -> Array:
+        """The least sum of the offsets."""
+        return (self._lowest * self.offsets).sum(-1)
 
     def _mean(self) -> Array:
         # Positive terms only: a mean near 0 keeps its relative accuracy.
@@ -63,7 +63,7 @@ class _Scores:
 
     @cached_property
     def log_bottom_mass(self) -> Array:
-        return log_choose(*self._boundary) - log_choose(self.size, self.quota)
+        return log_choose_ratio(*self._boundary, self.size, self.quota)
 
     @cached_property
     def first_gap(self) -> Array:
@@ -79,15 +79,15 @@ class _Scores:
 
 
 class SubsetSum(_Scores, SubsetLaw):
-    """The sum of `quota` items, less its least value `bottom`.
+    """The sum of `quota` items, less its least value.
 
     `scores` are integers that increase from 0, with multiplicities `counts`.
     """
 
     @cached_property
     def exact_mean(self) -> Fraction:
-        total = exact_dot(self.counts, self.scores)
-        return Fraction(total * self.quota, self.size) - int(self.bottom)
+        total = exact_dot(self.counts, self.offsets)
+        return Fraction(total * self.quota, self.size) - int(self._base)
 
     @cached_property
     def mean(self) -> float:
@@ -109,8 +109,8 @@ class SubsetSum(_Scores, SubsetLaw):
     def moves(self) -> Moves:
         return subset_moves(self.offsets, self.counts, self.quota).coarsened()
 
-    def support(self, limit: int) -> tuple[Array, Array] | None:
-        return list_support(self.groups(), self.resolution, limit)
+    def support(self, limit: int, *, prune: bool = True) -> Support | None:
+        return list_support(self.groups(), self.resolution, limit, prune=prune)
 
     def cumulants(self, order: int) -> list[Fraction]:
         centre = exact_dot(self.counts, self.scores) // self.size
@@ -133,8 +133,8 @@ class SubsetStack(_Scores, Stack):
 
     @cached_property
     def exact_mean(self) -> Array:
-        total = (self.counts.astype(object) * self.scores.astype(object)).sum(-1)
-        return total * Fraction(self.quota, self.size) - self.bottom.astype(object)
+        total = (self.counts.astype(object) * self.offsets.astype(object)).sum(-1)
+        return total * Fraction(self.quota, self.size) - self._base.astype(object)
 
     @cached_property
     def mean(self) -> Array:
@@ -163,19 +163,24 @@ class SubsetStack(_Scores, Stack):
         scores, counts = (
             np.where(flip, *pair) for pair in zip(reflected, (self.scores, self.counts))
         )
-        bottom = (np.clip(quota - counts.cumsum(-1) + counts, 0, counts) * scores).sum(-1)
+        bottom = (least_draw(counts, quota) * scores).sum(-1)
         return scores, counts, quota, bottom + np.where(upper, self.top - k - 1, k)
 
-    def _blurs(self) -> Array:
-        return np.broadcast_to(self.resolution.blur, len(self.scores))
+    def _resolutions(self, rows: Array | slice | int) -> list[Array]:
+        return [np.broadcast_to(each, len(self.scores))[rows] for each in self.resolution]
 
     def take(self, rows: Array | slice) -> "SubsetStack":
-        scores, counts, blur = self.scores[rows], self.counts[rows], self._blurs()[rows]
-        return SubsetStack(scores, counts, self.quota, Resolution(blur), self.limit_moments)
+        scores, counts, resolution = self.scores[rows], self.counts[rows], self._resolutions(rows)
+        return SubsetStack(scores, counts, self.quota, Resolution(*resolution), self.limit_moments)
 
     def row(self, index: int) -> SubsetLaw:
-        scores, counts, blur = self.scores[index], self.counts[index], int(self._blurs()[index])
-        return subset_law(scores, counts, self.quota, Resolution(blur), self.limit_moments)
+        scores, counts = self.scores[index], self.counts[index]
+        resolution = Resolution(*(each.item() for each in self._resolutions(index)))
+        return subset_law(scores, counts, self.quota, resolution, self.limit_moments)
+
+
+def _negated(limit_moments: LimitMoments, order: int) -> list[Fraction]:
+    return [moment * (-1) ** r for r, moment in enumerate(limit_moments(order))]
 
 
 def subset_law(
@@ -194,4 +199,9 @@ def subset_law(
         law = RankSum(quota, size - quota)
         law.limit_moments = limit_moments or uniform_moments
         return law
+    left_out = int(counts.sum()) - quota
+    if 0 < left_out < quota and quota * int(scores[-1]) > MAX_TOP:
+        # The same K from the few items left out, whose sums cannot overflow.
+        limits = limit_moments and partial(_negated, limit_moments)
+        return SubsetSum(scores[-1] - scores[::-1], counts[::-1], left_out, resolution, limits)
     return SubsetSum(scores, counts, quota, resolution, limit_moments)

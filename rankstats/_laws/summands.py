@@ -1,20 +1,19 @@
 """The law of a sum of independent parts, each given by its items."""
 
 from collections import Counter
-from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics import run_starts
+from .._numerics import exact_dot, least_draw, run_starts
 from .._types import Array
 from .base import LATTICE, Law, Resolution
+from .grid import Grid, RealPart, common_grid
 from .independent_sum import IndependentSum
 from .items import Groups
-from .scale import Scale, to_integers
+from .scale import Scale
 from .signed_sum import SignedSum, signed_law
 from .strata import Stratum
-from .subset_sum import subset_law
+from .subset_sum import SubsetSum, subset_law
 
 
 def _merged(part: Groups) -> Groups:
@@ -22,7 +21,7 @@ def _merged(part: Groups) -> Groups:
     return Groups(part.scores[starts], np.add.reduceat(part.counts, starts), part.quota)
 
 
-def sum_of(parts: list[Groups], blur: int = 0) -> tuple[Law, int, int]:
+def sum_of(parts: list[Groups], resolution: Resolution = LATTICE) -> tuple[Law, int, int]:
     """The law of K, with the least sum and the unit such that the sum is least + unit * K.
 
     A part's scores never decrease, and may repeat. Signs come only as a single part.
@@ -34,15 +33,17 @@ def sum_of(parts: list[Groups], blur: int = 0) -> tuple[Law, int, int]:
         return signed_law(scores // unit, counts), 0, unit
     least, copies, distinct = 0, Counter[object](), {}
     for scores, counts, quota in map(_merged, parts):
-        least += int(np.minimum(np.maximum(quota - counts.cumsum() + counts, 0), counts) @ scores)
+        least += exact_dot(least_draw(counts, quota), scores)
         if len(scores) > 1 and quota < counts.sum():
             key = (scores - scores[0]).tobytes(), counts.tobytes(), quota
             distinct[key], copies[key] = Groups(scores - scores[0], counts, quota), copies[key] + 1
     if not copies:
         nothing = np.empty(0, dtype=np.int64)
         return SignedSum(nothing, nothing), least, 1
-    steps = [1 if blur else int(np.gcd.reduce(part.scores)) for part in distinct.values()]
-    unit, resolution = int(np.gcd.reduce(steps)), Resolution(blur) if blur else LATTICE
+    steps = [
+        1 if resolution.blur else int(np.gcd.reduce(part.scores)) for part in distinct.values()
+    ]
+    unit = int(np.gcd.reduce(steps))
     strata = [
         Stratum(subset_law(scores // step, counts, quota, resolution), step // unit, copies[key])
         for (key, (scores, counts, quota)), step in zip(distinct.items(), steps)
@@ -50,42 +51,39 @@ def sum_of(parts: list[Groups], blur: int = 0) -> tuple[Law, int, int]:
     return strata[0].law if copies.total() == 1 else IndependentSum(strata, resolution), least, unit
 
 
-class IntegerParts(NamedTuple):
-    """Each part's scores as integers, whose sum is least + unit * K."""
-
-    scores: list[Array]
-    least: int
-    unit: int
-
-    def position(self, taken: list[Array]) -> int:
-        """The K of the outcome that takes so many of each score."""
-        return (
-            sum(int(own @ each) for own, each in zip(self.scores, taken)) - self.least
-        ) // self.unit
-
-    def first(self) -> Array:
-        """The first part's scores in units of K."""
-        return (self.scores[0] - self.scores[0][0]) // self.unit if self.scores else np.empty(0)
-
-
 def real_sum(
-    parts: list[tuple[Array, Array, int]], origin: float = 0.0, rounding: float = 0.0
-) -> tuple[Law, Scale, IntegerParts]:
-    """The sum of subsets of real scores, each given as sorted scores, counts and a quota.
+    parts: list[RealPart], origin: float = 0.0, rounding: float = 0.0
+) -> tuple[Law, Scale, Grid]:
+    """The sum of subsets of real scores, in the units of their grid.
 
     The scale puts the least sum at `origin`. The scores may be off by `rounding` in all.
     """
     if not parts:
-        return sum_of([])[0], Scale(origin), IntegerParts([], 0, 1)
-    scores, counts, quotas = zip(*parts)
-    distinct, which = np.unique(np.concatenate(scores), return_inverse=True)
-    totals = np.bincount(which, np.concatenate(counts))
-    grid = to_integers(distinct[None], totals[None], sum(quotas))
-    integers = np.split(grid.integers[0][which], np.cumsum([len(each) for each in scores])[:-1])
-    scale = grid.scale(sum(quotas), 0)
-    rounding = (rounding + 8 * np.spacing(abs(origin))) * scale.denominator / scale.step
-    blur = int(grid.blur[0] + min(rounding, 2.0**59)) if grid.blur[0] else 0
-    law, least, unit = sum_of(list(map(Groups, integers, counts, quotas)), blur)
-    slack = blur or min((scale.slack + rounding) / unit, 0.25)
-    scale = replace(scale, origin=origin * scale.denominator, step=scale.step * unit, slack=slack)
-    return law, scale, IntegerParts(integers, least, unit)
+        return sum_of([])[0], Scale(origin), Grid([], 1)
+    grid = common_grid(parts)
+    law = sum_of(list(map(_in_order, grid.integers, parts)), grid.resolution)[0]
+    slack = grid.slack + (rounding + 8 * np.spacing(abs(origin))) * grid.denominator / grid.step
+    slack = min(slack, 0.25 if grid.resolution.is_lattice and grid.slack <= 0.25 else 2.0**60)
+    return law, Scale(origin * grid.denominator, grid.step, grid.denominator, slack), grid
+
+
+def _in_order(integers: Array, part: RealPart) -> Groups:
+    order = integers.argsort(kind="stable")
+    return Groups(integers[order], part.counts[order], part.quota)
+
+
+def position(parts: list[RealPart], grid: Grid, taken: list[Array]) -> int:
+    """The K of the outcome that takes so many of each score."""
+    total = 0
+    for part, integers, own in zip(parts, grid.integers, taken):
+        scores, counts, quota = _in_order(integers, part)
+        total += exact_dot(own, integers) - exact_dot(least_draw(counts, quota), scores)
+    return total
+
+
+def at_resolution(law: Law, resolution: Resolution) -> Law:
+    """The same sum of subsets, where other values of K are one support point."""
+    if law.subset:
+        scores, counts, quota = law.subset.groups()
+        return SubsetSum(scores - scores[0], counts, quota, resolution, law.limit_moments)
+    return IndependentSum(law.strata.parts, resolution) if law.strata else law

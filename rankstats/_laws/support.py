@@ -1,23 +1,40 @@
 """The support of a subset sum, from the numbers of items that each group can give."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from .._numerics import bernstein_radius, log_choose, ragged_ranges
+from .._numerics import bernstein_radius, log_binomial, log_binomial_peak, log_sum, ragged_ranges
 from .._types import Array
 from .base import Resolution
 from .items import Groups
 
-_NEGLIGIBLE = 90  # a long listing drops states below exp(-90), which total under 1e-30
+_NEGLIGIBLE = 90  # a long listing drops states below exp(-90), which total under exp(LOG_LOST)
+LOG_LOST = math.log(1e-30)
 _LONG = 10**5  # states; a shorter listing drops nothing
 _STEPS_PER_POINT = 10  # the states that a listing may visit, for each point that it may return
 _MAX_SEARCH = 2 * 10**6  # states visited in looking for one support point: under a second
 
 
+class Support(NamedTuple):
+    """Increasing points with their log probabilities. If not `complete`, a tiny share is lost."""
+
+    points: Array
+    logs: Array
+    complete: bool = True
+
+    def plus(self, other: "Support", resolution: Resolution) -> "Support":
+        """That of the sum of two independent variables."""
+        sums, logs = (np.add.outer(a, b).ravel() for a, b in zip(other[:2], self[:2]))
+        points, logs = _merged_points(sums, logs, resolution, np.logaddexp)
+        return Support(points, logs, self.complete and other.complete)
+
+
 class _States(NamedTuple):
-    """Partial draws: the items still wanted, the sum so far, and the log of the ways to it."""
+    """Partial draws: the items still wanted, the sum so far, and the log of its weight."""
 
     wanted: Array
     sums: Array
@@ -34,9 +51,11 @@ class _States(NamedTuple):
         """The least and most that a group can give, with `left` items in the groups after it."""
         return np.maximum(self.wanted - left, 0), np.minimum(self.wanted, count)
 
-    def extended(self, score: int, count: int, first: Array, last: Array) -> "_States":
+    def extended(
+        self, score: int, first: Array, last: Array, weigh: Callable[[Array], Array] = np.zeros_like
+    ) -> "_States":
         owner, taken = ragged_ranges(first, last - first + 1)
-        logs = self.logs[owner] + _log_choose_each(count, taken)
+        logs = self.logs[owner] + weigh(taken)
         return _States(self.wanted[owner] - taken, self.sums[owner] + taken * score, logs)
 
     def merged(self) -> "_States":
@@ -46,13 +65,9 @@ class _States(NamedTuple):
         return _States(wanted[starts], sums[starts], np.logaddexp.reduceat(logs, starts))
 
 
-def _log_choose_each(n: int, k: Array) -> Array:
-    return log_choose(n, np.arange(k.min(), k.max() + 1))[k - k.min()]
-
-
 def list_support(
     groups: Groups, resolution: Resolution, limit: int, *, prune: bool = True
-) -> tuple[Array, Array] | None:
+) -> Support | None:
     """Each support point and its probability, or None if there are far more than `limit`."""
     scores, counts, quota, base = groups.smaller_side()
     distinct = min(quota, len(scores) // 2)
@@ -65,16 +80,27 @@ def list_support(
         return None
     order = counts.argsort(kind="stable")  # the largest group last, where its count is forced
     scores, counts = scores[order], counts[order]
-    left, log_total = int(counts.sum()), log_choose(int(counts.sum()), quota)
-    states, finished, work = _States.start(quota, base), [], 0
+    left = items = int(counts.sum())
+    if not quota:
+        return Support(np.array([-base]), np.zeros(1))
+
+    def weigh(count: int, taken: Array) -> Array:
+        """As if each item had its own coin: unlike the numbers of ways, these logs are small."""
+        each = log_binomial(count, np.arange(taken.min(), taken.max() + 1), quota, items)
+        return each[taken - taken.min()]
+
+    odds = quota / (items - quota)
+    states, finished, work, pruned = _States.start(quota, base), [], 0, False
     for index, (score, count) in enumerate(zip(scores.tolist(), counts.tolist())):
         # A draw that lacks one item ends here, with each of the groups to come.
         nearly, rest = states.take(states.wanted == 1), slice(index, None)
         if (work := work + len(nearly.sums) * len(scores[rest])) > _STEPS_PER_POINT * limit:
             return None
-        logs = np.add.outer(nearly.logs, np.log(counts[rest]))
+        none_left = left * math.log1p(-quota / items)
+        logs = np.add.outer(nearly.logs + none_left, np.log(counts[rest] * odds))
         finished.append((np.add.outer(nearly.sums, scores[rest]).ravel(), logs.ravel()))
-        finished.append(states.take(states.wanted == 0)[1:])
+        complete = states.take(states.wanted == 0)
+        finished.append((complete.sums, complete.logs + none_left))
         states, left = states.take(states.wanted > 1), left - count
         if not len(states.sums):
             break
@@ -87,22 +113,24 @@ def list_support(
         size = int((last - first + 1).sum())
         if size > 2 * limit or (work := work + size) > _STEPS_PER_POINT * limit:
             return None
-        states = states.extended(score, count, first, last)
+        states = states.extended(score, first, last, partial(weigh, count))
         if long:
-            chances = states.logs + _log_choose_each(left, states.wanted) - log_total
-            states = states.take(chances > -_NEGLIGIBLE)
+            chances = states.logs + weigh(left, states.wanted) - log_binomial_peak(items, quota)
+            states, pruned = states.take(chances > -_NEGLIGIBLE), True
         if resolution.is_lattice:
             states = states.merged()
     sums, logs = (np.concatenate(column) for column in zip(*finished, states[1:]))
-    values, weights = _merged_points(sums, np.exp(logs - logs.max()), resolution)
-    return values, weights / weights.sum()
+    points, logs = _merged_points(sums, logs - logs.max(), resolution, np.logaddexp)
+    return Support(points, logs - log_sum(logs), not pruned)
 
 
-def _merged_points(sums: Array, weights: Array, resolution: Resolution) -> tuple[Array, Array]:
+def _merged_points(
+    sums: Array, weights: Array, resolution: Resolution, add: np.ufunc = np.add
+) -> tuple[Array, Array]:
     order = sums.argsort(kind="stable")
     sums = sums[order]
     starts = np.flatnonzero(np.append(True, sums[1:] > resolution.last(sums[:-1])))
-    return sums[starts], np.add.reduceat(weights[order], starts)
+    return sums[starts], add.reduceat(weights[order], starts)
 
 
 def convolved(
@@ -124,7 +152,7 @@ def last_sums_up_to(groups: Groups, k: Array) -> Array | None:
         size = int((last - first + 1).sum())
         if (work := work + size) + size * (len(others) - done - 1) > _MAX_SEARCH:
             return None
-        states = states.extended(int(scores[group]), int(counts[group]), first, last).merged()
+        states = states.extended(int(scores[group]), first, last).merged()
     # The two largest groups share the rest, and each item from the higher one adds one step.
     low, high = sorted((one, other))
     first, last = states.choices(int(counts[high]), int(counts[low]))

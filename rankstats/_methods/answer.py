@@ -19,13 +19,15 @@ class Answer:
 
     logs: Array
     method: Array  # the name of what ran
-    doubtful: Array  # whether it broke down
+    doubtful: Array  # whether it broke down, or its bounds are too wide
+    blurred: Array  # whether they are so because floating point cannot order the nearest sums
 
     @classmethod
     def of(cls, logs: Array, method: str, *, doubtful: Flags = False) -> "Answer":
         names = np.empty(logs.shape[1], dtype=object)
         names[:] = method
-        return cls(logs, names, np.zeros(len(names), dtype=bool) | doubtful)
+        never = np.zeros(len(names), dtype=bool)
+        return cls(logs, names, never | doubtful, never)
 
     @classmethod
     def exact(cls, log: Array, *, doubtful: Flags = False) -> "Answer":
@@ -65,14 +67,14 @@ class Answer:
         return low, high
 
     def mapped(self, increasing: Callable[[Array], Array]) -> "Answer":
-        return Answer(increasing(self.logs), self.method, self.doubtful)
+        return Answer(increasing(self.logs), self.method, self.doubtful, self.blurred)
 
     def combined(self, other: "Answer", increasing: np.ufunc = np.logaddexp) -> "Answer":
         """An answer made of two has the weaker guarantee, and that one's name."""
         method = np.where(self.is_exact | np.isnan(other.logs[1]), other.method, self.method)
         with np.errstate(invalid="ignore"):
             logs = increasing(self.logs, other.logs)
-        return Answer(logs, method, self.doubtful | other.doubtful)
+        return Answer(logs, method, self.doubtful | other.doubtful, self.blurred | other.blurred)
 
     def probability(self, laws: Laws) -> Array:
         """Exact answers for small laws come out correctly rounded, so 1/20 <= 0.05 holds."""
@@ -81,18 +83,19 @@ class Answer:
         return np.where(self.is_exact & (halves > 0), rounded, p)
 
     def __getitem__(self, where: Array | slice) -> "Answer":
-        return Answer(self.logs[:, where], self.method[where], self.doubtful[where])
+        flags = self.doubtful[where], self.blurred[where]
+        return Answer(self.logs[:, where], self.method[where], *flags)
 
     def __setitem__(self, where: Array | slice, other: "Answer") -> None:
         self.logs[:, where], self.method[where] = other.logs, other.method
-        self.doubtful[where] = other.doubtful
+        self.doubtful[where], self.blurred[where] = other.doubtful, other.blurred
 
 
 class Doubts:
     """What went wrong in the course of one call, for its one warning."""
 
     def __init__(self) -> None:
-        self.points = self.doubtful = self.wide = 0
+        self.points = self.doubtful = self.wide = self.blurred = 0
         self.widest = 0.0
 
     def add(self, answer: Answer) -> Answer:
@@ -101,6 +104,7 @@ class Doubts:
             widths = answer.log_widths[answer.doubtful]
             self.doubtful += len(widths)
             self.wide += int(np.count_nonzero(widths > 0))
+            self.blurred += int(np.count_nonzero(answer.blurred))
             self.widest = float(np.fmax.reduce(widths, initial=self.widest))
         return answer
 
@@ -112,8 +116,16 @@ class Doubts:
             messages.append(
                 f"The bounds are wider than wanted at {self.wide} of the {self.points} points "
                 f"asked for: high / low - 1 is up to {np.expm1(min(self.widest, 700)):.2g}. They "
-                "still hold. BoundedMethod and ExactMethod may work for longer than 'auto'."
+                "still hold."
             )
+        if self.blurred:
+            messages.append(
+                f"At {self.blurred} of them floating point blurs other sums of the scores with the "
+                "observed one, so the bounds allow for ties and for none. If the scores are data, "
+                "subtract any common offset, round them to whole numbers, or use ranks."
+            )
+        if self.wide > self.blurred:
+            messages.append("BoundedMethod and ExactMethod may work for longer than 'auto'.")
         if others and method == "auto":
             messages.append(
                 f"Neither an exact answer nor useful bounds are quick enough for method='auto' at "

@@ -23,6 +23,7 @@ _USEFUL_RATIO = 2  # of the bounds; wider ones say less than the saddlepoint doe
 @dataclass(frozen=True)
 class AutoMethod(Method):
     _name = "auto"
+    _width = DEFAULT_RTOL
 
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
         return Auto(law, _EXACT_WORK, _BOUNDED_WORK, DEFAULT_RTOL, bulk=bulk)

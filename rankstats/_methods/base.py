@@ -114,6 +114,11 @@ class Method(ABC):
     _name: ClassVar[str]
     _is_series: ClassVar[bool] = False
 
+    @property
+    def _width(self) -> float | None:
+        """The high / low - 1 of the bounds that it aims at; None for an approximation."""
+        return None
+
     @abstractmethod
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
         """In `bulk`, a point's last digits may depend on the points beside it."""

@@ -14,11 +14,14 @@ from .._laws.cumulants import uniform_moments
 from .._laws.integer_rule import integer_rule
 from .._numerics import chunks
 from .._types import Array
+from . import precise
 from .normal_scores import expected_normal_order
 
 _MAX_LISTED = 2 * 10**7  # ranks; beyond, a tie's mean score comes from a quadrature rule if it can
 _RULE_POINTS = 1000  # about what that rule takes for a group
+_RULE_WORK = 10**4  # ranks that could be listed in the time that it takes
 _MAX_LISTABLE = 2 * 10**8  # ranks: 1.6 GB for each array
+_TOTALS_FIT = 10**6  # ranks; with more, twelve times a sum of squares may pass int64
 
 Scores: TypeAlias = str | Callable[[Array, int], Array]
 
@@ -28,6 +31,7 @@ class Family(NamedTuple):
 
     score: Callable[[Array, int], Array] | None
     limit_moments: LimitMoments | None = None
+    total: precise.Total | None = None  # if the scores are rational; `score` then takes fractions
     named: bool = True
 
 
@@ -58,7 +62,7 @@ def _klotz(ranks: Array, size: int) -> Array:
 
 
 def _median(ranks: Array, size: int) -> Array:
-    return (2 * ranks > size + 1).astype(float)
+    return (2 * ranks > size + 1).astype(ranks.dtype) * 1
 
 
 def _savage(ranks: Array, size: int) -> Array:
@@ -66,7 +70,7 @@ def _savage(ranks: Array, size: int) -> Array:
 
 
 def _mood(ranks: Array, size: int) -> Array:
-    return (ranks - (size + 1) / 2) ** 2
+    return (2 * ranks - size - 1) ** 2 / 4
 
 
 def _conover(ranks: Array, size: int) -> Array:
@@ -75,10 +79,13 @@ def _conover(ranks: Array, size: int) -> Array:
 
 def _siegel_tukey(ranks: Array, size: int) -> Array:
     """1 for the least, 2 and 3 for the two greatest, 4 and 5 for the next two least, ..."""
-    from_low = np.arange(1, size + 1)
-    from_high = from_low[::-1]
-    whole = np.minimum(2 * from_low - from_low % 2, 2 * from_high - 1 + from_high % 2)
-    return np.interp(ranks, from_low, np.minimum(whole, size))
+
+    def whole(low: Array) -> Array:
+        high = size + 1 - low
+        return np.minimum(np.minimum(2 * low - low % 2, 2 * high - 1 + high % 2), size)
+
+    below, share = ranks // 1, ranks % 1
+    return whole(below) * (1 - share) + whole(below + 1) * share
 
 
 def _chi_square_moments(order: int) -> list[Fraction]:
@@ -103,16 +110,16 @@ def _coin_moments(order: int) -> list[Fraction]:
 
 
 FAMILIES = {
-    "wilcoxon": Family(_wilcoxon, uniform_moments),
+    "wilcoxon": Family(_wilcoxon, uniform_moments, precise.wilcoxon_total),
     "van_der_waerden": Family(_van_der_waerden, _normal_moments),
     "normal": Family(_normal, _normal_moments),
-    "median": Family(_median, _coin_moments),
+    "median": Family(_median, _coin_moments, precise.median_total),
     "savage": Family(_savage, _exponential_moments),
-    "mood": Family(_mood, _squared_uniform_moments),
+    "mood": Family(_mood, _squared_uniform_moments, precise.mood_total),
     "klotz": Family(_klotz, _chi_square_moments),
-    "ansari": Family(_ansari, uniform_moments),
-    "siegel_tukey": Family(_siegel_tukey, uniform_moments),
-    "conover": Family(_conover, _squared_uniform_moments),
+    "ansari": Family(_ansari, uniform_moments, precise.ansari_total),
+    "siegel_tukey": Family(_siegel_tukey, uniform_moments, precise.siegel_tukey_total),
+    "conover": Family(_conover, _squared_uniform_moments, precise.conover_total),
     "identity": Family(None),
 }
 
@@ -146,27 +153,55 @@ def group_scores(family: Family, counts: Array, ties: str) -> Array:
     through = counts.cumsum(-1)
     size = int(through[0, -1])
     if ties == "average" and counts.shape[1] < size and family.score is not _wilcoxon:
-        smooth = family.named and family.score is not _siegel_tukey
-        if size > _MAX_LISTED and smooth and counts.shape[1] * _RULE_POINTS < size:
+        if family.total:
+            whole = through if size <= _TOTALS_FIT else through.astype(object)
+            return _means(family.total, whole, counts, size).astype(float)
+        few_groups = size > _MAX_LISTED and counts.shape[1] * _RULE_POINTS < size
+        if family.named and (few_groups or counts.size * _RULE_WORK < size):
             return _smooth_means(family, counts, size)
         _check_listable(size)
         each = score_ranks(family, np.arange(1.0, size + 1), size)
         parts = chunks(len(counts), size, 1 << 20)
         return np.concatenate([_listed_means(each, counts[part]) for part in parts])
-    if not family.named or family.score is _siegel_tukey:
-        _check_listable(size)
     midranks = np.minimum(through - (counts - 1) / 2, size)
     if family.named:
         return score_ranks(family, midranks, size)
+    _check_listable(size)
     rows = zip(midranks, counts, through)
     return np.array([score_ranks(family, r.repeat(t), size)[end - 1] for r, t, end in rows])
+
+
+def precise_scores(family: Family, counts: Array, ties: str) -> Array | None:
+    """One row of `group_scores` as fractions, if the family has a closed form."""
+    is_savage = family.score is _savage
+    most = precise.MAX_RATIONAL if family.total else precise.MAX_IRRATIONAL * is_savage
+    if np.count_nonzero(counts) > most:
+        return None
+    seen, size = counts[counts > 0], int(counts.sum())
+    through = seen.cumsum().astype(object)
+    if ties == "average":
+        scores = _means(
+            family.total or precise.savage_total, through, precise.as_fractions(seen), size
+        )
+    else:
+        midranks = through - precise.as_fractions(seen - 1) / 2
+        scores = (
+            precise.savage_scores(midranks, size)
+            if is_savage
+            else score_ranks(family, midranks, size)
+        )
+    return precise.as_fractions(scores)[(counts > 0).cumsum() - 1]
+
+
+def _means(total: precise.Total, through: Array, counts: Array, size: int) -> Array:
+    return np.diff(total(through, size), prepend=0) / np.maximum(12 * counts, 1)
 
 
 def _check_listable(size: int) -> None:
     if size > _MAX_LISTABLE:
         raise ValueError(
             f"These `scores` must be listed for every rank, which is limited to "
-            f"{_MAX_LISTABLE:.0e} observations; got {size}. Use another family, with "
+            f"{_MAX_LISTABLE:.0e} observations; got {size}. Use a named family, with "
             "ties='midrank'."
         )
 

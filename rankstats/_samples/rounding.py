@@ -5,12 +5,17 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._laws.scale import decimal_numerators
-from .._numerics import run_starts
-from .._types import Array
+from .._laws.grid import decimal_numerators
+from .._numerics import EPSILON, run_starts
+from .._types import Array, Numbers
 from .convert import as_written, exactly
 
 Shift: TypeAlias = float | Fraction
+
+_SHIFT_ROUNDING = (
+    8 * EPSILON
+)  # of the largest value: two differences of values that each are rounded
+_COARSE = 1e4  # values are at least so many such errors apart, if they were recorded in some unit
 
 
 def round_significant(values: Array, digits: int) -> Array:
@@ -48,10 +53,24 @@ def equal_infinities(x: Array, y: Array) -> Array:
     return (x == y) & (np.abs(x) == np.inf)  # isinf does not take exact objects
 
 
-def differences(x: Array, y: Array, shift: Shift = 0.0) -> Array:
+def shift_error(samples: list[Array]) -> Array:
+    """For rows of floats, how far rounding may have moved a difference of two of their values.
+
+    It is 0 where the values lie so close together that two differences may really be as near.
+    """
+    values = np.sort(np.concatenate(samples, axis=1))
+    finite = np.isfinite(values)
+    error = _SHIFT_ROUNDING * np.abs(values).max(-1, keepdims=True, initial=0, where=finite)
+    with np.errstate(invalid="ignore", over="ignore"):
+        gaps = np.diff(values)
+    own = _SHIFT_ROUNDING * np.abs(values[:, 1:])
+    return error * ~((gaps > own) & (gaps < _COARSE * error)).any(-1, keepdims=True)
+
+
+def differences(x: Array, y: Array, shift: Shift = 0.0, error: Array | None = None) -> Array:
     """x - y - shift, where sizes that agree within the subtractions' rounding are made equal.
 
-    Equal infinities give zero at every shift.
+    Equal infinities give zero at every shift. Each result may be off by `error` besides.
     """
     if shift and (x.dtype != float or isinstance(shift, Fraction)):
         d = differences(x, y)
@@ -68,18 +87,19 @@ def differences(x: Array, y: Array, shift: Shift = 0.0) -> Array:
     whole = numerators[:, : x.shape[1]] - numerators[:, x.shape[1] : -1] - numerators[:, -1:]
     result = whole / np.maximum(denominators, 1)[:, None]
     if (inexact := denominators == 0).any():
-        result[inexact] = _noisy_differences(x[inexact], y[inexact], float(shift))
+        extra = 0.0 if error is None else error[inexact]
+        result[inexact] = _noisy_differences(x[inexact], y[inexact], float(shift), extra)
     return result
 
 
-def _noisy_differences(x: Array, y: Array, shift: float) -> Array:
+def _noisy_differences(x: Array, y: Array, shift: float, extra: Numbers) -> Array:
     def half_ulp(values: Array) -> Array:
         # A whole number is taken to be exact.
         return np.where(values == np.rint(values), 0, np.spacing(np.abs(values)) / 2)
 
     with np.errstate(invalid="ignore", over="ignore"):
         difference = np.where(x == y, 0, x - y)
-        error = half_ulp(x) + half_ulp(y) + half_ulp(difference)
+        error = half_ulp(x) + half_ulp(y) + half_ulp(difference) + extra
         if shift:
             difference = np.where(equal_infinities(x, y), 0, difference - shift)
             error += half_ulp(np.array(shift)) + half_ulp(difference)

@@ -14,7 +14,7 @@ import numpy as np
 from ..._laws.base import Law, Tilt
 from ..._laws.items import Groups
 from ..._laws.summands import sum_of
-from ..._numerics import LOG_2, log_choose, log_complement, log_sum
+from ..._numerics import log_binomial, log_complement, log_hypergeometric, log_sum
 from ..._types import Array
 from ..exact.budget import LOOP_STEP, MERGE, MILLISECOND, SET_UP, TILT, Budget, Limits
 from ..exact.tails import Tails
@@ -114,8 +114,10 @@ class Node:
         if most - fewest > 100 * _MAX_CASES:
             return []
         taken = np.arange(fewest, most + 1)
-        logs = log_choose(count, taken) - (log_choose(size, quota) if quota else count * LOG_2)
-        logs += log_choose(size - count, quota - taken) if quota else 0
+        if quota:
+            logs = log_hypergeometric(size, quota, count, taken)
+        else:
+            logs = log_binomial(count, taken, 1, 2)
         if np.count_nonzero(logs > logs.max() - 20) > _MAX_CASES:
             return []
         pairs = zip(taken.tolist(), (logs + log_weight).tolist())

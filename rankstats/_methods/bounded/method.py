@@ -58,8 +58,12 @@ class BoundedMethod(Method):
                 "For a narrower answer use method='exact'."
             )
 
+    @property
+    def _width(self) -> float:
+        return float(self.rtol)
+
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
-        return Bounded(law, _QUICK_EXACT, _WORK, float(self.rtol), bulk=bulk)
+        return Bounded(law, _QUICK_EXACT, _WORK, self._width, bulk=bulk)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
         return stack_evaluator(stack, Limits(MEMORY, _WORK, stack.size))

@@ -42,6 +42,7 @@ class ExactMethod(Method):
 
     max_memory: int = DEFAULT_MEMORY
     _name = "exact"
+    _width = 0.0
 
     def __post_init__(self) -> None:
         check_integer("max_memory", self.max_memory, 1)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._numerics import LOG_2, LOG_MAX_COUNT, log_choose, log_sum, safe_log
+from ...._numerics import LOG_2, LOG_MAX_COUNT, log_sum, safe_log
 from ...._types import Array
 from ..budget import ADD, LOOKUP, LOOP_STEP, PHASOR, SET_UP, WORD, Cost
 from ..problem import Plan, Problem, Solution
@@ -53,7 +53,7 @@ def shift(problem: Problem) -> Plan:
     ways = _count_moves(moves, down, rows, width)
     if not problem.mass:
         np.cumsum(ways, axis=1, out=ways)
-    rest = log_choose(resting, wanted + down - np.arange(rows)) - law.log_outcomes
+    rest = law.log_share(resting, wanted + down - np.arange(rows))
     return Solution(lambda k: (log_sum(safe_log(ways.T[k]) + rest), 0.0), counted=True)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...._laws.items import Groups
-from ...._numerics import LOG_2, bernstein_radius, log_binomial_pmf, log_choose
+from ...._numerics import LOG_2, bernstein_radius, log_binomial_pmf
 from ...._types import Array
 from ..budget import MERGE, MILLISECOND, PASS, PHASOR, WORD, Cost
 from ..problem import Plan, Problem, Stages
@@ -41,7 +41,7 @@ def conditioning(problem: Problem) -> Plan:
     else:
         # Given the number j of weights taken, a sum of signed weights is a subset sum.
         j = _likely(problem, scores, counts)
-        components = Components(j, 0 * j, log_choose(int(counts.sum()), j) - law.log_outcomes)
+        components = Components(j, 0 * j, law.log_share(int(counts.sum()), j))
     return (yield from solve_mixture(problem, scores, counts, components))
 
 
@@ -71,5 +71,5 @@ def _given_block(problem: Problem, groups: Groups, block: int) -> Stages[Compone
     drawn = drawn[(drawn <= m) & (drawn >= m - count)]
     logs = log_pmf(items - count)[drawn] + log_pmf(count)[m - drawn] - log_pmf(items)[m]
     if items < law.size:
-        logs += log_choose(items, m) - law.log_outcomes
+        logs += law.log_share(items, m)
     return Components(drawn, (m - drawn) * score - groups.base, logs)

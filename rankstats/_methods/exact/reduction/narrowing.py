@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from ...._laws.subset_sum import subset_law
-from ...._numerics import bernstein_radius
+from ...._numerics import bernstein_radius, least_draw
 from ...._types import Array
 from ..budget import MICROSECOND, MILLISECOND, PASS, WORD, Cost
 from ..problem import Plan, Problem, Solution, relative
@@ -49,7 +49,7 @@ def narrowing(problem: Problem) -> Plan:
     new_law = subset_law((new_scores - new_scores[0]) // step, counts, law.quota)
     inner = limits.within(problem.budget)
     solve = problem.engine(new_law, inner, mass=problem.mass, bulk=problem.bulk)
-    new_bottom = int(new_scores @ np.clip(law.quota - counts.cumsum() + counts, 0, counts))
+    new_bottom = int(new_scores @ least_draw(counts, law.quota))
     origin = groups.base - law.quota * int(scores[block]) - centre
 
     def evaluate(k: Array) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """The split-up algorithm over strata: each half is the convolution of its strata's supports.
 
-It wins for a few small strata, whatever their scores, and near an end of the support. Sums beyond
-the point asked for are dropped as they arise, and every term is positive.
+It wins for a few strata that are small, or nearly all one tie, whatever their scores; and near an
+end of the support. Sums beyond the point are dropped as they arise, and every term is positive.
 
 The join is that of subset_sums.py, with its source.
 """
@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from ...._laws.base import LATTICE
+from ...._laws.independent_sum import IndependentSum
 from ...._laws.strata import Stratum
 from ...._laws.support import convolved, list_support
 from ...._numerics import LOG_MAX_COUNT, log_choose
@@ -25,7 +26,7 @@ _MAX_SUPPORT = 10**7  # of one stratum
 def convolution(problem: Problem) -> Plan:
     law = offered(problem.law.strata)
     reach = int(law.resolution.last(np.array(problem.high)))
-    if law.log_outcomes > LOG_MAX_COUNT and reach > law.top / law.size:
+    if reach > law.top / law.size and _least_log_chance(law) < -LOG_MAX_COUNT:
         return "the probabilities underflow"
     yield Cost(
         10 * LOOP_STEP * len(law.parts), ahead=SET_UP * sum(part.copies for part in law.parts)
@@ -45,14 +46,14 @@ def convolution(problem: Problem) -> Plan:
     supports, log_share = [], 0.0
     for part in law.parts:
         groups = part.groups(reach)
-        log_outcomes = float(log_choose(int(groups.counts.sum()), groups.quota))
         support = list_support(groups, LATTICE, _MAX_SUPPORT, prune=False)
-        if not support or log_outcomes > LOG_MAX_COUNT:
+        if not support:
             return "a stratum has too many sums"
-        values, chances = (column[support[0] <= reach] for column in support)
+        values, logs = (column[support.points <= reach] for column in support[:2])
         # Relative to the likeliest value within reach, so that a far tail does not underflow.
-        supports.append((values, chances / chances.max()))
-        log_share += (math.log(chances.max()) + log_outcomes - part.law.log_outcomes) * part.copies
+        supports.append((values, np.exp(logs - logs.max())))
+        in_reach = float(part.law.log_share(int(groups.counts.sum()), groups.quota))
+        log_share += (logs.max() + in_reach) * part.copies
     first = yield from _convolve([supports[index] for index in halves[0]], reach)
     second = yield from _convolve([supports[index] for index in halves[1]], reach)
     if not all(
@@ -62,6 +63,11 @@ def convolution(problem: Problem) -> Plan:
     yield Cost(per_point=SEARCH * min(lengths))
     join = Halves(problem, [Join(first, second, 0)], -log_share)
     return Solution(join, counted=True, outcomes=join.outcomes)
+
+
+def _least_log_chance(law: IndependentSum) -> float:
+    """Of the least sum, which is about the least of all. Huge tie blocks keep it high."""
+    return law.log_bottom_mass if law.log_outcomes > LOG_MAX_COUNT else -law.log_outcomes
 
 
 def _support_size(part: Stratum, reach: int) -> float:

@@ -1,0 +1,172 @@
+"""Sums over a support. A part of it is left out only on a bound that takes the function in."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from .._errors import ExactTooLargeError
+from .._laws.base import Law
+from .._laws.support import LOG_LOST, Support
+from .._methods.base import Evaluator
+from .._methods.names import METHODS
+from .._numerics import log_sum, safe_log
+from .._types import Array
+
+_MAX_LISTED = 10**7  # probabilities
+_MAX_VISITED = 6 * _MAX_LISTED  # values of the function, which are needed much further out
+_SHORT = 10**5  # a lattice with fewer steps is summed whole
+_BLOCKS = 128  # of a longer one
+_PROBES = 4096  # values of the function that stand for the points that a listing has lost
+_LOG_NEGLIGIBLE = math.log(1e-13)  # of the terms' total size
+_LOG_HOPELESS = -1470  # of a probability: times the largest float, it is below the least
+
+Function: TypeAlias = Callable[[Array], Array]  # of the indices
+
+
+class Terms(NamedTuple):
+    """Indices, the logs of their probabilities, and the function's values there."""
+
+    k: Array
+    logs: Array
+    values: Array
+
+    @classmethod
+    def of(cls, function: Function, k: Array, logs: Array) -> "Terms":
+        k, logs = k[logs > -np.inf], logs[logs > -np.inf]
+        return cls(k, logs, function(k) if len(k) else np.empty(0))
+
+    @property
+    def log_size(self) -> float:
+        """Of the sum of the finite terms' absolute values."""
+        sizes = np.abs(self.values)
+        return float(log_sum(self.logs + safe_log(np.where(sizes < np.inf, sizes, 0))))
+
+    def total(self, log_divisor: float = 0.0) -> np.float64:
+        """No probability is formed alone, since it may underflow where its term does not."""
+        sizes = np.abs(self.values)
+        with np.errstate(over="ignore", invalid="ignore"):
+            if not (finite := np.isfinite(sizes)).all():
+                return self.values[~finite].sum()
+            fractions, powers = np.frexp(np.where(sizes > 0, sizes, 1))
+            halves = np.exp((self.logs - log_divisor) / 2)
+            scaled = np.ldexp(halves, powers // 2) * np.ldexp(halves, powers - powers // 2)
+            return (self.values / np.where(sizes > 0, sizes, 1) * fractions * scaled).sum()
+
+
+def significant_terms(
+    law: Law, function: Function, first: int, last: int, log_divisor: float = 0.0
+) -> Terms:
+    """All the terms from `first` to `last` that count in a sum over exp(log_divisor).
+
+    With an infinite divisor only the likely ones count, which suits a function near 1.
+    """
+    if first > last:
+        return Terms.of(function, np.empty(0, dtype=np.int64), np.empty(0))
+    for support in _supports(law):
+        if support:
+            terms = _listed_terms(law, support, function, first, last)
+        else:
+            terms = _lattice_terms(law, function, first, last, log_divisor)
+        if terms:
+            return terms
+    raise ExactTooLargeError(
+        f"This sums over the support, which is limited to {_MAX_LISTED:.0e} points; this law has "
+        "too many that may count. stats, moment and cumulant have no such limit."
+    )
+
+
+def _supports(law: Law) -> Iterator[Support | None]:
+    """The listings to try, cheapest first. None stands for walking the lattice."""
+    # Listing the sums beats that if they are far fewer than its steps.
+    limit = min(law.top // 100, _MAX_LISTED)
+    if listed := law.support(limit):
+        yield listed
+    if law.resolution.is_lattice:
+        yield None
+    if not listed and limit < _MAX_LISTED and (listed := law.support(_MAX_LISTED)):
+        yield listed
+    if listed and (whole := law.support(_MAX_LISTED, prune=False)):
+        yield whole
+
+
+def _log_peak(function: Function, k: Array) -> float:
+    peak = np.abs(function(k)).max() if len(k) else 0.0
+    return float(safe_log(peak)) if np.isfinite(peak) else math.inf
+
+
+def _listed_terms(
+    law: Law, support: Support, function: Function, first: int, last: int
+) -> Terms | None:
+    k, logs, complete = support
+    inside = (k >= first) & (k <= last)
+    terms = Terms.of(function, k[inside], logs[inside])
+    if complete:
+        return terms
+    probes = first + np.arange(_PROBES + 1) * ((last - first) / _PROBES)
+    lost = _log_peak(function, np.minimum(probes.astype(np.int64), last)) + LOG_LOST
+    return terms if lost < terms.log_size + _LOG_NEGLIGIBLE else None
+
+
+def _blocks(exact: Evaluator[Law], first: int, last: int, floor: float) -> tuple[Array, Array]:
+    """Edges that cut up first..last, and a bound on each block's log probability.
+
+    The ends are left out where that is below `floor`, and far below the likeliest block's.
+    """
+    while True:
+        edges = np.append(np.arange(first, last + 1, (last - first) // _BLOCKS + 1), last + 1)
+        upper = edges[:-1] > exact.law.mean
+        bounds = exact.tail(np.where(upper, edges[:-1], edges[1:]) - 1, upper).log
+        kept = np.flatnonzero(bounds >= min(floor, bounds.max() + 3 * _LOG_NEGLIGIBLE))
+        edges, bounds = edges[kept[0] : kept[-1] + 2], bounds[kept[0] : kept[-1] + 1]
+        if 2 * len(bounds) > _BLOCKS or edges[-1] - edges[0] <= _SHORT:
+            return edges, bounds
+        first, last = int(edges[0]), int(edges[-1]) - 1
+
+
+def _lattice_terms(
+    law: Law, function: Function, first: int, last: int, log_divisor: float
+) -> Terms | None:
+    """Blocks of the lattice in order of their bounds, until the rest are negligible."""
+    exact = METHODS["exact"]._evaluator(law, bulk=True)
+
+    def terms_at(k: Array) -> Terms:
+        return Terms.of(function, k, exact.mass(k).log)
+
+    if last - first <= _SHORT:
+        return terms_at(np.arange(first, last + 1))
+    if min(last - first, 10 * math.sqrt(law.variance)) > _MAX_LISTED:
+        return None
+    edges, bounds = _blocks(exact, first, last, log_divisor + _LOG_HOPELESS)
+    if edges[-1] - edges[0] > _MAX_VISITED:
+        return None
+    for block in range(len(bounds)):
+        k = np.arange(*edges[block : block + 2])
+        bounds[block] += _log_peak(function, k[law.next_support(k) == k])
+    found, log_size, listed = list[Terms](), -math.inf, 0
+    for block in np.argsort(-bounds):
+        if found and bounds[block] <= log_size + _LOG_NEGLIGIBLE - math.log(_BLOCKS):
+            break
+        if (listed := listed + edges[block + 1] - edges[block]) > _MAX_LISTED:
+            return None
+        found.append(terms_at(np.arange(*edges[block : block + 2])))
+        log_size = float(np.logaddexp(log_size, found[-1].log_size))
+    return Terms(*(np.concatenate(column) for column in zip(*found)))
+
+
+def expectation(
+    law: Law, function: Function, first: int, last: int, *, conditional: bool
+) -> np.float64:
+    """The sum of function(k) P(K = k) from `first` to `last`; if `conditional`, over theirs."""
+    if not conditional:
+        return significant_terms(law, function, first, last).total()
+    log_chance = significant_terms(law, np.ones_like, first, last, math.inf).log_size
+    if log_chance == -math.inf:
+        return np.float64(np.nan)
+    return significant_terms(law, function, first, last, log_chance).total(log_chance)
+
+
+def entropy(law: Law) -> float:
+    logs = significant_terms(law, np.ones_like, 0, law.top, math.inf).logs
+    return float(-np.exp(logs) @ logs) + 0.0

@@ -1,0 +1,117 @@
+"""Sums that lie too near the observed one for floating point to put them in order.
+
+Among crowded scores such a sum may be a true tie, or may differ in its twentieth digit. Where the
+scores are known as fractions and the outcomes are few, they are listed in long integers. Otherwise
+only the observed outcome itself surely ties, and the p-value is bounded by the two readings.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._laws.base import Laws
+from .._laws.grid import RealPart
+from .._laws.items import Groups
+from .._methods.answer import Answer
+from .._methods.base import Evaluator, Method
+from .._methods.bounded.rounding import ROUNDING_MARGIN
+from .._methods.exact.budget import Limits
+from .._methods.exact.split_up.long_sums import LongSums, list_long_sums
+from .._numerics import log_binomial, log_binomial_peak, log_complement, run_starts
+from .._types import Array, Flags
+from .pvalues import Observation, Tails, from_tails
+
+# Fractions become multiples of 2**-_BITS, and sums within 2**-_TIE_BITS are ties: far above the
+# error of an irrational score, and far below any difference that a few dozen items can make.
+_BITS, _TIE_BITS = 420, 340
+
+
+class Draw(NamedTuple):
+    """How many of each group the first sample took, as far as the p-value needs to know."""
+
+    log_chance: float
+    parts: list[Groups] | None  # with the precise scores in long integers, if they are known
+    total: int = 0  # of those scores
+
+    @classmethod
+    def of(cls, parts: list[RealPart], taken: list[Array], precise: list[Array] | None) -> "Draw":
+        log_chance, long_parts, total = 0.0, [], 0
+        for index, (part, own) in enumerate(zip(parts, taken)):
+            scores = precise[index] * 2**_BITS // 1 if precise else part.scores
+            order, size = scores.argsort(kind="stable"), int(part.counts.sum())
+            starts = run_starts(scores[order])
+            counts, own = (
+                np.add.reduceat(a[order], starts, dtype=np.int64) for a in (part.counts, own)
+            )
+            log_chance += float(log_binomial(counts, own, part.quota, size).sum())
+            log_chance -= float(log_binomial_peak(size, part.quota))
+            if precise:
+                long_parts.append(Groups(scores[order][starts], counts, part.quota))
+                total += long_parts[-1].scores @ own.astype(object)
+        return cls(log_chance, long_parts or None, total)
+
+
+class _Listed(Observation):
+    """One outcome among all of them, listed."""
+
+    def __init__(self, sums: LongSums, total: int) -> None:
+        self.sums, self.total = sums, total
+        self.symmetric = False
+        self.above_mean = self.above_reflection = np.array([total > sums.mean])
+
+    def on(self, rows: Array) -> "_Listed":
+        return self
+
+    def beyond(self, upper: Flags, *, strict: bool, reflected: bool = False) -> Answer:
+        point = 2 * self.sums.mean - self.total if reflected else self.total
+        upper = bool(np.all(upper))
+        margin = 2 ** (_BITS - _TIE_BITS) * (1 if upper == strict else -1)
+        return Answer.exact(np.array([self.sums.log_tail(point + margin, upper=upper)]))
+
+
+class _BothReadings(Observation):
+    """The value takes all the sums within the blur to be ties, and the bounds take any view."""
+
+    def __init__(self, evaluator: Evaluator[Laws], k: Array, log_chances: Array) -> None:
+        super().__init__(evaluator, k)
+        self.log_chances = log_chances
+
+    def on(self, rows: Array) -> "_BothReadings":
+        return _BothReadings(self.evaluator, self.k[rows], self.log_chances[rows])
+
+    def beyond(self, upper: Flags, *, strict: bool, reflected: bool = False) -> Answer:
+        through = super().beyond(upper, strict=False, reflected=reflected)
+        past = super().beyond(upper, strict=True, reflected=reflected)
+        # A symmetric law has the observed outcome's mirror image at the reflected point.
+        sure = np.where(reflected and not self.symmetric, -np.inf, self.log_chances)
+        least, most = np.logaddexp(past.logs[1], sure), through.logs[2]
+        tolerance = Limits(0, 0, self.evaluator.law.row(0).size).tolerance
+        with np.errstate(invalid="ignore"):
+            blurred = most - least > tolerance - 1e-15 * most
+        answer = past if strict else through
+        rows = blurred & ~np.isnan(least + most)
+        if rows.any():
+            low, high = least - ROUNDING_MARGIN, np.minimum(most + ROUNDING_MARGIN, 0)
+            if strict:
+                low, high = past.logs[1] - ROUNDING_MARGIN, high + log_complement(sure - high)
+            both = Answer.of(np.array([np.clip(answer.log, low, high), low, high]), "bounded")
+            both.doubtful = through.doubtful | past.doubtful
+            answer[rows] = both[rows]
+        return answer
+
+
+def crowded_pvalues(
+    method: Method, evaluator: Evaluator[Laws], k: Array, tails: Tails, draws: list[Draw]
+) -> Answer:
+    """As `log_pvalues`, for a method that vouches for its answers. The draws share one law."""
+    if (parts := draws[0].parts) and (sums := list_long_sums(parts)):
+        answer = Answer.missing(len(k))
+        for row, draw in enumerate(draws):
+            answer[row : row + 1] = from_tails(_Listed(sums, draw.total), tails)
+        return answer
+    log_chances = np.array([draw.log_chance for draw in draws])
+    answer = from_tails(_BothReadings(evaluator, k, log_chances), tails)
+    answer.blurred = ~answer.doubtful & (answer.log_widths > math.log1p(method._width or 0))
+    answer.doubtful |= answer.blurred
+    return answer

@@ -1,5 +1,6 @@
 """Null distributions of rank statistics, the tests built on them, and their critical values."""
 
+from . import _migrations, _storage
 from ._distributions.compare import Comparison, compare
 from ._distributions.critical import CriticalValues, critical_values
 from ._distributions.linear_rank import LinearRank
@@ -25,6 +26,7 @@ from ._methods.approximate.normal import NormalMethod
 from ._methods.approximate.saddlepoint import SaddlepointMethod
 from ._methods.bounded.method import BoundedMethod
 from ._methods.exact.method import ExactMethod
+from ._storage import _load  # noqa: F401 (every pickle names it here)
 
 __version__ = "0.2.0"
 
@@ -64,3 +66,7 @@ __all__ = [
     "wilcoxon_u",
     "wilcoxon_w",
 ]
+
+_public = {name: globals()[name] for name in __all__}
+_storage.register(_public)
+_migrations.install(_public)

@@ -1,12 +1,13 @@
 """Seeded tests on a huge tie block with a few other items, given by `counts`, and their answers."""
 
+import warnings
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from rankstats import linear_rank_test, logrank_test, van_elteren
+from rankstats import ApproximationWarning, linear_rank_test, logrank_test, van_elteren
 from tests.reference import blocks
 
 WEIGHTS = ["logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"]
@@ -50,6 +51,18 @@ def _stratum(rng, kind, size, few, ties):
     else:
         scores = blocks.rank_scores(kind, counts, ties)
     return values, events, scores, counts, taken
+
+
+def check(case):
+    """The result's method and relative error. That is 0 for bounds, once they are seen to hold."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ApproximationWarning)
+        result = case.test()
+    if result.method == "exact":
+        return result.method, abs(result.pvalue - case.expected) / case.expected
+    assert case.kind not in PRECISE
+    assert result.pvalue_bounds[0] <= case.expected <= result.pvalue_bounds[1]
+    return result.method, 0.0
 
 
 def make_case(seed):

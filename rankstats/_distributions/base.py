@@ -59,6 +59,12 @@ class RankDistribution(stats.rv_discrete):
     def __repr__(self) -> str:
         return str(self.name)
 
+    def __copy__(self) -> "RankDistribution":
+        """As SciPy would copy it. A pickle's way would build the law again."""
+        twin = type(self).__new__(type(self))
+        stats.rv_discrete.__setstate__(twin, self.__getstate__())
+        return twin
+
     def _shape_names(self) -> list[str]:
         return self.shapes.split(", ") if self.shapes else []
 

@@ -24,8 +24,6 @@ _MAX_FAMILY_SIZE = 2 * 10**7
 class FixedDistribution(RankDistribution):
     """A distribution of one given law, with no shape parameters."""
 
-    _made_by = ""
-
     def __repr__(self) -> str:
         return self._made_by or f"<{self.name} from {show(self.a)} to {show(self.b)}>"
 
@@ -36,7 +34,8 @@ class FixedDistribution(RankDistribution):
         if scale.slack >= law.resolution.blur + 1:
             # A caller's float cannot name points more finely than the whole sum's rounding.
             law = at_resolution(law, Resolution(int(scale.slack), law.resolution.crowded))
-        self._parts = law, scale
+        self._parts, self._made_by = (law, scale), ""
+        self._arguments: dict[str, object] = {}  # those of a public class, for its pickle
         a, b = scale.value(np.array([0, law.top], dtype=float))
         super().__init__(a=a, b=b, name=name, inc=scale.unit)
 
@@ -137,29 +136,32 @@ class LinearRank(FixedDistribution):
         m = check_integer("m", m, 1)
         n = None if n is None else check_integer("n", n, 0)
         if isinstance(scores, str) or callable(scores):
-            law, scale = _family_law(scores, m, n)
+            law, scale, values = _family_law(scores, m, n)
         else:
-            scores = _checked_scores(scores, m, n)
+            scores = values = _checked_scores(scores, m, n)
             law, scale = _law_of_scores(scores, m)
         super().__init__(law, scale, "LinearRank")
         self._made_by = call("LinearRank", scores, m, n)
+        # A function may not be one that pickles, so its values stand for it.
+        self._arguments = {"scores": scores if isinstance(scores, str) else values, "m": m, "n": n}
 
 
-def _family_law(scores: Scores | Data, m: int, n: int | None) -> tuple[Law, Scale]:
+def _family_law(scores: Scores | Data, m: int, n: int | None) -> tuple[Law, Scale, Array | None]:
+    """The law and its scale, and the scores if they had to be listed."""
     family = find_family(scores, ", or an array")
     if family.score is None:
         raise ValueError("`scores` 'identity' stands for the data: pass them as an array.")
     if n is None:
         raise ValueError("`n`, the size of the second sample, is needed with a family of scores.")
     if family is FAMILIES["wilcoxon"] and n:
-        return RankSum(m, n), Scale(origin=m * (m + 1) // 2)
+        return RankSum(m, n), Scale(origin=m * (m + 1) // 2), None
     if m + n > _MAX_FAMILY_SIZE:
         raise ValueError(
             f"`m` + `n` is too large: a family's scores are listed, which is limited to "
             f"{_MAX_FAMILY_SIZE:.0e} of them; got {m + n}."
         )
     values = score_ranks(family, np.arange(1.0, m + n + 1), m + n)
-    return _law_of_scores(values, m, family)
+    return *_law_of_scores(values, m, family), values
 
 
 def _checked_scores(scores: Scores | Data, m: int, n: int | None) -> Array:

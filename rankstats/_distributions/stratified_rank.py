@@ -79,3 +79,4 @@ class StratifiedRank(FixedDistribution):
         super().__init__(law, scale, "StratifiedRank")
         shown = None if weights is None else factors
         self._made_by = call("StratifiedRank", strata, weights=shown)
+        self._arguments = {"laws": strata, "weights": shown}

@@ -1,5 +1,7 @@
 """P-values adjusted for the number of tests."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import stats
 
@@ -19,10 +21,18 @@ ADJUSTMENTS = {
 }
 
 
-def adjusted(pvalues: Array, how: str) -> Array:
-    """Each row is one family of tests. A NaN is no test, so it does not count."""
-    result = pvalues.copy()
-    for row in result:
-        if (tested := ~np.isnan(row)).any():
-            row[tested] = np.minimum(ADJUSTMENTS[how](row[tested]), 1)
-    return result
+# A table of comparisons by features -> a view of it, each row of which is adjusted together.
+FAMILIES: dict[str, Callable[[Array], Array]] = {
+    "features": lambda table: table,
+    "comparisons": np.transpose,
+    "all": lambda table: table.reshape(1, table.size),
+}
+
+
+def adjusted(pvalues: Array, how: str, over: str) -> Array:
+    """The first axis runs over comparisons. A NaN is no test, so it does not count."""
+    table = pvalues.reshape(len(pvalues), pvalues[0].size).copy()
+    for family in FAMILIES[over](table):
+        if (tested := ~np.isnan(family)).any():
+            family[tested] = np.minimum(ADJUSTMENTS[how](family[tested]), 1)
+    return table.reshape(pvalues.shape)

@@ -10,6 +10,7 @@ from .._laws.base import Laws, Stack
 from .._methods.answer import Answer
 from .._methods.base import Method
 from .._numerics import run_starts
+from .._samples.blame import finding_row
 from .._samples.rows import equal_rows
 from .._types import Array
 from .near_ties import Draw, crowded_pvalues
@@ -53,16 +54,25 @@ def tasks(problems: Problems, rows: Array, method: Method, tails: Tails) -> Iter
         yield Task(rows[members], stack, which[members] - first, k[members], method, tails)
 
 
+def _one_law(task: Task) -> Answer:
+    rows, laws, _, k, method, tails, draws = task
+
+    def solve(part: Array) -> Answer:
+        evaluator = method._evaluator(laws.row(0))
+        if draws:
+            return crowded_pvalues(method, evaluator, k[part], tails, [draws[i] for i in part])
+        return log_pvalues(method, evaluator, k[part], tails)
+
+    with finding_row(rows, solve):
+        return solve(np.arange(len(k)))
+
+
 @with_default_float_errors
 def perform(task: Task) -> tuple[Array, Answer, Array]:
     """The task's rows, their answers and their p-values."""
-    rows, laws, which, k, method, tails, draws = task
+    rows, laws, which, k, method, tails, _ = task
     if not isinstance(laws, Stack):
-        evaluator = method._evaluator(laws.row(0))
-        if draws:
-            answer = crowded_pvalues(method, evaluator, k, tails, draws)
-        else:
-            answer = log_pvalues(method, evaluator, k, tails)
+        answer = _one_law(task)
         return rows, answer, answer.probability(laws)
     is_new = np.append(True, (np.diff(which) != 0) | (np.diff(k) != 0))
     which, k, same = which[is_new], k[is_new], is_new.cumsum() - 1
@@ -72,5 +82,6 @@ def perform(task: Task) -> tuple[Array, Answer, Array]:
     # What no solver takes together goes law by law.
     left = np.flatnonzero(np.isnan(answer.log))
     for part in np.split(left, run_starts(which[left])[1:]) if len(left) else ():
-        answer[part] = log_pvalues(method, method._evaluator(stack.row(part[0])), k[part], tails)
+        own = task._replace(rows=rows[is_new][part], laws=stack.row(part[0]), k=k[part])
+        answer[part] = _one_law(own)
     return rows, answer[same], answer.probability(stack)[same]

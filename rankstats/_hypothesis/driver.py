@@ -1,7 +1,8 @@
 """What every test does between checking its arguments and returning its result."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ import numpy as np
 from .._errors import DataWarning, warn
 from .._methods.answer import Answer, Doubts
 from .._methods.base import Method
+from .._samples.blame import finding_row, naming_row
+from .._samples.convert import AxisLabels
 from .._samples.rows import Rows
 from .._samples.suspicions import BrokenTies
 from .._samples.ties import Ties
@@ -25,7 +28,7 @@ from .workers import in_order, progress_bar
 class Context(NamedTuple):
     """What a result keeps beside its fields."""
 
-    labels: list[Array | range]
+    labels: list[AxisLabels]
     share: Floats  # of the pairs, or of the signed ranks, that favour x
     null: Null | None  # for a single test
 
@@ -54,13 +57,18 @@ def run(
     broken = BrokenTies(rows.digits, rows.entries)
     null = None
 
+    def pose_rows(where: Array, ties: Ties) -> Problems:
+        with finding_row(where, lambda some: pose(ties.take(some))):
+            return pose(ties)
+
     def posed() -> Iterator[tuple[Array, Problems]]:
         nonlocal null
         for numbers, arrays in rows.blocks:
             for ties in rank(*arrays):
                 if ties_matter and not options.digits:
                     broken.inspect(ties.values)
-                where, problems = numbers[ties.rows], pose(ties)
+                where = numbers[ties.rows]
+                problems = pose_rows(where, ties)
                 statistic[where], sd = problems.statistic, problems.sd
                 z[where] = problems.deviation / np.where(sd > 0, sd, np.nan)
                 share[where] = problems.share
@@ -68,7 +76,7 @@ def run(
                     null = Null(problems.laws, problems.scale, int(problems.k[0]), options.tails)
                 yield where, problems
 
-    def answers() -> Iterator[tuple[Array, Answer, Array]]:
+    def answers() -> Generator[tuple[Array, Answer, Array], None, None]:
         if isinstance(method, ScipyNormal):
             for where, problems in posed():
                 found, z[where] = method.pvalues(problems, options.tails)
@@ -80,8 +88,13 @@ def run(
             for where, pvalues in permutation_pvalues(list(posed()), method, options.tails):
                 yield where, Answer.approximate(np.log(pvalues), "permutation"), pvalues
 
-    with progress_bar(rows.count, shown=options.progress) as advance:
-        for where, found, pvalues in answers():
+    # Closing ends any workers at once, even if a traceback keeps this frame alive.
+    with (
+        progress_bar(rows.count, shown=options.progress) as advance,
+        naming_row(rows.labels),
+        closing(answers()) as results,
+    ):
+        for where, found, pvalues in results:
             answer[where], pvalue[where] = found, pvalues
             advance(len(where))
     if suspicions := list(filter(None, [*rows.suspicions, broken.message()])):

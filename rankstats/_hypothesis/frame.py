@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._types import Array, Floats
+from .._samples.convert import AxisLabels
+from .._types import Floats
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
 
 def as_frame(
     columns: dict[str, Floats | str],
-    labels: Sequence[Array | range],
+    labels: Sequence[AxisLabels],
     comparisons: Sequence[tuple[object, object]] = (),
 ) -> "DataFrame":
     """A row for each comparison, if any, and for each combination of the axes' `labels`."""
@@ -21,13 +22,19 @@ def as_frame(
         import pandas as pd
     except ImportError as error:
         raise ImportError("`to_frame` needs pandas, which the `frame` extra installs.") from error
-    shape = [len(comparisons)] * bool(comparisons) + [len(each) for each in labels]
+    shape = [len(comparisons)] * bool(comparisons) + [len(each.values) for each in labels]
     places = np.indices(shape or [1]).reshape(len(shape) or 1, -1)
     levels = []
     for name, side in zip(("group", "other"), zip(*comparisons)):
         if side[0] is not None:
             levels.append(pd.Index(side, name=name, tupleize_cols=False)[places[0]])
-    for each, place in zip(labels, places[bool(comparisons) :]):
-        levels.append(pd.Index(each if isinstance(each, range) else list(each))[place])
+    for (values, names), place in zip(labels, places[bool(comparisons) :]):
+        level = pd.Index(values if isinstance(values, range) else list(values))[place]
+        if len(names) == level.nlevels:
+            level = level.set_names(list(names))
+        # Beside other levels, labels with several levels of their own stay tuples.
+        if len(shape) > 1 and level.nlevels > 1 and any(name is not None for name in names):
+            level = level.to_flat_index().set_names([names])
+        levels.append(level)
     index = pd.MultiIndex.from_arrays(levels) if len(levels) > 1 else next(iter(levels), None)
     return pd.DataFrame({name: np.ravel(each) for name, each in columns.items()}, index=index)

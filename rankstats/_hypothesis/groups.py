@@ -8,15 +8,15 @@ from typing import Literal
 import numpy as np
 
 from .._errors import check_choice, check_flag, with_default_float_errors
-from .._samples.convert import Data, comparable
+from .._samples.convert import AxisLabels, Data, Sample, comparable
 from .._samples.entries import Entries, read_sample, similar_rows
 from .._samples.labels import Labels, read_labels
 from .._samples.rounding import round_significant
-from .._samples.rows import Axis, Block, Layout, refuse_missing, warn_too_small
-from .._samples.suspicions import reordered_labels
+from .._samples.rows import Axis, Block, Layout, missing_error, warn_too_small
+from .._samples.suspicions import misaligned
 from .._samples.ties import Ties, counted_ties, rank_entries
 from .._types import Alternative, Array
-from .adjust import ADJUSTMENTS, adjusted
+from .adjust import ADJUSTMENTS, FAMILIES, adjusted
 from .asymptotic import ScipyNormal
 from .driver import run
 from .options import (
@@ -34,6 +34,15 @@ from .results import GroupsTestResult
 
 Pair = tuple[int, int | None]  # the codes of two groups; None is the rest
 
+_NO_LABEL = (
+    "`groups` has missing labels. Those observations could belong to any group, so every p-value "
+    "is NaN. Pass nan_policy='omit' to leave them out, or give them a label of their own."
+)
+_ONE_FEATURE = (
+    "`data` has one column, and p-values are adjusted over the columns, so these are not adjusted "
+    "at all. To adjust over the comparisons, pass adjust_over='comparisons'."
+)
+
 
 @with_default_float_errors
 def mannwhitneyu_groups(
@@ -43,6 +52,7 @@ def mannwhitneyu_groups(
     against: Literal["rest", "each"] = "rest",
     reference: object = None,
     adjust: Literal["bh", "holm", "bonferroni"] | None = "bh",
+    adjust_over: Literal["features", "comparisons", "all"] | None = None,
     use_continuity: bool = True,
     alternative: Alternative = "two-sided",
     method: TestMethod = "auto",
@@ -65,19 +75,22 @@ def mannwhitneyu_groups(
     data : array_like, sparse array or DataFrame
         A vector, or observations by features.
     groups : array_like
-        Each observation's label: numbers, text or categories.
+        Each observation's label: numbers, text or categories, or a tuple of them.
     against : {"rest", "each"}
         Test each group against all the others together, or every pair of groups.
     reference : label, optional
         Test every other group against this one instead.
     adjust : {"bh", "holm", "bonferroni", None}
-        Adjust over the features of each comparison, or for a vector over the comparisons.
-        "bh" is Benjamini and Hochberg's false discovery rate.
+        The adjustment for the number of tests. "bh" is Benjamini and Hochberg's false discovery
+        rate.
+    adjust_over : {"features", "comparisons", "all"}, optional
+        The tests that are adjusted together: the features of each comparison, the comparisons of
+        each feature, or all. By default the features, or for a vector the comparisons.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that the first group of a comparison tends to be larger.
     nan_policy : {"propagate", "omit", "raise"}
         A missing value propagates to the tests that would use it. A missing label could belong
-        to any group, so it propagates to them all.
+        to any group, so it propagates to them all, with a `DataWarning`.
     use_continuity, method, axis, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
@@ -117,37 +130,45 @@ def mannwhitneyu_groups(
     options = check_options(alternative, method, *shared, ScipyNormal(continuity))
     options = options if continuity else without_continuity(options)
     how = None if adjust is None else check_choice("adjust", adjust, ADJUSTMENTS, ", or None")
-    labels = read_labels("groups", groups)
+    over = (
+        None
+        if adjust_over is None
+        else check_choice("adjust_over", adjust_over, FAMILIES, ", or None")
+    )
     (sample,) = comparable(read_sample("data", data))
     if options.digits:
         check_digits_apply(sample)
     layout = Layout([sample], axis)
     entries = Entries(sample, layout)
+    labels = read_labels("groups", groups, entries.length)
     if labels.codes.shape != (entries.length,):
         raise ValueError(
             f"`groups` must be a vector with a label for each of the {entries.length} "
             f"observations along `axis` of `data`; got shape {labels.codes.shape}."
         )
-    refuse_missing("groups", labels.missing, options.nan_policy)
+    if options.nan_policy == "raise" and labels.missing.any():
+        raise missing_error("groups")
     pairs = _pairs(labels.names, check_choice("against", against, ("rest", "each")), reference)
 
-    tests = _Comparisons(entries, labels, pairs, options)
+    tests = _Comparisons(layout, entries, labels, pairs, options)
     rows = layout.rows(tests.blocks(), keepdims=options.keepdims)
-    index = np.asarray(groups.index) if hasattr(type(groups), "iloc") else None  # type: ignore[union-attr]
-    along = replace(sample, labels=sample.labels[layout.axes[0] :][:1])
-    rows.suspicions += reordered_labels(
-        [along, replace(along, name="groups", labels=(index,))], [-1]
+    rows.suspicions += misaligned(
+        sample, layout.axes_from_end, Sample("groups", labels.codes, labels=labels.axes)
     )
-    outcome = run(replace(rows, shape=(len(pairs), *rows.shape)), tests.ties, mann_whitney, options)
+    if labels.missing.any() and options.nan_policy == "propagate":
+        rows.suspicions.append(_NO_LABEL)
+    # Two groups have just one comparison, whichever way round it is listed.
+    if how and not over and layout.outer and rows.count == 1 and len(labels.names) > 2:
+        rows.suspicions.append(_ONE_FEATURE)
+    comparisons = [(labels.names[a], None if b is None else labels.names[b]) for a, b in pairs]
+    by_comparison = AxisLabels(np.fromiter(comparisons, dtype=object))
+    rows = replace(rows, shape=(len(pairs), *rows.shape), labels=[by_comparison, *rows.labels])
+    outcome = run(rows, tests.ties, mann_whitney, options)
     if tests.too_small:
         warn_too_small()
-
-    families = outcome.pvalue.reshape(len(pairs) if layout.outer else 1, -1 if rows.count else 0)
-    return GroupsTestResult._of(
-        outcome,
-        adjusted_pvalue=how and adjusted(families, how).reshape(outcome.pvalue.shape),
-        comparisons=[(labels.names[a], None if b is None else labels.names[b]) for a, b in pairs],
-    )
+    over = over or ("features" if layout.outer else "comparisons")
+    adjusted_pvalue = how and adjusted(np.asarray(outcome.pvalue), how, over)
+    return GroupsTestResult._of(outcome, adjusted_pvalue=adjusted_pvalue, comparisons=comparisons)
 
 
 def _pairs(names: list[object], against: str, reference: object) -> list[Pair]:
@@ -172,8 +193,9 @@ class _Comparisons:
     """Ranks each feature once, and counts each comparison's ties from that."""
 
     def __init__(
-        self, entries: Entries, labels: Labels, pairs: list[Pair], options: Options
+        self, layout: Layout, entries: Entries, labels: Labels, pairs: list[Pair], options: Options
     ) -> None:
+        self.layout = layout
         self.entries, self.labels, self.pairs, self.options = entries, labels, pairs, options
         self.codes = np.append(labels.codes, -1)  # padding has the place -1
         self.sizes = np.bincount(labels.codes + 1)[1:]
@@ -190,7 +212,7 @@ class _Comparisons:
     def ties(self, features: Array) -> Iterator[Ties]:
         values, places, counts, missing = self.entries.take(features)
         codes, options = self.codes[places], self.options
-        refuse_missing("data", missing & (codes >= 0), options.nan_policy)
+        self.layout.refuse_missing("data", missing & (codes >= 0), options.nan_policy, features)
         runs, group = rank_entries(
             round_significant(values, options.digits) if options.digits else values
         )

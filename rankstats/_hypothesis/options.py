@@ -1,6 +1,5 @@
 """The keywords that every test takes, checked once."""
 
-import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
@@ -13,6 +12,7 @@ from .._methods.base import Method
 from .._methods.names import resolve
 from .._samples.convert import Data, Sample
 from .asymptotic import ScipyNormal
+from .processes import usable_cores
 from .pvalues import Tails
 
 TestMethod: TypeAlias = "str | Method | stats.PermutationMethod"
@@ -86,7 +86,7 @@ def _check_workers(workers: object) -> Workers:
     if callable(workers):
         return workers
     try:
-        return (os.cpu_count() or 1) if workers == -1 else check_integer("workers", workers, 1)
+        return usable_cores() if workers == -1 else check_integer("workers", workers, 1)
     except ValueError:
         raise ValueError(
             "`workers` must be a positive integer, -1 for every core, or a map-like callable; "

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 from .._laws.base import Law
+from .._samples.blame import in_row
 from .._types import Array
 from .problems import Problems
 from .pvalues import Tails
@@ -33,7 +34,11 @@ def permutation_pvalues(
     for place, (row, problems, i) in enumerate(sorted(rows, key=draws), start=1):
         own = method if place == len(rows) else copy.deepcopy(method)
         law, k = problems.laws.row(problems.which[i]), int(problems.k[i])
-        yield np.array([row]), np.array([_pvalue(law, k, *_observations(problems, i), own, tails)])
+        try:
+            pvalue = _pvalue(law, k, *_observations(problems, i), own, tails)
+        except ValueError as error:
+            raise in_row(error, row) from None
+        yield np.array([row]), np.array([pvalue])
 
 
 def _observations(problems: Problems, i: int) -> tuple[Array, int | None]:

@@ -152,6 +152,10 @@ class RankTestResult(_Pair):
     def _null(self, error: type[Exception]) -> Null:
         if null := self._kept_context().null:
             return null
+        if np.size(self.pvalue) == 1 and not np.isnan(self.pvalue):
+            raise error(
+                "This result was pickled by version 0.1.0, which kept no null distribution."
+            )
         raise error(
             "Only a single test that gave a p-value keeps its null distribution; this result "
             f"has {np.size(self.pvalue)} p-values, {np.isnan(self.pvalue).sum()} of them NaN."
@@ -211,7 +215,8 @@ class RankTestResult(_Pair):
         columns = {name: getattr(self, name, None) for name in names}
         columns["pvalue_low"], columns["pvalue_high"] = self.pvalue_bounds
         present = {name: values for name, values in columns.items() if values is not None}
-        return as_frame(present, labels, getattr(self, "comparisons", ()))
+        comparisons = getattr(self, "comparisons", ())
+        return as_frame(present, labels[bool(comparisons) :], comparisons)
 
     def _replace(self: _Self, **changes: Any) -> _Self:
         if "pvalue" in changes:
@@ -249,7 +254,7 @@ class GroupsTestResult(_WithEffect):
     comparisons : list of tuple
         ``(label, other label)`` in sorted order of the labels. None stands for the rest.
     adjusted_pvalue : ndarray or None
-        Adjusted over the features of each comparison, or for a vector over the comparisons.
+        Adjusted as `adjust` and `adjust_over` asked.
     """
 
     _extras = (*RankTestResult._extras, "adjusted_pvalue", "comparisons")

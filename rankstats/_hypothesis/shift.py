@@ -11,7 +11,7 @@ from .._errors import DataWarning, warn
 from .._methods.answer import Doubts
 from .._methods.base import Method
 from .._methods.names import METHODS
-from .._samples.rounding import Shift, as_recorded, equal_infinities, shift_error
+from .._samples.rounding import Shift, as_recorded, differences, equal_infinities, shift_error
 from .._samples.rows import Block, Rows
 from .._samples.shift import first_shifted, in_units, paired_differences
 from .._samples.ties import signed_ties, two_sample_ties
@@ -59,13 +59,16 @@ class ShiftData:
 
     def _shifted(self, arrays: list[Array]) -> Shifted:
         samples = as_recorded(arrays[:2], self.narrowest)
-        error = shift_error(samples).item() if samples[0].dtype == float else 0.0
+        rounded = self.zero_method and self.digits
+        error = shift_error(samples) if samples[0].dtype == float and not rounded else np.zeros(1)
         if self.zero_method:
             d = paired_differences(samples, 0.0, None, self.digits)
+            if error.any():  # the ties that the test finds at any other shift
+                d = differences(d, np.zeros_like(d), error=error)
             if len(samples) > 1 and d.dtype != np.int64:
                 d = np.where(equal_infinities(*samples), np.nan, d)
-            samples, error = [d], 0.0 if self.digits else error
-        return Shifted([array[0] for array in samples + arrays[2:]], self.zero_method, error)
+            samples = [d]
+        return Shifted([array[0] for array in samples + arrays[2:]], self.zero_method, error.item())
 
     def _problem(self, arrays: list[Array], shift: Shift) -> Problems:
         """The test that the caller would get with `mu=shift`."""

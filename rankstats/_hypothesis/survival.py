@@ -5,14 +5,14 @@ from functools import partial
 from typing import Literal, TypeAlias
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 
 from .._distributions.scipy_private import censored_parts
 from .._errors import check_choice, with_default_float_errors
 from .._laws.grid import RealPart
 from .._samples.convert import Data
 from .._samples.precise import MAX_IRRATIONAL, as_fractions, square_roots
-from .._samples.rows import Axis
+from .._samples.rows import Axis, Rows
 from .._samples.ties import Cells, Ties
 from .._types import Alternative, Array
 from .options import NanPolicy, Pair, TestMethod, TwoSided, Workers, check_options
@@ -28,6 +28,11 @@ _WEIGHTS: dict[str, _Weight] = {
     "peto-peto": lambda at_risk, events: np.append(1, (1 - events / at_risk).cumprod()[:-1]),
     "prentice": lambda at_risk, events: (at_risk / (at_risk + events)).cumprod(),
 }
+_INDICATOR_AS_TIMES = (
+    "A column of `x` and `y` holds only 0 and 1, and is tested as times like the others. If it "
+    "says who had the event, pass only the times as `x` and `y`, and that column as "
+    "events=(for x, for y)."
+)
 
 
 @with_default_float_errors
@@ -120,8 +125,24 @@ def logrank_test(
             )
         (x, x_events), (y, y_events) = _uncensored("x", x), _uncensored("y", y)
         events = x_events, y_events
+    if sparse.issparse(x) or sparse.issparse(y):
+        raise ValueError(
+            "`x` and `y` must be dense: logrank_test takes no sparse times. Pass x.toarray(), or "
+            "for many equal times a frequency table with `counts`."
+        )
     rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=events)
+    if _has_indicator_row(rows):
+        rows.suspicions.append(_INDICATOR_AS_TIMES)
     return RankTestResult._of(run_stratified(rows, partial(_scored, weight), options))
+
+
+def _has_indicator_row(rows: Rows) -> bool:
+    """Whether some tests of a batch have only the times 0 and 1, and others have not."""
+    kinds = set()
+    for _, arrays in rows.blocks:
+        times = np.hstack(arrays[:2])
+        kinds.update(((times == 0) | (times == 1)).all(-1).tolist())
+    return len(kinds) == 2
 
 
 def _uncensored(name: str, data: "Data | stats.CensoredData") -> tuple[Data, Array | None]:

@@ -428,7 +428,8 @@ def van_elteren(
     x, y : array_like
         The samples.
     strata : pair of array_like
-        The stratum of each observation of `x` and of `y`: numbers, text or categories.
+        The stratum of each observation of `x` and of `y`: numbers, text or categories. For
+        several factors, a label is a tuple or a row of a DataFrame.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that `x` tends to exceed `y` in the same stratum.
     method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress

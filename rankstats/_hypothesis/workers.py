@@ -1,41 +1,20 @@
 """Running tasks here, in processes or through a caller's map, a bounded number at a time."""
 
-import ctypes
 import itertools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ProcessPoolExecutor
-from contextlib import contextmanager, suppress
+from concurrent.futures import Future
+from contextlib import contextmanager
 from typing import Any, TypeVar
 
-import numpy as np
-
 from .options import Workers
+from .processes import process_pool
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
 _WAVE = 256  # tasks handed to a caller's map at once: it may hold them all, and waits for the last
 _QUEUED = 3  # tasks for each process, so that none waits while the next is posed
-_THREAD_SETTERS = (
-    "scipy_openblas_set_num_threads64_",
-    "scipy_openblas_set_num_threads",
-    "openblas_set_num_threads64_",
-    "openblas_set_num_threads",
-    "MKL_Set_Num_Threads",
-)
-
-
-def use_one_blas_thread() -> bool:
-    """In a worker, BLAS's own threads would only fight the other workers. NumPy has no call for
-    this, so its linear algebra module is searched for one; returns whether that succeeded."""
-    with suppress(AttributeError, OSError):
-        library = ctypes.CDLL(np.linalg._umath_linalg.__file__)
-        for name in _THREAD_SETTERS:
-            if hasattr(library, name):
-                getattr(library, name)(1)
-                return True
-    return False
 
 
 def in_order(
@@ -52,13 +31,18 @@ def in_order(
     if len(first) < 2:
         yield from map(function, itertools.chain(first, tasks))
         return
-    with ProcessPoolExecutor(len(first), initializer=use_one_blas_thread) as pool:
-        running: deque[Future[_Result]] = deque()
+
+    def outcome(task: _Task, future: Future[_Result]) -> _Result:
+        # Workers take a second to start, in which a small batch may be done here.
+        return function(task) if future.cancel() else future.result()
+
+    with process_pool(function, len(first)) as submit:
+        running: deque[tuple[_Task, Future[_Result]]] = deque()
         for task in itertools.chain(first, tasks):
-            running.append(pool.submit(function, task))
+            running.append((task, submit(task)))
             if len(running) > _QUEUED * workers:
-                yield running.popleft().result()
-        yield from (future.result() for future in running)
+                yield outcome(*running.popleft())
+        yield from itertools.starmap(outcome, running)
 
 
 @contextmanager

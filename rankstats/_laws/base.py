@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
@@ -22,6 +23,16 @@ MAX_ROUNDED_OUTCOMES = 2**36  # beyond, an error of 1e-12 could round a count to
 # order -> the moments 0..order of a family's limiting score function, on any scale.
 LimitMoments: TypeAlias = Callable[[int], list[Fraction]]
 _Laws = TypeVar("_Laws", bound="Laws")
+
+
+@dataclass(frozen=True)
+class Negated:
+    """The limiting moments of the opposite scores."""
+
+    moments: LimitMoments
+
+    def __call__(self, order: int) -> list[Fraction]:
+        return [moment * (-1) ** r for r, moment in enumerate(self.moments(order))]
 
 
 class Resolution(NamedTuple):

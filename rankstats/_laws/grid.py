@@ -178,7 +178,7 @@ def _equal_steps(distances: Array, error: float) -> int:
     return steps if steps == 1 or steps * (2 * steps * tolerance) ** inner < _BY_CHANCE else 0
 
 
-def _stepped_lattice(parts: list[RealPart]) -> Grid | None:
+def _stepped_lattice(parts: list[RealPart], sum_rounding: float) -> Grid | None:
     """Whole numbers in some other unit, such as pounds turned into kilograms."""
     scores = [part.scores.astype(float) for part in parts]
     distances, largest = [each - each.min() for each in scores], max(map(_largest, scores))
@@ -193,7 +193,7 @@ def _stepped_lattice(parts: list[RealPart]) -> Grid | None:
     # Beside a vast score, small ones that really differ would all seem to be at 0.
     if any(len(np.unique(own)) <= len(_gaps(each)) for own, each in zip(integers, scores)):
         return None
-    return Grid(integers, step, 1, min(sum(part.sum_rounding for part in parts) / step, 0.25))
+    return Grid(integers, step, 1, min(sum_rounding / step, 0.25))
 
 
 def _largest(scores: Array) -> float:
@@ -226,7 +226,7 @@ def _fine_step(parts: list[RealPart], values: list[Array]) -> tuple[float, int]:
     return step, 2 * sum(part.moving for part in parts)
 
 
-def _fine_grid(parts: list[RealPart], ranked: int) -> Grid:
+def _fine_grid(parts: list[RealPart], ranked: int, sum_rounding: float) -> Grid:
     scores = [part.scores.astype(float) for part in parts]
     step, blur = _fine_step(parts, scores)
     rounding = sum(part.rounding for part in parts) + blur * step
@@ -240,7 +240,7 @@ def _fine_grid(parts: list[RealPart], ranked: int) -> Grid:
     # From the point nearest zero, so that no score loses digits and opposites stay opposite.
     centred = (each - np.clip(0, each.min(), each.max()) for each in scores)
     integers = [np.rint(each / step).astype(np.int64) for each in centred]
-    slack = min(sum(part.sum_rounding for part in parts) / step + blur, _FINE_TOP)
+    slack = min(sum_rounding / step + blur, _FINE_TOP)
     resolution = Resolution(int(min(rounding / step, _FINE_TOP)), crowded)
     return Grid([each - each.min() for each in integers], step, 1, slack, resolution)
 
@@ -303,7 +303,10 @@ def common_grid(parts: list[RealPart]) -> Grid:
         return _grid_of_fractions(parts, [part.scores.astype(object) for part in parts])
     if ranked > (_TWELFTHS_SHOW if decimal else _FEW_RANKED) and (precise := _precise_grid(parts)):
         return precise
-    return decimal or _stepped_lattice(parts) or _fine_grid(parts, ranked)
+    if decimal:
+        return decimal
+    sum_rounding = sum(part.sum_rounding for part in parts)
+    return _stepped_lattice(parts, sum_rounding) or _fine_grid(parts, ranked, sum_rounding)
 
 
 class Grids(NamedTuple):

@@ -1,14 +1,14 @@
 """The sum of a random subset of scores: any linear rank statistic, with or without ties."""
 
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._numerics import exact_dot, least_draw, log_choose_ratio, run_starts
 from .._types import Array
-from .base import LATTICE, MAX_TOP, LimitMoments, Resolution, Stack
+from .base import LATTICE, MAX_TOP, LimitMoments, Negated, Resolution, Stack
 from .cumulants import power_sums, subset_cumulants, uniform_moments
 from .items import Groups, SubsetLaw, subset_outcomes
 from .moves import Expansion, Moves, subset_moves
@@ -179,10 +179,6 @@ class SubsetStack(_Scores, Stack):
         return subset_law(scores, counts, self.quota, resolution, self.limit_moments)
 
 
-def _negated(limit_moments: LimitMoments, order: int) -> list[Fraction]:
-    return [moment * (-1) ** r for r, moment in enumerate(limit_moments(order))]
-
-
 def subset_law(
     scores: Array,
     counts: Array,
@@ -202,6 +198,6 @@ def subset_law(
     left_out = int(counts.sum()) - quota
     if 0 < left_out < quota and quota * int(scores[-1]) > MAX_TOP:
         # The same K from the few items left out, whose sums cannot overflow.
-        limits = limit_moments and partial(_negated, limit_moments)
+        limits = limit_moments and Negated(limit_moments)
         return SubsetSum(scores[-1] - scores[::-1], counts[::-1], left_out, resolution, limits)
     return SubsetSum(scores, counts, quota, resolution, limit_moments)

@@ -6,11 +6,11 @@ pandas and polars are recognised by what their objects can do, and never importe
 import datetime
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -28,6 +28,13 @@ class SampleTypeError(TypeError, ValueError):
     """Data of a kind that cannot be ranked. SciPy raises one or the other base for these."""
 
 
+class AxisLabels(NamedTuple):
+    """What the entries along an axis are called, and the names of those labels' levels."""
+
+    values: Array | range
+    names: tuple[Hashable, ...] = ()
+
+
 @dataclass(frozen=True)
 class Sample:
     """`values` are float64 where that is exact, else int64, times, or objects such as Fractions."""
@@ -41,7 +48,7 @@ class Sample:
     unit: np.dtype[np.generic] | None = (
         None  # of the times that `values` count, once made comparable
     )
-    labels: tuple[Array | None, ...] = ()  # along each axis of a Series or a DataFrame
+    labels: tuple[AxisLabels | None, ...] = ()  # along each axis of a Series or a DataFrame
     # For a sparse array, its shape and the coordinates of `values`, which are its stored entries.
     sparse: tuple[tuple[int, ...], tuple[Array, ...]] | None = None
 
@@ -70,6 +77,7 @@ def to_sample(name: str, data: object) -> Sample:
     library = type(data).__module__.partition(".")[0]
     if library in ("pandas", "polars") and hasattr(data, "__len__"):
         return _from_labelled(name, data, library)
+    refuse_annotated(name, data)
     try:
         values = np.asarray(data)
     except ValueError as error:
@@ -82,13 +90,39 @@ def to_sample(name: str, data: object) -> Sample:
 
 def _from_labelled(name: str, data: Any, library: str) -> Sample:
     convert = _from_pandas if library == "pandas" else _from_polars
+    if not is_frame(data):
+        return replace(convert(name, data), labels=axis_labels(data))
+    sample = _stack_columns(name, [convert(name, column) for column in columns_of(data)])
+    return replace(sample, labels=axis_labels(data))
+
+
+def is_frame(data: object) -> bool:
     # Ask the type: a Series answers for its labels as if they were attributes.
-    index = np.asarray(data.index) if hasattr(type(data), "iloc") else None
-    if not hasattr(type(data), "columns"):
-        return replace(convert(name, data), labels=() if index is None else (index,))
-    columns = data.get_columns() if library == "polars" else [c for _, c in data.items()]
-    sample = _stack_columns(name, [convert(name, column) for column in columns])
-    return replace(sample, labels=(index, np.asarray(data.columns)))
+    return hasattr(type(data), "columns")
+
+
+def columns_of(frame: Any) -> list[Any]:
+    return [c for _, c in frame.items()] if hasattr(frame, "iloc") else frame.get_columns()
+
+
+def axis_labels(data: Any) -> tuple[AxisLabels | None, ...]:
+    """Those of a Series or a DataFrame; none for anything else."""
+    axes = [data.index if hasattr(type(data), "iloc") else None]
+    axes += [data.columns] if is_frame(data) else []
+    found = tuple(
+        None if each is None else AxisLabels(np.asarray(each), tuple(getattr(each, "names", ())))
+        for each in axes
+    )
+    return found if any(found) else ()
+
+
+def refuse_annotated(name: str, data: object) -> None:
+    """NumPy would take an AnnData for a sequence, and slice it without end."""
+    if type(data).__name__ == "AnnData" or hasattr(type(data), "var_names"):
+        raise SampleTypeError(
+            f"`{name}` must be an array; got {type(data).__name__}. Pass its matrix, `.X` or one "
+            "of `.layers`, as the data, and a column of `.obs` as labels."
+        )
 
 
 def _is_large(values: Array) -> bool:
@@ -321,17 +355,30 @@ def comparable(*samples: Sample) -> list[Sample]:
     return [replace(s, values=s.values.astype(np.int64), unit=s.values.dtype) for s in same]
 
 
+def at_index(wrong: Array) -> str:
+    """For a message, the place of the first wrong entry, if that is in a batch."""
+    return f" at index {tuple(np.argwhere(wrong)[0].tolist())}" if wrong.ndim > 1 else ""
+
+
 def to_indicator(name: str, data: object) -> Sample:
     need = f"`{name}` must hold only 0 and 1, or booleans"
+    recode = f"Compare it with the label that stands for 1, as in {name} == 'dead'."
     try:
         sample = to_sample(name, data)
     except SampleTypeError as error:
-        raise SampleTypeError(f"{need}; got{str(error).rpartition('; got')[2]}") from None
+        found = str(error).rpartition("; got")[2]
+        is_text = found in (" text.", " unordered categories.")
+        raise SampleTypeError(f"{need}; got{found}" + f" {recode}" * is_text) from None
     if sample.kind != "numbers":
-        raise SampleTypeError(f"{need}; got {sample.kind}.")
+        raise SampleTypeError(
+            f"{need}; got {sample.kind}." + f" {recode}" * bool(sample.categories)
+        )
     wrong = (sample.values != 0) & (sample.values != 1)
     if sample.missing is not None:
         wrong &= ~sample.missing
     if np.any(wrong):
-        raise ValueError(f"{need}; got {sample.values[wrong].flat[0]}.")
+        recode = f" If it is coded 1 and 2, as R's Surv allows, pass {name} == 2."
+        coded = bool((sample.values[wrong] == 2).all())
+        found = f"{sample.values[wrong].flat[0]}{at_index(wrong)}"
+        raise ValueError(f"{need}; got {found}." + recode * coded)
     return replace(sample, values=np.asarray(sample.values == 1))

@@ -15,8 +15,10 @@ from scipy import sparse
 from .._errors import check_pair
 from .._numerics import chunks
 from .._types import Array
-from .convert import Sample, to_sample
-from .rows import CHUNK, Axis, Layout, Rows, equal_rows, refuse_missing, warn_too_small
+from .blame import in_row, naming_row
+from .convert import Sample, at_index, to_sample
+from .rows import CHUNK, Axis, Layout, Rows, equal_rows, warn_too_small
+from .suspicions import misaligned, reordered_tally
 
 MAX_TOTAL = 2**31 - 1  # observations in a test: the sum of their doubled ranks must fit int64
 
@@ -25,12 +27,15 @@ def read_sample(name: str, data: object) -> Sample:
     """`to_sample`, for data that may also be sparse."""
     if not sparse.issparse(data):
         return to_sample(name, data)
-    stored = sparse.coo_array(data)  # shares memory, but the next line builds new arrays
-    stored = stored.tocsr().tocoo() if stored.ndim == 2 else _summed(stored)
+    stored = _summed(sparse.coo_array(data))
     return replace(to_sample(name, stored.data), sparse=(stored.shape, stored.coords))
 
 
 def _summed(stored: sparse.coo_array) -> sparse.coo_array:
+    """A copy with one entry for each place."""
+    # Compressing is quicker than sorting, but takes a word for each row or each column.
+    if stored.ndim == 2 and min(stored.shape) <= stored.nnz:
+        return (stored.tocsr() if stored.shape[0] <= stored.shape[1] else stored.tocsc()).tocoo()
     copy = stored.copy()
     copy.sum_duplicates()
     return copy
@@ -112,18 +117,23 @@ def arrange_counted(
     """As `arrange`, with blocks of x, y and the counts of each."""
     layout = Layout(samples, axis)
     pair = (None, None) if counts is None else check_pair("counts", counts)
-    entries = [Entries(s, layout, _checked_counts(s, c)) for s, c in zip(samples, pair)]
+    tables = [_checked_counts(sample, given) for sample, given in zip(samples, pair)]
+    entries = [
+        Entries(s, layout, table.values if table else None) for s, table in zip(samples, tables)
+    ]
     blocks, too_small = [], False
     for rows in similar_rows(entries):
         x, y = parts = [sample.with_zeros(rows) for sample in entries]
-        for sample, chunk in zip(entries, parts):
-            refuse_missing(sample.name, chunk.missing, nan_policy)
+        for own, chunk in zip(entries, parts):
+            layout.refuse_missing(own.name, chunk.missing, nan_policy, rows)
         m, n = (chunk.counts.sum(-1, dtype=float) for chunk in parts)
         if (m + n).max() > MAX_TOTAL:
-            raise ValueError(
+            error = ValueError(
                 f"`counts` or the samples' shapes give {(m + n).max():.4g} observations in one "
                 f"test; the limit is {MAX_TOTAL}."
             )
+            with naming_row(layout.labels):
+                raise in_row(error, rows[(m + n).argmax()])
         wanted = ~(x.missing.any(-1) | y.missing.any(-1)) | (nan_policy == "omit")
         enough = (m > 0) & (n > 0) & (m + n >= least_total)
         too_small |= bool((wanted & ~enough).any())
@@ -133,10 +143,15 @@ def arrange_counted(
             blocks.append((rows[kept], [*values, x.counts[kept], y.counts[kept]]))
     if too_small:
         warn_too_small(least_total)
-    return layout.rows(blocks, keepdims=keepdims)
+    arranged = layout.rows(blocks, keepdims=keepdims)
+    for sample, table, given in zip(samples, tables, pair):
+        if table:
+            found = [*reordered_tally(sample, given), *misaligned(sample, (), table)]
+            arranged.suspicions += found[:1]
+    return arranged
 
 
-def _checked_counts(sample: Sample, given: object) -> Array | None:
+def _checked_counts(sample: Sample, given: object) -> Sample | None:
     if given is None:
         return None
     name = f"`counts` for `{sample.name}`"
@@ -150,10 +165,14 @@ def _checked_counts(sample: Sample, given: object) -> Array | None:
             f"got {counts.kind} of shape {values.shape}."
         )
     if counts.missing is not None:
-        raise ValueError(f"{name} must not be missing. Use 0 for a value that was not seen.")
+        raise ValueError(
+            f"{name} must not be missing{at_index(counts.missing)}. "
+            "Use 0 for a value that was not seen."
+        )
     wrong = (values < 0) | (values > MAX_TOTAL) | (np.clip(values, 0, MAX_TOTAL) % 1 != 0)
     if wrong.any():
         raise ValueError(
-            f"{name} must be whole numbers from 0 to {MAX_TOTAL}; got {values[wrong].flat[0]}."
+            f"{name} must be whole numbers from 0 to {MAX_TOTAL}; "
+            f"got {values[wrong].flat[0]}{at_index(wrong)}."
         )
-    return values.astype(np.int64)
+    return replace(counts, values=values.astype(np.int64))

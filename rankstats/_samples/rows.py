@@ -10,7 +10,8 @@ import numpy as np
 from .._errors import SmallSampleWarning, warn
 from .._numerics import chunks
 from .._types import Array
-from .convert import Sample, fewest_digits
+from .blame import finding_row, in_row, naming_row
+from .convert import AxisLabels, Sample, fewest_digits
 from .suspicions import column_against_vector, reordered_labels
 
 Axis: TypeAlias = int | Sequence[int] | Array | None
@@ -35,7 +36,7 @@ class Rows:
     entries: int  # in all the samples
     digits: int | None  # those of the narrowest float type among them
     suspicions: list[str]  # for the call's one DataWarning
-    labels: list[Array | range]  # along each axis of the tests
+    labels: list[AxisLabels]  # along each axis of the tests
 
     @property
     def count(self) -> int:
@@ -43,8 +44,13 @@ class Rows:
 
     def map(self, change: Callable[..., list[Array]]) -> "Rows":
         """With the samples' values changed, and any counts as they are."""
-        blocks = [(rows, change(*arrays[:2]) + arrays[2:]) for rows, arrays in self.blocks]
-        return replace(self, blocks=blocks)
+
+        def changed(rows: Array, arrays: list[Array]) -> Block:
+            with finding_row(rows, lambda some: change(*(each[some] for each in arrays[:2]))):
+                return rows, change(*arrays[:2]) + arrays[2:]
+
+        with naming_row(self.labels):
+            return replace(self, blocks=[changed(*block) for block in self.blocks])
 
 
 def _axes(axis: Axis, ndim: int) -> tuple[int, ...]:
@@ -112,31 +118,45 @@ class Layout:
         with_axes = tuple(1 if a in self.axes else next(lengths) for a in range(self.ndim))
         matched = [a - self.ndim for a in (range(self.ndim) if self.paired else self.kept)]
         found = [column_against_vector(samples, math.prod(self.outer))]
-        found += reordered_labels(samples, matched) if len(samples) > 1 else []
+        found += reordered_labels(samples[0], samples[-1], matched) if len(samples) > 1 else []
         return Rows(
             with_axes if keepdims else self.outer,
             blocks,
             sum(sample.values.size for sample in samples),
             fewest_digits(samples),
             list(dict.fromkeys(filter(None, found))),
-            [self._labels(axis, length) for axis, length in zip(self.kept, self.outer)],
+            self.labels,
         )
 
-    def _labels(self, axis: int, length: int) -> Array | range:
+    @property
+    def labels(self) -> list[AxisLabels]:
+        """Along each axis of the tests."""
+        return [self._labels(axis, length) for axis, length in zip(self.kept, self.outer)]
+
+    @property
+    def axes_from_end(self) -> tuple[int, ...]:
+        return tuple(axis - self.ndim for axis in self.axes)
+
+    def refuse_missing(self, name: str, missing: Array, nan_policy: str, rows: Array) -> None:
+        """`missing` has the observations of the tests numbered `rows`."""
+        if nan_policy == "raise" and missing.any():
+            with naming_row(self.labels):
+                raise in_row(missing_error(name), rows[missing.any(-1).argmax()])
+
+    def _labels(self, axis: int, length: int) -> AxisLabels:
         """Those of the first sample that has any for every test along the axis."""
         for sample in self.samples:
             labels = ((None,) * self.ndim + sample.labels)[axis - self.ndim]
-            if labels is not None and len(labels) == length:
+            if labels is not None and len(labels.values) == length:
                 return labels
-        return range(length)
+        return AxisLabels(range(length))
 
 
-def refuse_missing(name: str, missing: Array, nan_policy: str) -> None:
-    if nan_policy == "raise" and missing.any():
-        raise ValueError(
-            f"The input contains nan values: `{name}` has missing entries, "
-            "and `nan_policy` is 'raise'."
-        )
+def missing_error(name: str, place: str = "") -> ValueError:
+    return ValueError(
+        f"The input contains nan values: `{name}` has missing entries{place}, "
+        "and `nan_policy` is 'raise'."
+    )
 
 
 def warn_too_small(least_total: int = 2) -> None:
@@ -182,8 +202,8 @@ def arrange(
             absent[index] = as_rows(sample.masked, inner)
         if sample.missing is None:
             continue
-        refuse_missing(sample.name, sample.missing, nan_policy)
         missing = as_rows(sample.missing, inner)
+        layout.refuse_missing(sample.name, missing, nan_policy, np.arange(count))
         if nan_policy == "omit":
             absent[index] = absent[index] | missing
         else:

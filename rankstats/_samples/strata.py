@@ -8,10 +8,11 @@ import numpy as np
 from .._errors import check_pair
 from .._numerics import run_starts
 from .._types import Array
-from .convert import Sample, to_indicator
+from .convert import Sample, at_index, to_indicator
 from .entries import arrange_counted
 from .labels import read_labels
-from .rows import Axis, Layout, Rows, refuse_missing
+from .rows import Axis, Layout, Rows, missing_error
+from .suspicions import misaligned
 from .ties import Cells, Ties
 
 
@@ -28,17 +29,18 @@ def arrange_tagged(
     `tags` has the arguments `counts`, `strata` and `events`.
     """
     if any(sample.sparse for sample in samples):
-        raise ValueError(
-            "`x` and `y` must be dense here: `strata` and `events` take no sparse data."
-        )
+        raise ValueError("`x` and `y` must be dense: `strata` take no sparse data.")
     layout = Layout(samples, axis)
-    columns = {"strata": _strata(tags["strata"]), "events": _events(tags["events"])}
-    tagged, codes = [], []
+    lengths = [layout.split(sample.shape)[1] for sample in samples]
+    columns = {"strata": _strata(tags["strata"], lengths), "events": _events(tags["events"])}
+    tagged, codes, suspicions = [], [], list[str]()
     for index, sample in enumerate(samples):
         code = np.zeros(sample.shape, dtype=np.int64)
         missing, masked = (np.zeros(sample.shape, dtype=bool) for _ in range(2))
         for name, own in ((name, pair[index]) for name, pair in columns.items() if pair):
-            refuse_missing(name, np.asarray(own.missing), nan_policy)
+            if nan_policy == "raise" and np.any(own.missing):
+                raise missing_error(name, at_index(np.asarray(own.missing)))
+            suspicions += misaligned(sample, layout.axes_from_end, own)
             code += _along(layout, sample, own, own.values)
             missing |= _along(layout, sample, own, own.missing)
             masked |= _along(layout, sample, own, own.masked)
@@ -56,20 +58,26 @@ def arrange_tagged(
         return code[np.unravel_index(numbers, layout.outer)] if layout.outer else code[None]
 
     blocks = [(n, [*arrays, *(of_rows(code, n) for code in codes)]) for n, arrays in rows.blocks]
-    return replace(rows, blocks=blocks)
+    return replace(rows, blocks=blocks, suspicions=rows.suspicions + suspicions)
 
 
-def _strata(strata: object) -> list[Sample]:
+def _strata(strata: object, lengths: list[int]) -> list[Sample]:
     if strata is None:
         return []
-    pair = [read_labels("strata", labels) for labels in check_pair("strata", strata)]
+    pair = [read_labels("strata", *own) for own in zip(check_pair("strata", strata), lengths)]
     try:
         index = {name: i for i, name in enumerate(sorted({*pair[0].names, *pair[1].names}))}  # type: ignore[type-var]
     except TypeError:
         raise TypeError("`strata` must hold labels of one kind for `x` and for `y`.") from None
     codes = [np.array([*map(index.get, labels.names), 0])[labels.codes] for labels in pair]
     return [
-        Sample("strata", 2 * code, labels.missing, (labels.codes < 0) & ~labels.missing)
+        Sample(
+            "strata",
+            2 * code,
+            labels.missing,
+            (labels.codes < 0) & ~labels.missing,
+            labels=labels.axes,
+        )
         for code, labels in zip(codes, pair)
     ]
 
@@ -98,6 +106,8 @@ def _along(layout: Layout, sample: Sample, tag: Sample, column: Array | None) ->
     raise ValueError(
         f"`{tag.name}` for `{sample.name}` must have one entry for each of its "
         f"{layout.split(sample.shape)[1]} observations; got shape {shape}."
+        + " For several factors, make each label a tuple."
+        * (tag.name == "strata" and len(shape) == 2)
     )
 
 

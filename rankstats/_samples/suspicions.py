@@ -1,13 +1,15 @@
 """Signs that valid data are not what the caller meant. Each check gives its message, or None."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .._numerics import chunks
 from .._types import Array
-from .convert import Sample
+from .convert import Sample, axis_labels
 
 # A difference of two recorded values can lose three digits to cancellation.
 _NEAR_ULPS = 2**12
@@ -31,16 +33,13 @@ def column_against_vector(samples: list[Sample], tests: int) -> str | None:
     )
 
 
-def reordered_labels(samples: list[Sample], matched_axes: list[int]) -> Iterator[str]:
+def reordered_labels(first: Sample, last: Sample, matched_axes: Iterable[int]) -> Iterator[str]:
     """`matched_axes` count from the end, as broadcasting does."""
-    first, last = samples[0], samples[-1]
     for axis in matched_axes:
         if min(len(first.labels), len(last.labels)) < -axis:
             continue
         ours, theirs = first.labels[axis], last.labels[axis]
-        if ours is None or theirs is None or ours.shape != theirs.shape:
-            continue
-        if _is_reordering(ours, theirs):
+        if ours and theirs and _is_reordering(np.asarray(ours.values), np.asarray(theirs.values)):
             yield (
                 f"`{first.name}` and `{last.name}` have the same labels in another order, and are "
                 f"matched by position. To match them by label, reorder one first, as pandas' "
@@ -48,7 +47,43 @@ def reordered_labels(samples: list[Sample], matched_axes: list[int]) -> Iterator
             )
 
 
+def misaligned(sample: Sample, axes: tuple[int, ...], tag: Sample) -> Iterator[str]:
+    """`tag` goes with the sample's entries, or with its observations, which lie along `axes`."""
+    if tag.shape == sample.shape and len(tag.labels) == len(sample.labels):
+        yield from reordered_labels(sample, tag, range(-len(tag.labels), 0))
+    elif len(axes) == 1:
+        along = replace(sample, labels=sample.labels[axes[0] :][:1])
+        yield from reordered_labels(along, replace(tag, labels=tag.labels[:1]), [-1])
+
+
+def reordered_tally(sample: Sample, counts: Any) -> Iterator[str]:
+    """`value_counts()` sorts by frequency, and has the values in its index."""
+    labels = axis_labels(counts)
+    if len(sample.shape) != 1 or len(labels) != 1 or not labels[0]:
+        return
+    index, values = np.asarray(labels[0].values), sample.values
+    numbered = np.arange(len(index))
+    own = sample.labels[0].values if sample.labels and sample.labels[0] else numbered
+    # An index that is the sample's, or that only numbers the rows, says nothing of the values.
+    if counts.name != "count" and any(np.array_equal(index, each) for each in (own, numbered)):
+        return
+    if sample.categories is not None:
+        values = np.array(sample.categories, dtype=object)[values.astype(np.intp)]
+    elif sample.unit is not None:
+        values = values.astype(sample.unit)
+    elif index.dtype.kind in "biuf":
+        index = index.astype(values.dtype)
+    if _is_reordering(values, index):
+        yield (
+            f"The index of `counts` for `{sample.name}` holds the values of `{sample.name}` in "
+            "another order, as value_counts() leaves them, and they are matched by position. "
+            f"Pass counts.reindex({sample.name}), or that index as `{sample.name}`."
+        )
+
+
 def _is_reordering(ours: Array, theirs: Array) -> bool:
+    if ours.shape != theirs.shape:
+        return False
     if ours.dtype.kind == theirs.dtype.kind != "O":
         return bool((ours != theirs).any() and (np.sort(ours) == np.sort(theirs)).all())
     first, second = ours.tolist(), theirs.tolist()

@@ -38,6 +38,12 @@ class Ties(NamedTuple):
     observations: Observations | None  # None if the data came as counts
     cells: Cells | None = None  # for a single row with strata or events
 
+    def take(self, own: Array) -> "Ties":
+        counts = self.counts[own] if len(self.counts) > 1 else self.counts
+        return self._replace(
+            rows=self.rows[own], values=self.values[own], counts=counts, marked=self.marked[own]
+        )
+
     @property
     def size(self) -> int:
         return int(self.counts[0].sum())

@@ -4,6 +4,7 @@ import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
+from tests import block_sweep
 from tests.benchmarks.measure import print_header, print_row
 from tests.forcing import ALGORITHMS
 from tests.sweep import allowed_error, errors_by_algorithm, make_case
@@ -14,6 +15,20 @@ SIZES = {"N <= 50": 50, "N <= 500": 500, "N <= 10^4": 10**4, "N > 10^4": float("
 def measure(seed):
     case = make_case(seed)
     return case.label, case.size, errors_by_algorithm(case, work=3e7)
+
+
+def measure_block(seed):
+    case = block_sweep.make_case(seed)
+    return case.size, *block_sweep.check(case)
+
+
+def blocks(problems):
+    with ProcessPoolExecutor() as pool:
+        found = list(pool.map(measure_block, range(problems)))
+    exact, worst = sum(method == "exact" for _, method, _ in found), max(e for *_, e in found)
+    print(f"\nOf {problems} tests beside a block, {exact} are exact, to {worst:.0e} at worst.")
+    print("The bounds of the others hold.")
+    return any(error > allowed_error(size) for size, _, error in found)
 
 
 def main(problems=2200):
@@ -32,7 +47,7 @@ def main(problems=2200):
         found = [errors[algorithm, column] for column in SIZES]
         name = "the planner's choice" if algorithm == "any" else f"`{algorithm}`"
         print_row(name, *(f"{max(e):.0e}" if e else "" for e in found), sum(map(len, found)))
-    return failed
+    return blocks(int(problems)) or failed
 
 
 if __name__ == "__main__":

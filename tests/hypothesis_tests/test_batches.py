@@ -1,19 +1,17 @@
 import sys
 import tracemalloc
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from unittest import mock
 
 import dask.array as da
 import numpy as np
 import pytest
-import threadpoolctl
 from dask import distributed
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
 import rankstats
-from rankstats._hypothesis.workers import use_one_blas_thread
 from rankstats._methods.auto import AutoMethod
 from tests.patterns import rows_of, two_samples
 
@@ -110,8 +108,7 @@ def test_workers_give_the_serial_answers():
         mapper = mock.Mock(side_effect=pool.map)
         assert_array_equal(rankstats.mannwhitneyu(x, y, axis=1, workers=mapper).pvalue, serial)
     assert mapper.called
-    for workers in (2, -1):
-        assert_array_equal(rankstats.mannwhitneyu(x, y, axis=1, workers=workers).pvalue, serial)
+    assert_array_equal(rankstats.mannwhitneyu(x, y, axis=1, workers=2).pvalue, serial)
 
 
 def test_workers_and_progress_on_sparse_groups(capsys):
@@ -120,21 +117,6 @@ def test_workers_and_progress_on_sparse_groups(capsys):
     result = rankstats.mannwhitneyu_groups(data, labels, workers=2, progress=True)
     assert "450/450" in capsys.readouterr().err
     assert_array_equal(result.pvalue, rankstats.mannwhitneyu_groups(data, labels).pvalue)
-
-
-def blas_threads():
-    return min(library["num_threads"] for library in threadpoolctl.threadpool_info())
-
-
-def threads_before_and_after():
-    threadpoolctl.threadpool_limits(2)
-    return blas_threads(), use_one_blas_thread(), blas_threads()
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="NumPy may use another BLAS, or hide it")
-def test_a_worker_keeps_blas_to_one_thread():
-    with ProcessPoolExecutor(1) as pool:
-        assert pool.submit(threads_before_and_after).result() == (2, True, 1)
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")

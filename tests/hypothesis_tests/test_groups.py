@@ -100,7 +100,8 @@ def test_missing_labels(hold, holder):
     omitted = mannwhitneyu_groups(data, labels, nan_policy="omit")
     assert_allclose(omitted.pvalue, mannwhitneyu_groups(DATA, LABELS).pvalue)
     assert omitted.comparisons[0] in [("a", None), (97, None)]
-    assert np.isnan(mannwhitneyu_groups(data, labels).pvalue).all()
+    with pytest.warns(DataWarning, match="missing labels"):
+        assert np.isnan(mannwhitneyu_groups(data, labels).pvalue).all()
     with pytest.raises(ValueError, match="contains nan.*`groups`"):
         mannwhitneyu_groups(data, labels, nan_policy="raise")
 

@@ -1,0 +1,210 @@
+"""How the public objects are pickled: by public name and arguments, with a format number.
+
+A pickle names nothing of ours but `rankstats._load`, and holds only builtins, NumPy's objects and
+other such records. What a record holds is a promise to those who stored one: changing it takes a
+new `FORMAT`, a step in `_migrations.py` and a fixture in `tests/data/pickles/`.
+"""
+
+import copy
+import copyreg
+import dataclasses
+import inspect
+import pickle
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+from ._distributions import named
+from ._distributions.base import RankDistribution
+from ._distributions.compare import Comparison
+from ._distributions.critical import CriticalValues
+from ._distributions.frozen import FrozenDistribution
+from ._distributions.linear_rank import FixedDistribution, LinearRank
+from ._distributions.stratified_rank import StratifiedRank
+from ._hypothesis.asymptotic import ScipyNormal, signed_zeros
+from ._hypothesis.driver import Context
+from ._hypothesis.null import Null
+from ._hypothesis.pvalues import Tails
+from ._hypothesis.results import (
+    ConfidenceInterval,
+    GroupsTestResult,
+    RankTestResult,
+    ShiftTestResult,
+)
+from ._hypothesis.shift import ShiftData
+from ._laws.base import Law, Negated, Resolution
+from ._laws.items import Groups
+from ._laws.rank_sum import RankSum
+from ._laws.scale import Scale
+from ._laws.signed_sum import ConsecutiveSum
+from ._laws.summands import sum_of
+from ._methods.approximate.gaussian_polynomial import GaussianPolynomialFit
+from ._methods.names import METHODS, resolve
+from ._samples.convert import AxisLabels
+from ._samples.families import FAMILIES
+
+FORMAT = 3  # 1 and 2 named private classes, and so have no number in them
+
+Record: TypeAlias = dict[str, Any]  # read from a file, so its values' types are not known
+
+
+def law_record(law: Law, scale: Scale) -> Record:
+    record: Record = {"scale": dataclasses.astuple(scale), "resolution": tuple(law.resolution)}
+    limits = law.limit_moments
+    record["negated"] = isinstance(limits, Negated)
+    limits = limits.moments if isinstance(limits, Negated) else limits
+    alike = (name for name, family in FAMILIES.items() if limits and family.limit_moments is limits)
+    record["family"] = next(alike, None)
+    if untied := law.gaussian_binomial:
+        return record | {"sizes": (untied.m, untied.n)}
+    if signs := law.consecutive:
+        return record | {"weights": (signs.first, signs.last)}
+    return record | {"parts": [tuple(part) for part in law.summands()]}
+
+
+def load_law(record: Record) -> tuple[Law, Scale]:
+    law: Law
+    if "sizes" in record:
+        law = RankSum(*record["sizes"])
+    elif "weights" in record:
+        law = ConsecutiveSum(*record["weights"])
+    else:
+        parts = [Groups(*part) for part in record["parts"]]
+        law = sum_of(parts, Resolution(*record["resolution"]))[0]
+    if law.subset and record["family"] and (limits := FAMILIES[record["family"]].limit_moments):
+        law.limit_moments = Negated(limits) if record["negated"] else limits
+    return law, Scale(*record["scale"])
+
+
+def _distribution_record(dist: RankDistribution) -> Record:
+    record: Record = {"random_state": dist.random_state}
+    if not isinstance(dist, FixedDistribution):
+        return record
+    record["shown"] = dist._made_by
+    if dist._arguments:
+        return record | {"arguments": dist._arguments}
+    return record | {"law": law_record(*dist._parts)}
+
+
+def fill_distribution(dist: FixedDistribution, name: str, record: Record) -> FixedDistribution:
+    if "arguments" in record:
+        type(dist).__init__(dist, **record["arguments"])
+    else:
+        FixedDistribution.__init__(dist, *load_law(record["law"]), name)
+    dist.random_state, dist._made_by = record["random_state"], record["shown"]
+    return dist
+
+
+def _load_distribution(name: str, record: Record) -> RankDistribution:
+    if name in _FIXED:
+        return fill_distribution(object.__new__(_FIXED[name]), name, record)
+    dist: RankDistribution = copy.copy(getattr(named, name))
+    dist.random_state = record["random_state"]
+    return dist
+
+
+def _frozen_record(frozen: FrozenDistribution) -> Record:
+    return {name: getattr(frozen, name) for name in ("dist", "args", "kwds", "method")}
+
+
+def _load_frozen(name: str, record: Record) -> FrozenDistribution:
+    frozen = FrozenDistribution(**record)
+    frozen.random_state = record["dist"].random_state
+    return frozen
+
+
+def _data_record(data: ShiftData) -> Record:
+    method: object = "auto" if data.method == METHODS["auto"] else data.method
+    record = vars(data) | {"tails": tuple(data.tails), "method": method}
+    if isinstance(data.method, ScipyNormal):
+        record |= {"method": "asymptotic", "correction": data.method.correction}
+    return record
+
+
+def _load_data(record: Record) -> ShiftData:
+    record = record | {"tails": Tails(*record["tails"])}
+    if "correction" in record:
+        departure = signed_zeros if record["zero_method"] == "zsplit" else None
+        record["method"] = ScipyNormal(record.pop("correction"), departure)
+    else:
+        record["method"] = resolve(record["method"])
+    return ShiftData(**record)
+
+
+def _result_record(result: RankTestResult | ConfidenceInterval) -> Record:
+    members = dict(vars(result))
+    context, data = members.pop("_context", None), members.pop("_data", None)
+    record: Record = {"paired": members.pop("_paired", False), "members": members}
+    if context:
+        record |= {"labels": [tuple(each) for each in context.labels], "share": context.share}
+    if context and (null := context.null):
+        law = law_record(null.laws.row(0), null.scale)
+        record["null"] = {"law": law, "k": null.k, "tails": tuple(null.tails)}
+    return record | ({"data": _data_record(data)} if data else {})
+
+
+def result_attributes(record: Record) -> Record:
+    attributes = record["members"] | ({"_paired": True} if record["paired"] else {})
+    if "labels" in record:
+        null = record.get("null")
+        null = null and Null(*load_law(null["law"]), null["k"], Tails(*null["tails"]))
+        labels = [AxisLabels(*each) for each in record["labels"]]
+        attributes["_context"] = Context(labels, record["share"], null)
+    return attributes | ({"_data": _load_data(record["data"])} if "data" in record else {})
+
+
+_FIXED: dict[str, type[FixedDistribution]] = {
+    "LinearRank": LinearRank,
+    "StratifiedRank": StratifiedRank,
+    "null_distribution": FixedDistribution,
+}
+_NAMED = {
+    name: type(getattr(named, name))
+    for name in ("wilcoxon_u", "wilcoxon_w", "signed_rank", "bagai")
+}
+_RESULTS = RankTestResult, ShiftTestResult, GroupsTestResult, ConfidenceInterval
+_METHODS = {type(method) for name, method in METHODS.items() if name != "auto"}
+_LOADERS: dict[str, Callable[[str, Record], object]] = {}
+
+
+def _load(format_number: int, name: str, record: Record) -> object:
+    if format_number != FORMAT or name not in _LOADERS:
+        raise pickle.UnpicklingError(
+            f"This {name} was pickled in format {format_number}, and this version of rankstats "
+            f"reads its own objects in formats 1 to {FORMAT}. Upgrade rankstats."
+        )
+    return _LOADERS[name](name, record)
+
+
+def _register(
+    kind: type, name: str, record: Callable[[Any], Record], load: Callable[[str, Record], object]
+) -> None:
+    _LOADERS[name] = load
+    copyreg.pickle(kind, lambda each: (_load, (FORMAT, name, record(each))))
+
+
+def _register_by_keywords(
+    kind: type, record: Callable[[Any], Record], keywords: Callable[[Record], Record] = dict
+) -> None:
+    _register(kind, kind.__name__, record, lambda _, stored: kind(**keywords(stored)))
+
+
+def _publish(member: object) -> None:
+    """A class or a function is itself pickled by its module and name."""
+    # Its methods move with it, or doctest would take them for another module's.
+    methods = filter(inspect.isfunction, vars(member).values()) if isinstance(member, type) else ()
+    for each in (member, *(own for own in methods if own.__module__ == member.__module__)):
+        each.__module__ = "rankstats"
+
+
+def register(public: dict[str, object]) -> None:
+    for name, kind in (_NAMED | _FIXED).items():
+        _register(kind, name, _distribution_record, _load_distribution)
+    _register(FrozenDistribution, "frozen distribution", _frozen_record, _load_frozen)
+    for kind in _RESULTS:
+        _register_by_keywords(kind, _result_record, result_attributes)
+    for kind in (*_METHODS, GaussianPolynomialFit, Comparison):
+        _register_by_keywords(kind, vars)
+    _register_by_keywords(CriticalValues, CriticalValues._asdict)
+    for member in (_load, *public.values()):
+        if not isinstance(member, RankDistribution):
+            _publish(member)

@@ -1,0 +1,58 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from rankstats import DataWarning, mannwhitneyu, wilcoxon
+
+UNITS = {
+    "float32 tenths": lambda whole: np.float32(whole / 10),
+    "kilograms": lambda whole: whole / 2.2046,
+    "centimetres": lambda whole: whole / 10 / 12 * 2.54,
+    "an offset": lambda whole: (whole + 1000) / 7,
+}
+
+
+@pytest.mark.filterwarnings("ignore::rankstats.DataWarning")
+@pytest.mark.parametrize("test", [mannwhitneyu, wilcoxon])
+@pytest.mark.parametrize("unit", UNITS)
+@settings(max_examples=12)
+@given(st.integers(0, 10**6), st.sampled_from(["two-sided", "less", "greater"]))
+def test_closed_is_the_test_at_that_limit_in_any_unit(test, unit, seed, alternative):
+    rng = np.random.default_rng(seed)
+    whole = rng.integers(rng.choice([6, 12]), size=(2, rng.integers(6, 14)))
+    x, y = UNITS[unit](whole)
+    interval = test(x, y, alternative=alternative).confidence_interval()
+    for end, closed in zip(interval, interval.closed):
+        assert closed == (
+            np.isfinite(end) and test(x, y, mu=end, alternative=alternative)[1] > 0.05
+        )
+    in_whole_units = test(*whole, alternative=alternative).confidence_interval()
+    assert interval.closed == in_whole_units.closed
+    assert interval.confidence_level == pytest.approx(in_whole_units.confidence_level, rel=1e-9)
+
+
+def test_float32_decimals_have_decimal_limits():
+    x, y = np.float32([[0.3, 0, 0.2, 0, 0.1, 0.3], [0.2, 0.3, 0.2, 0.4, 0.1, 0.1]])
+    interval = mannwhitneyu(x, y).confidence_interval()
+    in_tenths = mannwhitneyu(np.rint(10 * x), np.rint(10 * y)).confidence_interval()
+    assert (interval.low, interval.closed[0]) == (in_tenths.low / 10, True)
+
+
+def test_a_limit_in_another_unit_is_closed():
+    x, y = np.array([3, 5, 0]), np.array([7, 1, 9, 2, 8, 4, 1, 6, 6, 0, 3, 3])
+    assert mannwhitneyu(x / 2.2046, y / 2.2046).confidence_interval().closed[0]
+
+
+@pytest.mark.parametrize("mu", [0, 5])
+def test_dropped_zeros_can_set_the_test_against_its_interval(mu):
+    d = np.repeat([-1, 0, 2], [13, 6, 2]) + mu
+    result = wilcoxon(d, mu=mu)
+    with pytest.warns(DataWarning, match="disagree about the null.*zero_method='pratt'"):
+        interval = result.confidence_interval()
+    assert result.pvalue > 0.05
+    assert interval.high < mu
+    remedied = wilcoxon(d, mu=mu, zero_method="pratt")
+    assert remedied.pvalue < 0.05
+    assert tuple(remedied.confidence_interval()) == tuple(interval)
+    assert wilcoxon(d, mu=mu).confidence_interval(0.999).high >= mu  # and so no warning

@@ -6,7 +6,9 @@ from scipy import stats
 
 from .._errors import check_integer, with_default_float_errors
 from .._laws.base import Law, Resolution
-from .._laws.grid import RealPart, row_grids, warn_if_blurred
+from .._laws.grids.choose import row_grids
+from .._laws.grids.fine import warn_if_blurred
+from .._laws.grids.parts import RealPart
 from .._laws.rank_sum import RankSum
 from .._laws.scale import Scale
 from .._laws.subset_sum import subset_law

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._laws.base import Laws
-from .._laws.grid import RealPart
+from .._laws.grids.parts import RealPart
 from .._laws.items import Groups
 from .._methods.answer import Answer
 from .._methods.base import Evaluator, Method
@@ -85,16 +85,16 @@ class _BothReadings(Observation):
         past = super().beyond(upper, strict=True, reflected=reflected)
         # A symmetric law has the observed outcome's mirror image at the reflected point.
         sure = np.where(reflected and not self.symmetric, -np.inf, self.log_chances)
-        least, most = np.logaddexp(past.logs[1], sure), through.logs[2]
+        # Where an approximation had to stand in, nothing is known.
+        surely_past, most = np.fmax(past.logs[1], -np.inf), np.fmin(through.logs[2], 0)
+        least, answer = np.logaddexp(surely_past, sure), past if strict else through
         tolerance = Limits(0, 0, self.evaluator.law.row(0).size).tolerance
         with np.errstate(invalid="ignore"):
-            blurred = most - least > tolerance - 1e-15 * most
-        answer = past if strict else through
-        rows = blurred & ~np.isnan(least + most)
+            rows = (most - least > tolerance - 1e-15 * most) & ~np.isnan(answer.logs[1])
         if rows.any():
             low, high = least - ROUNDING_MARGIN, np.minimum(most + ROUNDING_MARGIN, 0)
             if strict:
-                low, high = past.logs[1] - ROUNDING_MARGIN, high + log_complement(sure - high)
+                low, high = surely_past - ROUNDING_MARGIN, high + log_complement(sure - high)
             both = Answer.of(np.array([np.clip(answer.log, low, high), low, high]), "bounded")
             both.doubtful = through.doubtful | past.doubtful
             answer[rows] = both[rows]

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._laws.base import Laws
-from .._laws.grid import RealPart, row_grids
+from .._laws.grids.choose import row_grids
+from .._laws.grids.parts import RealPart
 from .._laws.rank_sum import RankSum
 from .._laws.scale import Scale
 from .._laws.signed_sum import SignedStack

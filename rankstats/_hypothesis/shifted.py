@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._laws.grid import decimal_numerators
+from .._laws.grids.lattices import decimal_numerators
 from .._samples.ties import signed_ties, two_sample_ties
 from .._types import Array
 from .pairwise import PairwiseSums

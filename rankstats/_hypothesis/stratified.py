@@ -5,7 +5,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from .._laws.grid import Precise, RealPart
+from .._laws.grids.parts import Precise, RealPart
 from .._laws.summands import position, real_sum
 from .._methods.base import Method
 from .._numerics import run_starts

@@ -9,7 +9,7 @@ from scipy import sparse, stats
 
 from .._distributions.scipy_private import censored_parts
 from .._errors import check_choice, with_default_float_errors
-from .._laws.grid import RealPart
+from .._laws.grids.parts import RealPart
 from .._samples.convert import Data
 from .._samples.precise import MAX_IRRATIONAL, as_fractions, square_roots
 from .._samples.rows import Axis, Rows

@@ -7,7 +7,8 @@ import numpy as np
 from .._numerics import exact_dot, least_draw, run_starts
 from .._types import Array
 from .base import LATTICE, Law, Resolution
-from .grid import Grid, RealPart, common_grid
+from .grids.choose import common_grid
+from .grids.parts import Grid, RealPart
 from .independent_sum import IndependentSum
 from .items import Groups
 from .scale import Scale

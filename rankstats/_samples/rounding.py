@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._laws.grid import decimal_numerators
+from .._laws.grids.lattices import decimal_numerators
 from .._numerics import EPSILON, run_starts
 from .._types import Array, Numbers
 from .convert import as_written, exactly

@@ -103,11 +103,11 @@ def _along(layout: Layout, sample: Sample, tag: Sample, column: Array | None) ->
         return column
     if shape == tuple(size for a, size in enumerate(sample.shape) if a + lead in layout.axes):
         return column.reshape(shared)
+    factors = tag.name == "strata" and len(shape) == 2
+    remedy = " For several factors, make each label a tuple." if factors else ""
     raise ValueError(
         f"`{tag.name}` for `{sample.name}` must have one entry for each of its "
-        f"{layout.split(sample.shape)[1]} observations; got shape {shape}."
-        + " For several factors, make each label a tuple."
-        * (tag.name == "strata" and len(shape) == 2)
+        f"{layout.split(sample.shape)[1]} observations; got shape {shape}.{remedy}"
     )
 
 

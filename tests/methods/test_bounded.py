@@ -15,6 +15,7 @@ from rankstats._laws.items import Groups
 from rankstats._methods import auto
 from rankstats._methods.bounded import cases, method, rounding
 from rankstats._methods.exact.budget import Limits
+from tests import block_sweep
 from tests.benchmarks.bounds import samples
 from tests.hypothesis_tests.test_pvalues import enumerated_pvalue, subset_sums, tails
 from tests.patterns import two_samples
@@ -59,6 +60,15 @@ def countable(seed):
         return dist, np.array(ways.support), np.array(ways.counts, dtype=float)
     ways = counts.float_subset_counts(scores, m)
     return LinearRank(scores, m), np.flatnonzero(ways), ways[ways > 0]
+
+
+@forced
+@pytest.mark.filterwarnings("ignore::rankstats.ApproximationWarning")
+@pytest.mark.parametrize("seed", [16, 33, 50, 67, 101, 135, 152, 186])
+def test_the_truth_is_within_the_bounds_beside_a_huge_block(seed):
+    case = block_sweep.make_case(seed)
+    low, high = case.test(method=BoundedMethod(0.5)).pvalue_bounds
+    assert low * (1 - 1e-12) <= case.expected <= high * (1 + 1e-12)
 
 
 @forced

@@ -1,0 +1,101 @@
+"""Which grid some scores get."""
+
+from collections.abc import Callable
+from fractions import Fraction
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics import exact_dot, least_draw
+from ..._types import Array
+from ..base import MAX_TOP, Resolution
+from ..scale import Scale
+from .fine import fine_grid, grid_of_fractions
+from .lattices import (
+    common_factors,
+    decimal_lattice,
+    decimal_slack,
+    stepped_lattice,
+    trusted_decimals,
+)
+from .parts import FEW_RANKED, Grid, RealPart, moving_items, sum_rounding_of
+
+_TWELFTHS_SHOW = 10**6  # up to this N, a formula's score that looks like twelfths really is
+
+
+def _precise_grid(parts: list[RealPart]) -> Grid | None:
+    """From the scores as fractions, which need no guessing; None unless all parts have them."""
+    precise = []
+    for part in parts:
+        if (own := part.precise() if part.precise else None) is None:
+            return None
+        precise.append(own)
+    return grid_of_fractions(parts, precise)
+
+
+def common_grid(parts: list[RealPart]) -> Grid:
+    """One grid for the scores of independent parts, whose sums are to be added."""
+    ranked = max(part.ranked for part in parts)
+    decimal = decimal_lattice(parts, ranked)
+    if not decimal and parts[0].scores.dtype.kind == "i":
+        # Too wide for a lattice, and floats would lose their last digits.
+        return grid_of_fractions(parts, [part.scores.astype(object) for part in parts])
+    if ranked > (_TWELFTHS_SHOW if decimal else FEW_RANKED) and (precise := _precise_grid(parts)):
+        return precise
+    if decimal:
+        return decimal
+    sum_rounding = sum(part.sum_rounding for part in parts)
+    return stepped_lattice(parts, sum_rounding) or fine_grid(parts, ranked, sum_rounding)
+
+
+class Grids(NamedTuple):
+    """As `Grid`, for rows that are each a single part. The numbers have an entry for each."""
+
+    integers: Array
+    step: Array
+    denominator: Array
+    slack: Array
+    resolution: Resolution
+    precise: dict[int, Array]
+
+    def scale(self, scores: Array, counts: Array, quota: int) -> Scale:
+        """The scale of the first row, whose scores and counts these are."""
+        integers, step, denominator = self.integers[0], self.step[0], int(self.denominator[0])
+        order, block = integers.argsort(kind="stable"), int(counts.argmax())
+        # From the heaviest group, whose score counts most often.
+        bottom = exact_dot(least_draw(counts[order], quota), integers[order] - integers[block])
+        score = Fraction(scores[block].item()) * denominator
+        score = Fraction(round(score)) if denominator > 1 else score
+        origin = float(quota * score + bottom * Fraction(step.item()))
+        return Scale(origin, step.item(), denominator, float(self.slack[0]))
+
+
+def row_grids(
+    scores: Array,
+    counts: Array,
+    quota: int,
+    ranked: int = 0,
+    precise: Callable[[int], Array | None] | None = None,
+) -> Grids:
+    """`common_grid` for each row, with the decimal rows all at once."""
+    numerators, denominator = trusted_decimals(scores, ranked)
+    integers = numerators - numerators.min(-1, keepdims=True)
+    step = common_factors(integers)
+    if step.max() > 1:
+        integers //= step[:, None]
+    slack, blur = np.zeros(len(scores)), np.zeros(len(scores), dtype=np.int64)
+    if (denominator > 4).any():
+        slack = decimal_slack(sum_rounding_of(scores, counts, quota), step, denominator)
+    others = (denominator == 0) | (ranked > _TWELFTHS_SHOW)
+    if quota * float(integers.max()) > MAX_TOP:
+        others |= moving_items(counts, quota) * integers.max(-1).astype(float) > MAX_TOP
+    crowded, fractions = np.zeros(len(scores), dtype=bool), dict[int, Array]()
+    for row in np.flatnonzero(others).tolist():
+        own = precise and partial(precise, row)
+        grid = common_grid([RealPart(scores[row], counts[row], quota, ranked, own)])
+        step = step.astype(float, copy=False)
+        (integers[row],), step[row], denominator[row], slack[row] = grid[:4]
+        blur[row], crowded[row] = grid.resolution
+        fractions |= {row: grid.precise[0]} if grid.precise else {}
+    return Grids(integers, step, denominator, slack, Resolution(blur, crowded), fractions)

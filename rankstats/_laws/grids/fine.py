@@ -1,0 +1,115 @@
+"""A grid of 60 bits, for floats on no lattice and for fractions."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..._errors import ApproximationWarning, warn
+from ..._numerics import EPSILON
+from ..._types import Array
+from ..base import Resolution
+from .parts import (
+    FEW_RANKED,
+    NOISE,
+    Grid,
+    RealPart,
+    gaps_between,
+    largest_size,
+    sum_range,
+)
+
+_FINE_TOP = 2**60  # which leaves room to add the blur
+# Where scores lie closer than this many blurs, third differences of them may hide within one.
+_CROWDED = 1e9
+
+
+def _fine_step(parts: list[RealPart], values: list[Array]) -> tuple[float, int]:
+    """A power of two, and the blur in such steps that rounding to it causes.
+
+    Each score is off by half a step. That counts for the items that leave a sample and those that
+    enter it, and as much again for the mean, from which a two-sided test measures.
+    """
+    reach = sum_range(parts, values)
+    step = 2.0 ** max(math.frexp(reach / _FINE_TOP)[1], -1070)
+    return step, 2 * sum(part.moving for part in parts)
+
+
+def _without_noise(scores: Array) -> Array | None:
+    """Scores that differ only by their own rounding made equal; None if they form long chains."""
+    distinct, which = np.unique(scores, return_inverse=True)
+    is_first = np.append(True, np.diff(distinct) > NOISE * np.abs(distinct[1:]))
+    firsts = distinct[is_first][is_first.cumsum() - 1]
+    return firsts[which] if (distinct - firsts <= 2 * NOISE * np.abs(firsts)).all() else None
+
+
+def _least_gap(parts: list[RealPart], scores: list[Array]) -> float:
+    """Inside a part, or between two parts' distances from their heaviest groups."""
+    gaps = [gaps_between(each) for each in scores]
+    if len(parts) > 1:
+        distances = [each - each[part.counts.argmax()] for part, each in zip(parts, scores)]
+        across = np.diff(np.sort(np.concatenate(distances)))
+        gaps.append(across[across > 2 * NOISE * max(map(largest_size, scores))])
+    return float(np.concatenate(gaps).min(initial=np.inf))
+
+
+def fine_grid(parts: list[RealPart], ranked: int, sum_rounding: float) -> Grid:
+    scores = [part.scores.astype(float) for part in parts]
+    step, blur = _fine_step(parts, scores)
+    rounding = sum(part.rounding for part in parts) + blur * step
+    merged = [own for own in map(_without_noise, scores) if own is not None]
+    gap = _least_gap(parts, merged) if len(merged) == len(parts) else 0
+    # Data that differ only in their last digits may all be one value, or may not.
+    crowded = not 0 < ranked <= FEW_RANKED and (
+        gap < _CROWDED * rounding or (gap == math.inf and not ranked)
+    )
+    scores = merged if gap and not crowded else scores
+    # From the point nearest zero, so that no score loses digits and opposites stay opposite.
+    centred = (each - np.clip(0, each.min(), each.max()) for each in scores)
+    integers = [np.rint(each / step).astype(np.int64) for each in centred]
+    slack = min(sum_rounding / step + blur, _FINE_TOP)
+    resolution = Resolution(int(min(rounding / step, _FINE_TOP)), crowded)
+    return Grid([each - each.min() for each in integers], step, 1, slack, resolution)
+
+
+def _common_measure(values: Array, least: Fraction) -> Fraction | None:
+    """The greatest number of which all the fractions are multiples, if it is `least` or more."""
+    numerator, denominator = 0, 1
+    for value in values:
+        numerator = math.gcd(numerator, value.numerator)
+        denominator = math.lcm(denominator, value.denominator)
+        if numerator and numerator < least * denominator:
+            return None
+    return Fraction(numerator, denominator) or Fraction(1)
+
+
+def grid_of_fractions(parts: list[RealPart], precise: list[Array]) -> Grid:
+    distances = [each - each.min() for each in precise]
+    step, blur = _fine_step(parts, distances)
+    if lattice_step := _common_measure(np.concatenate(distances), Fraction(step)):
+        integers = [(each // lattice_step).astype(np.int64) for each in distances]
+        step, resolution = float(lattice_step), Resolution()
+    else:
+        over, under = step.as_integer_ratio()
+        integers = [
+            ((2 * under * each + over) // (2 * over)).astype(np.int64) for each in distances
+        ]
+        resolution = Resolution(blur, crowded=True)
+    slack = min(sum(part.sum_rounding for part in parts) / step + resolution.blur, _FINE_TOP)
+    return Grid(
+        integers, step, 1, float(slack), resolution, precise if resolution.crowded else None
+    )
+
+
+def warn_if_blurred(parts: list[RealPart]) -> None:
+    """For a distribution off the lattice, if its scores are so crowded that sums run together."""
+    scores = np.unique(np.concatenate([part.scores for part in parts]))
+    gaps = np.diff(scores)[np.diff(scores) > 64 * EPSILON * np.abs(scores[1:])]
+    typical = sum(part.sum_rounding for part in parts) / math.sqrt(sum(p.quota for p in parts))
+    if len(gaps) and typical > 1e-6 * len(gaps) * np.quantile(gaps, 0.5, method="lower"):
+        warn(
+            "The scores differ by too little beside the largest of them, so floating point "
+            "blurs their sums and probabilities may be too large; cdf_bounds and sf_bounds allow "
+            "for that. Subtract any common offset, round them to whole numbers, or use ranks.",
+            ApproximationWarning,
+        )

@@ -1,0 +1,123 @@
+"""Finding the lattice that floats lie on: decimals, or whole numbers in another unit."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..._numerics import EPSILON
+from ..._types import Array, Integers
+from ..base import MAX_TOP
+from ..scale import ROUNDING
+from .parts import (
+    FEW_RANKED,
+    NOISE,
+    Grid,
+    RealPart,
+    gaps_between,
+    largest_size,
+    sum_range,
+)
+
+# Mid-ranks, their squares and averaged squares; then decimal data.
+_TWELFTHS = (1, 4, 12)
+_DENOMINATORS = (*_TWELFTHS, *(10**digits for digits in range(1, 13)))
+_MAX_STEPS = 10**6  # beyond this, any three scores seem to lie on a lattice
+_BY_CHANCE = 2e-3  # the most that a lattice found in floats may be a coincidence
+
+
+def decimal_numerators(values: Array, limit: float) -> tuple[Array, Array]:
+    """Each row as whole numbers below `limit` over one denominator; that is 0 if none serves."""
+    numerators = np.zeros(values.shape, dtype=np.int64)
+    denominators = np.zeros(len(values), dtype=np.int64)
+    largest = np.abs(values).max(-1)
+
+    def whole(scaled: Array, denominator: int) -> Array:
+        allowed = 0 if denominator == 1 else 2 * EPSILON * np.abs(scaled)
+        return (np.abs(scaled - np.rint(scaled)) <= allowed).all(-1)
+
+    for denominator in _DENOMINATORS:
+        # A fraction is believed only with digits to spare, or any float would pass.
+        bound = limit if denominator == 1 else min(limit, 1e13) / denominator
+        rows = np.flatnonzero((denominators == 0) & (largest <= bound))
+        rows = rows[whole(values[rows, :16] * denominator, denominator)]
+        scaled = values[rows] * denominator
+        fits = whole(scaled, denominator)
+        numerators[rows[fits]], denominators[rows[fits]] = np.rint(scaled[fits]), denominator
+        if denominators.all():
+            break
+    return numerators, denominators
+
+
+def trusted_decimals(scores: Array, ranked: int) -> tuple[Array, Array]:
+    """As `decimal_numerators`. A formula's scores can look like decimals and not be."""
+    if scores.dtype.kind == "i":
+        return scores, (np.ptp(scores.astype(float), axis=-1) < MAX_TOP).astype(np.int64)
+    numerators, denominators = decimal_numerators(scores.astype(float, copy=False), 2.0**53)
+    if ranked > FEW_RANKED:
+        denominators *= np.isin(denominators, _TWELFTHS)
+    return numerators, denominators
+
+
+def common_factors(integers: Array) -> Array:
+    step = np.maximum(np.gcd.reduce(integers[:, :64], axis=-1), 1)
+    if integers.shape[1] > 64 and step.max() > 1:
+        step = np.maximum(np.gcd.reduce(integers, axis=-1), 1)
+    return step
+
+
+def decimal_slack(rounding: Array | float, step: Integers, denominator: Integers) -> Array:
+    """Halves and quarters add up exactly."""
+    return np.where(denominator > 4, np.minimum(rounding * denominator / step, 0.25), 0)
+
+
+def _split(pooled: Array, parts: list[RealPart]) -> list[Array]:
+    return np.split(pooled, np.cumsum([len(part.scores) for part in parts])[:-1])
+
+
+def decimal_lattice(parts: list[RealPart], ranked: int) -> Grid | None:
+    pooled = np.concatenate([part.scores for part in parts])
+    (numerators,), (denominator,) = trusted_decimals(pooled[None], ranked)
+    if not denominator:
+        return None
+    integers = [each - each.min() for each in _split(numerators, parts)]
+    step = int(common_factors(np.concatenate(integers)[None])[0])
+    if sum_range(parts, integers) > step * MAX_TOP:
+        return None
+    slack = float(decimal_slack(sum(part.sum_rounding for part in parts), step, denominator))
+    return Grid([each // step for each in integers], step, int(denominator), slack)
+
+
+def _equal_steps(distances: Array, error: float) -> int:
+    """The fewest equal steps from 0 to the last of the sorted distances that hit all, or 0."""
+    span = distances[-1]
+    if span <= _MAX_STEPS * error:
+        return 0
+    fractions, tolerance, steps = distances / span, error / span, 1
+    while (missed := np.abs(fractions - np.rint(fractions * steps) / steps) > tolerance).any():
+        wanted = float(fractions[missed.argmax()])
+        nearest = Fraction(wanted).limit_denominator(_MAX_STEPS)
+        if abs(nearest - wanted) > tolerance or steps % nearest.denominator == 0:
+            return 0
+        if (steps := math.lcm(steps, nearest.denominator)) > _MAX_STEPS:
+            return 0
+    inner = len(np.unique(np.rint(fractions * steps))) - 2
+    return steps if steps == 1 or steps * (2 * steps * tolerance) ** inner < _BY_CHANCE else 0
+
+
+def stepped_lattice(parts: list[RealPart], sum_rounding: float) -> Grid | None:
+    """Whole numbers in some other unit, such as pounds turned into kilograms."""
+    scores = [part.scores.astype(float) for part in parts]
+    distances, largest = [each - each.min() for each in scores], max(map(largest_size, scores))
+    distinct = np.unique(np.concatenate(distances))
+    if distinct[-1] == 0:
+        integers = [each.astype(np.int64) for each in distances]
+        return Grid(integers, largest, 1, ROUNDING * sum(part.quota for part in parts))
+    if not (steps := _equal_steps(distinct, NOISE * largest)):
+        return None
+    step = float(distinct[-1] / steps)
+    integers = [np.rint(each / step).astype(np.int64) for each in distances]
+    # Beside a vast score, small ones that really differ would all seem to be at 0.
+    if any(len(np.unique(own)) <= len(gaps_between(each)) for own, each in zip(integers, scores)):
+        return None
+    return Grid(integers, step, 1, min(sum_rounding / step, 0.25))

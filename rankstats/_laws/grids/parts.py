@@ -1,0 +1,95 @@
+"""Scored groups before and after they are put on a grid.
+
+Two outcomes differ only in the items that *move* between the samples, and the heaviest group just
+makes up the count. So a grid and its blur are sized by the items outside that group.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..._numerics import EPSILON
+from ..._types import Array
+from ..base import Resolution
+from ..scale import ROUNDING
+
+NOISE = 4 * EPSILON  # relative; scores this close differ only by their own rounding
+# A formula's scores at neighbouring ranks are nearly in arithmetic progression, so distinct sums
+# can differ by as little as N**-d, for d = 2, 3, ... Up to this N, floats still tell them apart.
+FEW_RANKED = 1000
+
+# The scores as fractions, true to a hundred digits or more; None if they are too many.
+Precise: TypeAlias = Callable[[], Array | None]
+
+
+class RealPart(NamedTuple):
+    """`quota` items are drawn from groups with these scores, which may be in any order."""
+
+    scores: Array
+    counts: Array
+    quota: int
+    ranked: int = 0  # the N from which a formula gave the scores; 0 if they are data
+    precise: Precise | None = None
+
+    @property
+    def moving(self) -> int:
+        return int(moving_items(self.counts, self.quota))
+
+    @property
+    def rounding(self) -> float:
+        """A bound on the rounding error in the difference of two sums."""
+        sizes, block = np.abs(self.scores.astype(float)), int(self.counts.argmax())
+        outside = np.delete(sizes, block) @ np.delete(self.counts, block)
+        return ROUNDING * min(self.moving * sizes.max(), outside + self.moving * sizes[block])
+
+    @property
+    def sum_rounding(self) -> float:
+        """The same for a whole sum, which is how a caller names a support point."""
+        return float(sum_rounding_of(self.scores, self.counts, self.quota))
+
+
+class Grid(NamedTuple):
+    """A score is step * integer / denominator, plus a constant for each part.
+
+    Each part's least integer is 0.
+    """
+
+    integers: list[Array]
+    step: float
+    denominator: int = 1
+    slack: float = 0  # as in `Scale`
+    resolution: Resolution = Resolution()
+    precise: list[Array] | None = None  # each part's scores as fractions, if the grid is crowded
+
+
+def moving_items(counts: Array, quota: int) -> Array:
+    """The most items that one sample can give up for others."""
+    size = counts.sum(-1)
+    return np.maximum(np.minimum(np.minimum(quota, size - quota), size - counts.max(-1)), 1)
+
+
+def sum_rounding_of(scores: Array, counts: Array, quota: int) -> Array:
+    sizes = np.abs(scores.astype(float, copy=False))
+    with np.errstate(over="ignore"):
+        rounding = ROUNDING * np.minimum(quota * sizes.max(-1), (sizes * counts).sum(-1))
+    if not np.isfinite(rounding).all() or sizes.max() > 1e307:
+        raise ValueError("`scores` are too large: their sums overflow. Rescale them.")
+    return rounding
+
+
+def sum_range(parts: list[RealPart], values: list[Array]) -> float:
+    """A bound on the range of the sum, if the scores are `values`."""
+    spans = (float(each.max()) - float(each.min()) for each in values)
+    return sum(part.moving * span for part, span in zip(parts, spans))
+
+
+def largest_size(scores: Array) -> float:
+    return float(np.abs(scores).max())
+
+
+def gaps_between(scores: Array) -> Array:
+    """Between neighbouring scores, unless those differ only by their own rounding."""
+    scores = np.sort(scores)
+    gaps = np.diff(scores)
+    return gaps[gaps > NOISE * np.abs(scores[1:])]

@@ -12,9 +12,8 @@ from .convert import as_written, exactly
 
 Shift: TypeAlias = float | Fraction
 
-_SHIFT_ROUNDING = (
-    8 * EPSILON
-)  # of the largest value: two differences of values that each are rounded
+# Of the largest value. Two differences have four terms, each rounded once or twice.
+_SHIFT_ROUNDING = 8 * EPSILON
 _COARSE = 1e4  # values are at least so many such errors apart, if they were recorded in some unit
 
 

@@ -37,10 +37,13 @@ def _fine_step(parts: list[RealPart], values: list[Array]) -> tuple[float, int]:
 
 def _without_noise(scores: Array) -> Array | None:
     """Scores that differ only by their own rounding made equal; None if they form long chains."""
-    distinct, which = np.unique(scores, return_inverse=True)
-    is_first = np.append(True, np.diff(distinct) > NOISE * np.abs(distinct[1:]))
-    firsts = distinct[is_first][is_first.cumsum() - 1]
-    return firsts[which] if (distinct - firsts <= 2 * NOISE * np.abs(firsts)).all() else None
+    order = scores.argsort(kind="stable")
+    ordered, merged = scores[order], np.empty_like(scores)
+    is_first = np.append(True, np.diff(ordered) > NOISE * np.abs(ordered[1:]))
+    if is_first.all():
+        return scores
+    merged[order] = ordered[is_first][is_first.cumsum() - 1]
+    return merged if (scores - merged <= 2 * NOISE * np.abs(merged)).all() else None
 
 
 def _least_gap(parts: list[RealPart], scores: list[Array]) -> float:

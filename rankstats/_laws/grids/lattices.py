@@ -109,13 +109,13 @@ def stepped_lattice(parts: list[RealPart], sum_rounding: float) -> Grid | None:
     """Whole numbers in some other unit, such as pounds turned into kilograms."""
     scores = [part.scores.astype(float) for part in parts]
     distances, largest = [each - each.min() for each in scores], max(map(largest_size, scores))
-    distinct = np.unique(np.concatenate(distances))
-    if distinct[-1] == 0:
+    ordered = np.sort(np.concatenate(distances), kind="stable")
+    if ordered[-1] == 0:
         integers = [each.astype(np.int64) for each in distances]
         return Grid(integers, largest, 1, ROUNDING * sum(part.quota for part in parts))
-    if not (steps := _equal_steps(distinct, NOISE * largest)):
+    if not (steps := _equal_steps(ordered, NOISE * largest)):
         return None
-    step = float(distinct[-1] / steps)
+    step = float(ordered[-1] / steps)
     integers = [np.rint(each / step).astype(np.int64) for each in distances]
     # Beside a vast score, small ones that really differ would all seem to be at 0.
     if any(len(np.unique(own)) <= len(gaps_between(each)) for own, each in zip(integers, scores)):

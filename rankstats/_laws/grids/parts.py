@@ -90,6 +90,6 @@ def largest_size(scores: Array) -> float:
 
 def gaps_between(scores: Array) -> Array:
     """Between neighbouring scores, unless those differ only by their own rounding."""
-    scores = np.sort(scores)
+    scores = np.sort(scores, kind="stable")  # which is quick, since most come in order
     gaps = np.diff(scores)
     return gaps[gaps > NOISE * np.abs(scores[1:])]

@@ -41,7 +41,7 @@ def walsh_averages(d):
 
 
 @np.errstate(invalid="ignore")
-def assert_inverts(test_at, candidates, level):
+def assert_inverts(test_at, candidates, level, drops_zeros=False):
     """The estimate is the median, and the interval spans the shifts that the test accepts."""
 
     def accepts(shift):
@@ -55,7 +55,9 @@ def assert_inverts(test_at, candidates, level):
     assert interval.closed == tuple(np.isfinite(end) and accepts(end) for end in interval)
     edges = np.concatenate([[-np.inf], np.unique(defined[np.isfinite(defined)]), [np.inf]])
     accepted = np.flatnonzero([accepts(min(end, 1000) - 0.125) for end in edges[1:]])
-    assert len(caught) == (not len(accepted) and not any(interval.closed))
+    is_empty = not len(accepted) and not any(interval.closed)
+    at_odds = drops_zeros and 0 not in interval and accepts(0) != (interval[0] < 0 < interval[1])
+    assert len(caught) == (is_empty or at_odds)
     if len(accepted):
         assert tuple(interval) == (edges[accepted[0]], edges[accepted[-1] + 1])
     else:  # the test leaps from one tail to the other at a single shift
@@ -78,7 +80,10 @@ def test_two_samples(values, data, options, level):
 def test_one_sample(values, data, options, level, zero_method):
     d = data.draw(values)
     interval = assert_inverts(
-        lambda shift: wilcoxon(d - shift, None, zero_method, **options), walsh_averages(d), level
+        lambda shift: wilcoxon(d - shift, None, zero_method, **options),
+        walsh_averages(d),
+        level,
+        zero_method == "wilcox",
     )
     assert options["midp"] or interval.confidence_level >= level - 1e-12
 
@@ -87,7 +92,10 @@ def test_one_sample(values, data, options, level, zero_method):
 def test_a_pair_of_equal_infinities_is_a_zero_at_every_shift(d, pairs, options, level, zero_method):
     x, y = np.append(d, [-np.inf] * pairs), np.append(np.zeros(len(d)), [-np.inf] * pairs)
     assert_inverts(
-        lambda shift: wilcoxon(x - shift, y, zero_method, **options), walsh_averages(d), level
+        lambda shift: wilcoxon(x - shift, y, zero_method, **options),
+        walsh_averages(d),
+        level,
+        zero_method == "wilcox",
     )
 
 

@@ -7,16 +7,19 @@ from ._distributions.linear_rank import LinearRank
 from ._distributions.named import bagai, signed_rank, wilcoxon_u, wilcoxon_w
 from ._distributions.stratified_rank import StratifiedRank
 from ._errors import ApproximationWarning, DataWarning, ExactTooLargeError, SmallSampleWarning
-from ._hypothesis.groups import mannwhitneyu_groups
-from ._hypothesis.paired import bagai_test, wilcoxon
-from ._hypothesis.results import (
+from ._hypothesis.procedures.groups import mannwhitneyu_groups
+from ._hypothesis.procedures.linear import linear_rank_test
+from ._hypothesis.procedures.location import mannwhitneyu
+from ._hypothesis.procedures.paired import bagai_test, wilcoxon
+from ._hypothesis.procedures.scale import ansari, mood
+from ._hypothesis.procedures.stratified import van_elteren
+from ._hypothesis.procedures.survival import logrank_test
+from ._hypothesis.results.types import (
     ConfidenceInterval,
     GroupsTestResult,
     RankTestResult,
     ShiftTestResult,
 )
-from ._hypothesis.survival import logrank_test
-from ._hypothesis.two_sample import ansari, linear_rank_test, mannwhitneyu, mood, van_elteren
 from ._methods.approximate.edgeworth import EdgeworthMethod
 from ._methods.approximate.gaussian_polynomial import (
     GaussianPolynomialFit,

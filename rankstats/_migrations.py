@@ -15,9 +15,9 @@ from scipy import stats
 from ._distributions import named
 from ._distributions.frozen import FrozenDistribution
 from ._distributions.linear_rank import FixedDistribution
-from ._hypothesis.paired import wilcoxon
-from ._hypothesis.results import RankTestResult
-from ._hypothesis.two_sample import mannwhitneyu
+from ._hypothesis.procedures.location import mannwhitneyu
+from ._hypothesis.procedures.paired import wilcoxon
+from ._hypothesis.results.types import RankTestResult
 from ._storage import Record, fill_distribution, law_record, result_attributes
 
 _OLD_NAMES = {

@@ -20,20 +20,21 @@ from ._distributions.critical import CriticalValues
 from ._distributions.frozen import FrozenDistribution
 from ._distributions.linear_rank import FixedDistribution, LinearRank
 from ._distributions.stratified_rank import StratifiedRank
-from ._hypothesis.asymptotic import ScipyNormal, signed_zeros
-from ._hypothesis.driver import Context
-from ._hypothesis.null import Null
-from ._hypothesis.pvalues import Tails
-from ._hypothesis.results import (
+from ._hypothesis.estimate.kept_data import ShiftData
+from ._hypothesis.results.types import (
     ConfidenceInterval,
     GroupsTestResult,
     RankTestResult,
     ShiftTestResult,
 )
-from ._hypothesis.shift import ShiftData
-from ._laws.base import Law, Negated, Resolution
-from ._laws.items import Groups
+from ._hypothesis.run.asymptotic import ScipyNormal, signed_zeros
+from ._hypothesis.run.outcome import Context, Null
+from ._hypothesis.run.pvalues import TailRule
+from ._laws.base import Law, Negated
+from ._laws.groups import Groups
+from ._laws.items import SubsetLaw
 from ._laws.rank_sum import RankSum
+from ._laws.resolution import Resolution
 from ._laws.scale import Scale
 from ._laws.signed_sum import ConsecutiveSum
 from ._laws.summands import sum_of
@@ -54,10 +55,10 @@ def law_record(law: Law, scale: Scale) -> Record:
     limits = limits.moments if isinstance(limits, Negated) else limits
     alike = (name for name, family in FAMILIES.items() if limits and family.limit_moments is limits)
     record["family"] = next(alike, None)
-    if untied := law.gaussian_binomial:
-        return record | {"sizes": (untied.m, untied.n)}
-    if signs := law.consecutive:
-        return record | {"weights": (signs.first, signs.last)}
+    if isinstance(law, RankSum):
+        return record | {"sizes": (law.m, law.n)}
+    if isinstance(law, ConsecutiveSum):
+        return record | {"weights": (law.first, law.last)}
     return record | {"parts": [tuple(part) for part in law.summands()]}
 
 
@@ -70,7 +71,11 @@ def load_law(record: Record) -> tuple[Law, Scale]:
     else:
         parts = [Groups(*part) for part in record["parts"]]
         law = sum_of(parts, Resolution(*record["resolution"]))[0]
-    if law.subset and record["family"] and (limits := FAMILIES[record["family"]].limit_moments):
+    if (
+        isinstance(law, SubsetLaw)
+        and record["family"]
+        and (limits := FAMILIES[record["family"]].limit_moments)
+    ):
         law.limit_moments = Negated(limits) if record["negated"] else limits
     return law, Scale(*record["scale"])
 
@@ -121,7 +126,7 @@ def _data_record(data: ShiftData) -> Record:
 
 
 def _load_data(record: Record) -> ShiftData:
-    record = record | {"tails": Tails(*record["tails"])}
+    record = record | {"tails": TailRule(*record["tails"])}
     if "correction" in record:
         departure = signed_zeros if record["zero_method"] == "zsplit" else None
         record["method"] = ScipyNormal(record.pop("correction"), departure)
@@ -146,7 +151,7 @@ def result_attributes(record: Record) -> Record:
     attributes = record["members"] | ({"_paired": True} if record["paired"] else {})
     if "labels" in record:
         null = record.get("null")
-        null = null and Null(*load_law(null["law"]), null["k"], Tails(*null["tails"]))
+        null = null and Null(*load_law(null["law"]), null["k"], TailRule(*null["tails"]))
         labels = [AxisLabels(*each) for each in record["labels"]]
         attributes["_context"] = Context(labels, record["share"], null)
     return attributes | ({"_data": _load_data(record["data"])} if "data" in record else {})

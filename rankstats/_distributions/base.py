@@ -1,13 +1,12 @@
 """What the distributions share: broadcasting, `method=`, and exact moments."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from .._errors import check_integer, with_default_float_errors
 from .._laws.base import Law
@@ -16,24 +15,15 @@ from .._laws.scale import Scale
 from .._methods.answer import Doubts
 from .._methods.names import MethodLike, resolve
 from .._samples.rows import equal_rows
-from .._types import Array, Flags, Floats
+from .._types import Array, Floats
 from . import points
 from .calling import values_at
 from .docstrings import PAIR, with_sections
 from .expectation import entropy, expectation
+from .family import LawFamily, real_array
 from .frozen import FrozenDistribution
 from .sampling import RandomSource, draw
-from .scipy_private import Arguments, Keywords, parse_arguments, positive_integer_shape
-
-
-def real_array(name: str, value: object) -> Array:
-    try:
-        array = np.asarray(value)
-        if array.dtype.kind in "biufO":
-            return array.astype(float)
-    except (TypeError, ValueError, OverflowError):
-        pass
-    raise TypeError(f"`{name}` must hold real numbers; got {value!r}.")
+from .scipy_private import Arguments, Keywords, positive_integer_shape
 
 
 def _to_float(value: Fraction) -> float:
@@ -50,53 +40,8 @@ class _Answers(NamedTuple):
     high: Floats
 
 
-class RankDistribution(stats.rv_discrete):
+class RankDistribution(LawFamily):
     """A subclass gives `_law`. SciPy's defaults lose the tails, so none of them is inherited."""
-
-    def _law(self, *shapes: int) -> tuple[Law, Scale]:
-        raise NotImplementedError
-
-    def __repr__(self) -> str:
-        return str(self.name)
-
-    def __copy__(self) -> "RankDistribution":
-        """As SciPy would copy it. A pickle's way would build the law again."""
-        twin = type(self).__new__(type(self))
-        stats.rv_discrete.__setstate__(twin, self.__getstate__())
-        return twin
-
-    def _shape_names(self) -> list[str]:
-        return self.shapes.split(", ") if self.shapes else []
-
-    def _broadcast(
-        self, args: Arguments, kwds: Keywords, *others: Array
-    ) -> tuple[tuple[int, ...], list[Array], Iterator[tuple[Law, Scale, Array]]]:
-        """The result's shape; loc and `others`, flattened; each valid law with its entries."""
-        given, loc = parse_arguments(self, args, kwds)
-        named = zip([*self._shape_names(), "loc"], [*given, loc])
-        arrays = np.broadcast_arrays(*(real_array(name, value) for name, value in named), *others)
-        flat = [array.ravel() for array in arrays]
-        shapes, rest = flat[: len(given)], flat[len(given) :]
-        usable = self._argcheck(*shapes) & np.isfinite(rest[0])
-        for array in rest[1:]:
-            usable = usable & ~np.isnan(array)
-        valid = np.flatnonzero(usable)
-
-        def laws() -> Iterator[tuple[Law, Scale, Array]]:
-            table = np.reshape([shape[valid] for shape in shapes], (len(shapes), len(valid))).T
-            for rows in equal_rows(table):
-                yield *self._law(*map(int, table[rows[0]])), valid[rows]
-
-        return arrays[0].shape, rest, laws()
-
-    def _one_law(self, *args: ArrayLike, **kwds: ArrayLike) -> tuple[Law, Scale, float]:
-        if len(args) + len(kwds) < len(self._shape_names()):
-            raise TypeError(f"`dist` must be frozen with its sizes, as {self.name}({self.shapes}).")
-        shape, (loc,), laws = self._broadcast(args, kwds)
-        found = list(laws)
-        if math.prod(shape) != 1 or not found:
-            raise ValueError("`dist` must be one distribution: one valid value for each size.")
-        return found[0][0], found[0][1], float(loc[0])
 
     @with_default_float_errors
     def _answers(
@@ -332,13 +277,6 @@ class RankDistribution(stats.rv_discrete):
         return FrozenDistribution(self, args, kwds, method)
 
     # The hooks that SciPy calls, with the shapes by position or by name.
-
-    def _argcheck(self, *args: ArrayLike, **kwds: ArrayLike) -> Flags:
-        valid: Flags = np.True_
-        for name, shape in zip(self._shape_names(), (*args, *kwds.values())):
-            size = real_array(name, shape)
-            valid = valid & (size >= 1) & (size < np.inf) & (size == np.floor(size))
-        return valid
 
     def _shape_info(self) -> list[object]:
         return [positive_integer_shape(name) for name in self._shape_names()]

@@ -5,7 +5,6 @@ depends on the calls before it.
 """
 
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +14,8 @@ from .._laws.base import Law
 from .._laws.scale import Scale
 from .._methods.names import METHODS
 from .._types import Array
+from .family import LawFamily
 from .scipy_private import Arguments, Keywords
-
-if TYPE_CHECKING:
-    from .base import RankDistribution
 
 _BLOCK = 256
 _MAX_TOP = 2**24  # in a wider support, two calls rarely meet in one block
@@ -27,7 +24,7 @@ _SCALARS = (int, float, np.integer)
 
 @lru_cache(maxsize=64)
 def _quick_law(
-    dist: "RankDistribution", /, *args: ArrayLike, **kwds: ArrayLike
+    dist: LawFamily, /, *args: ArrayLike, **kwds: ArrayLike
 ) -> tuple[Law, Scale, float] | None:
     """Laws that have sizes are untied, and so always quick."""
     _, (loc,), laws = dist._broadcast(args, kwds)
@@ -43,7 +40,7 @@ def _block(law: Law, index: int, *, upper: bool) -> tuple[Array, Array]:
 
 
 def tail_from_block(
-    dist: "RankDistribution", args: Arguments, kwds: Keywords, x: object, *, upper: bool
+    dist: LawFamily, args: Arguments, kwds: Keywords, x: object, *, upper: bool
 ) -> tuple[np.float64, np.float64] | None:
     """The exact probability and its logarithm, if everything is a scalar inside the support."""
     if not isinstance(x, _SCALARS) or not -(2**53) < x < 2**53 or not dist.numargs:

@@ -16,7 +16,7 @@ from .._methods.quantile import quantile
 from .._types import Array
 from . import points
 from .axes import new_axes
-from .base import real_array
+from .family import real_array
 from .frozen import OneDistribution, as_frozen
 
 if TYPE_CHECKING:

@@ -1,7 +1,7 @@
 """Rejection regions."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -9,16 +9,19 @@ from numpy.typing import ArrayLike
 
 from .._errors import check_choice, with_default_float_errors
 from .._laws.base import Law
+from .._laws.independent_sum import IndependentSum
+from .._laws.items import SubsetLaw
+from .._laws.rank_sum import RankSum
 from .._laws.scale import Scale
 from .._laws.support import last_sums_up_to
 from .._methods.answer import Answer, Doubts
-from .._methods.base import Evaluator
+from .._methods.base import Evaluator, Method
 from .._methods.exact.budget import MILLISECOND
 from .._methods.exact.counting.all_sizes import MAX_SIZE, all_sizes, all_sizes_cost
 from .._methods.names import METHODS, MethodLike, resolve
 from .._methods.quantile import LEVEL_TOLERANCE, level_margin, quantile
 from .._types import Alternative, Array, Floats
-from .base import real_array
+from .family import real_array
 from .frozen import OneDistribution, as_frozen
 
 _Entry: TypeAlias = tuple[Law, Scale, Array]  # a law, and where its answers go
@@ -89,44 +92,58 @@ def critical_values(
 
     shape, (loc, levels), laws = dist.dist._broadcast(dist.args, dist.kwds, levels / len(sides))
     result, doubts = np.full((3, len(loc)), np.nan), Doubts()
-    todo: Iterable[_Entry] = laws
-    if method in (METHODS["auto"], METHODS["exact"]) and len(loc) > 1 and (levels <= 0.5).all():
-        todo = list(laws)
-        for (law, scale, rows), k, size in _tabulated(todo, levels):
+    entries = list(laws)
+    if _is_tabulated(entries, levels, method):
+        for (law, scale, rows), k, size in _tabulated(entries, levels):
             for upper in sides:
                 ends = scale.value(law.top - k if upper else k) + loc[rows]
                 result[int(upper), rows] = np.where(k >= 0, ends, np.nan)
-            result[2, rows], todo = len(sides) * size, []
-    for law, scale, rows in todo:
-        evaluator, result[2, rows] = method._search_evaluator(law), 0
-        for upper in sides:
-            k, tail = (_upper_region if upper else _lower_region)(evaluator, levels[rows])
-            doubts.add(tail)
-            log_level = np.log(levels[rows])
-            exists = (
-                (k >= 0) & (k <= law.top) & (tail.log_most <= log_level + level_margin(log_level))
-            )
-            result[int(upper), rows] = np.where(exists, scale.value(k) + loc[rows], np.nan)
-            size = np.minimum(tail.probability(law), levels[rows])
-            result[2, rows] += np.where(exists, size, 0)
+            result[2, rows] = len(sides) * size
+    else:
+        for law, scale, rows in entries:
+            evaluator, result[2, rows] = method._search_evaluator(law), 0
+            for upper in sides:
+                k, size = _searched(evaluator, levels[rows], doubts, upper=upper)
+                result[int(upper), rows] = np.where(k >= 0, scale.value(k) + loc[rows], np.nan)
+                result[2, rows] += size
     doubts.warn(method._name)
     return CriticalValues(*(values.reshape(shape)[()] for values in result))
 
 
-def _tabulated(entries: list[_Entry], levels: Array) -> Iterator[tuple[_Entry, Array, Array]]:
-    """The end and size of every entry's lower region, if one table of U's laws is quicker."""
-    wanted = defaultdict(list)
-    for entry in entries:
-        if not (u := entry[0].gaussian_binomial):
-            return
-        wanted[u.m, u.n].append(entry)
-    most_m, most_n = (max((sizes[i] for sizes in wanted), default=0) for i in (0, 1))
+def _searched(
+    evaluator: Evaluator[Law], level: Array, doubts: Doubts, *, upper: bool
+) -> tuple[Array, Array]:
+    """The end of one side's region, or -1 where there is none, and its size."""
+    law, log_level = evaluator.law, np.log(level)
+    k, tail = (_upper_region if upper else _lower_region)(evaluator, level)
+    within = doubts.add(tail).log_most <= log_level + level_margin(log_level)
+    exists = (k >= 0) & (k <= law.top) & within
+    return np.where(exists, k, -1), np.where(exists, np.minimum(tail.probability(law), level), 0)
+
+
+def _sizes(entries: list[_Entry]) -> list[tuple[int, int]]:
+    return [(law.m, law.n) for law, _, _ in entries if isinstance(law, RankSum)]
+
+
+def _is_tabulated(entries: list[_Entry], levels: Array, method: Method) -> bool:
+    """Whether one table of U's laws gives every region, and sooner than a search in each."""
+    if method not in (METHODS["auto"], METHODS["exact"]) or len(levels) < 2 or levels.max() > 0.5:
+        return False
+    if not (sizes := _sizes(entries)) or len(sizes) < len(entries):
+        return False
+    most_m, most_n = map(max, zip(*sizes))
     if most_m + most_n >= MAX_SIZE:
-        return
+        return False
     cost = all_sizes_cost(most_m, most_n)
-    if cost.work > _SEARCH_WORK * len(entries) or cost.memory > _TABLE_MEMORY:
-        return
-    for m, n, pmf in all_sizes(most_m, most_n):
+    return cost.work <= _SEARCH_WORK * len(entries) and cost.memory <= _TABLE_MEMORY
+
+
+def _tabulated(entries: list[_Entry], levels: Array) -> Iterator[tuple[_Entry, Array, Array]]:
+    """The end and size of every entry's lower region."""
+    wanted = defaultdict(list)
+    for sizes, entry in zip(_sizes(entries), entries):
+        wanted[sizes].append(entry)
+    for m, n, pmf in all_sizes(*map(max, zip(*wanted))):
         for entry in wanted.get((m, n), ()):
             law, level = entry[0], levels[entry[2]]
             cdf = pmf[: len(pmf) // 2 + 1].cumsum()
@@ -185,13 +202,13 @@ def _lower_region(evaluator: Evaluator[Law], level: Array) -> tuple[Array, Answe
 
 def _last_support(law: Law, likely: Array, limit: Array, log_tail: Array) -> Array:
     """The last support point in likely..limit. Those after `likely` barely move the cdf."""
-    if not (with_gaps := law.subset or law.strata):
+    if not isinstance(law, SubsetLaw | IndependentSum):
         return likely
-    least_share = -with_gaps.log_outcomes - log_tail
+    least_share = -law.log_outcomes - log_tail
     hidden = (law.resolution.last(likely) < limit) & (least_share < np.log(2 * LEVEL_TOLERANCE))
     if not hidden.any():
         return likely
-    found = last_sums_up_to(law.subset.groups(), limit[hidden]) if law.subset else None
+    found = last_sums_up_to(law.groups(), limit[hidden]) if isinstance(law, SubsetLaw) else None
     points = likely.copy()
     if found is not None:
         points[hidden] = found

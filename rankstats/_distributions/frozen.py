@@ -1,7 +1,7 @@
 """A distribution with its sizes and its default method fixed."""
 
 import copy
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,20 +12,18 @@ from .._methods.names import MethodLike, resolve
 from .._types import Floats
 from .blocks import tail_from_block
 from .docstrings import PAIR, with_sections
+from .family import LawFamily
 from .printing import call
 from .scipy_private import Arguments, FrozenBase, Keywords
 
-if TYPE_CHECKING:
-    from .base import RankDistribution
-
-OneDistribution: TypeAlias = "FrozenDistribution | RankDistribution"
+OneDistribution: TypeAlias = "FrozenDistribution | LawFamily"
 
 
 class FrozenDistribution(FrozenBase):
     """SciPy's frozen distribution, whose functions also take ``method=``."""
 
     def __init__(
-        self, dist: "RankDistribution", args: Arguments, kwds: Keywords, method: MethodLike
+        self, dist: LawFamily, args: Arguments, kwds: Keywords, method: MethodLike
     ) -> None:
         resolve(method)
         self.dist, self.args, self.kwds, self.method = copy.copy(dist), args, kwds, method
@@ -68,22 +66,22 @@ class FrozenDistribution(FrozenBase):
 
     @with_sections()
     def cdf(self, x: ArrayLike, *, method: MethodLike | None = None) -> Floats:
-        """P(T <= k)."""
+        """P(T <= x)."""
         return self._tail("cdf", method, x)
 
     @with_sections()
     def logcdf(self, x: ArrayLike, *, method: MethodLike | None = None) -> Floats:
-        """log P(T <= k), accurate where the probability underflows."""
+        """log P(T <= x), accurate where the probability underflows."""
         return self._tail("logcdf", method, x)
 
     @with_sections()
     def sf(self, x: ArrayLike, *, method: MethodLike | None = None) -> Floats:
-        """P(T > k)."""
+        """P(T > x)."""
         return self._tail("sf", method, x)
 
     @with_sections()
     def logsf(self, x: ArrayLike, *, method: MethodLike | None = None) -> Floats:
-        """log P(T > k), accurate where the probability underflows."""
+        """log P(T > x), accurate where the probability underflows."""
         return self._tail("logsf", method, x)
 
     @with_sections()
@@ -107,12 +105,12 @@ class FrozenDistribution(FrozenBase):
     def cdf_bounds(
         self, x: ArrayLike, *, method: MethodLike | None = None
     ) -> tuple[Floats, Floats]:
-        """Bounds that hold P(T <= k): that value twice if exact, and NaN for an approximation."""
+        """Bounds that hold P(T <= x): that value twice if exact, and NaN for an approximation."""
         return self._pair("cdf_bounds", method, x)
 
     @with_sections(PAIR)
     def sf_bounds(self, x: ArrayLike, *, method: MethodLike | None = None) -> tuple[Floats, Floats]:
-        """Bounds that hold P(T > k): that value twice if exact, and NaN for an approximation."""
+        """Bounds that hold P(T > x): that value twice if exact, and NaN for an approximation."""
         return self._pair("sf_bounds", method, x)
 
     @with_sections()

@@ -5,11 +5,12 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._errors import check_integer, with_default_float_errors
-from .._laws.base import Law, Resolution
+from .._laws.base import Law
 from .._laws.grids.choose import row_grids
 from .._laws.grids.fine import warn_if_blurred
 from .._laws.grids.parts import RealPart
 from .._laws.rank_sum import RankSum
+from .._laws.resolution import Resolution
 from .._laws.scale import Scale
 from .._laws.subset_sum import subset_law
 from .._laws.summands import at_resolution

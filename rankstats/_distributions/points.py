@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from .._laws.base import MAX_TOP, Law
+from .._laws.independent_sum import IndependentSum
+from .._laws.items import SubsetLaw
 from .._laws.scale import Scale
 from .._methods.answer import Answer, Doubts
 from .._methods.base import Evaluator
 from .._methods.bounded.rounding import ROUNDING_MARGIN
-from .._methods.exact.problem import offered
 from .._methods.quantile import quantile
 from .._numerics import LOG_2
 from .._types import Array, Flags
@@ -38,7 +39,8 @@ def cover_near_ties(
     untied = evaluator.tail(before, upper)
     more, less = (untied, tied) if upper else (tied, untied)
     # One outcome alone is the sum that x names.
-    lone = LOG_2 / 2 - (law.subset or offered(law.strata)).log_outcomes
+    assert isinstance(law, SubsetLaw | IndependentSum)
+    lone = LOG_2 / 2 - law.log_outcomes
     rows = more.log > np.logaddexp(less.log, lone) + ROUNDING_MARGIN / 100
     low, high = less.logs[1, rows] - ROUNDING_MARGIN, more.logs[2, rows] + ROUNDING_MARGIN
     tied.logs[1:, rows] = low, np.minimum(high, 0)

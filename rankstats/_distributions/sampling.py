@@ -5,7 +5,8 @@ from typing import TypeAlias
 import numpy as np
 
 from .._laws.base import Law
-from .._laws.items import Groups
+from .._laws.groups import Groups
+from .._laws.rank_sum import RankSum
 from .._methods.names import METHODS
 from .._methods.quantile import quantile
 from .._numerics import chunks
@@ -15,7 +16,7 @@ RandomSource: TypeAlias = np.random.Generator | np.random.RandomState
 
 
 def draw(law: Law, count: int, random_state: RandomSource) -> Array:
-    if law.has_quota and not law.gaussian_binomial:
+    if law.has_quota and not isinstance(law, RankSum):
         if not isinstance(random_state, np.random.Generator):
             random_state = np.random.default_rng(random_state.randint(2**31, size=4))
         return np.sum([_draw_subsets(part, count, random_state) for part in law.summands()], axis=0)

@@ -10,7 +10,7 @@ from .._errors import with_default_float_errors
 from .._laws.grids.fine import warn_if_blurred
 from .._laws.grids.parts import RealPart
 from .._laws.summands import real_sum
-from .base import real_array
+from .family import real_array
 from .linear_rank import FixedDistribution, LinearRank
 from .printing import call
 

@@ -5,17 +5,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
-from .._types import Array, Flags, Integers, Numbers
+from .._types import Array, Integers, Numbers
+from .groups import Groups
 from .moves import Expansion
-
-if TYPE_CHECKING:
-    from .independent_sum import IndependentSum
-    from .items import Groups, ItemSum, SubsetLaw
-    from .rank_sum import RankSum
-    from .signed_sum import ConsecutiveSum
-    from .support import Support
+from .resolution import LATTICE
+from .support import Support
 
 MAX_TOP = 2**62  # indices are int64, and a sum of two must fit
 MAX_ROUNDED_OUTCOMES = 2**36  # beyond, an error of 1e-12 could round a count to the wrong integer
@@ -33,32 +29,6 @@ class Negated:
 
     def __call__(self, order: int) -> list[Fraction]:
         return [moment * (-1) ** r for r, moment in enumerate(self.moments(order))]
-
-
-class Resolution(NamedTuple):
-    """Which values of K are one support point.
-
-    On a lattice each stands alone. Other scores lie on a grid finer than their own rounding,
-    where values within `blur` of each other count as the same sum. If the scores are `crowded`,
-    sums that really differ may lie that close too.
-    """
-
-    blur: Integers = 0
-    crowded: Flags = False
-
-    @property
-    def is_lattice(self) -> bool:
-        return not (self.blur if isinstance(self.blur, int) else self.blur.any())
-
-    def first(self, k: Array) -> Array:
-        """The least value that is the same point as k."""
-        return k - self.blur
-
-    def last(self, k: Array) -> Array:
-        return k + self.blur
-
-
-LATTICE = Resolution()
 
 
 class Laws(ABC):
@@ -152,10 +122,7 @@ class Tilt(ABC):
 
 
 class Law(Laws):
-    """The law of an integer K on 0..top; a `Scale` turns K into the statistic.
-
-    The last five properties are offers: structure that an algorithm may ask for, or None.
-    """
+    """The law of an integer K on 0..top; a `Scale` turns K into the statistic."""
 
     top: int
     size: int  # observations
@@ -180,7 +147,7 @@ class Law(Laws):
     def tilt(self, target: float) -> Tilt: ...
 
     @abstractmethod
-    def summands(self) -> "list[Groups]":
+    def summands(self) -> list[Groups]:
         """Independent parts whose sums, less their bases, add up to K."""
 
     def take(self: _Laws, rows: Array | slice) -> _Laws:
@@ -193,7 +160,7 @@ class Law(Laws):
         """The least point from k on that is not known to lie in a gap of the support."""
         return k
 
-    def support(self, limit: int, *, prune: bool = True) -> "Support | None":
+    def support(self, limit: int, *, prune: bool = True) -> Support | None:
         """The points and probabilities of a law with gaps, unless far more than `limit`."""
         return None
 
@@ -203,31 +170,6 @@ class Law(Laws):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.size} observations, 0..{self.top})"
-
-    @property
-    def items(self) -> "ItemSum | None":
-        """The law as a sum of scored items, each taken or left."""
-        return None
-
-    @property
-    def subset(self) -> "SubsetLaw | None":
-        """The same, where a fixed number of items is taken."""
-        return None
-
-    @property
-    def strata(self) -> "IndependentSum | None":
-        """The law as a sum of independent subset sums."""
-        return None
-
-    @property
-    def gaussian_binomial(self) -> "RankSum | None":
-        """The law as the untied U, whose generating function is a Gaussian binomial."""
-        return None
-
-    @property
-    def consecutive(self) -> "ConsecutiveSum | None":
-        """The law as a sum of consecutive integers with random signs."""
-        return None
 
 
 def standardize(cumulants: list[Fraction], shrink: Fraction = Fraction(1)) -> list[float]:

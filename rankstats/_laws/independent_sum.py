@@ -8,9 +8,10 @@ import numpy as np
 
 from .._numerics import chunks, find_roots
 from .._types import Array
-from .base import LATTICE, MAX_ROUNDED_OUTCOMES, Law, Resolution, Tilt
-from .items import Groups
+from .base import MAX_ROUNDED_OUTCOMES, Law, Tilt
+from .groups import Groups
 from .moves import Expansion
+from .resolution import LATTICE, Resolution
 from .strata import LargeStrata, SmallStrata, Stratum, Tilted, side_by_side
 from .support import Support, list_support
 
@@ -72,10 +73,6 @@ class IndependentSum(Law):
     def _reflected(self) -> "IndependentSum":
         parts = [part._replace(law=part.law.mirror) for part in self.parts]
         return IndependentSum(parts, self.resolution)
-
-    @property
-    def strata(self) -> "IndependentSum":
-        return self
 
     def cumulants(self, order: int) -> list[Fraction]:
         totals = [Fraction()] * order

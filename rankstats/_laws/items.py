@@ -3,55 +3,16 @@
 import math
 from abc import abstractmethod
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from .._numerics import LOG_2, log_binomial, log_binomial_peak, log_choose, log_choose_ratio
 from .._types import Array, Integers
 from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Law, Tilt
+from .groups import Groups
 from .moves import Expansion, Moves
 
 _TILT_TOLERANCE = 0.15  # standard deviations; an exact algorithm needs only to be near its point
-
-
-class Groups(NamedTuple):
-    """K is the sum of the items taken, less `base`. The scores are distinct and increase.
-
-    A subset takes exactly `quota` items. Signs have a quota of 0 that no item counts towards,
-    so that one recurrence can serve both.
-    """
-
-    scores: Array
-    counts: Array
-    quota: int = 0
-
-    @property
-    def counted(self) -> int:
-        """What taking an item adds to the number drawn."""
-        return min(self.quota, 1)
-
-    @property
-    def base(self) -> int:
-        return int(np.minimum(self.scores, 0) @ self.counts)
-
-    @property
-    def centre(self) -> int:
-        """A score to measure from. Under a quota, moving all the scores moves only the sum."""
-        return int(self.scores[0] + self.scores[-1]) // 2 * self.counted
-
-    def smaller_side(self) -> tuple[Array, Array, int, int]:
-        """Scores, counts, quota and base of the same subset sum, drawing at most half."""
-        left_out = int(self.counts.sum()) - self.quota
-        if self.quota <= left_out:
-            return self.scores, self.counts, self.quota, self.base
-        other = Groups(-self.scores[::-1], self.counts[::-1], left_out)
-        return other.scores, other.counts, left_out, other.base
-
-
-def unit_groups(first: int, last: int, quota: int = 0) -> Groups:
-    scores = np.arange(first, last + 1)
-    return Groups(scores, np.ones_like(scores), quota)
 
 
 class ItemSum(Law):
@@ -93,10 +54,6 @@ class ItemSum(Law):
 
     def tilt(self, target: float) -> "ItemTilt":
         return ItemTilt(self, target)
-
-    @property
-    def items(self) -> "ItemSum":
-        return self
 
 
 class SignLaw(ItemSum):
@@ -140,10 +97,6 @@ class SubsetLaw(ItemSum):
     @property
     def outcomes(self) -> int:
         return subset_outcomes(self.size, self.quota)
-
-    @property
-    def subset(self) -> "SubsetLaw":
-        return self
 
 
 def subset_outcomes(size: int, quota: int) -> int:

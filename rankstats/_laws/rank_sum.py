@@ -11,8 +11,9 @@ from .._numerics import chunks, find_roots
 from .._types import Array
 from .base import MAX_TOP
 from .cumulants import bernoulli, power_sum, uniform_moments
+from .groups import Groups, unit_groups
 from .integer_rule import integer_rule
-from .items import Groups, SubsetLaw, unit_groups
+from .items import SubsetLaw
 from .moves import Expansion, Moves
 
 # The cumulant series converges for size * |s| < 2 pi; this far in, 36 terms reach rounding.
@@ -43,10 +44,6 @@ class RankSum(SubsetLaw):
     @property
     def log_bottom_mass(self) -> float:
         return -self.log_outcomes
-
-    @property
-    def gaussian_binomial(self) -> "RankSum":
-        return self
 
     def groups(self, radius: int = MAX_TOP) -> Groups:
         below = min(self.m - 1, radius)

@@ -36,8 +36,12 @@ class Scale:
     def placed(self, k: int, value: float) -> "Scale":
         """Moved so that index k has this value, to rounding."""
         origin = value * self.denominator - self.step * k
-        rounding = ROUNDING * (abs(origin) / self.step + k)
-        return replace(self, origin=origin, slack=self.slack + rounding)
+        if not self.slack:  # the sums are of whole numbers, halves or quarters, and so exact
+            return replace(self, origin=origin)
+        rounding = ROUNDING * (abs(origin) + self.step * k)
+        if self.denominator > 1 and abs(origin - round(origin)) <= rounding:  # a decimal
+            origin = round(origin)
+        return replace(self, origin=origin, slack=self.slack + rounding / self.step)
 
     def cumulants(self, of_index: list[Fraction]) -> list[Fraction]:
         unit = Fraction(self.step) / self.denominator

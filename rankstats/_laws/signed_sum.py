@@ -9,8 +9,9 @@ from .._numerics import LOG_2
 from .._types import Array
 from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Stack
 from .cumulants import bernoulli, power_sum, power_sums
+from .groups import Groups, unit_groups
 from .integer_rule import integer_rule
-from .items import Groups, SignLaw, unit_groups
+from .items import SignLaw
 from .moves import Expansion, Moves, free_moves
 
 
@@ -125,10 +126,6 @@ class ConsecutiveSum(SignLaw):
     def cumulants(self, order: int) -> list[Fraction]:
         sums = [power_sum(self.last, r) - power_sum(self.first - 1, r) for r in range(order + 1)]
         return _cumulants(sums)
-
-    @property
-    def consecutive(self) -> "ConsecutiveSum":
-        return self
 
     def next_support(self, k: Array) -> Array:
         # The sums of j weights fill an interval; find the first that reaches k.

@@ -10,7 +10,8 @@ from scipy import special
 
 from .._numerics import log_binomial_peak
 from .._types import Array
-from .items import Groups, SubsetLaw
+from .groups import Groups
+from .items import SubsetLaw
 from .moves import Expansion, Moves, can_stack, subset_moves
 
 _MAX_LISTED = 4000  # outcomes; a stratum with more is smooth enough to be expanded

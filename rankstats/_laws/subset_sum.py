@@ -8,11 +8,13 @@ import numpy as np
 
 from .._numerics import exact_dot, least_draw, log_choose_ratio, run_starts
 from .._types import Array
-from .base import LATTICE, MAX_TOP, LimitMoments, Negated, Resolution, Stack
+from .base import MAX_TOP, LimitMoments, Negated, Stack
 from .cumulants import power_sums, subset_cumulants, uniform_moments
-from .items import Groups, SubsetLaw, subset_outcomes
+from .groups import Groups
+from .items import SubsetLaw, subset_outcomes
 from .moves import Expansion, Moves, subset_moves
 from .rank_sum import RankSum
+from .resolution import LATTICE, Resolution
 from .support import Support, list_support
 
 

@@ -6,11 +6,13 @@ import numpy as np
 
 from .._numerics import exact_dot, least_draw, run_starts
 from .._types import Array
-from .base import LATTICE, Law, Resolution
+from .base import Law
 from .grids.choose import common_grid
 from .grids.parts import Grid, RealPart
+from .groups import Groups
 from .independent_sum import IndependentSum
-from .items import Groups
+from .items import SubsetLaw
+from .resolution import LATTICE, Resolution
 from .scale import Scale
 from .signed_sum import SignedSum, signed_law
 from .strata import Stratum
@@ -84,7 +86,7 @@ def position(parts: list[RealPart], grid: Grid, taken: list[Array]) -> int:
 
 def at_resolution(law: Law, resolution: Resolution) -> Law:
     """The same sum of subsets, where other values of K are one support point."""
-    if law.subset:
-        scores, counts, quota = law.subset.groups()
+    if isinstance(law, SubsetLaw):
+        scores, counts, quota = law.groups()
         return SubsetSum(scores - scores[0], counts, quota, resolution, law.limit_moments)
-    return IndependentSum(law.strata.parts, resolution) if law.strata else law
+    return IndependentSum(law.parts, resolution) if isinstance(law, IndependentSum) else law

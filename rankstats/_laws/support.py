@@ -9,8 +9,8 @@ import numpy as np
 
 from .._numerics import bernstein_radius, log_binomial, log_binomial_peak, log_sum, ragged_ranges
 from .._types import Array
-from .base import Resolution
-from .items import Groups
+from .groups import Groups
+from .resolution import Resolution
 
 _NEGLIGIBLE = 90  # a long listing drops states below exp(-90), which total under exp(LOG_LOST)
 LOG_LOST = math.log(1e-30)

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from rankstats import DataWarning, SmallSampleWarning, mannwhitneyu, mannwhitneyu_groups
-from rankstats._hypothesis import groups as module
+from rankstats._hypothesis.procedures import groups as module
 from tests.patterns import blood_cells
 
 RNG = np.random.default_rng(0)

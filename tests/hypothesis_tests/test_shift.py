@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rankstats import DataWarning, critical_values, mannwhitneyu, signed_rank, wilcoxon, wilcoxon_u
-from rankstats._hypothesis import interval as interval_module
-from rankstats._hypothesis.pairwise import PairwiseSums
-from rankstats._hypothesis.pvalues import log_pvalues
+from rankstats._hypothesis.estimate import interval as interval_module
+from rankstats._hypothesis.estimate.pairwise import PairwiseSums
+from rankstats._hypothesis.run.pvalues import log_pvalues
 from tests.patterns import two_samples
 
 samples = st.lists(st.integers(-6, 9), min_size=1, max_size=9).map(np.array)

@@ -15,10 +15,10 @@ import threadpoolctl
 from numpy.testing import assert_array_equal
 
 import rankstats
-from rankstats._hypothesis import processes
-from rankstats._hypothesis.options import _check_workers
-from rankstats._hypothesis.processes import process_pool
-from rankstats._hypothesis.workers import in_order
+from rankstats._hypothesis.run import processes
+from rankstats._hypothesis.run.options import _check_workers
+from rankstats._hypothesis.run.processes import process_pool
+from rankstats._hypothesis.run.workers import in_order
 
 call = methodcaller("__call__")
 

@@ -11,7 +11,7 @@ from scipy import stats
 
 import rankstats
 from rankstats import ApproximationWarning, BoundedMethod, LinearRank, linear_rank_test
-from rankstats._laws.items import Groups
+from rankstats._laws.groups import Groups
 from rankstats._methods import auto
 from rankstats._methods.bounded import cases, method, rounding
 from rankstats._methods.exact.budget import Limits

@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._numerics import exact_dot, least_draw
 from ..._types import Array
-from ..base import MAX_TOP, Resolution
+from ..base import MAX_TOP
+from ..resolution import Resolution
 from ..scale import Scale
 from .fine import fine_grid, grid_of_fractions
 from .lattices import (

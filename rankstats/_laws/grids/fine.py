@@ -8,16 +8,8 @@ import numpy as np
 from ..._errors import ApproximationWarning, warn
 from ..._numerics import EPSILON
 from ..._types import Array
-from ..base import Resolution
-from .parts import (
-    FEW_RANKED,
-    NOISE,
-    Grid,
-    RealPart,
-    gaps_between,
-    largest_size,
-    sum_range,
-)
+from ..resolution import Resolution
+from .parts import FEW_RANKED, NOISE, Grid, RealPart, gaps_between, largest_size, sum_range
 
 _FINE_TOP = 2**60  # which leaves room to add the blur
 # Where scores lie closer than this many blurs, third differences of them may hide within one.

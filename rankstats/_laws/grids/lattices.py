@@ -9,15 +9,7 @@ from ..._numerics import EPSILON
 from ..._types import Array, Integers
 from ..base import MAX_TOP
 from ..scale import ROUNDING
-from .parts import (
-    FEW_RANKED,
-    NOISE,
-    Grid,
-    RealPart,
-    gaps_between,
-    largest_size,
-    sum_range,
-)
+from .parts import FEW_RANKED, NOISE, Grid, RealPart, gaps_between, largest_size, sum_range
 
 # Mid-ranks, their squares and averaged squares; then decimal data.
 _TWELFTHS = (1, 4, 12)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._numerics import EPSILON
 from ..._types import Array
-from ..base import Resolution
+from ..resolution import Resolution
 from ..scale import ROUNDING
 
 NOISE = 4 * EPSILON  # relative; scores this close differ only by their own rounding

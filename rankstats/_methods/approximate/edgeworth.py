@@ -10,6 +10,7 @@ import numpy as np
 from ..._errors import check_choice, check_flag, check_integer
 from ..._laws.base import Law, standardize
 from ..._laws.cumulants import subset_cumulants
+from ..._laws.items import SubsetLaw
 from ..._types import Array
 from ..base import Evaluator, Method
 from .series import Series
@@ -85,7 +86,7 @@ class EdgeworthMethod(Method):
 def asymptotic_cumulants(law: Law, order: int) -> list[float]:
     """The standardised cumulants' leading terms in 1/N, read off a vastly larger copy."""
     assert law.limit_moments
-    assert law.subset
+    assert isinstance(law, SubsetLaw)
     copies = 10**30
     sums = [round(moment * law.size * copies) for moment in law.limit_moments(order)]
-    return standardize(subset_cumulants(sums, law.subset.quota * copies), Fraction(copies))
+    return standardize(subset_cumulants(sums, law.quota * copies), Fraction(copies))

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._laws.base import Law, Tilt
-from ..._laws.items import Groups
+from ..._laws.groups import Groups
 from ..._laws.summands import sum_of
 from ..._numerics import log_binomial, log_complement, log_hypergeometric, log_sum
 from ..._types import Array

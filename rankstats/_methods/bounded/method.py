@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._laws.base import Law, Stack
+from ..._laws.items import ItemSum
 from ..._numerics import log_complement
 from ..._types import Array
 from ..answer import Answer
@@ -111,7 +112,7 @@ class Bounded(ExactEvaluator):
         key = mirrored and not self.law.symmetric
         if key not in self.roots:
             law = self.law.mirror if key else self.law
-            if law.items and law.items.group_count() > _MAX_GROUPS:
+            if isinstance(law, ItemSum) and law.group_count() > _MAX_GROUPS:
                 return np.array([-math.log(2), -np.inf, 0])
             tolerance = max(_ENGINE_SHARE * min(self.rtol, 0.01), self.limits.tolerance)
             limits = Limits(MEMORY, self.work / 2, law.size, payer=self.budget, loosened=tolerance)

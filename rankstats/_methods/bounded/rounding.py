@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._laws.items import Groups
+from ..._laws.groups import Groups
 from ..._laws.summands import sum_of
 from ..._numerics import bernstein_radius, log_binomial_peak
 from ..._types import Array

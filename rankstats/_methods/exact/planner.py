@@ -6,19 +6,23 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from ..._laws.independent_sum import IndependentSum
+from ..._laws.items import ItemSum, SubsetLaw
+from ..._laws.rank_sum import RankSum
+from ..._laws.signed_sum import ConsecutiveSum
 from .budget import MILLISECOND, Cost
 from .counting.gaussian_binomial import gaussian_binomial
 from .counting.partitions import partitions
 from .counting.shift import shift
 from .inversion.fourier import fourier
 from .inversion.newton import newton
-from .inversion.strata import strata_fourier
+from .inversion.strata_fourier import strata_fourier
 from .inversion.untied import untied_fourier
 from .problem import Plan, Problem, Solution
 from .reduction.conditioning import conditioning
 from .reduction.narrowing import narrowing
+from .split_up.convolution import convolution
 from .split_up.count_lists import count_lists
-from .split_up.strata import convolution
 from .split_up.subset_sums import split_up
 
 _log = logging.getLogger("rankstats")
@@ -26,11 +30,11 @@ _log = logging.getLogger("rankstats")
 _NEEDS: dict[str, Callable[[Problem], object]] = {
     "a tilt": lambda problem: problem.may_tilt,
     "a lattice": lambda problem: problem.law.resolution.is_lattice,
-    "items": lambda problem: problem.law.items,
-    "a subset": lambda problem: problem.law.subset,
-    "the untied U": lambda problem: problem.law.gaussian_binomial,
-    "strata": lambda problem: problem.law.strata,
-    "no ties": lambda problem: problem.law.gaussian_binomial or problem.law.consecutive,
+    "items": lambda problem: isinstance(problem.law, ItemSum),
+    "a subset": lambda problem: isinstance(problem.law, SubsetLaw),
+    "the untied U": lambda problem: isinstance(problem.law, RankSum),
+    "strata": lambda problem: isinstance(problem.law, IndependentSum),
+    "no ties": lambda problem: isinstance(problem.law, RankSum | ConsecutiveSum),
 }
 
 

@@ -14,7 +14,8 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 import numpy as np
 
 from ..._laws.base import Law, Tilt
-from ..._laws.items import Groups, ItemSum, ItemTilt
+from ..._laws.groups import Groups
+from ..._laws.items import ItemSum, ItemTilt
 from ..._types import Array, Numbers
 from .budget import MERGE, SORT, WORD, Budget, Cost, Limits
 
@@ -40,12 +41,6 @@ class Engine(Protocol):
     """The whole engine, for algorithms that reduce a law to others."""
 
     def __call__(self, law: Law, limits: Limits, *, mass: bool, bulk: bool) -> Evaluate: ...
-
-
-def offered(offer: _T | None) -> _T:
-    """An offer of the law that the algorithm lists among its needs, so the planner has seen it."""
-    assert offer is not None
-    return offer
 
 
 @dataclass(kw_only=True)
@@ -74,6 +69,11 @@ class Problem:
     def __str__(self) -> str:
         return f"the {'pmf' if self.mass else 'cdf'} of {self.law} at {self.low}..{self.high}"
 
+    def law_as(self, kind: type[_T]) -> _T:
+        """For an algorithm that lists this kind among its needs, so the planner has checked it."""
+        assert isinstance(self.law, kind)
+        return self.law
+
     @property
     def centre(self) -> int:
         return (self.low + self.high) // 2
@@ -100,7 +100,8 @@ class Problem:
 
     @property
     def items(self) -> ItemSum:
-        return offered(self.law.items)
+        assert isinstance(self.law, ItemSum)
+        return self.law
 
     @property
     def item_tilt(self) -> ItemTilt:

@@ -10,9 +10,10 @@ import math
 
 import numpy as np
 
+from ...._laws.rank_sum import RankSum
 from ...._numerics import LOG_MAX_COUNT, safe_log
 from ..budget import LOOKUP, LOOP_STEP, PASS, WORD, Cost
-from ..problem import Plan, Problem, Solution, offered
+from ..problem import Plan, Problem, Solution
 
 # The recurrence subtracts. With at most this many factors that do, it loses under two digits.
 _MAX_SUBTRACTIONS = 64
@@ -20,7 +21,7 @@ _SHORT_REACH = 8  # up to this many times n, so few subtractions meet that any m
 
 
 def gaussian_binomial(problem: Problem) -> Plan:
-    law, length = offered(problem.law.gaussian_binomial), problem.high + 1
+    law, length = problem.law_as(RankSum), problem.high + 1
     m, n = min(law.m, problem.high), law.n
     if m > _MAX_SUBTRACTIONS and problem.high > _SHORT_REACH * n:
         return "its subtractions would lose digits"

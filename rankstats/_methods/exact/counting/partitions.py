@@ -11,17 +11,18 @@ from itertools import combinations
 
 import numpy as np
 
+from ...._laws.rank_sum import RankSum
 from ...._numerics import safe_log
 from ...._types import Array
 from ..budget import LOOP_STEP, MICROSECOND, Cost
-from ..problem import Plan, Problem, Solution, offered
+from ..problem import Plan, Problem, Solution
 
 _MAX_SAMPLE = 6  # lcm(1..7) is seven times as long, and the inversion is quick from there
 _TERM = 0.3 * MICROSECOND  # in Python integers
 
 
 def partitions(problem: Problem) -> Plan:
-    law = offered(problem.law.gaussian_binomial)
+    law = problem.law_as(RankSum)
     if law.m > _MAX_SAMPLE:
         return f"both samples exceed {_MAX_SAMPLE}"
     m, period = law.m, math.lcm(*range(1, law.m + 1))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...._laws.items import Groups
+from ...._laws.groups import Groups
 from ...._numerics import EPSILON, bernstein_radius, chunks, ragged_ranges
 from ...._types import Array
 from ..budget import PHASOR, SECOND, TILT, TILTED_SET_UP, WORD, Cost

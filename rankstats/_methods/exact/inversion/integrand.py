@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...._laws.items import Groups
+from ...._laws.groups import Groups
 from ...._numerics import EPSILON, chunks
 from ...._types import Array
 from ..budget import COMPLEX_LOG, MERGE, MULTIPLY, PHASOR, WORD

@@ -19,7 +19,7 @@ from ...._laws.signed_sum import ConsecutiveSum
 from ...._numerics import EPSILON, chunks
 from ...._types import Array
 from ..budget import COMPLEX_LOG, MULTIPLY, SET_UP, TILT, WORD, Cost
-from ..problem import Plan, Problem, Solution, offered
+from ..problem import Plan, Problem, Solution
 from .bernoulli import log_product
 from .trapezoid import Inversion, choose_period, kernel_total, phasors, point_cost
 
@@ -38,11 +38,11 @@ def untied_fourier(problem: Problem) -> Plan:
     if period.length > MAX_TOP:
         return "the period is too long"
     precision = problem.precision + math.log(kernel_total(problem, period.length))
-    if law := problem.law.gaussian_binomial:
+    if isinstance(law := problem.law, RankSum):
         cutoff = _rank_sum_cutoff(law, s, precision)
         node_cost, transform = _rank_sum_transform(law, problem, cutoff)
     else:
-        signs = offered(problem.law.consecutive)
+        signs = problem.law_as(ConsecutiveSum)
         cutoff = _consecutive_cutoff(signs, s, precision)
         node_cost, transform = _consecutive_transform(signs, problem, cutoff)
     count = min(int(cutoff * period.length / (2 * math.pi)) + 1, period.length // 2) + 1

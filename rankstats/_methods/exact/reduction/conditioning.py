@@ -10,7 +10,7 @@ import math
 import numpy as np
 from scipy.special import expit
 
-from ...._laws.items import Groups
+from ...._laws.groups import Groups
 from ...._numerics import LOG_2, bernstein_radius, log_binomial_pmf
 from ...._types import Array
 from ..budget import MERGE, MILLISECOND, PASS, PHASOR, WORD, Cost

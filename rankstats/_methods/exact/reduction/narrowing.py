@@ -11,6 +11,7 @@ import math
 import numpy as np
 from scipy.special import expit
 
+from ...._laws.rank_sum import RankSum
 from ...._laws.subset_sum import subset_law
 from ...._numerics import bernstein_radius, least_draw
 from ...._types import Array
@@ -23,7 +24,7 @@ _WORK_PER_GAP = MICROSECOND
 
 def narrowing(problem: Problem) -> Plan:
     law, limits = problem.items, problem.limits
-    if limits.nesting or law.gaussian_binomial:
+    if limits.nesting or isinstance(law, RankSum):
         return "the law is untied, or itself a reduction"
     yield Cost(PASS * law.group_count(), 12 * WORD * law.group_count(), ahead=_LEAST_WORK)
     scores, counts, _ = groups = law.groups()

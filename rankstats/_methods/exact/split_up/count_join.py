@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._laws.items import Groups
+from ...._laws.groups import Groups
 from ...._numerics import LOG_MAX_COUNT, chunks, log_sum, ragged_ranges, run_starts, safe_log
 from ...._types import Array, Numbers
 from ..budget import PASS, SEARCH, Cost

@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import expit
 
-from ...._laws.items import Groups
+from ...._laws.groups import Groups
 from ...._numerics import bernstein_radius, log_binomial_pmf, log_sum, run_starts
 from ...._types import Array
 from ..budget import MERGE, PASS, SEARCH, SET_UP, TILT, TILTED_SET_UP, WORD, Cost

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._laws.items import Groups
+from ...._laws.groups import Groups
 from ...._numerics import log_binomial, log_binomial_peak, log_sum
 from ...._types import Array
 

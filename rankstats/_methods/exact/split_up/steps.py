@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._numerics import safe_log
 from ...._types import Array
-from ..problem import Problem, Solution, offered
+from ..problem import Problem, Solution
 
 MAX_LISTED = 500_000  # outcomes; listing more costs as much as the evaluations it saves
 _MAX_POINTS = 16  # more at once are a table of values, not a search
@@ -27,7 +27,8 @@ class _Listing(NamedTuple):
 
 class Steps:
     def __init__(self, problem: Problem, solution: Solution) -> None:
-        self.evaluate, self.outcomes = solution.evaluate, offered(solution.outcomes)
+        assert solution.outcomes
+        self.evaluate, self.outcomes = solution.evaluate, solution.outcomes
         self.low, self.high = 0 if solution.counted else problem.low, problem.high
         self.tolerance = problem.limits.tolerance
         self.listed: list[_Listing] = []

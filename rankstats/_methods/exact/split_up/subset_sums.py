@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._laws.items import Groups
+from ...._laws.groups import Groups
 from ...._numerics import LOG_MAX_COUNT, chunks, log_choose, ragged_ranges, safe_log
 from ...._types import Array
 from ..budget import LOOP_STEP, MERGE, PASS, SEARCH, SET_UP, SORT, WORD, Cost

@@ -17,7 +17,7 @@ from ...._laws.strata import Stratum
 from ...._numerics import EPSILON, bernstein_radius, chunks, log_choose
 from ...._types import Array
 from ..budget import LOOP_STEP, MULTIPLY, PASS, PHASOR, SET_UP, TILT, WORD, Cost
-from ..problem import Plan, Problem, Solution, Stages, offered
+from ..problem import Plan, Problem, Solution, Stages
 from .bernoulli import Powers, subset_transform
 from .exponential_sums import Grid, choose_grid, direct_sums, sums_at, sums_costs
 from .screen import screen
@@ -91,7 +91,7 @@ def _large_strata(law: IndependentSum, s: float) -> list[_Large]:
 
 
 def strata_fourier(problem: Problem) -> Plan:
-    law = offered(problem.law.strata)
+    law = problem.law_as(IndependentSum)
     yield Cost(4 * TILT + 3 * SET_UP * sum(len(block.strata) for block in law.blocks[1]))
     s, period = problem.tilt.s, choose_period(problem)
     if period.length > _MAX_PERIOD // 2:

@@ -7,18 +7,18 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import stats
 
-from .._laws.base import Law
-from .._samples.blame import in_row
-from .._types import Array
-from .problems import Problems
-from .pvalues import Tails
+from ..._laws.base import Law
+from ..._samples.blame import in_row
+from ..._types import Array
+from .posing import Posed
+from .pvalues import TailRule
 
 _MAX_RESAMPLES = 10**8
 _MAX_EXPANDED = 10**7
 
 
 def permutation_pvalues(
-    batches: list[tuple[Array, Problems]], method: stats.PermutationMethod, tails: Tails
+    batches: list[tuple[Array, Posed]], method: stats.PermutationMethod, tails: TailRule
 ) -> Iterator[tuple[Array, Array]]:
     """Each row starts from the generator's present state, as it would alone.
 
@@ -26,25 +26,25 @@ def permutation_pvalues(
     starts beyond every row's draws.
     """
 
-    def draws(row: tuple[int, Problems, int]) -> int:
+    def draws(row: tuple[int, Posed, int]) -> int:
         scores, m = _observations(*row[1:])
         return len(scores) * (method.n_resamples < _outcomes(len(scores), m))
 
-    rows = [(row, problems, i) for where, problems in batches for i, row in enumerate(where)]
-    for place, (row, problems, i) in enumerate(sorted(rows, key=draws), start=1):
+    rows = [(row, posed, i) for where, posed in batches for i, row in enumerate(where)]
+    for place, (row, posed, i) in enumerate(sorted(rows, key=draws), start=1):
         own = method if place == len(rows) else copy.deepcopy(method)
-        law, k = problems.laws.row(problems.which[i]), int(problems.k[i])
+        law, k = posed.laws.row(posed.which[i]), int(posed.k[i])
         try:
-            pvalue = _pvalue(law, k, *_observations(problems, i), own, tails)
+            pvalue = _pvalue(law, k, *_observations(posed, i), own, tails)
         except ValueError as error:
             raise in_row(error, row) from None
         yield np.array([row]), np.array([pvalue])
 
 
-def _observations(problems: Problems, i: int) -> tuple[Array, int | None]:
+def _observations(posed: Posed, i: int) -> tuple[Array, int | None]:
     """Row i's integer scores in their given order, and the first sample's size if any."""
-    ties = problems.ties
-    of_groups = problems.scores[problems.which[i]]
+    ties = posed.ties
+    of_groups = posed.scores[posed.which[i]]
     if not ties.observations:
         if ties.size > _MAX_EXPANDED:
             raise ValueError(
@@ -55,7 +55,7 @@ def _observations(problems: Problems, i: int) -> tuple[Array, int | None]:
         return np.tile(of_groups, 2).repeat(np.append(first, counts - first)), ties.first_size
     values, marked = ties.observations(ties.rows[i])
     scores = of_groups[ties.values[i].searchsorted(values)]
-    if problems.laws.has_quota:
+    if posed.laws.has_quota:
         return scores, ties.first_size
     return np.where(marked, scores, -scores), None
 
@@ -66,7 +66,7 @@ def _outcomes(size: int, m: int | None) -> int:
 
 
 def _pvalue(
-    law: Law, k: int, scores: Array, m: int | None, method: stats.PermutationMethod, tails: Tails
+    law: Law, k: int, scores: Array, m: int | None, method: stats.PermutationMethod, tails: TailRule
 ) -> float:
     """`scores` are in the observations' given order, so a seed gives SciPy's resamples.
 
@@ -110,7 +110,7 @@ def _pvalue(
     return _share(null, float(law.exact_mean - k), int(law.resolution.blur), tails)
 
 
-def _share(null: Array, mean: float, blur: int, tails: Tails) -> float:
+def _share(null: Array, mean: float, blur: int, tails: TailRule) -> float:
     """The p-value from resampled statistics, measured from the observed one."""
 
     def at_least(excess: Array) -> float:

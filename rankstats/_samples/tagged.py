@@ -24,7 +24,7 @@ def arrange_tagged(
     *,
     keepdims: bool,
 ) -> Rows:
-    """As `arrange_counted`, with each sample's tags last: twice the stratum, plus the event.
+    """As `arrange_counted`, followed by each sample's strata and then each one's events.
 
     `tags` has the arguments `counts`, `strata` and `events`.
     """
@@ -33,23 +33,20 @@ def arrange_tagged(
     layout = Layout(samples, axis)
     lengths = [layout.split(sample.shape)[1] for sample in samples]
     columns = {"strata": _strata(tags["strata"], lengths), "events": _events(tags["events"])}
-    tagged, codes, suspicions = [], [], list[str]()
+    tagged, suspicions = [], list[str]()
+    codes: dict[str, list[Array]] = {name: [] for name in columns}
     for index, sample in enumerate(samples):
-        code = np.zeros(sample.shape, dtype=np.int64)
         missing, masked = (np.zeros(sample.shape, dtype=bool) for _ in range(2))
-        for name, own in ((name, pair[index]) for name, pair in columns.items() if pair):
+        for name, own in ((name, pair[index]) for name, pair in columns.items()):
             if nan_policy == "raise" and np.any(own.missing):
                 raise missing_error(name, at_index(np.asarray(own.missing)))
             suspicions += misaligned(sample, layout.axes_from_end, own)
-            code += _along(layout, sample, own, own.values)
+            codes[name].append(_by_test(layout, sample, _along(layout, sample, own, own.values)))
             missing |= _along(layout, sample, own, own.missing)
             masked |= _along(layout, sample, own, own.masked)
         missing |= sample.missing is not None and sample.missing
         masked |= sample.masked is not None and sample.masked
         tagged.append(replace(sample, missing=missing & ~masked, masked=masked))
-        own_outer, length = layout.split(sample.shape)
-        code = layout.turn(code).reshape(*own_outer, length)
-        codes.append(np.broadcast_to(code, (*layout.outer, length)))
     rows = arrange_counted(
         tagged, tags["counts"], axis, nan_policy, keepdims=keepdims, least_total=2
     )
@@ -57,13 +54,21 @@ def arrange_tagged(
     def of_rows(code: Array, numbers: Array) -> Array:
         return code[np.unravel_index(numbers, layout.outer)] if layout.outer else code[None]
 
-    blocks = [(n, [*arrays, *(of_rows(code, n) for code in codes)]) for n, arrays in rows.blocks]
+    every = codes["strata"] + codes["events"]
+    blocks = [(n, [*arrays, *(of_rows(code, n) for code in every)]) for n, arrays in rows.blocks]
     return replace(rows, blocks=blocks, suspicions=rows.suspicions + suspicions)
+
+
+def _by_test(layout: Layout, sample: Sample, column: Array) -> Array:
+    """With an axis for each of the tests' own, and then the observations."""
+    own_outer, length = layout.split(sample.shape)
+    column = layout.turn(np.broadcast_to(column, sample.shape)).reshape(*own_outer, length)
+    return np.broadcast_to(column, (*layout.outer, length))
 
 
 def _strata(strata: object, lengths: list[int]) -> list[Sample]:
     if strata is None:
-        return []
+        return [Sample("strata", np.zeros(length, dtype=np.int64)) for length in lengths]
     pair = [read_labels("strata", *own) for own in zip(check_pair("strata", strata), lengths)]
     try:
         index = {name: i for i, name in enumerate(sorted({*pair[0].names, *pair[1].names}))}  # type: ignore[type-var]
@@ -73,7 +78,7 @@ def _strata(strata: object, lengths: list[int]) -> list[Sample]:
     return [
         Sample(
             "strata",
-            2 * code,
+            code,
             labels.missing,
             (labels.codes < 0) & ~labels.missing,
             labels=labels.axes,
@@ -112,13 +117,13 @@ def _along(layout: Layout, sample: Sample, tag: Sample, column: Array | None) ->
 
 
 def tagged_ties(*arrays: Array) -> Iterator[Ties]:
-    """A row at a time, from x, y, their counts and their tags."""
-    values, counts, tags = (np.concatenate(arrays[i : i + 2], axis=1) for i in (0, 2, 4))
+    """A row at a time, from x, y, their counts, their strata and their events."""
+    values, counts, strata, events = map(np.hstack, zip(arrays[::2], arrays[1::2]))
     is_first = np.arange(values.shape[1]) < arrays[0].shape[1]
     for row, seen in enumerate(counts > 0):
         distinct, group = np.unique(values[row, seen], return_inverse=True)
-        stratum, event = np.divmod(tags[row, seen], 2)
-        key = (stratum * len(distinct) + group) * 2 + event
+        stratum, event = strata[row, seen], events[row, seen].astype(np.int64)
+        key = np.ravel_multi_index((stratum, group, event), (stratum.max() + 1, len(distinct), 2))
         order = key.argsort()
         starts, own = run_starts(key[order]), counts[row, seen][order]
         every, marked = (np.add.reduceat(a, starts) for a in (own, own * is_first[seen][order]))

@@ -1,30 +1,35 @@
 """From tie counts to null laws and observed statistics."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from .._laws.base import Laws
-from .._laws.grids.choose import row_grids
-from .._laws.grids.parts import RealPart
-from .._laws.rank_sum import RankSum
-from .._laws.scale import Scale
-from .._laws.signed_sum import SignedStack
-from .._laws.subset_sum import SubsetStack
-from .._numerics import least_draw
-from .._samples.families import FAMILIES, Family, group_scores, precise_scores
-from .._samples.rows import label_rows
-from .._samples.ties import Ties, fill_empty
-from .._types import Array, Numbers
+from ..._laws.base import Laws
+from ..._laws.grids.choose import row_grids
+from ..._laws.grids.parts import RealPart
+from ..._laws.rank_sum import RankSum
+from ..._laws.scale import Scale
+from ..._laws.signed_sum import SignedStack
+from ..._laws.subset_sum import SubsetStack
+from ..._numerics import least_draw
+from ..._samples.families import FAMILIES, Family, group_scores, precise_scores
+from ..._samples.rows import label_rows
+from ..._samples.ties import Ties, fill_empty
+from ..._types import Array, Integers, Numbers
 from .near_ties import Draw
 
 WILCOXON = FAMILIES["wilcoxon"]
 
 
 @dataclass
-class Problems:
-    """Row i of `ties` has the index `k[i]` under the law `laws.row(which[i])`."""
+class Posed:
+    """Row i of `ties` has the index `k[i]` under the law `laws.row(which[i])`.
+
+    One index is `step / denominator` of the statistic. Those and `slack` are each law's, as in
+    `Scale`.
+    """
 
     ties: Ties
     laws: Laws
@@ -32,13 +37,19 @@ class Problems:
     scores: Array  # for each law, the integer score of each tie group
     k: Array
     statistic: Array
-    unit: Numbers  # of the statistic, for each index
-    scale: Scale  # the first law's
+    step: Numbers = 1
+    denominator: Integers = 1
+    slack: Numbers = 0
     share: Numbers = np.nan  # of the pairs, or of the signed ranks, that favour x
+    reported: Array | None = None  # in place of the statistic, if that is not what is shown
     draw: Callable[[int], Draw] | None = None  # of a row, if any law is crowded
 
     def per_row(self, of_laws: Numbers) -> Numbers:
-        return np.asarray(of_laws)[self.which] if np.ndim(of_laws) else of_laws
+        return of_laws[self.which] if isinstance(of_laws, np.ndarray) and of_laws.ndim else of_laws
+
+    @cached_property
+    def unit(self) -> Numbers:
+        return self.per_row(self.step / self.denominator)
 
     @property
     def deviation(self) -> Array:
@@ -47,6 +58,13 @@ class Problems:
     @property
     def sd(self) -> Numbers:
         return np.sqrt(self.per_row(self.laws.variance)) * self.unit
+
+    def scale(self) -> Scale:
+        """That of a single test."""
+        step, denominator, slack = (
+            np.ravel(a)[0].item() for a in (self.step, self.denominator, self.slack)
+        )
+        return Scale(0, step, denominator, slack).placed(int(self.k[0]), float(self.statistic[0]))
 
 
 def _distinct(ties: Ties, *, with_values: bool = False) -> tuple[Array, Array]:
@@ -68,15 +86,14 @@ def _doubled_midranks(counts: Array) -> Array:
     return fill_empty(2 * counts.cumsum(-1) - counts + 1, counts)
 
 
-def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> Problems:
+def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> Posed:
     """The sum of the first sample's scores."""
     m, size, halves = ties.first_size, ties.size, family is WILCOXON
     if ties.untied and halves:
         ranks, which = np.arange(size)[None], np.zeros_like(ties.rows)
         total = _weighted(ties.marked, ranks, which)
         k = total - m * (m - 1) // 2
-        law, scale = RankSum(m, size - m), Scale(origin=m * (m + 1) // 2)
-        return Problems(ties, law, which, ranks, k, total + float(m), 1.0, scale)
+        return Posed(ties, RankSum(m, size - m), which, ranks, k, total + float(m))
 
     first, which = _distinct(ties, with_values=family.score is None)
     counts = ties.counts[first] if len(ties.counts) > 1 else ties.counts.repeat(len(first), 0)
@@ -98,11 +115,9 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
     # The two sums may wrap around, but their difference fits.
     bottom = (least_draw(ordered_counts, m) * ordered).sum(-1)
     k = _weighted(ties.marked, integers, which) - bottom[which]
-    unit = (grids.step / grids.denominator / (1 + halves))[which]
-    scale = grids.scale(scores[0], counts[0], m)
-    scale = replace(scale, denominator=scale.denominator * (1 + halves))
+    spacing = grids.step, grids.denominator * (1 + halves), grids.slack
     shared = laws.row(0) if ties.untied and family.score else laws
-    problems = Problems(ties, shared, which, integers, k, statistic / (1 + halves), unit, scale)
+    posed = Posed(ties, shared, which, integers, k, statistic / (1 + halves), *spacing)
 
     def draw(row: int) -> Draw:
         law = int(which[row])
@@ -110,60 +125,55 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
         return Draw.of([RealPart(scores[law], counts[law], m)], [ties.marked[row]], precise)
 
     if np.any(grids.resolution.crowded):
-        problems.draw = draw
-    return problems
+        posed.draw = draw
+    return posed
 
 
-def mann_whitney(ties: Ties) -> Problems:
+def mann_whitney(ties: Ties) -> Posed:
     """U, which is found in integers: the rank sum of large samples does not fit a float."""
-    problems = score_sum(ties)
+    posed = score_sum(ties)
     if ties.untied:
-        problems.statistic = problems.k.astype(float)
+        posed.statistic = posed.k.astype(float)
     else:
         others = ties.counts - ties.marked
-        problems.statistic = (ties.marked * (2 * others.cumsum(-1) - others)).sum(-1) / 2
-    unit = problems.scale.unit
-    problems.scale = Scale(float(problems.statistic[0] - problems.k[0] * unit), unit)
-    problems.share = problems.statistic / (ties.first_size * float(ties.size - ties.first_size))
-    return problems
+        posed.statistic = (ties.marked * (2 * others.cumsum(-1) - others)).sum(-1) / 2
+    posed.share = posed.statistic / (ties.first_size * float(ties.size - ties.first_size))
+    return posed
 
 
-def _signed(ties: Ties, doubled: Array, counts: Array, which: Array, groups: slice) -> Problems:
+def _signed(ties: Ties, doubled: Array, counts: Array, which: Array, groups: slice) -> Posed:
     """The sum of the marked items' weights; `groups` lists them in increasing order."""
     step = np.maximum(np.gcd.reduce(doubled[:, groups], axis=-1), 1)
     weights = np.zeros_like(doubled)
     weights[:, groups] = doubled[:, groups] // step[:, None]
     stack = SignedStack(weights[:, groups], counts[:, groups])
-    k, unit = _weighted(ties.marked, weights, which), step[which] / 2
-    laws, scale = stack.row(0) if ties.untied else stack, Scale(step=float(unit[0]))
-    return Problems(ties, laws, which, weights, k, k * unit, unit, scale)
+    k, laws = _weighted(ties.marked, weights, which), stack.row(0) if ties.untied else stack
+    return Posed(ties, laws, which, weights, k, k * (step / 2)[which], step / 2)
 
 
-def signed_ranks(ties: Ties, zero_method: str = "wilcox") -> Problems:
+def signed_ranks(ties: Ties, zero_method: str = "wilcox") -> Posed:
     """The sum of the positive ranks, from the ties among the differences' sizes."""
     first, which = _distinct(ties)
     counts, zeros = ties.counts[first], ties.zeros
     doubled = _doubled_midranks(counts)
     if zero_method == "wilcox":
         doubled -= 2 * zeros[first, None]
-    problems = _signed(ties, doubled, counts, which, slice(int(zeros[0] > 0), None))
-    total = problems.per_row(problems.laws.top) * problems.unit
+    posed = _signed(ties, doubled, counts, which, slice(int(zeros[0] > 0), None))
+    total = posed.per_row(posed.laws.top * posed.step)
     if zero_method == "zsplit":
         half = zeros * (zeros + 1.0) / 4
-        problems.statistic, total = problems.statistic + half, total + 2 * half
-        problems.scale = replace(problems.scale, origin=float(half[0]))
-    problems.share = problems.statistic / np.where(total > 0, total, np.nan)
-    return problems
+        posed.statistic, total = posed.statistic + half, total + 2 * half
+    posed.share = posed.statistic / np.where(total > 0, total, np.nan)
+    return posed
 
 
-def competing_risks(ties: Ties) -> Problems:
+def competing_risks(ties: Ties) -> Posed:
     """Bagai's S: the sum of 2n - 1 - rank, with the sign of the cause."""
     (first, which), size = _distinct(ties), ties.size
     counts = ties.counts[first]
     doubled = 2 * (2 * size - 1) - _doubled_midranks(counts)
     increasing = slice(None, None, -1) if size > 1 else slice(0)  # a single failure has weight 0
-    problems = _signed(ties, doubled, counts, which, increasing)
-    problems.statistic = 2 * problems.statistic - 3 * size * (size - 1) // 2
-    problems.unit = 2 * problems.unit
-    problems.scale = Scale(-(3 * size * (size - 1) // 2), 2 * problems.scale.step)
-    return problems
+    posed = _signed(ties, doubled, counts, which, increasing)
+    posed.statistic = 2 * posed.statistic - 3 * size * (size - 1) // 2
+    posed.step = 2 * posed.step
+    return posed

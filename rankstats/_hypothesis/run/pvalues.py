@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._laws.base import Laws
-from .._methods.answer import Answer
-from .._methods.approximate.saddlepoint import SaddlepointMethod
-from .._methods.base import Evaluator, Method
-from .._numerics import LOG_2
-from .._types import Array, Flags
+from ..._laws.base import Laws
+from ..._methods.answer import Answer
+from ..._methods.approximate.saddlepoint import SaddlepointMethod
+from ..._methods.base import Evaluator, Method
+from ..._numerics import LOG_2
+from ..._types import Array, Flags
 
 
-class Tails(NamedTuple):
+class TailRule(NamedTuple):
     """Which outcomes count as at least as extreme."""
 
     alternative: str
@@ -61,7 +61,7 @@ class Observation:
         return evaluator.tail(np.where(upper == strict, last, before), upper)
 
 
-def log_pvalues(method: Method, evaluator: Evaluator[Laws], k: Array, tails: Tails) -> Answer:
+def log_pvalues(method: Method, evaluator: Evaluator[Laws], k: Array, tails: TailRule) -> Answer:
     """The p-values by `method`, whose evaluator for the law is given."""
     answer = from_tails(Observation(evaluator, k), tails)
     if method._is_series and (broken := answer.doubtful.copy()).any():
@@ -72,7 +72,7 @@ def log_pvalues(method: Method, evaluator: Evaluator[Laws], k: Array, tails: Tai
     return answer
 
 
-def from_tails(observed: Observation, tails: Tails) -> Answer:
+def from_tails(observed: Observation, tails: TailRule) -> Answer:
     if tails.alternative != "two-sided":
         return _one_side(observed, tails.alternative == "greater", midp=tails.midp)
     if tails.by_distance and (tails.midp or not observed.symmetric):

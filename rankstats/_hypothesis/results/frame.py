@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._samples.convert import AxisLabels
-from .._types import Floats
+from ..._samples.convert import AxisLabels
+from ..._types import Floats
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -7,17 +7,18 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy import sparse, stats
 
-from .._distributions.scipy_private import censored_parts
-from .._errors import check_choice, with_default_float_errors
-from .._laws.grids.parts import RealPart
-from .._samples.convert import Data
-from .._samples.precise import MAX_IRRATIONAL, as_fractions, square_roots
-from .._samples.rows import Axis, Rows
-from .._samples.ties import Cells, Ties
-from .._types import Alternative, Array
-from .options import NanPolicy, Pair, TestMethod, TwoSided, Workers, check_options
-from .results import RankTestResult
-from .stratified import prepare_tagged, run_stratified
+from ..._distributions.scipy_private import censored_parts
+from ..._errors import check_choice, with_default_float_errors
+from ..._laws.grids.parts import RealPart
+from ..._samples.convert import Data
+from ..._samples.precise import MAX_IRRATIONAL, as_fractions, square_roots
+from ..._samples.rows import Axis, Rows
+from ..._samples.ties import Cells, Ties
+from ..._types import Alternative, Array
+from ..results.types import RankTestResult
+from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options
+from ..run.posing_strata import run_stratified
+from ..run.prepare import prepare_tagged
 
 # (the numbers at risk, the events) at each time with an event -> its weight; floats or fractions.
 _Weight: TypeAlias = Callable[[Array, Array], Array]
@@ -40,15 +41,15 @@ def logrank_test(
     x: "Data | stats.CensoredData",
     y: "Data | stats.CensoredData",
     *,
-    events: Pair = None,
+    events: PerSample = None,
     weights: Literal[
         "logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"
     ] = "logrank",
-    strata: Pair = None,
+    strata: PerSample = None,
     alternative: Alternative = "two-sided",
     method: TestMethod = "auto",
     axis: Axis = 0,
-    counts: Pair = None,
+    counts: PerSample = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     two_sided: TwoSided = "double",

@@ -7,19 +7,20 @@ from typing import Literal
 
 import numpy as np
 
-from .._errors import check_choice, check_flag, with_default_float_errors
-from .._samples.convert import AxisLabels, Data, Sample, comparable
-from .._samples.entries import Entries, read_sample, similar_rows
-from .._samples.labels import Labels, read_labels
-from .._samples.rounding import round_significant
-from .._samples.rows import Axis, Block, Layout, missing_error, warn_too_small
-from .._samples.suspicions import misaligned
-from .._samples.ties import Ties, counted_ties, rank_entries
-from .._types import Alternative, Array
-from .adjust import ADJUSTMENTS, FAMILIES, adjusted
-from .asymptotic import ScipyNormal
-from .driver import run
-from .options import (
+from ..._errors import check_choice, check_flag, with_default_float_errors
+from ..._samples.convert import AxisLabels, Data, Sample, comparable
+from ..._samples.entries import Entries, read_sample, similar_rows
+from ..._samples.labels import Labels, read_labels
+from ..._samples.rounding import round_significant
+from ..._samples.rows import Axis, Block, Layout, missing_error, warn_too_small
+from ..._samples.suspicions import misaligned
+from ..._samples.ties import Ties, counted_ties, rank_entries
+from ..._types import Alternative, Array
+from ..results.adjust import ADJUSTMENTS, SCOPES, adjusted
+from ..results.types import GroupsTestResult
+from ..run.asymptotic import ScipyNormal
+from ..run.driver import run
+from ..run.options import (
     NanPolicy,
     Options,
     TestMethod,
@@ -29,10 +30,9 @@ from .options import (
     check_options,
     without_continuity,
 )
-from .problems import mann_whitney
-from .results import GroupsTestResult
+from ..run.posing import mann_whitney
 
-Pair = tuple[int, int | None]  # the codes of two groups; None is the rest
+Contrast = tuple[int, int | None]  # the codes of two groups; None is the rest
 
 _NO_LABEL = (
     "`groups` has missing labels. Those observations could belong to any group, so every p-value "
@@ -133,7 +133,7 @@ def mannwhitneyu_groups(
     over = (
         None
         if adjust_over is None
-        else check_choice("adjust_over", adjust_over, FAMILIES, ", or None")
+        else check_choice("adjust_over", adjust_over, SCOPES, ", or None")
     )
     (sample,) = comparable(read_sample("data", data))
     if options.digits:
@@ -171,7 +171,7 @@ def mannwhitneyu_groups(
     return GroupsTestResult._of(outcome, adjusted_pvalue=adjusted_pvalue, comparisons=comparisons)
 
 
-def _pairs(names: list[object], against: str, reference: object) -> list[Pair]:
+def _pairs(names: list[object], against: str, reference: object) -> list[Contrast]:
     if len(names) < 2:
         raise ValueError(f"`groups` must have at least two distinct labels; got {names}.")
     codes = range(len(names))
@@ -193,7 +193,12 @@ class _Comparisons:
     """Ranks each feature once, and counts each comparison's ties from that."""
 
     def __init__(
-        self, layout: Layout, entries: Entries, labels: Labels, pairs: list[Pair], options: Options
+        self,
+        layout: Layout,
+        entries: Entries,
+        labels: Labels,
+        pairs: list[Contrast],
+        options: Options,
     ) -> None:
         self.layout = layout
         self.entries, self.labels, self.pairs, self.options = entries, labels, pairs, options

@@ -6,25 +6,25 @@ from typing import Literal, TypeAlias
 
 from scipy import stats
 
-from .._errors import check_choice, check_flag, check_integer
-from .._methods.approximate.normal import NormalMethod
-from .._methods.base import Method
-from .._methods.names import resolve
-from .._samples.convert import Data, Sample
+from ..._errors import check_choice, check_flag, check_integer
+from ..._methods.approximate.normal import NormalMethod
+from ..._methods.base import Method
+from ..._methods.names import resolve
+from ..._samples.convert import Data, Sample
 from .asymptotic import ScipyNormal
 from .processes import usable_cores
-from .pvalues import Tails
+from .pvalues import TailRule
 
 TestMethod: TypeAlias = "str | Method | stats.PermutationMethod"
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 TwoSided: TypeAlias = Literal["double", "distance"]
-Pair: TypeAlias = tuple[Data | None, Data | None] | None  # for x, and for y
+PerSample: TypeAlias = tuple[Data | None, Data | None] | None  # for x, and for y
 Workers: TypeAlias = int | Callable[..., Iterable[object]]
 
 
 @dataclass(frozen=True)
 class Options:
-    tails: Tails
+    tails: TailRule
     method: "Method | ScipyNormal | stats.PermutationMethod"
     nan_policy: str
     keepdims: bool
@@ -49,7 +49,7 @@ def check_options(
     asymptotic: ScipyNormal | None = None,
 ) -> Options:
     """`asymptotic` is what that name means in a test that SciPy has too."""
-    tails = Tails(
+    tails = TailRule(
         check_choice("alternative", alternative, ("two-sided", "less", "greater")),
         check_choice("two_sided", two_sided, ("double", "distance")) == "distance",
         check_flag("midp", midp),

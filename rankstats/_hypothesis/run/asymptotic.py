@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from .._methods.answer import Answer
-from .._numerics import LOG_2
-from .._types import Array, Numbers
-from .problems import Problems
-from .pvalues import Tails
+from ..._methods.answer import Answer
+from ..._numerics import LOG_2
+from ..._types import Array, Numbers
+from .posing import Posed
+from .pvalues import TailRule
 
 # What SciPy adds to the statistic's deviation from its mean, and to its variance.
-Departure = Callable[[Problems], tuple[Numbers, Numbers]]
+Departure = Callable[[Posed], tuple[Numbers, Numbers]]
 
 
 @dataclass(frozen=True)
@@ -23,12 +23,12 @@ class ScipyNormal:
     correction: bool = False
     departure: Departure | None = None
 
-    def pvalues(self, problems: Problems, tails: Tails) -> tuple[Answer, Array]:
+    def pvalues(self, posed: Posed, tails: TailRule) -> tuple[Answer, Array]:
         """The p-values and their z; 1 and NaN if the statistic cannot vary."""
-        shift, variance = self.departure(problems) if self.departure else (0.0, 0.0)
+        shift, variance = self.departure(posed) if self.departure else (0.0, 0.0)
         deviation, sd = (
-            problems.deviation + shift,
-            np.sqrt(np.maximum(problems.sd**2 + variance, 0)),
+            posed.deviation + shift,
+            np.sqrt(np.maximum(posed.sd**2 + variance, 0)),
         )
         side = {"greater": 1, "less": -1}.get(tails.alternative) or np.sign(deviation)
         correction = 0.5 * side * (self.correction and not tails.midp)
@@ -40,17 +40,17 @@ class ScipyNormal:
         return Answer.approximate(np.fmin(logs, 0), "normal"), z
 
 
-def signed_zeros(problems: Problems) -> tuple[Numbers, Numbers]:
+def signed_zeros(posed: Posed) -> tuple[Numbers, Numbers]:
     """Under "zsplit" the zeros add a constant, but SciPy's variance gives them signs."""
-    zeros = problems.ties.zeros.astype(float)
+    zeros = posed.ties.zeros.astype(float)
     return 0.0, zeros * (zeros + 1) ** 2 / 16
 
 
-def untied_ansari_mean(problems: Problems) -> tuple[Numbers, Numbers]:
+def untied_ansari_mean(posed: Posed) -> tuple[Numbers, Numbers]:
     """SciPy centres on the mean without ties, though a tie across the middle raises it."""
-    m, size = problems.ties.first_size, problems.ties.size
+    m, size = posed.ties.first_size, posed.ties.size
     untied_score = (size + 1) ** 2 / (4 * size) if size % 2 else (size + 2) / 4
     # The scores' total is a multiple of 1/2, so rounding recovers it exactly.
-    mean_score = np.rint((problems.statistic - problems.deviation) / m * size * 2) / (size * 2)
+    mean_score = np.rint((posed.statistic - posed.deviation) / m * size * 2) / (size * 2)
     variance = m * (size - m) / (size - 1) * (mean_score**2 - untied_score**2)
     return m * (mean_score - untied_score), variance

@@ -5,23 +5,19 @@ from functools import cache, partial
 
 import numpy as np
 
-from .._laws.grids.parts import Precise, RealPart
-from .._laws.summands import position, real_sum
-from .._methods.base import Method
-from .._numerics import run_starts
-from .._samples.convert import Data, comparable
-from .._samples.entries import read_sample
-from .._samples.families import FAMILIES, Family, group_scores, precise_scores
-from .._samples.rounding import round_significant
-from .._samples.rows import Axis, Rows
-from .._samples.strata import arrange_tagged, tagged_ties
-from .._samples.ties import Cells, Ties
-from .._types import Array
-from .asymptotic import ScipyNormal
-from .driver import Outcome, run
+from ..._laws.grids.parts import Precise, RealPart
+from ..._laws.summands import position, real_sum
+from ..._numerics import run_starts
+from ..._samples.families import FAMILIES, Family, group_scores, precise_scores
+from ..._samples.rows import Rows
+from ..._samples.tagged import tagged_ties
+from ..._samples.ties import Cells, Ties
+from ..._types import Array
+from .driver import run
 from .near_ties import Draw
-from .options import Options, check_digits_apply
-from .problems import Problems
+from .options import Options
+from .outcome import Outcome
+from .posing import Posed
 
 # (a row's ties, one stratum's cells) -> its scored groups, and how many of each are in x.
 Scorer = Callable[[Ties, Cells], tuple[RealPart, Array]]
@@ -32,25 +28,12 @@ _NO_CONTRAST = (
 )
 
 
-def prepare_tagged(x: Data, y: Data, axis: Axis, options: Options, **tags: object) -> Rows:
-    if tags["strata"] is not None and not isinstance(options.method, Method | ScipyNormal):
-        raise ValueError(
-            "`method` PermutationMethod cannot permute inside `strata`. Use method='auto'."
-        )
-    samples = comparable(read_sample("x", x), read_sample("y", y))
-    rows = arrange_tagged(samples, tags, axis, options.nan_policy, keepdims=options.keepdims)
-    if digits := options.digits:
-        check_digits_apply(samples[0])
-        rows = rows.map(lambda *arrays: [round_significant(a, digits) for a in arrays])
-    return rows
-
-
 def run_stratified(
     rows: Rows, score: Scorer, options: Options, *, ties_matter: bool = True
 ) -> Outcome:
     """The statistic is the sum of the first sample's scores."""
 
-    def pose(ties: Ties) -> Problems:
+    def pose(ties: Ties) -> Posed:
         cells = ties.cells
         assert cells
         starts = run_starts(cells.stratum).tolist()
@@ -70,12 +53,12 @@ def run_stratified(
             scores = grid.integers[0][None, order]
             ties = ties._replace(counts=parts[0].counts[None, order], marked=marked[0][None, order])
         which, observed = np.zeros(1, dtype=np.intp), (np.array([k]), np.array([statistic]))
-        problems = Problems(
-            ties, law, which, scores, *observed, scale.unit, scale.placed(k, statistic)
+        posed = Posed(
+            ties, law, which, scores, *observed, scale.step, scale.denominator, scale.slack
         )
         if law.resolution.crowded:
-            problems.draw = lambda _: Draw.of(parts, marked, grid.precise)
-        return problems
+            posed.draw = lambda _: Draw.of(parts, marked, grid.precise)
+        return posed
 
     return run(rows, tagged_ties, pose, options, ties_matter=ties_matter)
 

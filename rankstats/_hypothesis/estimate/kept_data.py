@@ -7,21 +7,21 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import stats
 
-from .._errors import DataWarning, warn
-from .._methods.answer import Doubts
-from .._methods.base import Method
-from .._methods.names import METHODS
-from .._samples.rounding import Shift, as_recorded, differences, equal_infinities, shift_error
-from .._samples.rows import Block, Rows
-from .._samples.shift import first_shifted, in_units, paired_differences
-from .._samples.ties import signed_ties, two_sample_ties
-from .._types import Array
-from .asymptotic import ScipyNormal
+from ..._errors import DataWarning, warn
+from ..._methods.answer import Doubts
+from ..._methods.base import Method
+from ..._methods.names import METHODS
+from ..._samples.mu import first_shifted, in_units, paired_differences
+from ..._samples.rounding import Shift, as_recorded, differences, equal_infinities, shift_error
+from ..._samples.rows import Block, Rows
+from ..._samples.ties import signed_ties, two_sample_ties
+from ..._types import Array
+from ..run.asymptotic import ScipyNormal
+from ..run.options import Options
+from ..run.posing import Posed, score_sum, signed_ranks
+from ..run.pvalues import TailRule
+from .hodges_lehmann import Shifted
 from .interval import Level, accepts, limits
-from .options import Options
-from .problems import Problems, score_sum, signed_ranks
-from .pvalues import Tails
-from .shifted import Shifted
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class ShiftData:
     mu: Shift
     zero_method: str | None  # None for independent samples
     digits: int | None
-    tails: Tails
+    tails: TailRule
     method: Method | ScipyNormal
 
     @classmethod
@@ -70,7 +70,7 @@ class ShiftData:
             samples = [d]
         return Shifted([array[0] for array in samples + arrays[2:]], self.zero_method, error.item())
 
-    def _problem(self, arrays: list[Array], shift: Shift) -> Problems:
+    def _problem(self, arrays: list[Array], shift: Shift) -> Posed:
         """The test that the caller would get with `mu=shift`."""
         if self.zero_method:
             d = paired_differences(arrays, shift, self.narrowest, self.digits)

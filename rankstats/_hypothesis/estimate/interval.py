@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from .._methods.answer import Doubts
-from .._methods.base import Method
-from .._methods.bounded.method import BoundedMethod
-from .._methods.names import METHODS
-from .._methods.quantile import Probe, first_passing, level_margin
-from .._types import Array
-from .asymptotic import ScipyNormal
-from .problems import Problems
-from .pvalues import Tails, log_pvalues
-from .shifted import Shifted
+from ..._methods.answer import Doubts
+from ..._methods.base import Method
+from ..._methods.bounded.method import BoundedMethod
+from ..._methods.names import METHODS
+from ..._methods.quantile import Probe, first_passing, level_margin
+from ..._types import Array
+from ..run.asymptotic import ScipyNormal
+from ..run.posing import Posed
+from ..run.pvalues import TailRule, log_pvalues
+from .hodges_lehmann import Shifted
 
 _ROUGH = BoundedMethod(rtol=0.2)
 
@@ -29,12 +29,12 @@ class Level(NamedTuple):
     """The test to invert, and what has gone wrong with it so far."""
 
     alpha: float
-    tails: Tails
+    tails: TailRule
     method: Method | ScipyNormal
     doubts: Doubts
 
 
-class _Limit(NamedTuple):
+class _End(NamedTuple):
     value: float = -math.inf
     size: float = 0.0  # of the test just beyond the limit
 
@@ -44,30 +44,30 @@ def limits(data: Shifted, level: Level) -> tuple[float, float, float]:
     side = level.tails.alternative
     if side == "less":
         level = level._replace(tails=level.tails._replace(alternative="greater"))
-    below = _Limit() if side == "less" else _lower_limit(data, level)
-    above = _Limit() if side == "greater" else _lower_limit(data.negated(), level)
+    below = _End() if side == "less" else _lower_limit(data, level)
+    above = _End() if side == "greater" else _lower_limit(data.negated(), level)
     # By distance, the test at each limit already counts both its tails.
     size = max(below.size, above.size) if level.tails.by_distance else below.size + above.size
     return below.value, 0.0 - above.value, 1 - size
 
 
-def accepts(problems: Problems, level: Level) -> bool:
-    return _Test(problems, level).accepts()
+def accepts(posed: Posed, level: Level) -> bool:
+    return _Test(posed, level).accepts()
 
 
-def _lower_limit(data: Shifted, level: Level) -> _Limit:
+def _lower_limit(data: Shifted, level: Level) -> _End:
     """Where the shifts that are rejected as too small end."""
     sums, count = data.sums, data.sums.count
     test = _Test(data.problem(sums.cuts(math.inf, inclusive=True)), level)
-    if data.has_infinities and test.judge(test.problems.k)[0][0]:
-        return _Limit(math.inf, test.region()[1])
+    if data.has_infinities and test.judge(test.posed.k)[0][0]:
+        return _End(math.inf, test.region()[1])
     if data.is_plain:
         least_rejected, size = test.region()
         rank = min(count + 1 - least_rejected, count)
     else:
         rank, test = _search_gaps(data, test)
         size = test.region()[1] if rank else 0.0
-    return _Limit(data.unscaled(sums.select(rank - 1)), size) if rank else _Limit()
+    return _End(data.unscaled(sums.select(rank - 1)), size) if rank else _End()
 
 
 def _search_gaps(data: Shifted, last: "_Test") -> tuple[int, "_Test"]:
@@ -79,10 +79,10 @@ def _search_gaps(data: Shifted, last: "_Test") -> tuple[int, "_Test"]:
         below, through = data.cuts_around(sums.select(int(ranks[0])))
         first, end = sums.count_within(below), sums.count_within(through)
         test = tests[first] = _Test(data.problem(below), last.level)
-        rejected, excess = test.judge(test.problems.k)
+        rejected, excess = test.judge(test.posed.k)
         return Probe(~rejected, -excess, np.array([first]), np.array([end - 1]))
 
-    sd, deviation = (float(np.ravel(a)[0]) for a in (last.problems.sd, last.problems.deviation))
+    sd, deviation = (float(np.ravel(a)[0]) for a in (last.posed.sd, last.posed.deviation))
     guess = np.array([int(count + deviation - last.z * sd)])
     rank = int(first_passing(probe, np.array([-1]), np.array([count]), guess, sd)[0])
     return rank, tests[max((first for first in tests if first < rank), default=count)]
@@ -91,21 +91,26 @@ def _search_gaps(data: Shifted, last: "_Test") -> tuple[int, "_Test"]:
 class _Test:
     """The test under one gap's law, as a function of the statistic's index."""
 
-    def __init__(self, problems: Problems, level: Level) -> None:
-        self.problems, self.level, self.log_alpha = problems, level, math.log(level.alpha)
-        self.law, self.side = problems.laws.row(0), level.tails.alternative
+    def __init__(self, posed: Posed, level: Level) -> None:
+        self.posed, self.level, self.log_alpha = posed, level, math.log(level.alpha)
+        self.law, self.side = posed.laws.row(0), level.tails.alternative
         self.two_sided = self.side == "two-sided"
         self.z = -float(special.ndtri(level.alpha / (1 + self.two_sided)))
         if not isinstance(level.method, ScipyNormal):
             self.evaluator = level.method._evaluator(self.law)
         self.rough = _ROUGH._evaluator(self.law) if level.method == METHODS["auto"] else None
+        self.is_quick = False
 
-    def _log_pvalue(self, k: Array, tails: Tails) -> Array:
+    def _log_pvalue(self, k: Array, tails: TailRule) -> Array:
         method = self.level.method
         if isinstance(method, ScipyNormal):
-            answer, _ = method.pvalues(replace(self.problems, k=k), tails)
+            answer, _ = method.pvalues(replace(self.posed, k=k), tails)
         else:
-            answer = log_pvalues(method, self.evaluator, k, tails)
+            # Where the rough evaluator was exact, it has this law solved already.
+            evaluator = self.rough if self.rough and self.is_quick else self.evaluator
+            answer = log_pvalues(method, evaluator, k, tails)
+            if evaluator is self.rough and not answer.is_exact.all():
+                answer = log_pvalues(method, self.evaluator, k, tails)
         return self.level.doubts.add(answer).log_most
 
     def _decisive_log_pvalue(self, k: Array) -> Array:
@@ -117,6 +122,7 @@ class _Test:
             if (math.log(2) - np.log1p(z * z) < self.log_alpha).all():
                 return special.log_ndtr(-z) + math.log(2)
             _, low, high = log_pvalues(_ROUGH, self.rough, k, self.level.tails).logs
+            self.is_quick = bool((low == high).all())
             if (self._rejects(low) == self._rejects(high)).all():
                 return high
         return self._log_pvalue(k, self.level.tails)
@@ -125,7 +131,7 @@ class _Test:
         return log_p <= self.log_alpha + level_margin(self.log_alpha)
 
     def accepts(self) -> bool:
-        return not self._rejects(self._decisive_log_pvalue(self.problems.k))[0]
+        return not self._rejects(self._decisive_log_pvalue(self.posed.k))[0]
 
     def judge(self, k: Array) -> tuple[Array, Array]:
         """Whether k is rejected as too large, and how far past the critical z it lies."""
@@ -149,6 +155,6 @@ class _Test:
             sd,
         )
         tails = self.level.tails
-        tails = tails._replace(midp=False) if tails.by_distance else Tails("greater")
+        tails = tails._replace(midp=False) if tails.by_distance else TailRule("greater")
         size = math.exp(self._log_pvalue(k, tails)[0]) if k[0] <= law.top else 0.0
         return int(k[0]), size

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
-from .._types import Array
+from ..._types import Array
 
 
 def _holm(p: Array) -> Array:
@@ -22,7 +22,7 @@ ADJUSTMENTS = {
 
 
 # A table of comparisons by features -> a view of it, each row of which is adjusted together.
-FAMILIES: dict[str, Callable[[Array], Array]] = {
+SCOPES: dict[str, Callable[[Array], Array]] = {
     "features": lambda table: table,
     "comparisons": np.transpose,
     "all": lambda table: table.reshape(1, table.size),
@@ -32,7 +32,7 @@ FAMILIES: dict[str, Callable[[Array], Array]] = {
 def adjusted(pvalues: Array, how: str, over: str) -> Array:
     """The first axis runs over comparisons. A NaN is no test, so it does not count."""
     table = pvalues.reshape(len(pvalues), pvalues[0].size).copy()
-    for family in FAMILIES[over](table):
+    for family in SCOPES[over](table):
         if (tested := ~np.isnan(family)).any():
             family[tested] = np.minimum(ADJUSTMENTS[how](family[tested]), 1)
     return table.reshape(pvalues.shape)

@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._laws.base import Laws
-from .._laws.grids.parts import RealPart
-from .._laws.items import Groups
-from .._methods.answer import Answer
-from .._methods.base import Evaluator, Method
-from .._methods.bounded.rounding import ROUNDING_MARGIN
-from .._methods.exact.budget import Limits
-from .._methods.exact.split_up.long_sums import LongSums, list_long_sums
-from .._numerics import log_binomial, log_binomial_peak, log_complement, run_starts
-from .._types import Array, Flags
-from .pvalues import Observation, Tails, from_tails
+from ..._laws.base import Laws
+from ..._laws.grids.parts import RealPart
+from ..._laws.groups import Groups
+from ..._methods.answer import Answer
+from ..._methods.base import Evaluator, Method
+from ..._methods.bounded.rounding import ROUNDING_MARGIN
+from ..._methods.exact.budget import Limits
+from ..._methods.exact.split_up.long_sums import LongSums, list_long_sums
+from ..._numerics import log_binomial, log_binomial_peak, log_complement, run_starts
+from ..._types import Array, Flags
+from .pvalues import Observation, TailRule, from_tails
 
 # Fractions become multiples of 2**-_BITS, and sums within 2**-_TIE_BITS are ties: far above the
 # error of an irrational score, and far below any difference that a few dozen items can make.
@@ -102,7 +102,7 @@ class _BothReadings(Observation):
 
 
 def crowded_pvalues(
-    method: Method, evaluator: Evaluator[Laws], k: Array, tails: Tails, draws: list[Draw]
+    method: Method, evaluator: Evaluator[Laws], k: Array, tails: TailRule, draws: list[Draw]
 ) -> Answer:
     """As `log_pvalues`, for a method that vouches for its answers. The draws share one law."""
     if (parts := draws[0].parts) and (sums := list_long_sums(parts)):

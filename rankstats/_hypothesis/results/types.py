@@ -7,21 +7,21 @@ from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
-from .._distributions.axes import new_axes
-from .._distributions.linear_rank import FixedDistribution
-from .._errors import with_default_float_errors
-from .._numerics import safe_log
-from .._types import Array, Flags, Floats
-from .driver import Context, Outcome
+from ..._distributions.axes import new_axes
+from ..._distributions.linear_rank import FixedDistribution
+from ..._errors import with_default_float_errors
+from ..._numerics import safe_log
+from ..._types import Array, Flags, Floats
+from ..estimate.kept_data import ShiftData
+from ..run.outcome import Context, Null, Outcome
 from .frame import as_frame
-from .null import Null
-from .shift import ShiftData
+from .plot import draw_null
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-_Self = TypeVar("_Self", bound="_Pair")
+_Self = TypeVar("_Self", bound="_TwoItems")
 _REBUILT = (
     "This result was rebuilt from its statistic and p-value alone, so it has no data. "
     "Ask the result that the test returned."
@@ -34,7 +34,7 @@ def _show(value: object) -> str:
     return repr(value.item() if isinstance(value, np.floating | np.bool_) else value)
 
 
-class _Pair(tuple[Floats, Floats]):
+class _TwoItems(tuple[Floats, Floats]):
     """A named tuple of two, with further attributes that do not unpack, like SciPy's results.
 
     Libraries rebuild a named tuple from its two items. The further attributes are then None.
@@ -88,7 +88,7 @@ class _Pair(tuple[Floats, Floats]):
         return f"{type(self).__name__}({fields})"
 
 
-class ConfidenceInterval(_Pair):
+class ConfidenceInterval(_TwoItems):
     """An interval that unpacks as ``(low, high)``.
 
     Attributes
@@ -109,7 +109,7 @@ class ConfidenceInterval(_Pair):
     confidence_level: Floats
 
 
-class RankTestResult(_Pair):
+class RankTestResult(_TwoItems):
     """A test's result, which unpacks as ``(statistic, pvalue)``.
 
     Attributes
@@ -168,7 +168,8 @@ class RankTestResult(_Pair):
         It has the functions of a `LinearRank`. For `wilcoxon` it is that of the sum of the
         positive ranks, and for `mood` that of the sum of the scores.
         """
-        return self._null(AttributeError).distribution()
+        null = self._null(AttributeError)
+        return FixedDistribution(null.laws.row(0), null.scale, "null_distribution")
 
     @with_default_float_errors
     def plot(self, ax: "Axes | None" = None) -> "Axes":
@@ -187,7 +188,7 @@ class RankTestResult(_Pair):
         matplotlib.axes.Axes
         """
         null, ax = self._null(ValueError), new_axes() if ax is None else ax
-        null.plot(ax, float(np.ravel(self.pvalue)[0]), float(np.ravel(self.logpvalue)[0]))
+        draw_null(null, ax, float(np.ravel(self.pvalue)[0]), float(np.ravel(self.logpvalue)[0]))
         return ax
 
     def to_frame(self) -> "DataFrame":
@@ -222,7 +223,7 @@ class RankTestResult(_Pair):
         if "pvalue" in changes:
             changes.setdefault("logpvalue", safe_log(changes["pvalue"]))
             changes.setdefault("pvalue_bounds", (np.multiply(changes["pvalue"], np.nan),) * 2)
-        return _Pair._replace(self, **changes)
+        return _TwoItems._replace(self, **changes)
 
 
 class _WithEffect(RankTestResult):

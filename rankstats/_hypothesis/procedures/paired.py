@@ -5,25 +5,26 @@ from typing import Literal
 
 import numpy as np
 
-from .._errors import check_choice, check_flag, with_default_float_errors
-from .._samples.convert import (
-    Data,
-    SampleTypeError,
-    comparable,
-    to_indicator,
-    to_sample,
+from ..._errors import check_choice, check_flag, with_default_float_errors
+from ..._samples.convert import Data, SampleTypeError, comparable, to_indicator, to_sample
+from ..._samples.mu import paired_differences, read_shift
+from ..._samples.rounding import round_significant
+from ..._samples.rows import Axis, arrange
+from ..._samples.ties import Ties, marked_ties, signed_ties
+from ..._types import Alternative, Array
+from ..estimate.kept_data import ShiftData
+from ..results.types import RankTestResult, ShiftTestResult
+from ..run.asymptotic import ScipyNormal, signed_zeros
+from ..run.driver import run
+from ..run.options import (
+    NanPolicy,
+    TestMethod,
+    TwoSided,
+    Workers,
+    check_digits_apply,
+    check_options,
 )
-from .._samples.rounding import round_significant
-from .._samples.rows import Axis, arrange
-from .._samples.shift import paired_differences, read_shift
-from .._samples.ties import Ties, marked_ties, signed_ties
-from .._types import Alternative, Array
-from .asymptotic import ScipyNormal, signed_zeros
-from .driver import run
-from .options import NanPolicy, TestMethod, TwoSided, Workers, check_digits_apply, check_options
-from .problems import Problems, competing_risks, signed_ranks
-from .results import RankTestResult, ShiftTestResult
-from .shift import ShiftData
+from ..run.posing import Posed, competing_risks, signed_ranks
 
 
 @with_default_float_errors
@@ -123,12 +124,12 @@ def wilcoxon(
         )
     shift = read_shift(mu, samples[0])
 
-    def pose(ties: Ties) -> Problems:
-        problems = signed_ranks(ties, zeros)
+    def pose(ties: Ties) -> Posed:
+        posed = signed_ranks(ties, zeros)
         if both_sides:
-            surplus = (2 * problems.k - problems.per_row(problems.laws.top)) * problems.unit
-            problems.statistic = problems.statistic - np.maximum(surplus, 0)
-        return problems
+            surplus = (2 * posed.k - posed.per_row(posed.laws.top)) * posed.unit
+            posed.reported = posed.statistic - np.maximum(surplus, 0)
+        return posed
 
     both_sides = options.tails.alternative == "two-sided"
     rows = arrange(samples, axis, options.nan_policy, keepdims=options.keepdims, paired=True)

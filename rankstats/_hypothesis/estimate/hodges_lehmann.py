@@ -9,11 +9,11 @@ from functools import cached_property
 
 import numpy as np
 
-from .._laws.grids.lattices import decimal_numerators
-from .._samples.ties import signed_ties, two_sample_ties
-from .._types import Array
+from ..._laws.grids.lattices import decimal_numerators
+from ..._samples.ties import signed_ties, two_sample_ties
+from ..._types import Array
+from ..run.posing import Posed, score_sum, signed_ranks
 from .pairwise import PairwiseSums
-from .problems import Problems, score_sum, signed_ranks
 
 _SAFE_TO_ADD = 2.0**1020  # larger values are scaled down, so that their sums stay finite
 
@@ -124,7 +124,7 @@ class Shifted:
             self.sums.cuts(value + error, inclusive=True),
         )
 
-    def problem(self, below: Array) -> Problems:
+    def problem(self, below: Array) -> Posed:
         """The test of a shift, posed on stand-ins that have the shifted data's order and ties."""
         a_start, b_start = self._tie_starts
         # b's groups stand `width` apart, with room between them for any of a's.

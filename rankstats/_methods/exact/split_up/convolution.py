@@ -10,21 +10,21 @@ import math
 
 import numpy as np
 
-from ...._laws.base import LATTICE
 from ...._laws.independent_sum import IndependentSum
+from ...._laws.resolution import LATTICE
 from ...._laws.strata import Stratum
 from ...._laws.support import convolved, list_support
 from ...._numerics import LOG_MAX_COUNT, log_choose
 from ...._types import Array
 from ..budget import LOOP_STEP, MERGE, SEARCH, SET_UP, WORD, Cost
-from ..problem import Plan, Problem, Solution, Stages, offered
+from ..problem import Plan, Problem, Solution, Stages
 from .subset_sums import Halves, Join
 
 _MAX_SUPPORT = 10**7  # of one stratum
 
 
 def convolution(problem: Problem) -> Plan:
-    law = offered(problem.law.strata)
+    law = problem.law_as(IndependentSum)
     reach = int(law.resolution.last(np.array(problem.high)))
     if reach > law.top / law.size and _least_log_chance(law) < -LOG_MAX_COUNT:
         return "the probabilities underflow"

@@ -1,21 +1,21 @@
-"""Cutting problems into tasks, and performing one."""
+"""Cutting posed into tasks, and performing one."""
 
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import with_default_float_errors
-from .._laws.base import Laws, Stack
-from .._methods.answer import Answer
-from .._methods.base import Method
-from .._numerics import run_starts
-from .._samples.blame import finding_row
-from .._samples.rows import equal_rows
-from .._types import Array
+from ..._errors import with_default_float_errors
+from ..._laws.base import Laws, Stack
+from ..._methods.answer import Answer
+from ..._methods.base import Method
+from ..._numerics import run_starts
+from ..._samples.blame import finding_row
+from ..._samples.rows import equal_rows
+from ..._types import Array
 from .near_ties import Draw, crowded_pvalues
-from .problems import Problems
-from .pvalues import Tails, log_pvalues
+from .posing import Posed
+from .pvalues import TailRule, log_pvalues
 
 # A task takes a tenth of a second or so: long beside its overhead, and short enough to share out.
 _LAWS_PER_TASK = 64
@@ -28,16 +28,16 @@ class Task(NamedTuple):
     which: Array
     k: Array
     method: Method
-    tails: Tails
+    tails: TailRule
     draws: list[Draw] | None = None  # of the rows, if their one law is crowded
 
 
-def tasks(problems: Problems, rows: Array, method: Method, tails: Tails) -> Iterator[Task]:
-    laws, which, k = problems.laws, problems.which, problems.k
-    if problems.draw and method._width is not None:
-        crowded = np.broadcast_to(problems.per_row(np.asarray(laws.resolution.crowded)), len(k))
+def tasks(posed: Posed, rows: Array, method: Method, tails: TailRule) -> Iterator[Task]:
+    laws, which, k = posed.laws, posed.which, posed.k
+    if posed.draw and method._width is not None:
+        crowded = np.broadcast_to(posed.per_row(np.asarray(laws.resolution.crowded)), len(k))
         for members in (np.flatnonzero(crowded)[same] for same in equal_rows(which[crowded, None])):
-            law, draws = laws.row(which[members[0]]), list(map(problems.draw, members))
+            law, draws = laws.row(which[members[0]]), list(map(posed.draw, members))
             yield Task(rows[members], law, which[members], k[members], method, tails, draws)
         if crowded.all():
             return

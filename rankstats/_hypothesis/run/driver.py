@@ -3,89 +3,70 @@
 import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
-from typing import NamedTuple
 
 import numpy as np
 
-from .._errors import DataWarning, warn
-from .._methods.answer import Answer, Doubts
-from .._methods.base import Method
-from .._samples.blame import finding_row, naming_row
-from .._samples.convert import AxisLabels
-from .._samples.rows import Rows
-from .._samples.suspicions import BrokenTies
-from .._samples.ties import Ties
-from .._types import Array, Floats
+from ..._errors import DataWarning, warn
+from ..._methods.answer import Answer, Doubts
+from ..._methods.base import Method
+from ..._samples.blame import finding_row, naming_row
+from ..._samples.rows import Rows
+from ..._samples.suspicions import BrokenTies
+from ..._samples.ties import Ties
+from ..._types import Array
 from .asymptotic import ScipyNormal
-from .batch import perform, tasks
-from .null import Null
 from .options import Options
+from .outcome import Context, Null, Outcome
 from .permutation import permutation_pvalues
-from .problems import Problems
+from .posing import Posed
+from .tasks import perform, tasks
 from .workers import in_order, progress_bar
-
-
-class Context(NamedTuple):
-    """What a result keeps beside its fields."""
-
-    labels: list[AxisLabels]
-    share: Floats  # of the pairs, or of the signed ranks, that favour x
-    null: Null | None  # for a single test
-
-
-class Outcome(NamedTuple):
-    statistic: Floats
-    pvalue: Floats
-    logpvalue: Floats
-    zstatistic: Floats
-    method: str | Array
-    pvalue_bounds: tuple[Floats, Floats]
-    context: Context
 
 
 def run(
     rows: Rows,
     rank: Callable[..., Iterable[Ties]],
-    pose: Callable[[Ties], Problems],
+    pose: Callable[[Ties], Posed],
     options: Options,
     *,
     ties_matter: bool = True,
 ) -> Outcome:
-    """Test every row. `rank` turns a block's arrays into ties, and `pose` those into problems."""
+    """Test every row. `rank` turns a block's arrays into ties, and `pose` those into posed."""
     statistic, pvalue, z, share = np.full((4, rows.count), np.nan)
     answer, method = Answer.missing(rows.count), options.method
     broken = BrokenTies(rows.digits, rows.entries)
     null = None
 
-    def pose_rows(where: Array, ties: Ties) -> Problems:
+    def pose_rows(where: Array, ties: Ties) -> Posed:
         with finding_row(where, lambda some: pose(ties.take(some))):
             return pose(ties)
 
-    def posed() -> Iterator[tuple[Array, Problems]]:
+    def each_posed() -> Iterator[tuple[Array, Posed]]:
         nonlocal null
         for numbers, arrays in rows.blocks:
             for ties in rank(*arrays):
                 if ties_matter and not options.digits:
                     broken.inspect(ties.values)
                 where = numbers[ties.rows]
-                problems = pose_rows(where, ties)
-                statistic[where], sd = problems.statistic, problems.sd
-                z[where] = problems.deviation / np.where(sd > 0, sd, np.nan)
-                share[where] = problems.share
+                posed = pose_rows(where, ties)
+                statistic[where] = posed.statistic if posed.reported is None else posed.reported
+                sd = posed.sd
+                z[where] = posed.deviation / np.where(sd > 0, sd, np.nan)
+                share[where] = posed.share
                 if rows.count == 1:
-                    null = Null(problems.laws, problems.scale, int(problems.k[0]), options.tails)
-                yield where, problems
+                    null = Null(posed.laws, posed.scale(), int(posed.k[0]), options.tails)
+                yield where, posed
 
     def answers() -> Generator[tuple[Array, Answer, Array], None, None]:
         if isinstance(method, ScipyNormal):
-            for where, problems in posed():
-                found, z[where] = method.pvalues(problems, options.tails)
+            for where, posed in each_posed():
+                found, z[where] = method.pvalues(posed, options.tails)
                 yield where, found, np.exp(found.log)
         elif isinstance(method, Method):
-            todo = (tasks(problems, where, method, options.tails) for where, problems in posed())
+            todo = (tasks(posed, where, method, options.tails) for where, posed in each_posed())
             yield from in_order(perform, itertools.chain.from_iterable(todo), options.workers)
         else:
-            for where, pvalues in permutation_pvalues(list(posed()), method, options.tails):
+            for where, pvalues in permutation_pvalues(list(each_posed()), method, options.tails):
                 yield where, Answer.approximate(np.log(pvalues), "permutation"), pvalues
 
     # Closing ends any workers at once, even if a traceback keeps this frame alive.

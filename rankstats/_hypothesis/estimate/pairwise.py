@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from .._numerics import ragged_ranges
-from .._types import Array
+from ..._numerics import ragged_ranges
+from ..._types import Array
 
 
 class PairwiseSums:

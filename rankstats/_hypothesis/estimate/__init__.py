@@ -1,0 +1,1 @@
+"""The shift between the samples: its estimate, and its interval."""

@@ -1,0 +1,126 @@
+"""The two-sample test with any scores."""
+
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from ..._errors import check_choice, with_default_float_errors
+from ..._samples.convert import Data, summable
+from ..._samples.families import Scores, find_family
+from ..._samples.rounding import as_recorded
+from ..._samples.rows import Axis
+from ..._samples.ties import two_sample_ties
+from ..._types import Alternative, Array
+from ..results.types import RankTestResult
+from ..run.driver import run
+from ..run.options import (
+    NanPolicy,
+    PerSample,
+    TestMethod,
+    TwoSided,
+    Workers,
+    check_options,
+)
+from ..run.posing import score_sum
+from ..run.posing_strata import family_scorer, run_stratified
+from ..run.prepare import prepare_pair, prepare_tagged
+
+
+@with_default_float_errors
+def linear_rank_test(
+    x: Data,
+    y: Data,
+    scores: Scores = "wilcoxon",
+    *,
+    ties: Literal["average", "midrank"] = "average",
+    strata: PerSample = None,
+    ranks: Literal["within", "pooled"] = "within",
+    alternative: Alternative = "two-sided",
+    method: TestMethod = "auto",
+    axis: Axis = 0,
+    counts: PerSample = None,
+    nan_policy: NanPolicy = "propagate",
+    keepdims: bool = False,
+    two_sided: TwoSided = "double",
+    midp: bool = False,
+    digits: int | None = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> RankTestResult:
+    """A two-sample test on the sum of the scores of `x`.
+
+    The null hypothesis is that `x` and `y` are independent samples from one distribution, or with
+    `strata` from one in each stratum.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The samples.
+    scores : str or callable, default: "wilcoxon"
+        "wilcoxon", "van_der_waerden", "normal", "median", "savage", "mood", "klotz", "ansari",
+        "siegel_tukey", "conover", or "identity" for the data themselves. Or a function
+        ``(ranks, N) -> scores`` of an array of N ranks.
+    ties : {"average", "midrank"}
+        Give tied observations the average of their scores, or the score of their mid-rank.
+    strata : pair of array_like, optional
+        The stratum of each observation of `x` and of `y`. Labels are then permuted inside strata.
+    ranks : {"within", "pooled"}
+        Score each stratum by itself, or all of them together as coin does.
+    alternative : {"two-sided", "less", "greater"}
+        "greater" is the upper tail of the sum.
+    method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+        As in `mannwhitneyu`.
+
+    Returns
+    -------
+    RankTestResult
+
+    See Also
+    --------
+    LinearRank, mannwhitneyu, van_elteren, logrank_test
+
+    Notes
+    -----
+    "wilcoxon", "van_der_waerden", "normal", "median" and "identity" test for a shift. "savage"
+    suits lifetimes with proportional hazards. The others test for a difference in scale.
+
+    Irrational scores put the sum on no lattice, so past a few dozen observations the default
+    p-value is bounded and not exact.
+
+    References
+    ----------
+    .. [1] van de Wiel, M. A. (1998). Edgeworth expansions with exact cumulants for two-sample
+           linear rank statistics. Memorandum COSOR 9807, Technische Universiteit Eindhoven.
+
+    Examples
+    --------
+    >>> from rankstats import linear_rank_test
+    >>> result = linear_rank_test([3, 4, 4, 5, 5], [1, 2, 2, 3, 4], "van_der_waerden")
+    >>> print(f"{result.statistic:.3f} {result.pvalue:.4f}", result.method)
+    2.724 0.0556 exact
+    """
+    family, rule = find_family(scores), check_choice("ties", ties, ("average", "midrank"))
+    options = check_options(
+        alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    )
+    pooled = check_choice("ranks", ranks, ("within", "pooled")) == "pooled"
+    if strata is None:
+        rows, _ = prepare_pair(x, y, counts, axis, options)
+    else:
+        rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=None)
+    if not (by_rank := family.score is not None):
+        rows = rows.map(lambda *arrays: _as_scores(list(arrays), rows.digits))
+    if strata is not None:
+        score = family_scorer(family, rule, pooled=pooled)
+        return RankTestResult._of(run_stratified(rows, score, options, ties_matter=by_rank))
+    pose = partial(score_sum, family=family, rule=rule)
+    return RankTestResult._of(run(rows, two_sample_ties, pose, options, ties_matter=by_rank))
+
+
+def _as_scores(arrays: list[Array], digits: int | None) -> list[Array]:
+    arrays = summable("`x` and `y`", *arrays)
+    for name, array in zip("xy", arrays):
+        if not np.isfinite(array).all():
+            raise ValueError(f"`{name}` must be finite for scores='identity'; got an infinity.")
+    return as_recorded(arrays, digits)

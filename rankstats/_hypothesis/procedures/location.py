@@ -1,0 +1,137 @@
+"""The Wilcoxon-Mann-Whitney test."""
+
+from ..._errors import check_flag, with_default_float_errors
+from ..._samples.convert import Data
+from ..._samples.mu import first_shifted, read_shift
+from ..._samples.rows import Axis
+from ..._samples.ties import two_sample_ties
+from ..._types import Alternative
+from ..estimate.kept_data import ShiftData
+from ..results.types import ShiftTestResult
+from ..run.asymptotic import ScipyNormal
+from ..run.driver import run
+from ..run.options import (
+    NanPolicy,
+    PerSample,
+    TestMethod,
+    TwoSided,
+    Workers,
+    check_options,
+    without_continuity,
+)
+from ..run.posing import mann_whitney
+from ..run.prepare import prepare_pair
+
+
+@with_default_float_errors
+def mannwhitneyu(
+    x: Data,
+    y: Data,
+    use_continuity: bool = True,  # noqa: FBT001, FBT002
+    alternative: Alternative = "two-sided",
+    axis: Axis = 0,
+    method: TestMethod = "auto",
+    *,
+    mu: Data = 0,
+    counts: PerSample = None,
+    nan_policy: NanPolicy = "propagate",
+    keepdims: bool = False,
+    two_sided: TwoSided = "double",
+    midp: bool = False,
+    digits: int | None = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> ShiftTestResult:
+    """The Wilcoxon-Mann-Whitney test, exact given the ties.
+
+    The null hypothesis is that `x`, less `mu`, and `y` are independent samples from one
+    distribution. The test is most sensitive to a shift between them.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The samples: numbers, booleans, dates, durations or ordered categories. A sparse array
+        is never made dense.
+    use_continuity : bool, default: True
+        Whether the normal approximation is corrected for continuity.
+    alternative : {"two-sided", "less", "greater"}
+        "greater" is the alternative that `x` tends to exceed `y`.
+    axis : int, tuple of int or None, default: 0
+        The axis of the observations. The other axes broadcast, with a test for each entry.
+    method : str or method object, default: "auto"
+        "auto", "exact", "bounded", "saddlepoint", "edgeworth", "gaussian-polynomial", "normal",
+        one of their objects, or a `scipy.stats.PermutationMethod`. "asymptotic" is the normal
+        approximation exactly as SciPy computes it.
+    mu : number or duration, default: 0
+        The shift of `x` from `y` under the null hypothesis. Subtracting it breaks no tie. The
+        estimate and the interval do not move with it.
+    counts : pair of array_like, optional
+        How often each value of `x` and of `y` was seen, in that sample's shape. The table is
+        never expanded.
+    nan_policy : {"propagate", "omit", "raise"}
+        What a missing value does to its test. Masked values are always omitted.
+    keepdims : bool, default: False
+        Keep the axis of the observations, with length 1.
+    two_sided : {"double", "distance"}
+        Twice the smaller tail, or the probability of lying as far from the null mean.
+    midp : bool, default: False
+        Count half the probability of the observed value.
+    digits : int, optional
+        Round to this many significant digits before ranking, so that noise splits no tie.
+    workers : int or map-like, default: 1
+        Processes for a batch, -1 for one on each core, or a function like ``Pool.map``.
+    progress : bool, default: False
+        Show a progress bar, which needs tqdm.
+
+    Returns
+    -------
+    ShiftTestResult
+        The statistic is U: the pairs in which `x` exceeds `y`, a tie counting one half.
+
+    See Also
+    --------
+    wilcoxon, mannwhitneyu_groups, van_elteren, wilcoxon_u, scipy.stats.mannwhitneyu
+
+    Notes
+    -----
+    The p-value is the share of all the ways to split the pooled observations that give a U as
+    extreme. Tied values get their mid-rank, and the null law is the one for those ties. SciPy's
+    exact method uses the law without ties.
+
+    The test assumes that the samples are exchangeable under the null. If they differ in spread or
+    shape, a small p-value need not mean that their medians differ.
+
+    References
+    ----------
+    .. [1] Mann, H. B. and Whitney, D. R. (1947). On a test of whether one of two random variables
+           is stochastically larger than the other. Annals of Mathematical Statistics 18, 50-60.
+    .. [2] Wilcoxon, F. (1945). Individual comparisons by ranking methods. Biometrics Bulletin 1,
+           80-83.
+
+    Examples
+    --------
+    >>> from rankstats import mannwhitneyu
+    >>> result = mannwhitneyu([3, 4, 4, 5, 5], [1, 2, 2, 3, 4])
+    >>> print(result.statistic, f"{result.pvalue:.4f}", result.method, result.estimate)
+    22.5 0.0556 exact 2.0
+    """
+    continuity = check_flag("use_continuity", use_continuity)
+    options = check_options(
+        alternative,
+        method,
+        nan_policy,
+        keepdims,
+        two_sided,
+        midp,
+        digits,
+        workers,
+        progress,
+        ScipyNormal(continuity),
+    )
+    options = options if continuity else without_continuity(options)
+    rows, samples = prepare_pair(x, y, counts, axis, options)
+    tested = rows
+    if shift := read_shift(mu, samples[0]):
+        tested = rows.map(lambda *xy: first_shifted(list(xy), shift, rows.digits))
+    outcome = run(tested, two_sample_ties, mann_whitney, options)
+    return ShiftTestResult._of(outcome, _data=ShiftData.of(rows, options, samples[0].unit, shift))

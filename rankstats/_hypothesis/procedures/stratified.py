@@ -1,0 +1,81 @@
+"""van Elteren's test."""
+
+from ..._errors import with_default_float_errors
+from ..._samples.convert import Data
+from ..._samples.rows import Axis
+from ..._types import Alternative
+from ..results.types import RankTestResult
+from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options
+from ..run.posing_strata import run_stratified, van_elteren_scores
+from ..run.prepare import prepare_tagged
+
+
+@with_default_float_errors
+def van_elteren(
+    x: Data,
+    y: Data,
+    strata: PerSample,
+    *,
+    alternative: Alternative = "two-sided",
+    method: TestMethod = "auto",
+    axis: Axis = 0,
+    counts: PerSample = None,
+    nan_policy: NanPolicy = "propagate",
+    keepdims: bool = False,
+    two_sided: TwoSided = "double",
+    midp: bool = False,
+    digits: int | None = None,
+    workers: Workers = 1,
+    progress: bool = False,
+) -> RankTestResult:
+    """van Elteren's stratified Wilcoxon test, given the ties.
+
+    The null hypothesis is that inside each stratum `x` and `y` have the same distribution.
+
+    Parameters
+    ----------
+    x, y : array_like
+        The samples.
+    strata : pair of array_like
+        The stratum of each observation of `x` and of `y`: numbers, text or categories. For
+        several factors, a label is a tuple or a row of a DataFrame.
+    alternative : {"two-sided", "less", "greater"}
+        "greater" is the alternative that `x` tends to exceed `y` in the same stratum.
+    method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+        As in `mannwhitneyu`.
+
+    Returns
+    -------
+    RankTestResult
+        The statistic sums, over the strata, the rank sum of `x` over one more than the stratum's
+        size.
+
+    See Also
+    --------
+    linear_rank_test, StratifiedRank
+
+    Notes
+    -----
+    A stratum with only one of the samples adds a constant. Many unequal strata leave the
+    statistic on no useful lattice, and the default p-value is then bounded and not exact.
+
+    References
+    ----------
+    .. [1] van Elteren, P. H. (1960). On the combination of independent two-sample tests of
+           Wilcoxon. Bulletin of the International Statistical Institute 37, 351-361.
+
+    Examples
+    --------
+    >>> from rankstats import van_elteren
+    >>> x, y = [5, 6, 8, 15, 17], [1, 3, 4, 11, 12, 16]
+    >>> result = van_elteren(x, y, strata=(list("aaabb"), list("aaabbb")), alternative="greater")
+    >>> print(f"{result.statistic:.3f} {result.pvalue:.3f}", result.method)
+    3.476 0.015 exact
+    """
+    if strata is None:
+        raise ValueError("`strata` must be a pair: (for x, for y). Without, use mannwhitneyu.")
+    options = check_options(
+        alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    )
+    rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=None)
+    return RankTestResult._of(run_stratified(rows, van_elteren_scores, options))

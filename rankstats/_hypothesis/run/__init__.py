@@ -1,0 +1,1 @@
+"""From prepared rows to p-values: what all the tests share."""

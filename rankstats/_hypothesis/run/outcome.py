@@ -1,0 +1,36 @@
+"""What a run of tests leaves for its result."""
+
+from typing import NamedTuple
+
+from ..._laws.base import Laws
+from ..._laws.scale import Scale
+from ..._samples.convert import AxisLabels
+from ..._types import Array, Floats
+from .pvalues import TailRule
+
+
+class Null(NamedTuple):
+    """A single test's null law, with its observed index."""
+
+    laws: Laws  # the first of them
+    scale: Scale
+    k: int
+    tails: TailRule
+
+
+class Context(NamedTuple):
+    """What a result keeps beside its fields."""
+
+    labels: list[AxisLabels]
+    share: Floats  # of the pairs, or of the signed ranks, that favour x
+    null: Null | None  # for a single test
+
+
+class Outcome(NamedTuple):
+    statistic: Floats
+    pvalue: Floats
+    logpvalue: Floats
+    zstatistic: Floats
+    method: str | Array
+    pvalue_bounds: tuple[Floats, Floats]
+    context: Context

@@ -137,6 +137,17 @@ def least_draw(counts: Array, quota: int) -> Array:
     return np.minimum(np.maximum(quota - counts.cumsum(-1) + counts, 0), counts)
 
 
+def first_sums(scores: Array, counts: Array, drawn: Array) -> Array:
+    """For each of `drawn`, the sum of that many items from the left; in one row, or in each."""
+    if scores.ndim == 1:
+        return first_sums(scores[None], counts[None], drawn[None])[0]
+    through, sums = counts.cumsum(-1), (counts * scores).cumsum(-1)
+    drawn, row = np.minimum(drawn, through[:, -1:]), np.arange(len(scores))[:, None]
+    lift = row * (int(through.max()) + 1)
+    group = (through + lift).ravel().searchsorted(drawn + lift)
+    return sums.take(group) - (through.take(group) - drawn) * scores.take(group)
+
+
 def ragged_ranges(starts: Array, lengths: Array) -> tuple[Array, Array]:
     """The ranges start..start + length - 1 end to end, after the index of each one's owner."""
     owner = np.repeat(np.arange(len(starts)), lengths)

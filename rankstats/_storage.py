@@ -31,7 +31,7 @@ from ._hypothesis.run.asymptotic import ScipyNormal, signed_zeros
 from ._hypothesis.run.outcome import Context, Null
 from ._hypothesis.run.pvalues import TailRule
 from ._laws.base import Law, Negated
-from ._laws.groups import Groups
+from ._laws.groups import Signs, Subset
 from ._laws.items import SubsetLaw
 from ._laws.rank_sum import RankSum
 from ._laws.resolution import Resolution
@@ -59,7 +59,10 @@ def law_record(law: Law, scale: Scale) -> Record:
         return record | {"sizes": (law.m, law.n)}
     if isinstance(law, ConsecutiveSum):
         return record | {"weights": (law.first, law.last)}
-    return record | {"parts": [tuple(part) for part in law.summands()]}
+    # In a record, signs have a quota of 0.
+    return record | {
+        "parts": [(part.scores, part.counts, part.quota or 0) for part in law.summands()]
+    }
 
 
 def load_law(record: Record) -> tuple[Law, Scale]:
@@ -69,7 +72,7 @@ def load_law(record: Record) -> tuple[Law, Scale]:
     elif "weights" in record:
         law = ConsecutiveSum(*record["weights"])
     else:
-        parts = [Groups(*part) for part in record["parts"]]
+        parts = [Subset(*part) if part[2] else Signs(*part[:2]) for part in record["parts"]]
         law = sum_of(parts, Resolution(*record["resolution"]))[0]
     if (
         isinstance(law, SubsetLaw)

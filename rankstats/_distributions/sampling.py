@@ -5,7 +5,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._laws.base import Law
-from .._laws.groups import Groups
+from .._laws.groups import Groups, Subset
 from .._laws.rank_sum import RankSum
 from .._methods.names import METHODS
 from .._methods.quantile import quantile
@@ -29,6 +29,7 @@ def draw(law: Law, count: int, random_state: RandomSource) -> Array:
 
 
 def _draw_subsets(groups: Groups, count: int, rng: np.random.Generator) -> Array:
+    assert isinstance(groups, Subset)
     sums = np.empty(count, dtype=np.int64)
     if len(groups.scores) < 100 + groups.quota // 5:
         for rows in chunks(count, len(groups.scores)):

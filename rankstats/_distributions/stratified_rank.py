@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from .._errors import with_default_float_errors
 from .._laws.grids.fine import warn_if_blurred
 from .._laws.grids.parts import RealPart
+from .._laws.items import SubsetLaw
 from .._laws.summands import real_sum
 from .family import real_array
 from .linear_rank import FixedDistribution, LinearRank
@@ -69,7 +70,8 @@ class StratifiedRank(FixedDistribution):
             law, scale = stratum._parts
             origins.append(weight * (stratum.a if weight > 0 else stratum.b))
             if weight and law.top:
-                ((scores, counts, quota),) = (law if weight > 0 else law.mirror).summands()
+                assert isinstance(law, SubsetLaw)
+                scores, counts, quota = (law if weight > 0 else law.mirror).groups()
                 unit = abs(weight) * scale.step
                 distances = (scores - scores[0]) * unit / scale.denominator
                 parts.append(RealPart(distances, counts, quota))

@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeAlias, TypeVar
@@ -94,10 +94,10 @@ class Stack(Laws):
     width: int  # the groups in each row, some of which may be empty
 
     @abstractmethod
-    def lower_tails(self, k: Array, upper: Array) -> tuple[Array, Array, int, Array]:
+    def lower_tails(self, k: Array, upper: Array) -> tuple[Array, Array, int | None, Array]:
         """K <= k, or K > k where `upper`, as events that the scores taken sum to at most a target.
 
-        Returns the scores, the counts, a quota of at most half the items, and the targets.
+        Returns the scores, the counts, any quota, of at most half the items, and the targets.
         """
 
 
@@ -147,7 +147,7 @@ class Law(Laws):
     def tilt(self, target: float) -> Tilt: ...
 
     @abstractmethod
-    def summands(self) -> list[Groups]:
+    def summands(self) -> Sequence[Groups]:
         """Independent parts whose sums, less their bases, add up to K."""
 
     def take(self: _Laws, rows: Array | slice) -> _Laws:

@@ -1,46 +1,91 @@
-"""Scored items, in groups of equal scores."""
+"""Scored items in groups of equal scores, and the two ways of taking some of them.
 
-from typing import NamedTuple
+The scores are distinct and increase. K is the sum of the items taken, less `base`.
+"""
+
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from .._numerics import log_binomial, log_hypergeometric
 from .._types import Array
 
 
-class Groups(NamedTuple):
-    """K is the sum of the items taken, less `base`. The scores are distinct and increase.
-
-    A subset takes exactly `quota` items. Signs have a quota of 0 that no item counts towards,
-    so that one recurrence can serve both.
-    """
+class Subset(NamedTuple):
+    """Exactly `quota` of the items are taken."""
 
     scores: Array
     counts: Array
-    quota: int = 0
+    quota: int
 
     @property
-    def counted(self) -> int:
-        """What taking an item adds to the number drawn."""
-        return min(self.quota, 1)
+    def size(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def rate(self) -> float:
+        """An item's chance to be taken."""
+        return self.quota / self.size
 
     @property
     def base(self) -> int:
         return int(np.minimum(self.scores, 0) @ self.counts)
 
-    @property
-    def centre(self) -> int:
-        """A score to measure from. Under a quota, moving all the scores moves only the sum."""
-        return int(self.scores[0] + self.scores[-1]) // 2 * self.counted
+    def origin(self, score: float) -> float:
+        """What may be taken from every score, if this is wished: that moves only the sum."""
+        return score
+
+    def choices(self, count: int) -> range:
+        """How many items a group of `count` can give."""
+        return range(max(self.quota - self.size + count, 0), min(count, self.quota) + 1)
+
+    def log_chances(self, count: int, taken: Array) -> Array:
+        return log_hypergeometric(self.size, self.quota, count, taken)
 
     def smaller_side(self) -> tuple[Array, Array, int, int]:
-        """Scores, counts, quota and base of the same subset sum, drawing at most half."""
-        left_out = int(self.counts.sum()) - self.quota
+        """Scores, counts, quota and base of the same sum, drawing at most half."""
+        left_out = self.size - self.quota
         if self.quota <= left_out:
             return self.scores, self.counts, self.quota, self.base
-        other = Groups(-self.scores[::-1], self.counts[::-1], left_out)
+        other = Subset(-self.scores[::-1], self.counts[::-1], left_out)
         return other.scores, other.counts, left_out, other.base
 
 
-def unit_groups(first: int, last: int, quota: int = 0) -> Groups:
-    scores = np.arange(first, last + 1)
-    return Groups(scores, np.ones_like(scores), quota)
+class Signs(NamedTuple):
+    """Each item has its own fair coin. The scores are positive. The members are as in `Subset`."""
+
+    scores: Array
+    counts: Array
+
+    @property
+    def quota(self) -> None:
+        return None
+
+    @property
+    def size(self) -> int:
+        return int(self.counts.sum())
+
+    @property
+    def rate(self) -> float:
+        return 0.5
+
+    @property
+    def base(self) -> int:
+        return 0
+
+    def origin(self, score: float) -> float:
+        return 0
+
+    def choices(self, count: int) -> range:
+        return range(count + 1)
+
+    def log_chances(self, count: int, taken: Array) -> Array:
+        return log_binomial(count, taken, 1, 2)
+
+
+Groups: TypeAlias = Subset | Signs
+
+
+def centre(groups: Groups) -> int:
+    """The score to measure from, so that the others are as small as can be."""
+    return int(groups.origin(int(groups.scores[0] + groups.scores[-1]) // 2))

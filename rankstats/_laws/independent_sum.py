@@ -9,7 +9,7 @@ import numpy as np
 from .._numerics import chunks, find_roots
 from .._types import Array
 from .base import MAX_ROUNDED_OUTCOMES, Law, Tilt
-from .groups import Groups
+from .groups import Subset
 from .moves import Expansion
 from .resolution import LATTICE, Resolution
 from .strata import LargeStrata, SmallStrata, Stratum, Tilted, side_by_side
@@ -43,16 +43,17 @@ class IndependentSum(Law):
 
     @cached_property
     def log_bottom_mass(self) -> float:
-        small, large = self.blocks
-        listed = (np.log(each.chances[each.starts]) @ each.copies for each in small)
-        others = (float(law.log_bottom_mass) * n for each in large for law, _, n in each.strata)
-        return math.fsum([*listed, *others])
+        small = self.small
+        listed = np.log(small.chances[small.starts]) @ small.copies if small else 0
+        others = (
+            float(law.log_bottom_mass) * n for each in self.large for law, _, n in each.strata
+        )
+        return math.fsum([listed, *others])
 
     @cached_property
     def first_gap(self) -> int:
-        small, large = self.blocks
-        listed = (int(values[1]) for each in small for values, _ in each.supports)
-        others = (int(law.first_gap) * unit for each in large for law, unit, _ in each.strata)
+        listed = [int(values[1]) for values, _ in self.small.supports] if self.small else []
+        others = (int(law.first_gap) * unit for each in self.large for law, unit, _ in each.strata)
         return min([*listed, *others])
 
     @cached_property
@@ -81,7 +82,7 @@ class IndependentSum(Law):
             totals = [total + copies * kappa * unit**r for total, (r, kappa) in zip(totals, own)]
         return totals
 
-    def summands(self) -> list[Groups]:
+    def summands(self) -> list[Subset]:
         return [each for part in self.parts for each in [part.groups()] * part.copies]
 
     def support(self, limit: int, *, prune: bool = True) -> Support | None:
@@ -94,11 +95,16 @@ class IndependentSum(Law):
         return total
 
     @cached_property
-    def blocks(self) -> tuple[list[SmallStrata], list[LargeStrata]]:
-        return side_by_side(self.parts)
+    def small(self) -> SmallStrata | None:
+        strata = [each for each in self.parts if each.is_small]
+        return SmallStrata(strata) if strata else None
+
+    @cached_property
+    def large(self) -> list[LargeStrata]:
+        return side_by_side([each for each in self.parts if not each.is_small])
 
     def _each_block(self) -> list[SmallStrata | LargeStrata]:
-        return [*self.blocks[0], *self.blocks[1]]
+        return [self.small, *self.large] if self.small else [*self.large]
 
     def cgf_bound(self, s: Array) -> Array:
         return np.sum([block.cgf_bound(s) for block in self._each_block()], axis=0)

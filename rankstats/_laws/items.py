@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from .._numerics import LOG_2, log_binomial, log_binomial_peak, log_choose, log_choose_ratio
 from .._types import Array, Integers
 from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Law, Tilt
-from .groups import Groups
+from .groups import Groups, Subset
 from .moves import Expansion, Moves
 
 _TILT_TOLERANCE = 0.15  # standard deviations; an exact algorithm needs only to be near its point
@@ -17,8 +18,6 @@ _TILT_TOLERANCE = 0.15  # standard deviations; an exact algorithm needs only to 
 
 class ItemSum(Law):
     """A sum of items, whose outcomes are equally likely."""
-
-    quota = 0  # as in `Groups`
 
     @abstractmethod
     def groups(self, radius: int = MAX_TOP) -> Groups:
@@ -49,7 +48,7 @@ class ItemSum(Law):
     def expand(self, target: Array, *, conditional: bool) -> Expansion:
         return self.moves.expand(target)
 
-    def summands(self) -> list[Groups]:
+    def summands(self) -> Sequence[Groups]:
         return [self.groups()]
 
     def tilt(self, target: float) -> "ItemTilt":
@@ -82,6 +81,10 @@ class SubsetLaw(ItemSum):
     """`quota` items are drawn without replacement."""
 
     has_quota = True
+    quota: int
+
+    @abstractmethod
+    def groups(self, radius: int = MAX_TOP) -> Subset: ...
 
     @cached_property
     def log_outcomes(self) -> float:

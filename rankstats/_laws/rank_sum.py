@@ -11,7 +11,7 @@ from .._numerics import chunks, find_roots
 from .._types import Array
 from .base import MAX_TOP
 from .cumulants import bernoulli, power_sum, uniform_moments
-from .groups import Groups, unit_groups
+from .groups import Subset
 from .integer_rule import integer_rule
 from .items import SubsetLaw
 from .moves import Expansion, Moves
@@ -45,9 +45,10 @@ class RankSum(SubsetLaw):
     def log_bottom_mass(self) -> float:
         return -self.log_outcomes
 
-    def groups(self, radius: int = MAX_TOP) -> Groups:
+    def groups(self, radius: int = MAX_TOP) -> Subset:
         below = min(self.m - 1, radius)
-        return unit_groups(-below, min(self.n, radius), below + 1)
+        scores = np.arange(-below, min(self.n, radius) + 1)
+        return Subset(scores, np.ones_like(scores), below + 1)
 
     def group_count(self, radius: int = MAX_TOP) -> int:
         return min(self.m - 1, radius) + min(self.n, radius) + 1

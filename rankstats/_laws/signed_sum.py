@@ -9,7 +9,7 @@ from .._numerics import LOG_2
 from .._types import Array
 from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Stack
 from .cumulants import bernoulli, power_sum, power_sums
-from .groups import Groups, unit_groups
+from .groups import Signs
 from .integer_rule import integer_rule
 from .items import SignLaw
 from .moves import Expansion, Moves, free_moves
@@ -35,9 +35,9 @@ class SignedSum(SignLaw):
     def first_gap(self) -> int:
         return int(self.weights[0])
 
-    def groups(self, radius: int = MAX_TOP) -> Groups:
+    def groups(self, radius: int = MAX_TOP) -> Signs:
         end = self.weights.searchsorted(radius, "right")
-        return Groups(self.weights[:end], self.counts[:end])
+        return Signs(self.weights[:end], self.counts[:end])
 
     @cached_property
     def moves(self) -> Moves:
@@ -86,8 +86,8 @@ class SignedStack(Stack):
     def expand(self, target: Array, *, conditional: bool) -> Expansion:
         return free_moves(self.weights, self.counts).expand(target)
 
-    def lower_tails(self, k: Array, upper: Array) -> tuple[Array, Array, int, Array]:
-        return self.weights, self.counts, 0, np.where(upper, self.top - k - 1, k)
+    def lower_tails(self, k: Array, upper: Array) -> tuple[Array, Array, None, Array]:
+        return self.weights, self.counts, None, np.where(upper, self.top - k - 1, k)
 
     def take(self, rows: Array | slice) -> "SignedStack":
         return SignedStack(self.weights[rows], self.counts[rows])
@@ -113,8 +113,9 @@ class ConsecutiveSum(SignLaw):
     def first_gap(self) -> int:
         return self.first
 
-    def groups(self, radius: int = MAX_TOP) -> Groups:
-        return unit_groups(self.first, min(self.last, radius))
+    def groups(self, radius: int = MAX_TOP) -> Signs:
+        weights = np.arange(self.first, min(self.last, radius) + 1)
+        return Signs(weights, np.ones_like(weights))
 
     def group_count(self, radius: int = MAX_TOP) -> int:
         return max(min(self.last, radius) - self.first + 1, 0)

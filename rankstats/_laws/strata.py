@@ -10,7 +10,7 @@ from scipy import special
 
 from .._numerics import log_binomial_peak
 from .._types import Array
-from .groups import Groups
+from .groups import Subset
 from .items import SubsetLaw
 from .moves import Expansion, Moves, can_stack, subset_moves
 
@@ -24,7 +24,7 @@ class Stratum(NamedTuple):
     unit: int
     copies: int
 
-    def groups(self, radius: int | None = None) -> Groups:
+    def groups(self, radius: int | None = None) -> Subset:
         groups = self.law.groups() if radius is None else self.law.groups(radius // self.unit)
         return groups._replace(scores=groups.scores * self.unit)
 
@@ -130,11 +130,11 @@ class LargeStrata:
         return Tilted(total, self._total(moves.moments(each, shift)[0]))
 
 
-def side_by_side(strata: list[Stratum]) -> tuple[list[SmallStrata], list[LargeStrata]]:
+def side_by_side(strata: list[Stratum]) -> list[LargeStrata]:
     """Large strata go together if padding them at most doubles the work."""
-    small, classes = [each for each in strata if each.is_small], dict[float, list[Stratum]]()
-    for index, stratum in enumerate(each for each in strata if not each.is_small):
+    classes: dict[float, list[Stratum]] = {}
+    for index, stratum in enumerate(strata):
         count = stratum.law.group_count()
         key = math.log2(count // 32 + 1) // 1 if can_stack(count) else -1 - index
         classes.setdefault(key, []).append(stratum)
-    return [SmallStrata(small)] if small else [], [LargeStrata(each) for each in classes.values()]
+    return [LargeStrata(each) for each in classes.values()]

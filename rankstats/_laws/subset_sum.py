@@ -10,7 +10,7 @@ from .._numerics import exact_dot, least_draw, log_choose_ratio, run_starts
 from .._types import Array
 from .base import MAX_TOP, LimitMoments, Negated, Stack
 from .cumulants import power_sums, subset_cumulants, uniform_moments
-from .groups import Groups
+from .groups import Subset
 from .items import SubsetLaw, subset_outcomes
 from .moves import Expansion, Moves, subset_moves
 from .rank_sum import RankSum
@@ -99,10 +99,10 @@ class SubsetSum(_Scores, SubsetLaw):
     def variance(self) -> float:
         return float(self._variance())
 
-    def groups(self, radius: int = MAX_TOP) -> Groups:
+    def groups(self, radius: int = MAX_TOP) -> Subset:
         start, end = self.offsets.searchsorted((-radius, radius + 1))
         quota = self.quota - int(self.counts[:start].sum()) if start else self.quota
-        return Groups(self.offsets[start:end], self.counts[start:end], quota)
+        return Subset(self.offsets[start:end], self.counts[start:end], quota)
 
     def group_count(self, radius: int = MAX_TOP) -> int:
         return self.width if radius >= self.scores[-1] else super().group_count(radius)

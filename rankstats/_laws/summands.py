@@ -1,6 +1,7 @@
 """The law of a sum of independent parts, each given by its items."""
 
 from collections import Counter
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .._types import Array
 from .base import Law
 from .grids.choose import common_grid
 from .grids.parts import Grid, RealPart
-from .groups import Groups
+from .groups import Groups, Signs, Subset
 from .independent_sum import IndependentSum
 from .items import SubsetLaw
 from .resolution import LATTICE, Resolution
@@ -19,27 +20,29 @@ from .strata import Stratum
 from .subset_sum import SubsetSum, subset_law
 
 
-def _merged(part: Groups) -> Groups:
+def _merged(part: Groups) -> tuple[Array, Array]:
     starts = run_starts(part.scores)
-    return Groups(part.scores[starts], np.add.reduceat(part.counts, starts), part.quota)
+    return part.scores[starts], np.add.reduceat(part.counts, starts)
 
 
-def sum_of(parts: list[Groups], resolution: Resolution = LATTICE) -> tuple[Law, int, int]:
+def sum_of(parts: Sequence[Groups], resolution: Resolution = LATTICE) -> tuple[Law, int, int]:
     """The law of K, with the least sum and the unit such that the sum is least + unit * K.
 
     A part's scores never decrease, and may repeat. Signs come only as a single part.
     """
-    if len(parts) == 1 and not parts[0].quota:
-        scores, counts, _ = _merged(parts[0])
+    if len(parts) == 1 and isinstance(parts[0], Signs):
+        scores, counts = _merged(parts[0])
         scores, counts = scores[scores > 0], counts[scores > 0]
         unit = max(int(np.gcd.reduce(scores)), 1)
         return signed_law(scores // unit, counts), 0, unit
     least, copies, distinct = 0, Counter[object](), {}
-    for scores, counts, quota in map(_merged, parts):
+    for part in parts:
+        assert isinstance(part, Subset)
+        (scores, counts), quota = _merged(part), part.quota
         least += exact_dot(least_draw(counts, quota), scores)
         if len(scores) > 1 and quota < counts.sum():
             key = (scores - scores[0]).tobytes(), counts.tobytes(), quota
-            distinct[key], copies[key] = Groups(scores - scores[0], counts, quota), copies[key] + 1
+            distinct[key], copies[key] = Subset(scores - scores[0], counts, quota), copies[key] + 1
     if not copies:
         nothing = np.empty(0, dtype=np.int64)
         return SignedSum(nothing, nothing), least, 1
@@ -70,9 +73,9 @@ def real_sum(
     return law, Scale(origin * grid.denominator, grid.step, grid.denominator, slack), grid
 
 
-def _in_order(integers: Array, part: RealPart) -> Groups:
+def _in_order(integers: Array, part: RealPart) -> Subset:
     order = integers.argsort(kind="stable")
-    return Groups(integers[order], part.counts[order], part.quota)
+    return Subset(integers[order], part.counts[order], part.quota)
 
 
 def position(parts: list[RealPart], grid: Grid, taken: list[Array]) -> int:

@@ -1,16 +1,15 @@
 """The support of a subset sum, from the numbers of items that each group can give."""
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from .._numerics import bernstein_radius, log_binomial, log_binomial_peak, log_sum, ragged_ranges
 from .._types import Array
-from .groups import Groups
+from .groups import Subset
 from .resolution import Resolution
+from .states import States
 
 _NEGLIGIBLE = 90  # a long listing drops states below exp(-90), which total under exp(LOG_LOST)
 LOG_LOST = math.log(1e-30)
@@ -33,40 +32,13 @@ class Support(NamedTuple):
         return Support(points, logs, self.complete and other.complete)
 
 
-class _States(NamedTuple):
-    """Partial draws: the items still wanted, the sum so far, and the log of its weight."""
-
-    wanted: Array
-    sums: Array
-    logs: Array
-
-    @classmethod
-    def start(cls, quota: int, base: int) -> "_States":
-        return cls(np.array([quota]), np.array([-base]), np.zeros(1))
-
-    def take(self, rows: Array) -> "_States":
-        return _States(*(column[rows] for column in self))
-
-    def choices(self, count: int, left: int) -> tuple[Array, Array]:
-        """The least and most that a group can give, with `left` items in the groups after it."""
-        return np.maximum(self.wanted - left, 0), np.minimum(self.wanted, count)
-
-    def extended(
-        self, score: int, first: Array, last: Array, weigh: Callable[[Array], Array] = np.zeros_like
-    ) -> "_States":
-        owner, taken = ragged_ranges(first, last - first + 1)
-        logs = self.logs[owner] + weigh(taken)
-        return _States(self.wanted[owner] - taken, self.sums[owner] + taken * score, logs)
-
-    def merged(self) -> "_States":
-        wanted, sums, logs = self.take(np.lexsort((self.sums, self.wanted)))
-        is_first = np.append(True, (np.diff(wanted) != 0) | (np.diff(sums) != 0))
-        starts = np.flatnonzero(is_first)
-        return _States(wanted[starts], sums[starts], np.logaddexp.reduceat(logs, starts))
+def _choices(wanted: Array, count: int, left: int) -> tuple[Array, Array]:
+    """The least and most that a group can give, with `left` items in the groups after it."""
+    return np.maximum(wanted - left, 0), np.minimum(wanted, count)
 
 
 def list_support(
-    groups: Groups, resolution: Resolution, limit: int, *, prune: bool = True
+    groups: Subset, resolution: Resolution, limit: int, *, prune: bool = True
 ) -> Support | None:
     """Each support point and its probability, or None if there are far more than `limit`."""
     scores, counts, quota, base = groups.smaller_side()
@@ -90,37 +62,40 @@ def list_support(
         return each[taken - taken.min()]
 
     odds = quota / (items - quota)
-    states, finished, work, pruned = _States.start(quota, base), [], 0, False
+    states, finished, work, pruned = States.start(), [], 0, False
     for index, (score, count) in enumerate(zip(scores.tolist(), counts.tolist())):
         # A draw that lacks one item ends here, with each of the groups to come.
-        nearly, rest = states.take(states.wanted == 1), slice(index, None)
+        nearly, rest = states.take(states.drawn == quota - 1), slice(index, None)
         if (work := work + len(nearly.sums) * len(scores[rest])) > _STEPS_PER_POINT * limit:
             return None
         none_left = left * math.log1p(-quota / items)
-        logs = np.add.outer(nearly.logs + none_left, np.log(counts[rest] * odds))
+        logs = np.add.outer(nearly.weights + none_left, np.log(counts[rest] * odds))
         finished.append((np.add.outer(nearly.sums, scores[rest]).ravel(), logs.ravel()))
-        complete = states.take(states.wanted == 0)
-        finished.append((complete.sums, complete.logs + none_left))
-        states, left = states.take(states.wanted > 1), left - count
+        complete = states.take(states.drawn == quota)
+        finished.append((complete.sums, complete.weights + none_left))
+        states, left = states.take(states.drawn < quota - 1), left - count
         if not len(states.sums):
             break
-        first, last = states.choices(count, left)
+        first, last = _choices(quota - states.drawn, count, left)
         if long := prune and (last - first + 1).sum() > _LONG:
-            mean = states.wanted * (count / (count + left))
+            mean = (quota - states.drawn) * (count / (count + left))
             radius = bernstein_radius(mean * left / (count + left), _NEGLIGIBLE)
             first = np.maximum(first, (mean - radius).astype(np.int64))
             last = np.minimum(last, (mean + radius).astype(np.int64))
         size = int((last - first + 1).sum())
         if size > 2 * limit or (work := work + size) > _STEPS_PER_POINT * limit:
             return None
-        states = states.extended(score, first, last, partial(weigh, count))
+        owner, taken = ragged_ranges(first, last - first + 1)
+        states = states.take(owner).plus(score, taken, weigh(count, taken))
         if long:
-            chances = states.logs + weigh(left, states.wanted) - log_binomial_peak(items, quota)
+            chances = (
+                states.weights + weigh(left, quota - states.drawn) - log_binomial_peak(items, quota)
+            )
             states, pruned = states.take(chances > -_NEGLIGIBLE), True
         if resolution.is_lattice:
             states = states.merged()
     sums, logs = (np.concatenate(column) for column in zip(*finished, states[1:]))
-    points, logs = _merged_points(sums, logs - logs.max(), resolution, np.logaddexp)
+    points, logs = _merged_points(sums - base, logs - logs.max(), resolution, np.logaddexp)
     return Support(points, logs - log_sum(logs), not pruned)
 
 
@@ -141,22 +116,26 @@ def convolved(
     return _merged_points(sums.ravel(), weights.ravel(), resolution)
 
 
-def last_sums_up_to(groups: Groups, k: Array) -> Array | None:
+def last_sums_up_to(groups: Subset, k: Array) -> Array | None:
     """The greatest support point at or below each k >= 0, or None if the search is too long."""
     scores, counts, quota, base = groups.smaller_side()
     *others, one, other = counts.argsort(kind="stable").tolist()
-    states, left, work = _States.start(quota, base), int(counts.sum()), 0
+    states, left, work = States.start(), int(counts.sum()), 0
     for done, group in enumerate(others):
         left -= int(counts[group])
-        first, last = states.choices(int(counts[group]), left)
+        first, last = _choices(quota - states.drawn, int(counts[group]), left)
         size = int((last - first + 1).sum())
         if (work := work + size) + size * (len(others) - done - 1) > _MAX_SEARCH:
             return None
-        states = states.extended(int(scores[group]), first, last).merged()
+        owner, taken = ragged_ranges(first, last - first + 1)
+        states = states.take(owner).plus(int(scores[group]), taken, np.zeros(1)).merged()
     # The two largest groups share the rest, and each item from the higher one adds one step.
     low, high = sorted((one, other))
-    first, last = states.choices(int(counts[high]), int(counts[low]))
-    least, step = states.sums + states.wanted * scores[low], scores[high] - scores[low]
+    first, last = _choices(quota - states.drawn, int(counts[high]), int(counts[low]))
+    least, step = (
+        states.sums - base + (quota - states.drawn) * scores[low],
+        scores[high] - scores[low],
+    )
 
     def up_to(point: int) -> int:
         taken = np.minimum((point - least) // step, last)

@@ -12,8 +12,8 @@ from .answer import Answer
 from .approximate.saddlepoint import SaddlepointMethod
 from .base import Evaluator, Method
 from .bounded.method import DEFAULT_RTOL, MEMORY, Bounded
-from .exact.batch.planner import stack_evaluator
 from .exact.budget import SECOND, Limits
+from .exact.planner_rows import stack_evaluator
 
 _EXACT_WORK = 1.0 * SECOND
 _BOUNDED_WORK = 3.0 * SECOND

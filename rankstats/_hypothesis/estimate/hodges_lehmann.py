@@ -126,18 +126,25 @@ class Shifted:
 
     def problem(self, below: Array) -> Posed:
         """The test of a shift, posed on stand-ins that have the shifted data's order and ties."""
+        # A value's stand-in depends on the first of its tie group, so ties stay ties.
         a_start, b_start = self._tie_starts
-        # b's groups stand `width` apart, with room between them for any of a's.
+        # b's values go `width` apart, in falling order. That leaves room in each gap for all of
+        # a's, and `below` says in which gap each of those falls.
         width = len(a_start) + 1.0
-        b = -b_start * width
-        a = -below * width + 1 + a_start
-        if self.two_samples:
-            x, y = (np.concatenate(parts)[None] for parts in zip((a, b), self.fixed))
-            pairs = zip((self.sums.a_counts, self.sums.b_counts), self.fixed_counts)
-            counts = [] if self.is_plain else [np.concatenate(pair)[None] for pair in pairs]
-            return score_sum(next(two_sample_ties(x, y, *counts)))
-        # Here b holds the sizes that the differences have if negative, and a if positive.
-        own, lift = np.arange(len(a)), len(b) * width
-        d = np.where(below <= own, a + lift, -(b + lift))
-        d = np.concatenate([d, np.where(np.isnan(self.fixed[0]), 0, self.fixed[0])])
-        return signed_ranks(next(signed_ties(d[None])), self.zero_method or "wilcox")
+        a, b = -below * width + 1 + a_start, -b_start * width
+        return self._unpaired(a, b) if self.two_samples else self._paired(a, b, below)
+
+    def _unpaired(self, a: Array, b: Array) -> Posed:
+        x, y = (np.concatenate(parts)[None] for parts in zip((a, b), self.fixed))
+        pairs = zip((self.sums.a_counts, self.sums.b_counts), self.fixed_counts)
+        counts = [] if self.is_plain else [np.concatenate(pair)[None] for pair in pairs]
+        return score_sum(next(two_sample_ties(x, y, *counts)))
+
+    def _paired(self, a: Array, b: Array, below: Array) -> Posed:
+        """a has the size of each difference if it is positive, and b if it is negative."""
+        is_positive = below <= np.arange(len(a))  # its average with itself is above the shift
+        lift = len(b) * (len(a) + 1.0)  # which makes every size positive
+        moving = np.where(is_positive, a + lift, -(b + lift))
+        fixed = np.where(np.isnan(self.fixed[0]), 0, self.fixed[0])
+        ties = next(signed_ties(np.concatenate([moving, fixed])[None]))
+        return signed_ranks(ties, self.zero_method or "wilcox")

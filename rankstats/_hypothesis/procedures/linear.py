@@ -14,14 +14,7 @@ from ..._samples.ties import two_sample_ties
 from ..._types import Alternative, Array
 from ..results.types import RankTestResult
 from ..run.driver import run
-from ..run.options import (
-    NanPolicy,
-    PerSample,
-    TestMethod,
-    TwoSided,
-    Workers,
-    check_options,
-)
+from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options
 from ..run.posing import score_sum
 from ..run.posing_strata import family_scorer, run_stratified
 from ..run.prepare import prepare_pair, prepare_tagged

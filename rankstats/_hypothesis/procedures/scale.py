@@ -11,14 +11,7 @@ from ..._types import Alternative
 from ..results.types import RankTestResult
 from ..run.asymptotic import ScipyNormal, untied_ansari_mean
 from ..run.driver import run
-from ..run.options import (
-    NanPolicy,
-    PerSample,
-    TestMethod,
-    TwoSided,
-    Workers,
-    check_options,
-)
+from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options
 from ..run.posing import score_sum
 from ..run.prepare import prepare_pair
 

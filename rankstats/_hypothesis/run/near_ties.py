@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._laws.base import Laws
 from ..._laws.grids.parts import RealPart
-from ..._laws.groups import Groups
+from ..._laws.groups import Subset
 from ..._methods.answer import Answer
 from ..._methods.base import Evaluator, Method
 from ..._methods.bounded.rounding import ROUNDING_MARGIN
@@ -31,7 +31,7 @@ class Draw(NamedTuple):
     """How many of each group the first sample took, as far as the p-value needs to know."""
 
     log_chance: float
-    parts: list[Groups] | None  # with the precise scores in long integers, if they are known
+    parts: list[Subset] | None  # with the precise scores in long integers, if they are known
     total: int = 0  # of those scores
 
     @classmethod
@@ -47,7 +47,7 @@ class Draw(NamedTuple):
             log_chance += float(log_binomial(counts, own, part.quota, size).sum())
             log_chance -= float(log_binomial_peak(size, part.quota))
             if precise:
-                long_parts.append(Groups(scores[order][starts], counts, part.quota))
+                long_parts.append(Subset(scores[order][starts], counts, part.quota))
                 total += long_parts[-1].scores @ own.astype(object)
         return cls(log_chance, long_parts or None, total)
 

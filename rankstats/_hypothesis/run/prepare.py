@@ -9,11 +9,7 @@ from ..._samples.rounding import round_significant
 from ..._samples.rows import Axis, Rows, arrange
 from ..._samples.tagged import arrange_tagged
 from .asymptotic import ScipyNormal
-from .options import (
-    Options,
-    PerSample,
-    check_digits_apply,
-)
+from .options import Options, PerSample, check_digits_apply
 
 
 def prepare_pair(

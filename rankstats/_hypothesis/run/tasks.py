@@ -42,7 +42,7 @@ def tasks(posed: Posed, rows: Array, method: Method, tails: TailRule) -> Iterato
         if crowded.all():
             return
         rows, which, k = rows[~crowded], which[~crowded], k[~crowded]
-    if not isinstance(laws, Stack) or len(k) == 1:
+    if not isinstance(laws, Stack):
         yield Task(rows, laws.row(which[0]), which, k, method, tails)
         return
     count, order = _LAWS_PER_TASK, np.lexsort((k, which))

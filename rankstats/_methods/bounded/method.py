@@ -12,9 +12,9 @@ from ..._numerics import log_complement
 from ..._types import Array
 from ..answer import Answer
 from ..base import Evaluator, Method
-from ..exact.batch.planner import stack_evaluator
 from ..exact.budget import MILLISECOND, SECOND, Budget, Limits
 from ..exact.method import ExactEvaluator
+from ..exact.planner_rows import stack_evaluator
 from .cases import Node, bound_tail
 
 MEMORY = 2**30

@@ -9,11 +9,12 @@ Statistical Association 58, 13-30, theorem 4.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..._laws.groups import Groups
+from ..._laws.groups import Groups, Signs
 from ..._laws.summands import sum_of
 from ..._numerics import bernstein_radius, log_binomial_peak
 from ..._types import Array
@@ -62,23 +63,33 @@ UNKNOWN = Bracket(-math.log(2), -math.inf, 0)
 class _Errors:
     """The sum E of the rounding errors of the items taken."""
 
-    def __init__(self, parts: list[Groups]) -> None:
+    def __init__(self, parts: Sequence[Groups]) -> None:
         self.mean = self.least = self.greatest = 0.0
         self.variance = self.loose_variance = self.log_quota_odds = self.largest = 0.0
-        for errors, counts, quota in parts:
-            errors, size = errors.astype(float), int(counts.sum())
-            rate, total = quota / size or 0.5, float(counts @ errors)
-            centred = errors - total / size * (quota > 0)
-            squares, drawn = float(counts @ centred**2), min(quota, size - quota)
+        for part in parts:
+            errors, counts, size, rate = (
+                part.scores.astype(float),
+                part.counts,
+                part.size,
+                part.rate,
+            )
+            total = float(counts @ errors)
+            centred = errors - part.origin(total / size)
+            squares, largest = float(counts @ centred**2), float(np.abs(centred).max())
             self.mean += rate * total
             self.variance += rate * (1 - rate) * squares
-            self.loose_variance += squares * (drawn / size if quota else 0.25)
-            self.log_quota_odds -= float(log_binomial_peak(size, quota)) if drawn else 0
-            self.largest = max(self.largest, float(np.abs(centred).max()) * (1 if quota else 0.5))
             least, greatest = counts @ np.minimum(errors, 0), counts @ np.maximum(errors, 0)
-            if quota:
-                ends = np.array([errors.min(), errors.max()])
-                taken, left = quota * ends, total - (size - quota) * ends
+            if isinstance(part, Signs):  # a coin moves the sum half an error from its mean
+                self.loose_variance += squares / 4
+                self.largest = max(self.largest, largest / 2)
+            else:
+                self.loose_variance += squares * min(rate, 1 - rate)
+                self.log_quota_odds -= float(log_binomial_peak(size, part.quota)) if rate < 1 else 0
+                self.largest, ends = (
+                    max(self.largest, largest),
+                    np.array([errors.min(), errors.max()]),
+                )
+                taken, left = part.quota * ends, total - (size - part.quota) * ends
                 least, greatest = max(least, taken[0], left[1]), min(greatest, taken[1], left[0])
             self.least, self.greatest = self.least + least, self.greatest + greatest
 
@@ -100,14 +111,14 @@ class _Errors:
 class Rounded:
     """Independent parts with their scores on a lattice. Each part's heaviest group is on it."""
 
-    def __init__(self, parts: list[Groups], step: int, limits: Limits) -> None:
+    def __init__(self, parts: Sequence[Groups], step: int, limits: Limits) -> None:
         self.step, self.origin, coarse, errors = step, 0, [], []
-        for scores, counts, quota in parts:
-            origin = int(scores[counts.argmax()]) if quota else 0
-            units = (scores - (origin - step // 2)) // step
-            coarse.append(Groups(units, counts, quota))
-            errors.append(Groups(scores - origin - units * step, counts, quota))
-            self.origin += quota * origin
+        for part in parts:
+            origin = int(part.origin(int(part.scores[part.counts.argmax()])))
+            units = (part.scores - (origin - step // 2)) // step
+            coarse.append(part._replace(scores=units))
+            errors.append(part._replace(scores=part.scores - origin - units * step))
+            self.origin += (part.quota or 0) * origin
         self.law, bottom, self.unit = sum_of(coarse)
         self.origin += step * bottom
         self.errors, self.tails = _Errors(errors), Tails(self.law, limits, bulk=False)
@@ -127,26 +138,26 @@ class Rounded:
         return Bracket.around(logs, doubts, log_slack), greatest - least
 
 
-def uncertainty(parts: list[Groups], precision: float) -> float:
+def uncertainty(parts: Sequence[Groups], precision: float) -> float:
     """About the width of E's range, in steps, if all but the heaviest groups round at random."""
     variance = most = 0.0
-    for _, counts, quota in parts:
-        size = int(counts.sum())
-        rate, others = quota / size or 0.5, size - int(counts.max())
-        variance += rate * (1 - rate) * others / 12
-        most += min(quota or size, size - quota, others / 4 + 1)
+    for part in parts:
+        others = part.size - int(part.counts.max())
+        variance += part.rate * (1 - part.rate) * others / 12
+        moving = part.size if part.quota is None else min(part.quota, part.size - part.quota)
+        most += min(moving, others / 4 + 1)
     return min(most, 2 * math.sqrt(2 * (precision + 4) * variance) + precision / 3)
 
 
-def fitted_step(parts: list[Groups], step: float) -> int:
+def fitted_step(parts: Sequence[Groups], step: float) -> int:
     """A step near this one, from a short list so that nearby points share their rounding.
 
     It divides the distance from a part's heaviest group to its next, or for signs to zero.
     """
     step = max(2 ** (math.floor(2 * math.log2(max(step, 1))) / 2), 1)
-    scores, counts, quota = max(parts, key=lambda part: int(part.counts.sum()))
-    heaviest = np.argpartition(-counts, min(1, len(counts) - 1))[:2]
-    distance = abs(int(scores[heaviest[0]]) - int(scores[heaviest[-1]]) * (quota > 0))
-    if counts[heaviest[-1] if quota else heaviest[0]] > 1 and distance > step:
+    part = max(parts, key=lambda each: each.size)
+    heaviest, *_, second = np.argpartition(-part.counts, min(1, len(part.counts) - 1))[:2].repeat(2)
+    distance = abs(int(part.scores[heaviest]) - int(part.origin(int(part.scores[second]))))
+    if part.counts[heaviest if isinstance(part, Signs) else second] > 1 and distance > step:
         step = distance / math.ceil(distance / step)
     return max(round(step), 1)

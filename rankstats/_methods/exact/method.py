@@ -7,8 +7,8 @@ from ..._laws.base import Law, Stack
 from ..._types import Array
 from ..answer import Answer
 from ..base import Evaluator, Method
-from .batch.planner import stack_evaluator
 from .budget import SECOND, Limits
+from .planner_rows import stack_evaluator
 from .tails import Tails
 
 DEFAULT_MEMORY = 2**31

@@ -15,9 +15,10 @@ import numpy as np
 
 from ..._laws.base import Law, Tilt
 from ..._laws.groups import Groups
-from ..._laws.items import ItemSum, ItemTilt
+from ..._laws.items import ItemSum, ItemTilt, SubsetLaw
 from ..._types import Array, Numbers
 from .budget import MERGE, SORT, WORD, Budget, Cost, Limits
+from .spread import Spread
 
 _T = TypeVar("_T")
 
@@ -92,6 +93,11 @@ class Problem:
         width = tilt.sd if self.mass else tilt.s * tilt.sd
         return math.log(10 * (1 + width) * tilt.quota_odds / self.limits.aim) + self.extra_precision
 
+    @property
+    def pole(self) -> float | None:
+        """The s of the inversion's kernel, which a pmf does without."""
+        return None if self.mass else self.tilt.s
+
     def log_scale(self, k: Numbers) -> Numbers:
         """What takes a tilted probability at k to the true one."""
         return self.tilt.log_norm + self.tilt.s * k
@@ -104,6 +110,11 @@ class Problem:
         return self.law
 
     @property
+    def subset(self) -> SubsetLaw:
+        assert isinstance(self.law, SubsetLaw)
+        return self.law
+
+    @property
     def item_tilt(self) -> ItemTilt:
         assert isinstance(self.tilt, ItemTilt)
         return self.tilt
@@ -111,6 +122,10 @@ class Problem:
     @cached_property
     def radius(self) -> int:
         return self.item_tilt.radius(self.precision)
+
+    def spread(self, scores: Array, counts: Array, *, fixed: bool = False) -> Spread:
+        """That of these items under the tilt."""
+        return Spread(scores, counts, self.item_tilt.logits(scores), fixed=fixed)
 
     def active_groups(self) -> Stages[Groups]:
         """The groups that the tilt leaves in play."""

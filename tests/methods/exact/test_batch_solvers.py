@@ -12,12 +12,20 @@ from hypothesis import strategies as st
 import rankstats
 from rankstats._laws.signed_sum import SignedStack
 from rankstats._laws.subset_sum import SubsetStack
-from rankstats._methods.exact.batch import fourier, lists, newton, planner, tables
+from rankstats._methods.exact import planner_rows
+from rankstats._methods.exact.counting import shift_rows
+from rankstats._methods.exact.inversion import fourier_rows, newton_rows
+from rankstats._methods.exact.split_up import count_lists_rows
 from tests.patterns import PATTERNS, ROW_KINDS, doubled_midranks, rows_of
 from tests.reference import counts
 from tests.sweep import error_of
 
-SOLVERS = {"tables": tables, "lists": lists, "newton": newton, "fourier": fourier}
+SOLVERS = {
+    "tables": shift_rows,
+    "lists": count_lists_rows,
+    "newton": newton_rows,
+    "fourier": fourier_rows,
+}
 
 
 def batch_errors(scores, m, solver=None, points=40):
@@ -47,7 +55,7 @@ def batch_errors(scores, m, solver=None, points=40):
                 if hasattr(module, "cost"):
                     patches.enter_context(mock.patch.object(module, "cost", endless))
         if solver:
-            patches.enter_context(mock.patch.multiple(planner, _QUICK=0, _MAX_WORK=3e8))
+            patches.enter_context(mock.patch.multiple(planner_rows, _QUICK=0, _MAX_WORK=3e8))
         evaluator = rankstats.ExactMethod()._stack_evaluator(stack)
         found = np.array([evaluator.tail(k, upper).log for upper in (False, True)]).ravel()
     expected, settled = np.ravel([expected["logcdf"], expected["logsf"]]), ~np.isnan(found)

@@ -11,6 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...._laws.groups import Subset
+from ...._laws.items import SubsetLaw
 from ...._numerics import LOG_2, LOG_MAX_COUNT, log_sum, safe_log
 from ...._types import Array
 from ..budget import ADD, LOOKUP, LOOP_STEP, PHASOR, SET_UP, WORD, Cost
@@ -29,16 +31,19 @@ class _Moves(NamedTuple):
 def shift(problem: Problem) -> Plan:
     law, width = problem.items, problem.high + 1
     group_count = law.group_count(problem.high)
-    fewest_rows = max(min(law.quota, law.size - law.quota) * width / law.top, 1)
+    drawn = min(law.quota, law.size - law.quota) if isinstance(law, SubsetLaw) else 0
+    fewest_rows = max(drawn * width / law.top, 1)
     least = 0.6 * ADD * group_count * width * fewest_rows + SET_UP
     yield Cost(PHASOR * group_count, 8 * WORD * group_count, ahead=least)
-    scores, counts, quota = groups = law.groups(problem.high)
+    groups = law.groups(problem.high)
+    scores, counts, is_subset = groups.scores, groups.counts, isinstance(groups, Subset)
 
     # Items with score 0 move nothing; they make up the count at the end.
-    resting, wanted = int(counts[scores == 0].sum()), quota - int(counts[scores < 0].sum())
+    resting = int(counts[scores == 0].sum())
+    wanted = 0 if groups.quota is None else groups.quota - int(counts[scores < 0].sum())
     order = np.argsort(np.abs(scores), kind="stable")[1 if resting else 0 :]
     sizes, signs, counts = np.abs(scores[order]), np.sign(scores[order]), counts[order]
-    signs *= groups.counted
+    signs *= is_subset  # signs need not count their items, so their table has one row
     if _log_count_bound(sizes, counts, problem.high) > LOG_MAX_COUNT:
         return "the counts overflow"
     most = np.minimum(counts, problem.high // sizes)
@@ -47,7 +52,7 @@ def shift(problem: Problem) -> Plan:
     moves = _Moves(sizes, signs, counts, np.minimum(most, np.array([width, up, down])[signs]))
     rows = down + up + 1
     # Under a quota the part in use grows with the rows, so is half the table on average.
-    work = float(moves.most.sum()) * (rows * width * ADD * (2 - groups.counted) + LOOP_STEP)
+    work = float(moves.most.sum()) * (rows * width * ADD * (1 if is_subset else 2) + LOOP_STEP)
     yield Cost(work + LOOKUP * rows * width + SET_UP / 2, 4 * WORD * rows * width, LOOKUP)
 
     ways = _count_moves(moves, down, rows, width)

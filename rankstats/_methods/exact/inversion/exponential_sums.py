@@ -11,7 +11,7 @@ from scipy import fft
 from ...._numerics import chunks
 from ...._types import Array
 from ..budget import PASS, PHASOR, WORD, Cost
-from .trapezoid import angles, phasors
+from ..kernels.roots import angles, phasors
 
 ROUGH_ERROR = 3e-7  # of single precision, relative to the weights' total
 TAPS = 22  # on each side of an interpolated value; the error is exp(-pi * TAPS / 2)

@@ -1,9 +1,7 @@
 """Fourier inversion for any integer scores, visiting only the nodes that a bound leaves.
 
 It wins for most tied laws beyond a hundred observations. For a subset, a second trapezoid sum
-over an angle phi picks out the number of items drawn. With v = count * p * (1 - p) and W the sum
-of v * exp(i omega score), the integrand is at most exp(-(sum of v - Re(W exp(i phi)))). So W
-tells which omega matter, and at each of them which phi.
+over an angle phi picks out the number of items drawn. The bound is in jensen.py.
 
 The sum itself is in trapezoid.py, with its source.
 """
@@ -14,18 +12,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...._laws.groups import Groups
+from ...._laws.groups import Groups, Signs, Subset, centre
 from ...._numerics import EPSILON, bernstein_radius, chunks, ragged_ranges
 from ...._types import Array
 from ..budget import PHASOR, SECOND, TILT, TILTED_SET_UP, WORD, Cost
+from ..kernels.products import Window
+from ..kernels.roots import angles
+from ..kernels.selection import worth_keeping
 from ..problem import Plan, Problem, Solution, Stages
 from .exponential_sums import ROUGH_ERROR, choose_grid
 from .integrand import Formula, Integrand
-from .screen import screen, worth_keeping
+from .jensen import Jensen, angle_window
+from .screen import screen
 from .trapezoid import (
     MAX_PERIOD,
     Inversion,
-    angles,
     choose_period,
     kernel_modulus,
     kernel_total,
@@ -38,29 +39,28 @@ _ROUGH_FROM = 10**6  # cells; the screen is then in single precision, if the sum
 
 
 class _Nodes(NamedTuple):
-    """The frequencies that matter, each with `lengths` values of phi from `first` on."""
+    """The frequencies that matter, each with its window of phi."""
 
     nodes: Array
     bounds: Array  # on each one's share of the answer
-    first: Array
-    lengths: Array
+    window: Window
 
 
 def fourier(problem: Problem) -> Plan:
     yield Cost(TILT, ahead=TILTED_SET_UP)
     groups = yield from problem.active_groups()
     period = choose_period(problem)
-    if len(groups.scores) <= groups.counted or period.length > MAX_PERIOD:
+    if len(groups.scores) <= isinstance(groups, Subset) or period.length > MAX_PERIOD:
         return "too few groups are in play, or the period is too long"
-    grid = choose_grid(period.length, int(groups.scores[-1]) - groups.centre)
-    needed = problem.precision + math.log(kernel_total(problem, grid.period))
+    grid = choose_grid(period.length, int(groups.scores[-1]) - centre(groups))
+    needed = problem.precision + math.log(kernel_total(grid.period, problem.pole))
     angle_count = _angle_count(groups, problem.item_tilt.count_variance, needed)
     integrand = Integrand(problem, groups, grid, angle_count)
 
     chosen = yield from _choose_nodes(problem, integrand, needed)
     if not (count := len(chosen.nodes)):
         return "no node matters"
-    formula = integrand.cheapest(chosen.nodes, float(chosen.lengths.sum()))
+    formula = integrand.cheapest(chosen.nodes, float(chosen.window.lengths.sum()))
     yield Cost(formula.work, 12 * WORD * count, point_cost(count))
     values, noise = _integrate_angles(integrand, formula, chosen)
     period, log_scale = period._replace(length=grid.period), problem.log_scale(problem.centre)
@@ -69,20 +69,21 @@ def fourier(problem: Problem) -> Plan:
 
 def _angle_count(groups: Groups, count_variance: float, precision: float) -> int:
     """Enough angles that other numbers of items drawn do not alias onto the right one."""
-    farthest = max(groups.quota, int(groups.counts.sum()) - groups.quota) * groups.counted
+    if isinstance(groups, Signs):
+        return 1
+    farthest = max(groups.quota, groups.size - groups.quota)
     # The tilt meets the count only to a fraction of its standard deviation.
     radius = bernstein_radius(count_variance, precision) + 0.3 * math.sqrt(count_variance) + 1
     return min(math.ceil(radius), farthest + 1)
 
 
 def _choose_nodes(problem: Problem, integrand: Integrand, needed: float) -> Stages[_Nodes]:
-    grid, angle_count, signs = integrand.grid, integrand.angle_count, not integrand.quota
-    spread = integrand.counts / (2 * np.cosh(integrand.logits / 2)) ** 2
-    total, items = spread.sum(), int(integrand.counts.sum())
+    grid, angle_count, signs = integrand.grid, integrand.angle_count, integrand.is_signs
+    spread = problem.spread(integrand.scores, integrand.counts)
+    total = float(spread.count_variance)
     rough = total < _ROUGH_FROM < grid.cells
-    error = ROUGH_ERROR * total * rough
-    # By Jensen's inequality the log integrand is at most items/2 * log(1 - 2 gap / items).
-    level = total + items / 2 * math.expm1(-2 * needed / items) - 2 * error
+    jensen = Jensen(total, int(integrand.counts.sum()), 2 * ROUGH_ERROR * total * rough)
+    level = float(jensen.level(-needed))
 
     def price(nodes: Array, count: float) -> float:
         terms = count * min(angle_count, _TYPICAL_ANGLES)
@@ -92,28 +93,23 @@ def _choose_nodes(problem: Problem, integrand: Integrand, needed: float) -> Stag
         )
 
     scores = integrand.scores - integrand.middle
-    nodes, sums = yield from screen(spread, scores, grid, level, price, real=signs, rough=rough)
+    nodes, sums = yield from screen(
+        spread.weights, scores, grid, level, price, real=signs, rough=rough
+    )
 
     yield Cost(3 * PHASOR * len(nodes), 19 * WORD * len(nodes))
     sums = sums.astype(complex)
-    heights = np.minimum((sums.real if signs else np.abs(sums)) + error, total)
-    bounds = np.maximum(1 - 2 * (total - heights) / items, 0) ** (items / 2)
-    bounds *= 1 if signs else special.i0e(heights) + 1 / angle_count
-    bounds *= kernel_modulus(problem, nodes, grid.period)
-    kept = worth_keeping(bounds, math.exp(-problem.precision))
-    nodes, sums, heights, bounds = nodes[kept], sums[kept], heights[kept], bounds[kept]
-    if signs:
-        return _Nodes(nodes, bounds, np.zeros_like(nodes), np.ones_like(nodes))
-    peak = -np.angle(sums) - angles(nodes, integrand.middle, grid.period)
-    reach = np.arccos(np.clip(level / (heights + 1e-300), -1, 1))
-    first = np.floor((peak - reach) * (angle_count / (2 * math.pi))).astype(np.int64)
-    last = np.ceil((peak + reach) * (angle_count / (2 * math.pi))).astype(np.int64)
-    return _Nodes(nodes, bounds, first, np.minimum(last - first + 1, angle_count))
+    heights = sums.real if signs else np.abs(sums)
+    bounds = np.exp(jensen.log_bound(heights)) * kernel_modulus(nodes, grid.period, problem.pole)
+    bounds *= 1 if signs else special.i0e(heights) + 1 / angle_count  # the mean over the angles
+    kept = worth_keeping(bounds * math.exp(problem.precision))
+    nodes, turns = nodes[kept], angles(nodes[kept], integrand.middle, grid.period)
+    return _Nodes(nodes, bounds[kept], angle_window(sums[kept], level, angle_count, turns))
 
 
 def _integrate_angles(integrand: Integrand, quick: Formula, chosen: _Nodes) -> tuple[Array, Array]:
     """The characteristic function at each node, and its rounding error."""
-    nodes, bounds, first, lengths = chosen
+    nodes, bounds, (_, first, lengths) = chosen
     precise = np.zeros(len(nodes), dtype=bool)
     if quick.error > max(200 * EPSILON, 4 * integrand.log_error):
         affordable = _PRECISE_TERMS // int(lengths.max() * len(integrand.scores))

@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from ...._laws.groups import Groups
+from ...._laws.groups import Groups, Signs, centre
 from ...._numerics import EPSILON, chunks
 from ...._types import Array
 from ..budget import COMPLEX_LOG, MERGE, MULTIPLY, PHASOR, WORD
+from ..kernels.products import Factors, Powers, log_product, product_at
+from ..kernels.roots import angles, phasors
 from ..problem import Problem
-from . import bernoulli
+from . import pooling
 from .exponential_sums import Grid, sums_at, sums_costs
-from .trapezoid import angles, phasors
 
 _TERM = 120  # the work at one (omega, phi) that does not depend on the groups
 _SERIES_GROUPS, _POOLED_GROUPS = 15, 300  # the groups that cost as much as each shortcut
@@ -39,11 +40,13 @@ class Formula(NamedTuple):
 class Integrand:
     def __init__(self, problem: Problem, groups: Groups, grid: Grid, angle_count: int) -> None:
         self.problem, self.tilt = problem, problem.item_tilt
-        self.scores, self.counts, self.quota = groups.scores, groups.counts, groups.quota
+        self.scores, self.counts = groups.scores, groups.counts
+        # Signs have only the angle 0, at which the number of items drawn makes no difference.
+        self.is_signs, self.quota = isinstance(groups, Signs), groups.quota or 0
         self.logits = self.tilt.logits(self.scores)
         self.origin = problem.centre + groups.base
         self.grid, self.period, self.angle_count = grid, grid.period, angle_count
-        self.middle = groups.centre
+        self.middle = centre(groups)
         self.log_error = 8 * EPSILON * math.sqrt(1 + self.tilt.count_variance)
 
     @cached_property
@@ -76,7 +79,7 @@ class Integrand:
         """Slow, and accurate however large the counts."""
 
         def evaluate(nodes: Array, owner: Array, steps: Array) -> Array:
-            logs = bernoulli.log_product(
+            logs = log_product(
                 self.logits, self._theta(self.scores, nodes, owner, steps), self.counts
             )
             return np.exp(logs + 1j * self._phase(nodes, owner, steps, self.origin, self.quota))
@@ -84,17 +87,12 @@ class Integrand:
         return Formula(math.inf, len(self.scores), self.log_error, lambda: evaluate)
 
     def _product(self, members: Array | slice) -> Terms:
-        scores, rate = self.scores[members, None], special.expit(self.logits[members, None])
-        powers = bernoulli.Powers(self.counts[members])
-
-        def evaluate(nodes: Array, owner: Array, steps: Array) -> Array:
-            factors = (rate * phasors(angles(nodes, scores, self.period))).take(owner, axis=1)
-            if self.quota:
-                factors *= phasors(angles(steps, 1, self.angle_count))
-            factors += 1 - rate
-            return powers(factors)
-
-        return evaluate
+        factors = Factors(
+            self.scores[members], special.expit(self.logits[members]), Powers(self.counts[members])
+        )
+        return lambda nodes, owner, steps: product_at(
+            factors, nodes, self.period, owner, steps, self.angle_count
+        )
 
     def _power_work(self, groups: int, node_count: int, terms: float) -> float:
         return terms * (groups * MULTIPLY + _TERM) + PHASOR * node_count * groups
@@ -181,10 +179,10 @@ class Integrand:
         """With very many groups every peak is near a multiple of 2 pi / (their usual gap)."""
         usual = int(np.bincount(np.minimum(np.diff(self.scores), _MAX_MODULUS)).argmax())
         rates = {q: self.tilt.s + np.abs(self._drift(nodes, q)).max() for q in (1, usual)}
-        size, modulus = min((bernoulli.pooled_size(self.scores, q, rates[q]), q) for q in rates)
+        size, modulus = min((pooling.pooled_size(self.scores, q, rates[q]), q) for q in rates)
 
         def prepare() -> Terms:
-            rule = bernoulli.pool(self.scores, self.counts, modulus, rates[modulus])
+            rule = pooling.pool(self.scores, self.counts, modulus, rates[modulus])
             centre_logits = self.tilt.logits(rule.centres)
 
             def evaluate(nodes: Array, owner: Array, steps: Array) -> Array:
@@ -196,7 +194,7 @@ class Integrand:
                 drift = self._drift(nodes, modulus)[owner, None, None] * rule.offsets
                 theta = (theta[:, ~singular, None] + drift).reshape(len(owner), -1)
                 logits = centre_logits[~singular, None] - self.tilt.s * rule.offsets
-                logs += bernoulli.log_product(logits.ravel(), theta, rule.counts[~singular].ravel())
+                logs += log_product(logits.ravel(), theta, rule.counts[~singular].ravel())
                 return np.exp(logs)
 
             return evaluate
@@ -210,5 +208,5 @@ class Integrand:
         logs = np.empty(len(nodes), dtype=complex)
         for rows in chunks(len(nodes), len(scores)):
             theta = self._theta(scores, nodes[rows], np.arange(len(nodes[rows])), steps[rows])
-            logs[rows] = bernoulli.log_product(logits, theta, counts)
+            logs[rows] = log_product(logits, theta, counts)
         return logs

@@ -12,16 +12,19 @@ import math
 import numpy as np
 from scipy import special
 
+from ...._laws.groups import Subset
 from ...._numerics import EPSILON, chunks
 from ...._types import Array
 from ..budget import LOOP_STEP, SEARCH, SORT, TILT, TILTED_SET_UP, WORD, Cost
+from ..kernels.roots import roots
+from ..kernels.selection import worth_keeping
+from ..kernels.symmetric import elementary
 from ..problem import Plan, Problem, Solution, Stages
 from .exponential_sums import Grid, choose_grid, sums_at, sums_costs
-from .screen import sample_sums, screen, worth_keeping
+from .screen import sample_sums, screen
 from .trapezoid import (
     MAX_PERIOD,
     Inversion,
-    Waves,
     choose_period,
     kernel_modulus,
     kernel_total,
@@ -56,6 +59,7 @@ class _PowerSums:
 def newton(problem: Problem) -> Plan:
     yield Cost(TILT, ahead=TILTED_SET_UP + LOOP_STEP)
     groups = yield from problem.active_groups()
+    assert isinstance(groups, Subset)
     scores, counts, m, base = groups.smaller_side()
     if not 0 < m <= _MAX_DRAWN or len(scores) < 2:
         return f"it draws {m} items from {len(scores)} groups"
@@ -64,7 +68,7 @@ def newton(problem: Problem) -> Plan:
     period = choose_period(problem) if logits.max() <= 1 else None
     if not period or period.length > MAX_PERIOD // 8:
         return "the odds are not small, or the period is too long"
-    smallest = math.exp(-problem.precision) / kernel_total(problem, period.length)
+    smallest = math.exp(-problem.precision) / float(kernel_total(period.length, problem.pole))
     sums = _PowerSums(np.exp(logits), counts, m, smallest)
     if sums.majorant.sum() > _MAX_CANCELLATION / math.sqrt(1 + 2 * math.pi * m):
         return "its terms would cancel"
@@ -81,11 +85,12 @@ def newton(problem: Problem) -> Plan:
 
     nodes = screened[0] if screened else np.arange(count)
     others = [sums_at(weights, scores, k, grid, count) for k, weights in unknown]
-    shift = Waves(m * middle - problem.centre - base, grid.period, nodes)
+    shift, signs = m * middle - problem.centre - base, (-1.0) ** np.arange(len(sums.weights))
     values, noise = np.empty(count, dtype=complex), np.empty(count)
-    for part in chunks(count, elements=1 << 14):
+    for part in chunks(count, m, 1 << 18):
         each = ([screened[1][part]] if screened else []) + [at(nodes[part]) for at in others]
-        values[part] = _elementary(each, m) * shift(nodes[part]) * sums.none_taken
+        values[part] = elementary(np.array(each) * signs[:, None], m)[m] * sums.none_taken
+        values[part] *= roots(nodes[part], shift, grid.period)
         noise[part] = 4 * m * EPSILON * sums.bound(each[0])
     period, log_scale = period._replace(length=grid.period), problem.log_scale(problem.centre)
     return Solution(Inversion(problem, period, nodes, values, noise, float(log_scale)))
@@ -105,8 +110,8 @@ def _choose_nodes(
         first, scores, grid, sums.level, lambda _, count: count * (sums.node_cost + SORT)
     )
     yield Cost(len(nodes) * (SORT + len(sums.majorant)), 8 * WORD * len(nodes))
-    shares = sums.bound(values) * kernel_modulus(problem, nodes, grid.period)
-    kept = worth_keeping(shares, math.exp(-problem.precision))
+    shares = sums.bound(values) * kernel_modulus(nodes, grid.period, problem.pole)
+    kept = worth_keeping(shares * math.exp(problem.precision))
     return nodes[kept], values[kept]
 
 
@@ -128,15 +133,3 @@ def _horner(coefficients: Array, x: Array) -> Array:
         total *= x
         total += coefficient
     return total
-
-
-def _elementary(power_sums: list[Array], m: int) -> Array:
-    signed = [p if k % 2 else -p for k, p in enumerate(power_sums, 1)]
-    recent = [np.ones_like(signed[0])]
-    for i in range(1, m + 1):
-        total = signed[0] * recent[0]
-        for p, e in zip(signed[1:], recent[1:]):
-            total += p * e
-        total *= 1 / i
-        recent = [total, *recent[: len(signed) - 1]]
-    return recent[0]

@@ -132,10 +132,3 @@ def _halve_cells(
     nodes, sums = (np.concatenate(column) for column in zip(*found))
     order = nodes.argsort()
     return nodes[order], sums[order]
-
-
-def worth_keeping(contributions: Array, budget: float) -> Array:
-    """All but the smallest contributions, as many as together stay within the budget."""
-    octave = contributions.view(np.int64) >> 52  # the exponent bits
-    dropped = np.count_nonzero(np.bincount(octave, contributions).cumsum() <= budget)
-    return octave >= dropped

@@ -12,16 +12,20 @@ import math
 import numpy as np
 from scipy import special
 
+from ...._laws.groups import centre
 from ...._laws.independent_sum import IndependentSum
-from ...._laws.strata import Stratum
-from ...._numerics import EPSILON, bernstein_radius, chunks, log_choose
+from ...._laws.strata import SmallStrata, Stratum
+from ...._numerics import EPSILON, chunks, log_choose
 from ...._types import Array
 from ..budget import LOOP_STEP, MULTIPLY, PASS, PHASOR, SET_UP, TILT, WORD, Cost
+from ..kernels.products import Factors, Powers, subset_transform
+from ..kernels.roots import roots
 from ..problem import Plan, Problem, Solution, Stages
-from .bernoulli import Powers, subset_transform
+from ..spread import Spread
 from .exponential_sums import Grid, choose_grid, direct_sums, sums_at, sums_costs
+from .jensen import Jensen, angle_window
 from .screen import screen
-from .trapezoid import Inversion, angles, choose_period, kernel_total, phasors, point_cost
+from .trapezoid import Inversion, choose_period, kernel_total, point_cost
 
 _MAX_PERIOD = 2**31  # a node times a score must fit int64
 _PRECISION = 44  # within a stratum, what is below exp(-44) is below rounding
@@ -37,15 +41,13 @@ class _Large:
     def __init__(self, stratum: Stratum, s: float, logit: float) -> None:
         groups = stratum.groups()
         self.copies, self.quota, self.counts = stratum.copies, groups.quota, groups.counts
-        self.scores, self.items = groups.scores - groups.centre, stratum.law.size
-        self.origin = groups.quota * groups.centre - groups.base
+        self.scores, self.items = groups.scores - centre(groups), stratum.law.size
+        self.origin = groups.quota * centre(groups) - groups.base
         logits = logit - s * groups.scores
-        self.rates = special.expit(logits)
-        self.spread = self.counts * self.rates * special.expit(-logits)
-        self.total, self.powers = float(self.spread.sum()), Powers(self.counts)
-        radius = bernstein_radius(self.total, _PRECISION) + abs(
-            self.counts @ self.rates - self.quota
-        )
+        spread = Spread(self.scores, self.counts, logits, fixed=True)
+        self.weights, self.jensen = spread.weights, Jensen(float(spread.count_variance), self.items)
+        self.factors = Factors(self.scores, spread.rates, Powers(self.counts))
+        radius = spread.count_radius(_PRECISION) + abs(spread.drawn - self.quota)
         self.angle_count = min(int(radius), max(self.quota, self.items - self.quota)) + 1
         self.node_cost = min(self.angle_count, _TYPICAL_ANGLES) * len(self.scores) * MULTIPLY
         self.quota_chance = 1.0
@@ -56,57 +58,54 @@ class _Large:
         self.log_norm += logit * (int(self.counts[inside].sum()) - self.quota)
         self.log_norm += math.log(self.quota_chance) - float(log_choose(self.items, self.quota))
 
-    def level(self, log_floor: float) -> float:
-        """Where the screen's sum is below this, Jensen's bound is below the floor."""
-        return self.total + self.items / 2 * math.expm1(2 * log_floor / self.items)
-
     def bound(self, sums: Array) -> Array:
-        heights = np.minimum(np.abs(sums), self.total)
-        peak = (1 - 2 * (self.total - heights) / self.items) ** (self.items / 2)
-        return np.minimum(peak * special.i0e(heights) / self.quota_chance, 1) ** self.copies
+        heights = np.abs(sums)
+        mean = np.exp(self.jensen.log_bound(heights)) * special.i0e(heights)  # over the angles
+        return np.minimum(mean / self.quota_chance, 1) ** self.copies
 
     def transform(self, nodes: Array, period: int) -> Array:
-        count, parts = self.angle_count, []
+        level, parts = self.jensen.level(-_PRECISION), []
         for part in chunks(len(nodes), len(self.scores), 1 << 18):
-            sums = direct_sums(self.spread, self.scores, period, nodes[part])
-            reach = np.arccos(np.clip(self.level(-_PRECISION) / (np.abs(sums) + 1e-300), -1, 1))
-            first, last = (np.array([-reach, reach]) - np.angle(sums)) * (count / (2 * math.pi))
-            first = np.floor(first).astype(np.int64)
-            window = first, np.minimum(np.ceil(last).astype(np.int64) - first + 1, count)
-            items = self.scores % period, self.rates, self.powers
-            parts.append(subset_transform(*items, self.quota, nodes[part], period, count, *window))
+            sums = direct_sums(self.weights, self.scores, period, nodes[part])
+            window = angle_window(sums, level, self.angle_count)
+            parts.append(subset_transform(self.factors, self.quota, nodes[part], period, window))
         return np.concatenate(parts) / self.quota_chance
 
 
 def _large_strata(law: IndependentSum, s: float) -> list[_Large]:
     """Those that damp most come first."""
     found = []
-    for block in law.blocks[1]:
+    for block in law.large:
         moves, _, shifts = block.balanced(np.array([s]), 0.15)
         logits = np.ravel(moves.logit) + shifts
         found += [
             _Large(stratum, s, logit) for stratum, logit in zip(block.strata, logits.tolist())
         ]
-    return sorted(found, key=lambda stratum: -stratum.total)
+    return sorted(found, key=lambda stratum: -stratum.jensen.total)
+
+
+def _small_strata(
+    small: SmallStrata | None, s: float
+) -> tuple[list[tuple[Array, Array, int]], float]:
+    """Each one's support, tilted probabilities and copies; and their cgf."""
+    if not small:
+        return [], 0.0
+    (weights,), (cgf,) = small.weights(np.array([s]))
+    points = [values for values, _ in small.supports]
+    return list(zip(points, np.split(weights, small.starts[1:]), small.copies)), cgf
 
 
 def strata_fourier(problem: Problem) -> Plan:
     law = problem.law_as(IndependentSum)
-    yield Cost(4 * TILT + 3 * SET_UP * sum(len(block.strata) for block in law.blocks[1]))
+    yield Cost(4 * TILT + 3 * SET_UP * sum(len(block.strata) for block in law.large))
     s, period = problem.tilt.s, choose_period(problem)
     if period.length > _MAX_PERIOD // 2:
         return "the period is too long"
-    large, small, log_norm = _large_strata(law, s), [], 0.0
-    for block in law.blocks[0]:
-        (weights,), (log_norm,) = block.weights(np.array([s]))
-        each = np.split(weights, block.starts[1:])
-        small = [
-            (values, own, n) for (values, _), own, n in zip(block.supports, each, block.copies)
-        ]
+    large, (small, log_norm) = _large_strata(law, s), _small_strata(law.small, s)
     log_norm += math.fsum(stratum.log_norm * stratum.copies for stratum in large)
     reach = [*(int(each.scores[-1]) for each in large), *(int(each[0][-1]) for each in small)]
     grid = choose_grid(period.length, max(reach) + 1)
-    floor = math.exp(-problem.precision) / kernel_total(problem, grid.period)
+    floor = math.exp(-problem.precision) / float(kernel_total(grid.period, problem.pole))
 
     nodes, bounds = yield from _screen_large(large, grid, floor, len(small))
     values = np.ones(len(nodes), dtype=complex)
@@ -130,7 +129,7 @@ def strata_fourier(problem: Problem) -> Plan:
         nodes, values = (a[np.abs(values) >= floor] for a in (nodes, values))
 
     origin = sum(stratum.origin * stratum.copies for stratum in large) - problem.centre
-    values *= phasors(angles(nodes, origin % grid.period, grid.period))
+    values *= roots(nodes, origin % grid.period, grid.period)
     roundings = sum(4 * n for _, _, n in small) + sum(each.items * each.copies for each in large)
     noise = EPSILON * (16 + roundings / 2) * np.abs(values)
     period, log_scale = period._replace(length=grid.period), log_norm + s * problem.centre
@@ -142,10 +141,10 @@ def _screen_large(
 ) -> Stages[tuple[Array, Array]]:
     """The nodes that the large strata's bounds leave, and the product of those bounds."""
     count = grid.period // 2 + 1
-    level = large[0].level(math.log(floor * large[0].quota_chance)) if large else 0
+    level = float(large[0].jensen.level(math.log(floor * large[0].quota_chance))) if large else 0
     if level > 0:
         first, large = large[0], large[1:]
-        stages = screen(first.spread, first.scores, grid, level, lambda _, n: n * 2 * PHASOR)
+        stages = screen(first.weights, first.scores, grid, level, lambda _, n: n * 2 * PHASOR)
         nodes, sums = yield from stages
         bounds = first.bound(sums)
     else:
@@ -157,7 +156,7 @@ def _screen_large(
             break
         work = min(sums_costs(len(stratum.scores), grid, len(nodes))) + 2 * PHASOR * len(nodes)
         yield Cost(work, 8 * WORD * len(nodes))
-        sums = sums_at(stratum.spread, stratum.scores, 1, grid, len(nodes))(nodes)
+        sums = sums_at(stratum.weights, stratum.scores, 1, grid, len(nodes))(nodes)
         bounds *= stratum.bound(sums)
         nodes, bounds = (a[bounds >= floor] for a in (nodes, bounds))
     return nodes, bounds

@@ -15,47 +15,15 @@ import numpy as np
 from scipy import fft
 
 from ...._numerics import EPSILON, chunks, safe_log
-from ...._types import Array, Integers, Numbers
+from ...._types import Array, Numbers
 from ..budget import PASS, SEARCH, SET_UP, WORD
+from ..kernels.roots import angles, roots
 from ..problem import Problem, relative
 
 MAX_PERIOD = 2**58  # angles are reduced with a float's guess at the number of turns
 _FFT_NODE = 6 * PASS  # the work for each frequency of the period
-_MANY_NODES = 2000  # from here, two short tables of phasors beat a sine and a cosine for each
+_MANY_NODES = 2000  # from here, tables of roots beat a sine and a cosine for each
 _CHERNOFF_STEPS = 2.0 ** np.array([-6, -4, -3, -2, -1.5, -1, -0.5, 0, 1])  # of the normal's best
-
-
-def angles(nodes: Array, values: Integers, period: int) -> Array:
-    """2 pi * nodes * values / period, reduced to about [-pi, pi] in exact arithmetic."""
-    turns = np.rint(nodes * (values / period)).astype(np.int64)
-    # Both products may wrap around in int64; their difference is still right.
-    return (nodes * values - turns * period) * (2 * math.pi / period)
-
-
-def phasors(angle: Array) -> Array:
-    result = np.empty(angle.shape, dtype=complex)
-    np.cos(angle, out=result.real)
-    np.sin(angle, out=result.imag)
-    return result
-
-
-class Waves:
-    """nodes -> exp(2 pi i * nodes * value / period); for many nodes, from two short tables."""
-
-    def __init__(self, value: int, period: int, nodes: Array) -> None:
-        self.value, self.period = value, period
-        last = int(nodes[-1]) if len(nodes) else 0
-        self.bits = (last.bit_length() + 1) // 2
-        self.tables = None
-        if len(nodes) > max(8 << self.bits, _MANY_NODES):
-            steps = np.arange(1 << self.bits)
-            self.tables = [phasors(angles(s, value, period)) for s in (steps << self.bits, steps)]
-
-    def __call__(self, nodes: Array) -> Array:
-        if self.tables is None:
-            return phasors(angles(nodes, self.value, self.period))
-        coarse, fine = self.tables
-        return coarse.take(nodes >> self.bits) * fine.take(nodes & (len(fine) - 1))
 
 
 class Period(NamedTuple):
@@ -79,28 +47,29 @@ def choose_period(problem: Problem) -> Period:
     return Period(math.ceil(max(below, min(small, known))), bool(known < small))
 
 
-def _kernel(problem: Problem, nodes: Array, period: int, half_waves: Waves) -> Array:
-    """Each node's weight in the inversion sum; a node stands for its conjugate too."""
-    weight = np.where((nodes == 0) | (nodes == period / 2), 1 / period, 2 / period)
-    if problem.mass:
-        return weight
-    s, half = problem.tilt.s, half_waves(nodes)
-    return weight / (half * (half.imag * (-2j * math.exp(-s))) - math.expm1(-s))
+def node_weights(nodes: Array, period: int) -> Array:
+    """In the trapezoid sum, where a node stands for its conjugate too."""
+    return np.where((nodes == 0) | (2 * nodes == period), 1 / period, 2 / period)
 
 
-def kernel_modulus(problem: Problem, nodes: Array, period: int) -> Numbers:
-    """A bound on |kernel| that needs no trigonometry."""
-    if problem.mass:
+def poles(nodes: Array, period: int, s: Numbers) -> Array:
+    """1 - exp(i omega - s), with its relative accuracy near zero. Over it, a pmf becomes a cdf."""
+    half = roots(nodes, 1, 2 * period)
+    return half * (half.imag * (-2j * np.exp(-s))) - np.expm1(-s)
+
+
+def kernel_modulus(nodes: Array, period: int, s: Numbers | None) -> Numbers:
+    """A bound on a node's weight over its pole, with no trigonometry. A pmf has no pole, or s."""
+    if s is None:
         return 2 / period
-    s, omega = problem.tilt.s, nodes * (2 * math.pi / period)
+    omega = nodes * (2 * math.pi / period)
     chord = omega * (1 - omega * omega / 24)
-    return 2 / period / np.sqrt(math.expm1(-s) ** 2 + math.exp(-s) * chord * chord)
+    return 2 / period / np.sqrt(np.expm1(-s) ** 2 + np.exp(-s) * chord * chord)
 
 
-def kernel_total(problem: Problem, period: int) -> float:
-    """A bound on the sum of |kernel| over all nodes."""
-    s = problem.tilt.s
-    return 1.0 if problem.mass else 1 + 1 / (s * period) + math.log1p(1 / s) / math.pi
+def kernel_total(period: int, s: Numbers | None) -> Numbers:
+    """A bound on the sum of those over all nodes."""
+    return 1.0 if s is None else 1 + 1 / (s * period) + np.log1p(1 / s) / math.pi
 
 
 def point_cost(node_count: float) -> float:
@@ -125,9 +94,10 @@ class Inversion:
     ) -> None:
         self.problem, self.period, self.nodes, self.log_scale = problem, period, nodes, log_scale
         self.terms, squares, total = values, 0.0, 0.0
-        half_waves = Waves(1, 2 * period.length, nodes)
         for part in chunks(len(nodes), elements=1 << 14):
-            weights = _kernel(problem, nodes[part], period.length, half_waves)
+            weights = node_weights(nodes[part], period.length)
+            if problem.pole is not None:
+                weights = weights / poles(nodes[part], period.length, problem.pole)
             self.terms[part] *= weights
             squares += ((noise[part] * np.abs(weights)) ** 2).sum()
             total += np.abs(self.terms[part]).sum()
@@ -149,8 +119,8 @@ class Inversion:
         sums = np.zeros(len(offsets))
         if len(nodes) > _MANY_NODES:
             for i, offset in enumerate(offsets.tolist()):
-                waves, parts = Waves(-offset, length, nodes), chunks(len(nodes), elements=1 << 14)
-                sums[i] = sum((self.terms[p] * waves(nodes[p])).real.sum() for p in parts)
+                for part in chunks(len(nodes), elements=1 << 14):
+                    sums[i] += (self.terms[part] * roots(nodes[part], -offset, length)).real.sum()
             return sums
         for rows in chunks(len(offsets), len(nodes)):
             angle = angles(nodes, offsets[rows, None], length)

@@ -19,9 +19,10 @@ from ...._laws.signed_sum import ConsecutiveSum
 from ...._numerics import EPSILON, chunks
 from ...._types import Array
 from ..budget import COMPLEX_LOG, MULTIPLY, SET_UP, TILT, WORD, Cost
+from ..kernels.products import log_product
+from ..kernels.roots import phasors
 from ..problem import Plan, Problem, Solution
-from .bernoulli import log_product
-from .trapezoid import Inversion, choose_period, kernel_total, phasors, point_cost
+from .trapezoid import Inversion, choose_period, kernel_total, point_cost
 
 _MARGIN = 6  # nodes are cheap here, so go well below the aim
 _FACTOR = 2 * MULTIPLY  # the work for one factor of the Gaussian binomial at one node
@@ -37,7 +38,7 @@ def untied_fourier(problem: Problem) -> Plan:
     s, period = problem.tilt.s, choose_period(problem)
     if period.length > MAX_TOP:
         return "the period is too long"
-    precision = problem.precision + math.log(kernel_total(problem, period.length))
+    precision = problem.precision + math.log(kernel_total(period.length, problem.pole))
     if isinstance(law := problem.law, RankSum):
         cutoff = _rank_sum_cutoff(law, s, precision)
         node_cost, transform = _rank_sum_transform(law, problem, cutoff)

@@ -5,20 +5,17 @@ that count, most components lie wholly on one side of the point. Only the others
 law solved, and mixture.py does that. Such a law may be conditioned on its own largest block.
 """
 
-import math
-
 import numpy as np
-from scipy.special import expit
 
-from ...._laws.groups import Groups
-from ...._numerics import LOG_2, bernstein_radius, log_binomial_pmf
+from ...._laws.groups import Groups, Signs
+from ...._numerics import LOG_2
 from ...._types import Array
-from ..budget import MERGE, MILLISECOND, PASS, PHASOR, WORD, Cost
-from ..problem import Plan, Problem, Stages
+from ..budget import MILLISECOND, PASS, PHASOR, WORD, Cost
+from ..problem import Plan, Problem
+from . import blocks
 from .mixture import Components, solve_mixture
 
 _MAX_NESTING = 2  # each level multiplies the smaller laws by dozens
-_BLOCK_SHARE = 1 / 5  # of the items: a smaller block leaves a law that is no easier
 
 
 def conditioning(problem: Problem) -> Plan:
@@ -31,10 +28,11 @@ def conditioning(problem: Problem) -> Plan:
     yield Cost(2 * MILLISECOND + PASS * count, 10 * WORD * count, ahead=PHASOR * count)
     if count < 2:
         return "one group is in play"
-    scores, counts, _ = groups = law.groups(problem.high)
+    groups = law.groups(problem.high)
+    scores, counts = groups.scores, groups.counts
     block = int(counts.argmax())
-    if counts[block] >= _BLOCK_SHARE * counts.sum():
-        components = yield from _given_block(problem, groups, block)
+    if counts[block] >= blocks.FOR_ONE_LAW * counts.sum():
+        components = _given_block(problem, groups, block)
         scores, counts = np.delete(scores, block), np.delete(counts, block)
     elif law.has_quota:
         return "no tie block is large"
@@ -47,29 +45,26 @@ def conditioning(problem: Problem) -> Plan:
 
 def _likely(problem: Problem, scores: Array, counts: Array) -> Array:
     """The numbers of these items that the tilt may take."""
-    rate = expit(problem.item_tilt.logits(scores))
-    mean, variance = counts @ rate, counts @ (rate * (1 - rate))
-    radius = bernstein_radius(variance, problem.precision + 2)
+    spread = problem.spread(scores, counts)
+    mean, radius = spread.drawn, spread.count_radius(problem.precision + 2)
     return np.arange(max(int(mean - radius), 0), min(int(mean + radius) + 1, counts.sum()) + 1)
 
 
-def _given_block(problem: Problem, groups: Groups, block: int) -> Stages[Components]:
+def _given_block(problem: Problem, groups: Groups, block: int) -> Components:
     """A component for each likely count from the block."""
-    law, (scores, counts, m) = problem.items, groups
-    items, count, score = int(counts.sum()), int(counts[block]), int(scores[block])
-    yield Cost(MERGE * items, 5 * WORD * items)
-    logit = math.log(m / (items - m)) if 0 < m < items else 0.0
-
-    # Binomial laws from their ratios keep more digits than differences of log factorials.
-    def log_pmf(size: int) -> Array:
-        return log_binomial_pmf(size, logit, 0, size)
-
-    if not m:
+    scores, counts = groups.scores, groups.counts
+    count, score = int(counts[block]), int(scores[block])
+    # The items out of reach all stay as they are in the least sum.
+    if isinstance(groups, Signs):
         taken = _likely(problem, scores[[block]], counts[[block]])
-        return Components(None, taken * score, log_pmf(count)[taken] + (items - law.size) * LOG_2)
+        in_reach = (groups.size - problem.law.size) * LOG_2
+        return Components(None, taken * score, groups.log_chances(count, taken) + in_reach)
     drawn = _likely(problem, np.delete(scores, block), np.delete(counts, block))
-    drawn = drawn[(drawn <= m) & (drawn >= m - count)]
-    logs = log_pmf(items - count)[drawn] + log_pmf(count)[m - drawn] - log_pmf(items)[m]
-    if items < law.size:
-        logs += law.log_share(items, m)
-    return Components(drawn, (m - drawn) * score - groups.base, logs)
+    drawn = drawn[(drawn <= groups.quota) & (drawn >= groups.quota - count)]
+    taken, in_reach = (
+        groups.quota - drawn,
+        float(problem.items.log_share(groups.size, groups.quota)),
+    )
+    return Components(
+        drawn, taken * score - groups.base, groups.log_chances(count, taken) + in_reach
+    )

@@ -4,18 +4,21 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from ...._laws.base import Law
 from ...._laws.rank_sum import RankSum
 from ...._laws.signed_sum import signed_law
 from ...._laws.subset_sum import subset_law
-from ...._numerics import bernstein_radius, chunks, log_choose, log_sum, run_starts
+from ...._numerics import chunks, first_sums, log_choose, log_sum, run_starts
 from ...._types import Array
 from ..budget import MERGE, MILLISECOND, PHASOR, SEARCH, SET_UP, TILT, WORD, Budget, Cost
 from ..problem import Evaluate, Plan, Problem, Solution, relative
 
 _LAW = 3 * MILLISECOND  # the least that a smaller law takes
+_GROUP, _STATE, _NODE = 300.0, 100.0, 60.0  # its work for each group, listed state and node
+_MAX_COUNTED = 5  # untied items drawn
+_HOPELESS = 50  # a logarithm: of too many states, or of a damping that leaves nothing
+_LEAST_VARIETY = 8  # even two groups damp the transform at most frequencies
 _OVERRUN = 3  # a smaller law may take this multiple of its price; then the price is raised to it
 _SLACK = 20 * MILLISECOND  # and this much more, since a cheap law's price is mostly noise
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples visit the laws in an even scatter
@@ -63,26 +66,12 @@ def solve_mixture(problem: Problem, scores: Array, counts: Array, components: Co
     return Solution(mixture)
 
 
-def _first_sums(scores: Array, counts: Array, drawn: Array) -> Array:
-    """The sum of the first `drawn` items."""
-    through, sums = counts.cumsum(), (counts * scores).cumsum()
-    group = through.searchsorted(drawn)
-    return sums[group] - (through[group] - drawn) * scores[group]
-
-
 def _tilted_range(problem: Problem, scores: Array, counts: Array, drawn: Array | None) -> Array:
     """For each kind, the sums outside of which a point takes a negligible share of a component."""
-    tilt = problem.item_tilt
-    rate = expit(tilt.logits(scores))
-    spread = counts * rate * (1 - rate) + 1e-300
-    slope = 0.0 if drawn is None else spread @ scores / spread.sum()
-    residuals = scores - slope
-    largest = np.abs(residuals).max() + 1e-9
-    reach = (
-        largest * bernstein_radius(spread @ residuals**2 / largest**2, problem.precision + 1) + 1
-    )
-    centres = (counts * rate) @ residuals + slope * (np.zeros(1) if drawn is None else drawn)
-    return np.array([centres - reach, centres + reach + problem.precision / tilt.s])
+    spread = problem.spread(scores, counts, fixed=drawn is not None)
+    reach = spread.radius(problem.precision + 1) + 1
+    centres = spread.mean + spread.slope * (np.zeros(1) if drawn is None else drawn)
+    return np.array([centres - reach, centres + reach + problem.precision / problem.tilt.s])
 
 
 class _Mixture:
@@ -101,8 +90,8 @@ class _Mixture:
             self.bottoms, self.tops = np.array([0]), np.array([counts @ scores])
             self.means, self.spreads = self.tops / 2, np.array([counts @ scores**2.0])
         else:
-            self.bottoms = _first_sums(scores, counts, drawn)
-            self.tops = _first_sums(scores[::-1], counts[::-1], drawn)
+            self.bottoms = first_sums(scores, counts, drawn)
+            self.tops = first_sums(scores[::-1], counts[::-1], drawn)
             self.means, scores = drawn * (total / self.items), scores - scores[0]
             self.spreads = np.minimum(drawn, self.items - drawn) * float(scores[-1]) ** 2
         self.step = max(int(np.gcd.reduce(scores)), 1)
@@ -120,20 +109,21 @@ class _Mixture:
         self.cut = np.logical_or.reduceat(cut, starts)
 
     def _prices(self) -> Array:
-        """The rough work of each kind's law: the cheaper of listing and Fourier inversion."""
+        """The rough work of each kind's law, by the algorithm that it is likely to get."""
         groups, span = len(self.scores), float(self.scores[-1])
-        fixed = _LAW + (0 if self.untied else 300.0 * groups)
+        set_up = _LAW + (0 if self.untied else _GROUP * groups)
         if self.drawn is None:
-            return np.array([fixed + (0 if self.untied else 100 * span)])
+            return np.array([set_up + (0 if self.untied else _STATE * span)])
         drawn = np.minimum(self.drawn, self.items - self.drawn)
-        if self.untied:
-            return fixed + np.where(drawn <= 5, drawn**2 * span, 0)
-        listing = np.minimum(log_choose(groups // 2 + drawn, drawn), 50)
-        # Far from zero each draw shrinks the transform by about the root of this; a few draws
-        # leave no frequency negligible.
+        if self.untied:  # a few are counted, and more are inverted at no cost to speak of
+            return set_up + np.where(drawn <= _MAX_COUNTED, drawn**2 * span, 0)
+        by_listing = _STATE * np.exp(np.minimum(log_choose(groups // 2 + drawn, drawn), _HOPELESS))
+        # Far from zero each draw shrinks the transform by about the root of the number of equally
+        # large groups that would be as varied. Until they have damped it, every node is needed.
         variety = self.items**2 / float(self.counts @ self.counts)
-        inversion = 60 * span * np.where(drawn <= 50 / math.log(8 + variety), drawn, 2)
-        return fixed + np.where(drawn > 2, np.minimum(100 * np.exp(listing), inversion), 0)
+        is_damped = drawn * math.log(_LEAST_VARIETY + variety) > _HOPELESS
+        by_inversion = _NODE * span * np.where(is_damped, 2, drawn)
+        return set_up + np.where(drawn > 2, np.minimum(by_listing, by_inversion), 0)  # two are free
 
     def _classify(self, kind: Array | int, part: slice, k: Array) -> tuple[Array, Array, Array]:
         """For each point and component: whether it cuts it, or lies above it, and how far in."""

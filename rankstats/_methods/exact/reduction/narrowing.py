@@ -9,36 +9,36 @@ can stand in for the true one.
 import math
 
 import numpy as np
-from scipy.special import expit
 
 from ...._laws.rank_sum import RankSum
 from ...._laws.subset_sum import subset_law
-from ...._numerics import bernstein_radius, least_draw
+from ...._numerics import least_draw
 from ...._types import Array
 from ..budget import MICROSECOND, MILLISECOND, PASS, WORD, Cost
 from ..problem import Plan, Problem, Solution, relative
+from ..spread import Spread
 
 _LEAST_WORK = 10 * MILLISECOND  # the narrowed law still has peaks at every multiple of its gap
 _WORK_PER_GAP = MICROSECOND
 
 
 def narrowing(problem: Problem) -> Plan:
-    law, limits = problem.items, problem.limits
+    law, limits = problem.subset, problem.limits
     if limits.nesting or isinstance(law, RankSum):
         return "the law is untied, or itself a reduction"
     yield Cost(PASS * law.group_count(), 12 * WORD * law.group_count(), ahead=_LEAST_WORK)
-    scores, counts, _ = groups = law.groups()
+    groups = law.groups()
+    scores, counts = groups.scores, groups.counts
     block, tilt = int(counts.argmax()), problem.item_tilt
     if 2 * counts[block] < law.size or not 0 < block < len(scores) - 1:
         return "no inner block holds half the items"
     side, distance = np.sign(scores - scores[block]), np.abs(scores - scores[block])
     gap = int(distance[side != 0].min() + distance.max()) // 2
     small = side * (distance - gap)
-    largest, rate = max(int(np.abs(small).max()), 1), expit(tilt.logits(scores))
-    centre, variance = round((counts * rate) @ small), (counts * rate * (1 - rate)) @ small**2.0
+    spread = Spread(small, counts, tilt.logits(scores), fixed=False)
+    largest, centre = max(int(np.abs(small).max()), 1), round(float(spread.mean))
     # An outcome at a higher J outweighs its tilted probability by exp(s * gap).
-    precision = problem.precision + 3 * tilt.s * gap
-    reach = math.ceil(largest * bernstein_radius(variance / largest**2, precision))
+    reach = math.ceil(spread.radius(problem.precision + 3 * tilt.s * gap))
     reach = min(reach, abs(centre) + largest * min(law.quota, law.size - int(counts[block]))) + 1
     narrow_gap = max(2 * reach, largest) + 2
     if 2 * narrow_gap > gap:

@@ -53,7 +53,8 @@ class Joined:
             else (0.0, -problem.items.log_outcomes, math.inf)
         )
         self.query, self.table = query, table = sorted(halves, key=lambda half: len(half.sums))
-        self.quota = m = groups.quota
+        # Signs list no item as drawn, so that their halves meet at j = 0 alone.
+        self.quota = m = groups.quota or 0
         (least, most), (fewest_left, most_left) = table.items(), query.items()
         self.j = np.arange(max(least, m - most_left), min(most, m - fewest_left) + 1)
         if self.precision < math.inf and m:

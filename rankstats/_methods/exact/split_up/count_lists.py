@@ -13,7 +13,8 @@ import numpy as np
 from scipy.special import expit
 
 from ...._laws.groups import Groups
-from ...._numerics import bernstein_radius, log_binomial_pmf, log_sum, run_starts
+from ...._laws.states import States
+from ...._numerics import bernstein_radius, log_binomial_pmf, log_sum
 from ...._types import Array
 from ..budget import MERGE, PASS, SEARCH, SET_UP, TILT, TILTED_SET_UP, WORD, Cost
 from ..problem import Plan, Problem, Solution, Stages
@@ -66,16 +67,16 @@ def count_lists(problem: Problem) -> Plan:
 
 
 def _every_count(items: Groups) -> list[Group]:
-    left_out, groups = int(items.counts.sum()) - items.quota, []
+    groups = []
     for score, count in zip(items.scores.tolist(), items.counts.tolist()):
-        first, last = max(count - left_out, 0), min(count, items.quota or count)
-        groups.append(Group(score, first, _log_binomials(count)[first : last + 1]))
+        taken = items.choices(count)
+        groups.append(Group(score, taken.start, _log_binomials(count)[taken.start : taken.stop]))
     return groups
 
 
-def _plain_cost(split: list[list[Group]], quota: int) -> Cost:
-    states = [math.prod(len(group.logs) for group in half[bool(quota) :]) for half in split]
-    rows = min(sum(len(group.logs) for group in half) for half in split) if quota else 1
+def _plain_cost(split: list[list[Group]], quota: int | None) -> Cost:
+    states = [math.prod(len(group.logs) for group in half[quota is not None :]) for half in split]
+    rows = min(sum(len(group.logs) for group in half) for half in split) if quota is not None else 1
     work = sum(states) * MERGE + rows * max(states) * PASS + 1.5 * SET_UP
     return Cost(work, _STATE * sum(states), rows * min(states) * SEARCH)
 
@@ -101,11 +102,11 @@ def _widest_first(groups: list[Group]) -> list[Group]:
     return sorted(groups, key=lambda group: -len(group.logs))
 
 
-def _balanced(groups: list[Group], quota: int) -> list[list[Group]]:
+def _balanced(groups: list[Group], quota: int | None) -> list[list[Group]]:
     """Two halves, pivots first, whose other groups have about as many combinations."""
     groups = _widest_first(groups)
-    halves, sizes = ([[groups[1]], [groups[0]]] if quota else [[], []]), [1, 1]
-    for group in groups[2 if quota else 0 :]:
+    halves, sizes = ([[groups[1]], [groups[0]]] if quota is not None else [[], []]), [1, 1]
+    for group in groups[2 if quota is not None else 0 :]:
         smaller = int(sizes[1] < sizes[0])
         halves[smaller].append(group)
         sizes[smaller] *= len(group.logs)
@@ -128,7 +129,7 @@ def _cost(problem: Problem, split: list[list[Group]], items: Groups, precision: 
     """An estimate of the listing and joining, all as work ahead."""
     work, peak, states, rows = 0.0, 0.0, [], []
     for half in split:
-        listed = half[1:] if items.quota else half
+        listed = half[1:] if items.quota is not None else half
         sizes = _state_counts(
             listed, items.quota, precision, merging=problem.law.resolution.is_lattice
         )
@@ -136,12 +137,14 @@ def _cost(problem: Problem, split: list[list[Group]], items: Groups, precision: 
         work, peak = work + steps.sum() * MERGE, max(peak, steps.max(initial=0))
         states.append(sizes[-1])
         rows.append(math.hypot(*(len(group.logs) for group in half)))
-    rows_used = min(*rows, items.quota + 1) if items.quota else 1
+    rows_used = min(*rows, items.quota + 1) if items.quota is not None else 1
     table = 0 if problem.mass else max(states) * PASS
     return Cost(memory=_STATE * peak, ahead=work + rows_used * (table + min(states) * SEARCH))
 
 
-def _state_counts(groups: list[Group], quota: int, precision: float, *, merging: bool) -> Array:
+def _state_counts(
+    groups: list[Group], quota: int | None, precision: float, *, merging: bool
+) -> Array:
     """Roughly how many states a half has before its first group and after each."""
     if not groups:
         return np.ones(1)
@@ -151,7 +154,7 @@ def _state_counts(groups: list[Group], quota: int, precision: float, *, merging:
     widths = np.array([len(group.logs) for group in groups], dtype=float)
     logs = np.minimum(likely, np.log(widths).cumsum())
     index = np.arange(1, len(groups) + 1)
-    if quota:
+    if quota is not None:
         logs = np.minimum(logs, np.log1p(quota / index).cumsum())
     if merging and len(groups) > 3:
         scores = np.array([group.score for group in groups])
@@ -159,9 +162,9 @@ def _state_counts(groups: list[Group], quota: int, precision: float, *, merging:
     return np.exp(np.concatenate([[0], np.clip(logs, 0, 200)]))
 
 
-def _log_distinct_states(scores: Array, widths: Array, quota: int) -> Array:
+def _log_distinct_states(scores: Array, widths: Array, quota: int | None) -> Array:
     """The scores fall in a few clusters; a state is a count for each, and a small remainder."""
-    if not quota:
+    if quota is None:
         return np.log1p((scores // np.gcd.reduce(scores) * (widths - 1)).cumsum())
     ordered = np.sort(scores)
     widest_gaps = np.argsort(-np.diff(ordered))
@@ -178,39 +181,30 @@ def _log_distinct_states(scores: Array, widths: Array, quota: int) -> Array:
     return best
 
 
-def _list_halves(split: list[list[Group]], quota: int, precision: float) -> Stages[list[Half]]:
+def _list_halves(
+    split: list[list[Group]], quota: int | None, precision: float
+) -> Stages[list[Half]]:
     first = yield from _list_half(split[0], quota, precision)
     return [first, (yield from _list_half(split[1], quota, precision))]
 
 
-def _list_half(groups: list[Group], quota: int, precision: float) -> Stages[Half]:
+def _list_half(groups: list[Group], quota: int | None, precision: float) -> Stages[Half]:
     """The half's states; each step drops at most exp(-precision) of the probability."""
-    pivot, listed = (groups[0], groups[1:]) if quota else (_NO_PIVOT, groups)
-    drawn, sums, logs = np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int64), np.zeros(1)
+    pivot, listed = (_NO_PIVOT, groups) if quota is None else (groups[0], groups[1:])
+    states = States.start()
     for step, group in enumerate(listed):
-        size = len(sums) * len(group.logs)
+        size = len(states.sums) * len(group.logs)
         if size > _WORTH_PRICING:
             work = size * MERGE
             yield Cost(work, _STATE * size, ahead=work * (len(listed) - step - 1))
-        count = np.arange(group.first, group.first + len(group.logs))[:, None]
-        drawn = (drawn + (count if quota else 0 * count)).ravel()
-        sums = (sums + count * (group.score - pivot.score)).ravel()
-        logs = (logs + group.logs[:, None]).ravel()
+        taken = np.arange(group.first, group.first + len(group.logs))[:, None]
+        states = states.plus(group.score - pivot.score, taken, group.logs[:, None])
+        if quota is None:  # signs need not count their items, and more of their states then merge
+            states.drawn[:] = 0
         if precision < math.inf:
-            kept = (logs >= -precision - math.log(size)) & (drawn <= quota)
-            drawn, sums, logs = drawn[kept], sums[kept], logs[kept]
+            likely = states.weights >= -precision - math.log(size)
+            states = states.take(likely if quota is None else likely & (states.drawn <= quota))
         last = step == len(listed) - 1
         if step and _WORTH_MERGING < size < (_MAX_LAST_MERGE if last else math.inf):
-            drawn, sums, logs = _merged(drawn, sums, logs)
-    order = sums.argsort()
-    return Half(drawn[order], sums[order], logs[order], pivot)
-
-
-def _merged(drawn: Array, sums: Array, logs: Array) -> tuple[Array, Array, Array]:
-    width = int(drawn.max()) + 1
-    if int(np.abs(sums).max()) * width >= 2**62:
-        return drawn, sums, logs
-    key = sums * width + drawn
-    order = key.argsort(kind="stable")
-    starts = run_starts(key[order])
-    return drawn[order[starts]], sums[order[starts]], np.logaddexp.reduceat(logs[order], starts)
+            states = states.merged()
+    return Half(*states.take(states.sums.argsort()), pivot)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._laws.groups import Groups
+from ...._laws.groups import Subset
+from ...._laws.states import States
 from ...._numerics import log_binomial, log_binomial_peak, log_sum
 from ...._types import Array
 
@@ -27,16 +28,8 @@ class _Group(NamedTuple):
     taken: range
 
 
-class _Half(NamedTuple):
-    """Sorted sums with their log weights, and the items drawn from the part that is still open."""
-
-    sums: Array
-    logs: Array
-    drawn: Array
-
-
 class LongSums:
-    def __init__(self, parts: list[Groups], halves: tuple[list[_Group], list[_Group]]) -> None:
+    def __init__(self, parts: list[Subset], halves: tuple[list[_Group], list[_Group]]) -> None:
         self.parts = parts
         self.origin = sum(part.quota * part.scores[part.counts.argmax()] for part in parts)
         totals = (part.quota * (part.scores @ part.counts.astype(object)) for part in parts)
@@ -57,18 +50,17 @@ class LongSums:
         logs = self._weights(part, int(counts.max()), taken)
         return logs[drawn - drawn.min()] - log_binomial_peak(int(counts.sum()), quota)
 
-    def _listed(self, groups: list[_Group]) -> _Half:
-        sums, logs, drawn = np.zeros(1, dtype=object), np.zeros(1), np.zeros(1, dtype=np.int64)
+    def _listed(self, groups: list[_Group]) -> States:
+        """By increasing sum. They count as drawn only the items of the part that is still open."""
+        states = States.start(dtype=object)
         for group, following in zip(groups, [*(each.part for each in groups[1:]), self.shared]):
-            taken = np.array(group.taken)
-            sums = np.add.outer(taken.astype(object) * group.score, sums).ravel()
-            logs = np.add.outer(self._weights(group.part, group.items, taken), logs).ravel()
-            drawn = np.add.outer(taken, drawn).ravel()
+            taken = np.array(group.taken)[:, None]
+            states = states.plus(group.score, taken, self._weights(group.part, group.items, taken))
             if following != group.part:
-                logs, drawn = logs + self._closing(group.part, drawn), 0 * drawn
-            order = sums.argsort(kind="stable")  # which merges the sorted runs
-            sums, logs, drawn = sums[order], logs[order], drawn[order]
-        return _Half(sums, logs, drawn)
+                logs = states.weights + self._closing(group.part, states.drawn)
+                states = States(0 * states.drawn, states.sums, logs)
+            states = states.take(states.sums.argsort(kind="stable"))  # which merges sorted runs
+        return states
 
     def log_tail(self, point: int, *, upper: bool) -> float:
         """log P(sum <= point), or log P(sum > point)."""
@@ -76,25 +68,25 @@ class LongSums:
         through = second.sums.searchsorted(point - self.origin - first.sums, "right")
         totals = []
         for drawn in np.unique(second.drawn):
-            logs = np.where(second.drawn == drawn, second.logs, -np.inf)
+            logs = np.where(second.drawn == drawn, second.weights, -np.inf)
             running = np.logaddexp.accumulate(np.append(-np.inf, logs[::-1] if upper else logs))
             reached = running[len(logs) - through if upper else through]
             closing = self._closing(self.shared, first.drawn + drawn)
-            totals.append(log_sum(first.logs + reached + closing))
+            totals.append(log_sum(first.weights + reached + closing))
         return float(log_sum(np.array(totals)))
 
 
-def list_long_sums(parts: list[Groups]) -> LongSums | None:
+def list_long_sums(parts: list[Subset]) -> LongSums | None:
     """The sums of independent subsets, or None if they have too many outcomes."""
     if sum(len(part.scores) - 1 for part in parts) > 2 * math.log2(_MAX_STATES):
         return None
     groups = []
-    for index, (scores, counts, quota) in enumerate(parts):
-        block, left_out = int(counts.argmax()), int(counts.sum()) - quota
-        for group, count in enumerate(counts.tolist()):
+    for index, part in enumerate(parts):
+        block = int(part.counts.argmax())
+        for group, count in enumerate(part.counts.tolist()):
             if group != block:
-                taken = range(max(count - left_out, 0), min(count, quota) + 1)
-                groups.append(_Group(index, scores[group] - scores[block], count, taken))
+                score = part.scores[group] - part.scores[block]
+                groups.append(_Group(index, score, count, part.choices(count)))
     bits = np.cumsum([math.log2(len(group.taken)) for group in groups])
     cut = int(np.abs(bits - bits[-1] / 2).argmin()) + 1
     first, second = groups[:cut], groups[cut:]

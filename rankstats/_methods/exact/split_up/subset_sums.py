@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._laws.groups import Groups
+from ...._laws.groups import Subset
 from ...._numerics import LOG_MAX_COUNT, chunks, log_choose, ragged_ranges, safe_log
 from ...._types import Array
 from ..budget import LOOP_STEP, MERGE, PASS, SEARCH, SET_UP, SORT, WORD, Cost
@@ -40,7 +40,7 @@ class Join(NamedTuple):
 
 
 def split_up(problem: Problem) -> Plan:
-    law = problem.items
+    law = problem.subset
     reach = int(law.resolution.last(np.array(problem.high)))
     group_count = law.group_count(reach)
     half, drawn = group_count // 2, min(law.quota, law.size - law.quota)
@@ -87,9 +87,9 @@ def _joins(scores: Array, counts: Array, m: int, base: int) -> Stages[list[Join]
     return [Join(low[j], high[m - j], base) for j in range(len(low)) if m - j < len(high)]
 
 
-def _opposite_pairs(problem: Problem) -> Groups | None:
+def _opposite_pairs(problem: Problem) -> Subset | None:
     """The items, if they are untied, off any lattice and symmetric about their centre."""
-    law = problem.items
+    law = problem.subset
     if law.resolution.is_lattice or law.size not in _MIRRORED_SIZES:
         return None
     scores, counts, _ = groups = law.groups()
@@ -101,7 +101,7 @@ def _mirrored_cost(pairs: int) -> Cost:
     return Cost((SORT + PASS) * entries + 4 * SET_UP, 2.5 * WORD * entries, entries * pairs)
 
 
-def _mirrored_joins(groups: Groups, size: int) -> list[Join]:
+def _mirrored_joins(groups: Subset, size: int) -> list[Join]:
     """A pair taken whole adds a constant, so it has three states and not four."""
     scores, pairs = groups.scores, size // 2
     pair_sum = int(scores[0] + scores[-1])

@@ -4,25 +4,26 @@ It wins for a few groups. Given the others' counts, the two largest share the re
 and the tail is hypergeometric. Counts too unlikely to matter are left out, by a guess at the
 answer that is checked afterwards. Every term is positive.
 
-It is split_up/count_lists.py without the tilt or the search.
+It is count_lists.py without the tilt or the search.
 """
 
 import math
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 from scipy import special
 
+from ...._laws.states import States
 from ...._numerics import log_binomial_peak, log_binomial_pmf
 from ...._types import Array
 from ..budget import LOOP_STEP, PASS
-from .problem import Conditioned
+from ..kernels.lists import merged_densely, running_products, table_total
+from ..problem_rows import Conditioned
 
 _MAX_GROUPS = 16  # beyond, the lists never beat the inversion
 _MARGIN = 5.0  # the answer may be exp(-5) times the normal guess without a second try
 _MAX_PRECISION = 600  # the probabilities are floats
 _STATE, _MERGED_STATE = 0.7 * PASS, 4 * PASS  # the work for a state in the last step, and before
-_SPARSEST = 6  # states are merged on a grid with at most this many cells for each
+_WORTH_PRUNING = 300  # states
 
 
 def _precision(batch: Conditioned, aim: float) -> Array:
@@ -34,7 +35,7 @@ def cost(batch: Conditioned, aim: float) -> Array:
     work = np.full(len(counts), np.inf)
     groups = np.count_nonzero(counts, axis=-1)
     rows = np.flatnonzero((groups <= _MAX_GROUPS) & (precision < _MAX_PRECISION))
-    if not batch.quota or not len(rows):
+    if batch.quota is None or not len(rows):
         return work
     order = counts[rows].argsort(kind="stable")[:, -_MAX_GROUPS:]
     counts, scores = (np.take_along_axis(a[rows], order, 1) for a in (counts, batch.scores))
@@ -61,6 +62,7 @@ def cost(batch: Conditioned, aim: float) -> Array:
 def solve(batch: Conditioned, aim: float, tolerance: float) -> Array:
     """The whole log probability, or NaN where too much was left out."""
     counts, m = batch.whole_counts(), batch.quota
+    assert m is not None
     size = int(counts[0].sum())
     pmfs: dict[int, Array] = {}
     for count in np.unique(counts).tolist():
@@ -95,7 +97,7 @@ def _tail(
         low, low_pmf, high, high_pmf = high, high_pmf, low, low_pmf
     last_score, last_pmf = listed.pop() if listed else (low, np.ones(1))
     origin = listed[0][0] if listed else 0
-    drawn, sums, chances, lost = _list_states(listed, origin, negligible)
+    (drawn, sums, chances), lost = _list_states(listed, origin, negligible)
     taken, last_chances, last_lost = _likely(last_pmf, negligible)
     higher, high_chances, high_lost = _likely(high_pmf, negligible)
 
@@ -107,50 +109,25 @@ def _tail(
     low_chances = np.where(
         (lower >= 0) & (lower < len(low_pmf)), low_pmf.take(lower, mode="clip"), 0
     )
-    tails = np.zeros((rows, width + 1))
-    products = as_strided(low_chances, (rows, width), low_chances.strides * 2) * high_chances
-    products.cumsum(axis=1, out=tails[:, 1:])
-
-    step = high - low
+    tails, step = running_products(low_chances, high_chances), high - low
     room = target - m * low - (int(higher[0]) - 1) * step - sums - drawn * (origin - low)
-    used, starts = taken * (last_score - low), (drawn - fewest) * (width + 1)
-    total, block = 0.0, max((1 << 14) // len(room), 1)
-    for first in range(0, len(taken), block):
-        part = slice(first, first + block)
-        index = room - used[part, None]
-        index //= step
-        np.clip(index, 0, width, out=index)
-        index += starts
-        index += taken[part, None] * (width + 1)
-        total += float(last_chances[part] @ tails.take(index) @ chances)
-    return total, lost + last_lost + high_lost
+    last = taken, -taken * (last_score - low), last_chances
+    return table_total(
+        tails, step, (drawn - fewest, room, chances), last
+    ), lost + last_lost + high_lost
 
 
 def _list_states(
     groups: list[tuple[int, Array]], origin: int, negligible: float
-) -> tuple[Array, Array, Array, float]:
-    """The items drawn, their sum from `origin` and its chance; and the chance left out."""
-    drawn: Array = np.zeros(1, dtype=np.int64)
-    sums: Array = drawn
-    chances: Array = np.ones(1)
-    lost = 0.0
+) -> tuple[States, float]:
+    """With their sums from `origin`, and plain chances as weights; and the chance left out."""
+    states, lost = States.start(1.0), 0.0
     for score, pmf in groups:
         taken, own, own_lost = _likely(pmf, negligible)
-        drawn, sums = (
-            (drawn + taken[:, None]).ravel(),
-            (sums + (score - origin) * taken[:, None]).ravel(),
-        )
-        chances, lost = (chances * own[:, None]).ravel(), lost + own_lost
-        if len(chances) < 300:
-            continue
-        least, rows = int(sums.min()), int(drawn.max()) + 1
-        if rows * (int(sums.max()) - least + 1) < _SPARSEST * len(chances):
-            chances = np.bincount((sums - least) * rows + drawn, chances)
-            kept = chances > negligible / 100
-            sums, drawn = np.divmod(np.flatnonzero(kept), rows)
-            sums += least
-        else:
-            kept = chances > negligible / 100
-            drawn, sums = drawn[kept], sums[kept]
-        chances, lost = chances[kept], lost + float(chances @ ~kept)
-    return drawn, sums, chances, lost
+        states = states.plus(score - origin, taken[:, None], own[:, None], np.multiply)
+        lost += own_lost
+        if len(states.sums) >= _WORTH_PRUNING:
+            states = States(*merged_densely(*states))
+            kept = states.weights > negligible / 100  # many states are dropped, for each count
+            states, lost = states.take(kept), lost + float(states.weights @ ~kept)
+    return states, lost

@@ -1,74 +1,15 @@
-"""Characteristic functions of many Bernoulli variables: products of 1 - p + p exp(i theta)."""
+"""Very many groups pooled into a few Chebyshev points, over which their product is the same."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
-from ...._numerics import chunks, ragged_ranges, run_starts
+from ...._numerics import chunks, run_starts
 from ...._types import Array
-from .roots import roots
 
 _DEGREE = 12  # with the half width below, interpolation is exact to rounding
 _HALF_WIDTH = 0.125  # of a bin, in units where the nearest singularity is at least 1 away
-
-
-def log_product(logits: Array, theta: Array, counts: Array) -> Array:
-    """The log of each row's product. It is accurate for huge counts, and allows fractions."""
-    rare = expit(-np.abs(logits))
-    versine = 2 * np.sin(theta / 2) ** 2
-    modulus = np.log1p(np.maximum(-2 * rare * (1 - rare) * versine, -1 + 1e-16)) / 2
-    phase = np.arctan2(rare * np.sin(theta), 1 - rare * versine)
-    # Counting the rarer side keeps the phase continuous in theta.
-    phase = np.where(logits > 0, theta - phase, phase)
-    return (modulus * counts).sum(-1) + 1j * (phase * counts).sum(-1)
-
-
-class Powers:
-    """The same product by repeated squaring: far faster, with error of the counts times 1e-16."""
-
-    def __init__(self, counts: Array) -> None:
-        bits = range(int(counts.max(initial=0)).bit_length() - 1, -1, -1)
-        self.members = [(counts & 1 << bit).nonzero()[0] for bit in bits]
-
-    def __call__(self, factors: Array) -> Array:
-        """`factors` has a row for each group."""
-        product = np.ones(factors.shape[1], dtype=factors.dtype)
-        for rows in self.members:
-            product *= product
-            if len(rows):
-                product *= np.multiply.reduce(factors.take(rows, 0))
-        return product
-
-
-def subset_transform(
-    scores: Array,
-    rates: Array,
-    powers: Powers,
-    quota: int,
-    nodes: Array,
-    period: int,
-    angle_count: int,
-    first: Array,
-    lengths: Array,
-    dtype: type = np.complex128,
-) -> Array:
-    """E exp(i omega sum) over the outcomes that meet the quota, at some nodes.
-
-    A second trapezoid sum picks those out. A node takes `lengths` of its angles from `first` on.
-    """
-    waves = roots(scores[:, None] * nodes, period, dtype)
-    waves *= rates[:, None].astype(dtype)
-    misses: Array = (1 - rates[:, None]).astype(dtype)
-    owner, steps = ragged_ranges(first, lengths)
-    terms, turns = roots(steps * -quota, angle_count, dtype), roots(steps, angle_count, dtype)
-    for part in chunks(len(owner), len(scores), 1 << 15):
-        factors = waves.take(owner[part], axis=1)
-        factors *= turns[part]
-        factors += misses
-        terms[part] *= powers(factors)
-    return np.add.reduceat(terms, lengths.cumsum() - lengths) / angle_count
 
 
 class Pooled(NamedTuple):

@@ -4,15 +4,18 @@ import logging
 
 import numpy as np
 
-from ...._laws.base import Stack
-from ...._numerics import chunks
-from ...._types import Array
-from ...answer import Answer
-from ...base import Evaluator, oriented
-from ..budget import MICROSECOND, MILLISECOND, Limits
-from ..tails import MIN_COMPLEMENT
-from . import fourier, lists, newton, tables
-from .problem import Batch, Conditioned, block_share, condition, merged_counts
+from ..._laws.base import Stack
+from ..._numerics import chunks
+from ..._types import Array
+from ..answer import Answer
+from ..base import Evaluator, oriented
+from .budget import MICROSECOND, MILLISECOND, Limits
+from .counting import shift_rows
+from .inversion import fourier_rows, newton_rows
+from .problem_rows import Batch, Conditioned, merged_counts
+from .reduction.conditioning_rows import conditioned, has_block, unconditioned
+from .split_up import count_lists_rows
+from .tails import MIN_COMPLEMENT
 
 _log = logging.getLogger("rankstats")
 
@@ -49,27 +52,27 @@ class StackEvaluator(Evaluator[Stack]):
     def _from_ends(self, stack: Stack, k: Array, high: Array) -> Array:
         logs = np.full(len(k), np.nan)
         rows = np.flatnonzero((stack.resolution.blur == 0) & (stack.top < _MAX_TOP))
+        if not len(rows):
+            return logs
         sd = np.sqrt(stack.variance)
         z = np.where(high, -1, 1) * (k + 0.5 - stack.mean) / sd
         scores, counts, quota, target = stack.lower_tails(k, high)
         batch = Batch(quota, scores, merged_counts(scores, counts), target, sd, z)
-        counts, size = batch.counts, counts.sum(-1)
-        blocked = (counts.max(-1) >= block_share(stack.size) * size) & (quota > 0)
-        for on_block in (False, True):
-            own = rows[blocked[rows] == on_block]
-            for part in chunks(len(own), stack.width + quota * on_block, 1 << 18):
-                conditioned = condition(batch.take(own[part]), on_block=on_block)
-                logs[own[part]] = _solve(conditioned, self.tolerance)
+        blocked = has_block(batch)[rows]
+        ways = (rows[~blocked], unconditioned, 0), (rows[blocked], conditioned, quota or 0)
+        for own, condition, cases in ways:
+            for part in chunks(len(own), stack.width + cases, 1 << 18):
+                logs[own[part]] = _solve(condition(batch.take(own[part])), self.tolerance)
         return logs
 
 
 def _solve(batch: Conditioned, tolerance: float) -> Array:
     aim, is_open = tolerance * _AIM_SHARE, batch.cut.any(-1)
     logs = np.where(is_open, np.nan, batch.log_sure)
-    by_tables = tables.cost(batch)
+    by_tables = shift_rows.cost(batch)
     by_lists = np.full(len(logs), np.inf)
-    if (rows := by_tables > _QUICK / 5).any():
-        by_lists[rows] = lists.cost(batch.take(rows), aim)
+    if len(rows := np.flatnonzero(by_tables > _QUICK / 5)):
+        by_lists[rows] = count_lists_rows.cost(batch.take(rows), aim)
     work, solved = np.minimum(np.minimum(by_tables, by_lists), _MAX_WORK), {}
 
     def pending(name: str, wanted: Array) -> Array:
@@ -78,15 +81,17 @@ def _solve(batch: Conditioned, tolerance: float) -> Array:
         return rows
 
     items = batch.counts.sum(-1)
-    few = (items * batch.quota < _FEW_DRAWN * (items + batch.block_count)) & (batch.quota > 0)
+    few = (batch.quota is not None) & (
+        batch.for_each_drawn(items) < _FEW_DRAWN * (items + batch.block_count)
+    )
     if len(rows := pending("newton", (work > _QUICK) & few)):
-        logs[rows] = newton.solve(batch.take(rows), tolerance, work[rows])
+        logs[rows] = newton_rows.solve(batch.take(rows), tolerance, work[rows])
     if len(rows := pending("fourier", work > _QUICK)):
-        logs[rows] = fourier.solve(batch.take(rows), tolerance, work[rows])
+        logs[rows] = fourier_rows.solve(batch.take(rows), tolerance, work[rows])
     if len(rows := pending("lists", by_lists <= work)):
-        logs[rows] = lists.solve(batch.take(rows), aim, tolerance)
+        logs[rows] = count_lists_rows.solve(batch.take(rows), aim, tolerance)
     if len(rows := pending("tables", by_tables <= _MAX_WORK)):
-        logs[rows] = np.logaddexp(batch.log_sure[rows], tables.solve(batch.take(rows)))
+        logs[rows] = np.logaddexp(batch.log_sure[rows], shift_rows.solve(batch.take(rows)))
     tried = {name: len(rows) for name, rows in solved.items()}
     left = int(np.isnan(logs).sum())
     _log.debug("For a batch of %d laws: tried %s; %d are left.", len(logs), tried, left)

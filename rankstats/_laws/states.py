@@ -1,0 +1,48 @@
+"""Partial draws, listed a group at a time. Every algorithm that lists outcomes builds on these."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._numerics import run_starts
+from .._types import Array
+
+
+class States(NamedTuple):
+    """The items drawn so far, their sum, and the weight of that.
+
+    Weights are logarithms, unless a caller gives its own ways to multiply and to add them.
+    """
+
+    drawn: Array
+    sums: Array
+    weights: Array
+
+    @classmethod
+    def start(cls, weight: float = 0.0, dtype: type = np.int64) -> "States":
+        return cls(np.zeros(1, dtype=np.int64), np.zeros(1, dtype=dtype), np.array([weight]))
+
+    def take(self, rows: Array) -> "States":
+        return States(self.drawn[rows], self.sums[rows], self.weights[rows])
+
+    def plus(self, score: int, taken: Array, weights: Array, times: np.ufunc = np.add) -> "States":
+        """With `taken` more items of one score: one number for each state, or a column for all."""
+        sums = self.sums + taken.astype(self.sums.dtype, copy=False) * score
+        return States(
+            (self.drawn + taken).ravel(), sums.ravel(), times(self.weights, weights).ravel()
+        )
+
+    def merged(self) -> "States":
+        """With one state for each number drawn and sum."""
+        width = int(self.drawn.max()) + 1
+        if int(np.abs(self.sums).max()) * width < 2**62:
+            keys = self.sums * width + self.drawn
+            order = keys.argsort(kind="stable")
+            starts = run_starts(keys[order])
+        else:
+            order = np.lexsort((self.drawn, self.sums))
+            starts = np.union1d(run_starts(self.sums[order]), run_starts(self.drawn[order]))
+        first = order[starts]
+        return States(
+            self.drawn[first], self.sums[first], np.logaddexp.reduceat(self.weights[order], starts)
+        )

@@ -1,0 +1,103 @@
+"""Products of 1 - p + p exp(i theta): the characteristic function of many Bernoulli variables."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from ...._numerics import chunks, ragged_ranges
+from ...._types import Array
+from .roots import roots
+
+
+def log_product(logits: Array, theta: Array, counts: Array) -> Array:
+    """The log of each row's product. It is accurate for huge counts, and allows fractions."""
+    rare = expit(-np.abs(logits))
+    versine = 2 * np.sin(theta / 2) ** 2
+    modulus = np.log1p(np.maximum(-2 * rare * (1 - rare) * versine, -1 + 1e-16)) / 2
+    phase = np.arctan2(rare * np.sin(theta), 1 - rare * versine)
+    # Counting the rarer side keeps the phase continuous in theta.
+    phase = np.where(logits > 0, theta - phase, phase)
+    return (modulus * counts).sum(-1) + 1j * (phase * counts).sum(-1)
+
+
+class Window(NamedTuple):
+    """Of `circle` angles round the circle, each node takes `lengths` from `first` on."""
+
+    circle: int
+    first: Array
+    lengths: Array
+
+    def take(self, nodes: Array) -> "Window":
+        return Window(self.circle, self.first[nodes], self.lengths[nodes])
+
+
+class Powers:
+    """A product of powers by repeated squaring: far faster, with an error of 1e-16 an item."""
+
+    def __init__(self, counts: Array) -> None:
+        bits = range(int(counts.max(initial=0)).bit_length() - 1, -1, -1)
+        self.members = [(counts & 1 << bit).nonzero()[0] for bit in bits]
+
+    def __call__(self, factors: Array) -> Array:
+        """`factors` has a row for each group."""
+        product = np.ones(factors.shape[1], dtype=factors.dtype)
+        for rows in self.members:
+            product *= product
+            if len(rows):
+                product *= np.multiply.reduce(factors.take(rows, 0))
+        return product
+
+
+class Factors(NamedTuple):
+    """Groups of independent items: each one's score, its chance to be taken, and how many."""
+
+    scores: Array
+    rates: Array
+    powers: Powers
+
+
+def product_at(
+    factors: Factors,
+    nodes: Array,
+    period: int,
+    owner: Array,
+    steps: Array,
+    angle_count: int,
+    dtype: type = np.complex128,
+) -> Array:
+    """The product with theta = omega * score + phi, for each entry of `owner` and `steps`.
+
+    omega is 2 pi * nodes[owner] / period, and phi is 2 pi * steps / angle_count.
+    """
+    rates = factors.rates[:, None]
+    waves = roots(nodes, factors.scores[:, None], period, dtype)
+    waves *= rates.astype(dtype)
+    misses: Array = (1 - rates).astype(dtype)
+    turns = roots(steps, 1, angle_count, dtype)
+    products: Array = np.empty(len(owner), dtype)
+    for part in chunks(len(owner), len(rates), 1 << 15):
+        each = waves.take(owner[part], axis=1)
+        if angle_count > 1:
+            each *= turns[part]
+        each += misses
+        products[part] = factors.powers(each)
+    return products
+
+
+def subset_transform(
+    factors: Factors,
+    quota: int,
+    nodes: Array,
+    period: int,
+    window: Window,
+    dtype: type = np.complex128,
+) -> Array:
+    """E exp(i omega sum) over the outcomes that take `quota` items, at some nodes.
+
+    A second trapezoid sum, over each node's window of angles, picks those outcomes out.
+    """
+    owner, steps = ragged_ranges(window.first, window.lengths)
+    terms = product_at(factors, nodes, period, owner, steps, window.circle, dtype)
+    terms *= roots(steps, -quota, window.circle, dtype)
+    return np.add.reduceat(terms, window.lengths.cumsum() - window.lengths) / window.circle

@@ -1,0 +1,78 @@
+"""Tables of ways: multiplying out factors 1 + q**shift, and joining two such tables."""
+
+import numpy as np
+from numpy.lib.stride_tricks import as_strided
+
+from ...._types import Array
+
+CACHE = 1 << 17  # table entries worked on together; more spill out of the processor's cache
+
+
+_LONG = 6000  # entries; from here a Python loop over the rows costs less than gathering them
+
+
+Span = tuple[int, int]  # the part of a table that is in use
+
+
+def _windows(array: Array, length: int) -> Array:
+    """Entry i is a view of the flattened array from i on."""
+    size = array.itemsize
+    return as_strided(array, (array.size - length + 1, length), (size, size), writeable=False)
+
+
+def count_type(ways: int) -> np.dtype[np.generic]:
+    """Integers are exact, narrow ones fit the cache, and their running sums are quick."""
+    return np.dtype(np.int32 if ways < 2**31 else np.int64 if ways < 2**63 else float)
+
+
+def multiply_out(shifts: Array, spans: list[Span], dtype: np.dtype[np.generic]) -> Array:
+    """For each row the product of 1 + q**shift, in spans[i] after factor i. 0 is no factor."""
+    count, length, pad = len(shifts), max(end for _, end in spans), int(shifts.max(initial=0))
+    # Zeros stand before each table, and a last row of them serves for a missing factor.
+    padded = np.zeros((count + 1, pad + length), dtype)
+    tables = padded[:-1, pad:]
+    if length > _LONG or count <= 2:
+        for table, row in zip(padded, shifts.tolist()):
+            _multiply_between(table, padded[-1], pad, [step for step in zip(row, spans) if step[0]])
+        return tables
+    tables[:, 0], windows = 1, _windows(padded, length)
+    origins = np.arange(count) * padded.shape[1] + pad
+    starts = np.where(shifts.T > 0, origins - shifts.T, count * padded.shape[1])
+    for start, (first, end) in zip(starts, spans):
+        part = tables[:, first:end]
+        part += windows[start, first:end]
+    return tables
+
+
+def _multiply_between(table: Array, spare: Array, pad: int, steps: list[tuple[int, Span]]) -> None:
+    """One long row: each factor is an addition from one buffer into the other, with no copy."""
+    spare[:] = 0
+    old, new = (spare, table) if len(steps) % 2 else (table, spare)
+    old[pad] = 1
+    for shift, (first, end) in steps:
+        first, end = pad + first, pad + end
+        np.add(old[first:end], old[first - shift : end - shift], new[first:end])
+        old, new = new, old
+
+
+def gather(flat: Array, starts: Array, length: int) -> Array:
+    """Entry [row, i] is the `length` values of flat[row] from starts[row, i] on."""
+    shape = len(flat), flat.shape[1] - length + 1, length
+    windows = as_strided(flat, shape, (*flat.strides, flat.itemsize), writeable=False)
+    return windows[np.arange(len(flat))[:, None], starts]
+
+
+def join(tables: Array, rows: Array, low: Array, high: Array, room: Array) -> Array:
+    """The pairs of subsets, of `low` and of `high` items, whose sums are within `room`."""
+    count, counts, width = len(tables) // 2, tables.shape[1], tables.shape[2]
+    # The upper half's running sums, reversed, between their total and zeros.
+    running = np.empty((count, counts, 3 * width), tables.dtype)
+    np.add.accumulate(tables[1::2], -1, tables.dtype, running[..., 2 * width - 1 : width - 1 : -1])
+    running[..., :width], running[..., 2 * width :] = running[..., width, None], 0
+    windows, ways = _windows(running, width), np.empty(len(rows))
+    starts = (rows * counts + high) * (3 * width) + (2 * width - 1 - room)
+    step = max(CACHE // (4 * width), 1)
+    for part in (slice(start, start + step) for start in range(0, len(rows), step)):
+        lower, upper = tables[2 * rows[part], low[part]], windows[starts[part]]
+        ways[part] = np.einsum("ij,ij->i", *(a.astype(float, copy=False) for a in (lower, upper)))
+    return ways

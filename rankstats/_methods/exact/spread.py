@@ -1,0 +1,69 @@
+"""How far the count and the sum of independent, tilted items may stray."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.special import expit
+
+from ..._numerics import bernstein_radius
+from ..._types import Array, Numbers
+
+_MAX_STEP = 2.5  # of Chernoff's exponent times a score; beyond, that one item dominates the bound
+
+
+class Spread:
+    """Groups along the last axis, whose items are taken with log-odds `logits`.
+
+    If the count is `fixed`, the sum is measured less `slope` for each item drawn, which makes it
+    uncorrelated with the count.
+    """
+
+    def __init__(self, scores: Array, counts: Array, logits: Array, *, fixed: bool) -> None:
+        self.scores, self.counts, self.fixed, self.rates = scores, counts, fixed, expit(logits)
+        self.taken = counts * self.rates
+        self.weights = self.taken * expit(-logits)  # each group's variance
+        self.drawn, self.count_variance = self.taken.sum(-1), self.weights.sum(-1) + 1e-300
+
+    def count_radius(self, precision: Numbers) -> Array:
+        return bernstein_radius(self.count_variance, precision)
+
+    @property
+    def quota_chance(self) -> Array:
+        """Roughly, that the count meets a quota near its mean."""
+        return 1 / np.sqrt(1 + 2 * math.pi * self.count_variance * self.fixed)
+
+    @cached_property
+    def slope(self) -> Array:
+        return (self.weights * self.scores).sum(-1) / self.count_variance * self.fixed
+
+    @cached_property
+    def _residuals(self) -> Array:
+        return (self.scores - self.slope[..., None]) * (self.counts > 0)
+
+    @cached_property
+    def _largest(self) -> Array:
+        return np.abs(self._residuals).max(-1) + 1e-9
+
+    @cached_property
+    def mean(self) -> Array:
+        return (self.taken * self._residuals).sum(-1)
+
+    @cached_property
+    def sd(self) -> Array:
+        return np.sqrt((self.weights * self._residuals**2).sum(-1)) + 1e-9
+
+    def radius(self, precision: Numbers) -> Array:
+        """How far the sum strays with chance below exp(-precision), by Bernstein's inequality."""
+        return self._largest * bernstein_radius((self.sd / self._largest) ** 2, precision)
+
+    def exponent(self, precision: Array) -> Array:
+        """For Chernoff's bound: the normal law's best, unless one item would dominate."""
+        return np.minimum(np.sqrt(2 * precision) / self.sd, _MAX_STEP / self._largest)
+
+    def reaches(self, precision: Array) -> Array:
+        """As `radius`, but downwards and upwards by Chernoff's bound, which is closer."""
+        theta = self.exponent(precision)
+        steps = np.array([-theta, theta])[..., None] * self._residuals
+        cgf = (self.counts * (np.log1p(self.rates * np.expm1(steps)) - self.rates * steps)).sum(-1)
+        return (cgf + precision) / theta

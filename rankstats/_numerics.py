@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cache
 
 import numpy as np
 from scipy import special
@@ -12,6 +13,7 @@ EPSILON = 2.0**-52
 LOG_2 = math.log(2)
 LOG_MAX_COUNT = 650  # a count held as a float stays below exp of this, with room for sums
 _LOG_CANCELS = 1000  # logarithms beyond this lose more than 1e-13 in a difference
+_MAX_PASCAL = 256  # rows; for small arrays a table is twenty times quicker than Stirling's series
 LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 
 
@@ -59,6 +61,18 @@ def log_binomial_peak(n: Integers, k: Integers) -> Numbers:
     return _stirling_rest(n) - _stirling_rest(k) - _stirling_rest(n - k) - LOG_ROOT_2PI
 
 
+@cache
+def _log_pascal() -> Array:
+    """Entry [n, k + 1] is log C(n, k), with -inf on either side."""
+    ways = np.zeros((_MAX_PASCAL + 1, _MAX_PASCAL + 3))
+    ways[0, 1] = 1
+    for n in range(1, _MAX_PASCAL + 1):
+        np.add(ways[n - 1, 1:], ways[n - 1, :-1], out=ways[n, 1:])
+    logs = safe_log(ways)
+    logs.flags.writeable = False
+    return logs
+
+
 def log_choose(n: Integers, k: Integers) -> Array:
     """log C(n, k). Differences of log-gamma lose digits when k is much less than n."""
 
@@ -68,6 +82,8 @@ def log_choose(n: Integers, k: Integers) -> Array:
 
     if isinstance(n, int) and isinstance(k, int) and 0 < k < n:
         return interior(k, n - k)
+    if (n if isinstance(n, int) else n.max(initial=0)) <= _MAX_PASCAL:
+        return _log_pascal()[n, np.minimum(np.maximum(k + 1, 0), _MAX_PASCAL + 2)]
     k = np.minimum(k, n - k)
     value = interior(np.maximum(k, 1), np.maximum(n - k, 1))
     return np.where(k > 0, value, np.where(k == 0, 0.0, -np.inf))

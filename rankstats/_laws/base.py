@@ -126,6 +126,7 @@ class Law(Laws):
 
     top: int
     size: int  # observations
+    sizes: tuple[int, ...] = ()  # all the arguments of a law that has no scores to give
 
     @property
     def exact_mean(self) -> Fraction:

@@ -31,7 +31,7 @@ class RankSum(SubsetLaw):
     def __init__(self, m: int, n: int) -> None:
         self.m, self.n = min(m, n), max(m, n)
         self.quota, self.size, self.top = self.m, m + n, m * n
-        self.limit_moments = uniform_moments
+        self.sizes, self.limit_moments = (self.m, self.n), uniform_moments
 
     @property
     def variance(self) -> float:

@@ -101,7 +101,7 @@ class ConsecutiveSum(SignLaw):
     """The weights first, first + 1, ..., last. Nothing here costs more than their logarithm."""
 
     def __init__(self, first: int, last: int) -> None:
-        self.first, self.last = first, last
+        self.first, self.last = self.sizes = first, last
         self.size = last - first + 1
         self.top = (first + last) * self.size // 2
 

@@ -162,7 +162,7 @@ def _ties(ordered: Array, marked: Array, observations: Observations) -> Iterator
             yield Ties(rows, ordered[take], ones, marked[take], observations)
             continue
         starts = np.flatnonzero(is_first[take])
-        counts = np.diff(starts, append=len(rows) * size)
+        counts = np.concatenate([starts[1:], [len(rows) * size]]) - starts
         taken = np.add.reduceat(marked[take].ravel(), starts, dtype=np.int64)
         runs = Runs(widths[rows], ordered[take].ravel()[starts], counts, taken)
         yield _padded(runs, slice(None), rows, observations)

@@ -42,7 +42,7 @@ class Posed:
     slack: Numbers = 0
     share: Numbers = np.nan  # of the pairs, or of the signed ranks, that favour x
     reported: Array | None = None  # in place of the statistic, if that is not what is shown
-    draw: Callable[[int], Draw] | None = None  # of a row, if any law is crowded
+    draw: Callable[[int], Draw] | None = None  # of a row, if any law may be crowded
 
     def per_row(self, of_laws: Numbers) -> Numbers:
         return of_laws[self.which] if isinstance(of_laws, np.ndarray) and of_laws.ndim else of_laws
@@ -124,7 +124,7 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
         precise = [grids.precise[law]] if law in grids.precise else None
         return Draw.of([RealPart(scores[law], counts[law], m)], [ties.marked[row]], precise)
 
-    if np.any(grids.resolution.crowded):
+    if not grids.resolution.is_lattice:
         posed.draw = draw
     return posed
 

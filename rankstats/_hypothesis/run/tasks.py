@@ -42,8 +42,11 @@ def tasks(posed: Posed, rows: Array, method: Method, tails: TailRule) -> Iterato
         if crowded.all():
             return
         rows, which, k = rows[~crowded], which[~crowded], k[~crowded]
-    if not isinstance(laws, Stack):
+    if not isinstance(laws, Stack) or (len(k) == 1 and not method._takes_as_row(laws)):
         yield Task(rows, laws.row(which[0]), which, k, method, tails)
+        return
+    if len(k) == 1:
+        yield Task(rows, laws, which, k, method, tails)
         return
     count, order = _LAWS_PER_TASK, np.lexsort((k, which))
     if method._stack_evaluator(laws):
@@ -74,11 +77,12 @@ def perform(task: Task) -> tuple[Array, Answer, Array]:
     if not isinstance(laws, Stack):
         answer = _one_law(task)
         return rows, answer, answer.probability(laws)
-    is_new = np.append(True, (np.diff(which) != 0) | (np.diff(k) != 0))
+    is_new = np.ones(len(k), dtype=bool)
+    is_new[1:] = (which[1:] != which[:-1]) | (k[1:] != k[:-1])
     which, k, same = which[is_new], k[is_new], is_new.cumsum() - 1
-    stack, answer = laws.take(which), Answer.missing(len(k))
-    if whole := method._stack_evaluator(stack):
-        answer = log_pvalues(method, whole, k, tails)
+    stack = laws if len(laws.top) == len(k) == 1 else laws.take(which)
+    whole = method._stack_evaluator(stack)
+    answer = log_pvalues(method, whole, k, tails) if whole else Answer.missing(len(k))
     # What no solver takes together goes law by law.
     left = np.flatnonzero(np.isnan(answer.log))
     for part in np.split(left, run_starts(which[left])[1:]) if len(left) else ():

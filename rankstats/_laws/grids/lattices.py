@@ -44,7 +44,8 @@ def decimal_numerators(values: Array, limit: float) -> tuple[Array, Array]:
 def trusted_decimals(scores: Array, ranked: int) -> tuple[Array, Array]:
     """As `decimal_numerators`. A formula's scores can look like decimals and not be."""
     if scores.dtype.kind == "i":
-        return scores, (np.ptp(scores.astype(float), axis=-1) < MAX_TOP).astype(np.int64)
+        half_spans = (scores.max(-1) >> 1) - (scores.min(-1) >> 1)  # which cannot overflow
+        return scores, (half_spans < MAX_TOP // 2).astype(np.int64)
     numerators, denominators = decimal_numerators(scores.astype(float, copy=False), 2.0**53)
     if ranked > FEW_RANKED:
         denominators *= np.isin(denominators, _TWELFTHS)

@@ -1,6 +1,7 @@
 """Sharing the rows of a batch among the solvers, by predicted cost."""
 
 import logging
+from collections.abc import Callable
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .tails import MIN_COMPLEMENT
 _log = logging.getLogger("rankstats")
 
 _QUICK = 250 * MICROSECOND  # no inversion takes less, so a cheaper count goes first
+_WORTH_PRICING = _QUICK / 5  # lists cost more than a cheaper table just to price
 _FEW_DRAWN = 100  # from outside the block; hardly a tilt brings more within reach of `newton`
 _MAX_WORK = 50 * MILLISECOND  # for a row; the engine for single laws has more ways with such
 _MEMORY = 2**27  # the most that the solvers use within that work
@@ -67,32 +69,34 @@ class StackEvaluator(Evaluator[Stack]):
 
 
 def _solve(batch: Conditioned, tolerance: float) -> Array:
-    aim, is_open = tolerance * _AIM_SHARE, batch.cut.any(-1)
-    logs = np.where(is_open, np.nan, batch.log_sure)
-    by_tables = shift_rows.cost(batch)
-    by_lists = np.full(len(logs), np.inf)
-    if len(rows := np.flatnonzero(by_tables > _QUICK / 5)):
+    """Counting has a known price and inversion has not, so that goes first, within that price."""
+    aim, logs = tolerance * _AIM_SHARE, np.where(batch.cut.any(-1), np.nan, batch.log_sure)
+    by_tables, by_lists = shift_rows.cost(batch), np.full(len(logs), np.inf)
+    if len(rows := np.flatnonzero(by_tables > _WORTH_PRICING)):
         by_lists[rows] = count_lists_rows.cost(batch.take(rows), aim)
-    work, solved = np.minimum(np.minimum(by_tables, by_lists), _MAX_WORK), {}
-
-    def pending(name: str, wanted: Array) -> Array:
-        rows = np.flatnonzero(np.isnan(logs) & wanted)
-        solved[name] = rows
-        return rows
-
+    work = np.minimum(np.minimum(by_tables, by_lists), _MAX_WORK)
     items = batch.counts.sum(-1)
-    few = (batch.quota is not None) & (
-        batch.for_each_drawn(items) < _FEW_DRAWN * (items + batch.block_count)
-    )
-    if len(rows := pending("newton", (work > _QUICK) & few)):
-        logs[rows] = newton_rows.solve(batch.take(rows), tolerance, work[rows])
-    if len(rows := pending("fourier", work > _QUICK)):
-        logs[rows] = fourier_rows.solve(batch.take(rows), tolerance, work[rows])
-    if len(rows := pending("lists", by_lists <= work)):
-        logs[rows] = count_lists_rows.solve(batch.take(rows), aim, tolerance)
-    if len(rows := pending("tables", by_tables <= _MAX_WORK)):
-        logs[rows] = np.logaddexp(batch.log_sure[rows], shift_rows.solve(batch.take(rows)))
-    tried = {name: len(rows) for name, rows in solved.items()}
-    left = int(np.isnan(logs).sum())
-    _log.debug("For a batch of %d laws: tried %s; %d are left.", len(logs), tried, left)
+    few_drawn = batch.for_each_drawn(items) < _FEW_DRAWN * (items + batch.block_count)
+    ladder: dict[str, tuple[Array, Callable[[Conditioned, Array], Array]]] = {
+        # A few drawn from many: the power sums need no second sum over angles.
+        "newton": (
+            (work > _QUICK) & few_drawn & (batch.quota is not None),
+            lambda own, rows: newton_rows.solve(own, tolerance, work[rows]),
+        ),
+        # Many items: a smooth law needs few nodes, and the screen soon says if it is not smooth.
+        "fourier": (
+            work > _QUICK,
+            lambda own, rows: fourier_rows.solve(own, tolerance, work[rows]),
+        ),
+        # A few groups, whose counts have fewer combinations than a table has cells.
+        "lists": (by_lists <= work, lambda own, _: count_lists_rows.solve(own, aim, tolerance)),
+        # Counting by tables never fails.
+        "tables": (by_tables <= _MAX_WORK, lambda own, _: shift_rows.solve(own)),
+    }
+    tried, is_open = dict.fromkeys(ladder, 0), np.isnan(logs)
+    for name, (suited, solve) in ladder.items():
+        if len(rows := (is_open & suited).nonzero()[0]):
+            logs[rows], tried[name] = solve(batch.take(rows), rows), len(rows)
+            is_open = np.isnan(logs)
+    _log.debug("For a batch of %d laws: tried %s; %d are left.", len(logs), tried, is_open.sum())
     return logs

@@ -58,6 +58,8 @@ class Conditioned(Batch):
 
     def whole_counts(self) -> Array:
         """The counts with the block put back."""
+        if not self.block_count.any():
+            return self.counts
         first = (self.scores >= self.block_score[:, None]).argmax(-1)
         return self.counts + self.block_count[:, None] * (
             np.arange(self.counts.shape[1]) == first[:, None]

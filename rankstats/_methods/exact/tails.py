@@ -1,6 +1,10 @@
 """Exact probabilities anywhere in a law, from the lower tails of it and its mirror."""
 
 import math
+import threading
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
@@ -12,6 +16,35 @@ from .cells import LowerTail
 from .problem import Evaluate, Problem
 
 MIN_COMPLEMENT = 0.05  # a smaller probability is not taken as one minus the other tail
+_MAX_KEPT_TOP = 2**20  # so that what a law keeps between calls stays within a few megabytes
+
+
+def _lower_half(law: Law, limits: Limits, *, mass: bool, bulk: bool) -> Problem:
+    high = min(int(law.mean) + 1, law.top)
+    return Problem(law=law, low=0, high=high, mass=mass, bulk=bulk, limits=limits, engine=solve)
+
+
+class _KeptTail(LowerTail):
+    """That of an untied law, which a loop of tests meets again and again, on any thread."""
+
+    def __init__(self, whole: Problem) -> None:
+        super().__init__(whole)
+        self.lock = threading.Lock()
+
+    def __call__(self, k: Array) -> tuple[Array, Array]:
+        with self.lock:
+            try:
+                return super().__call__(k)
+            except BaseException:  # an interrupted plan cannot be taken up again
+                LowerTail.__init__(self, replace(self.whole))
+                raise
+
+
+@lru_cache(maxsize=16)
+def _kept_tail(
+    kind: Callable[..., Law], sizes: tuple[int, ...], limits: Limits, *, mass: bool
+) -> LowerTail:
+    return _KeptTail(_lower_half(kind(*sizes), limits, mass=mass, bulk=False))
 
 
 class Tails:
@@ -25,12 +58,11 @@ class Tails:
         key = (mirrored and not self.law.symmetric, mass)
         if key not in self.ends:
             law = self.law.mirror if key[0] else self.law
-            high, limits, bulk = min(int(law.mean) + 1, law.top), self.limits, self.bulk
-            self.ends[key] = LowerTail(
-                Problem(
-                    law=law, low=0, high=high, mass=mass, bulk=bulk, limits=limits, engine=solve
-                )
-            )
+            # In bulk, or under another law's budget, an answer depends on what came before it.
+            if law.sizes and law.top <= _MAX_KEPT_TOP and not self.bulk and not self.limits.payer:
+                self.ends[key] = _kept_tail(type(law), law.sizes, self.limits, mass=mass)
+            else:
+                self.ends[key] = LowerTail(_lower_half(law, self.limits, mass=mass, bulk=self.bulk))
         return self.ends[key]
 
     def _from_ends(self, k: Array, high: Array, *, mass: bool) -> tuple[Array, Array]:

@@ -20,12 +20,17 @@ from tests.reference import counts
 
 
 def choices(caplog):
-    return [record for record in caplog.records if record.algorithm and not record.nesting]
+    return [
+        record
+        for record in caplog.records
+        if getattr(record, "algorithm", None) and not record.nesting
+    ]
 
 
 def test_the_choice_and_its_reasons_are_logged(caplog):
+    result = rankstats.mannwhitneyu(*two_samples("one decimal", 200, 200))
     with caplog.at_level(logging.DEBUG, "rankstats"):
-        rankstats.mannwhitneyu(*two_samples("one decimal", 200, 200))
+        result.null_distribution.cdf(result.statistic)
     (record,) = choices(caplog)
     assert (record.name, record.levelname, record.algorithm) == ("rankstats", "DEBUG", "fourier")
     assert f"fourier, predicted {record.predicted / 1e6:.3g} ms" in record.message

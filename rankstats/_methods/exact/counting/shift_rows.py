@@ -63,13 +63,13 @@ def cost(batch: Conditioned) -> Array:
 
 
 def solve(batch: Conditioned) -> Array:
-    """The log probability of the cut cases."""
+    """The whole log probability."""
     half, most, width = _shape(batch)
     logs = np.empty(len(half))
     for rows in _similar_rows((most + 1) * width, half):
         part = batch.take(rows)
         logs[rows] = _signs(part) if batch.quota is None else _subsets(part)
-    return logs
+    return np.logaddexp(batch.log_sure, logs)
 
 
 def _similar_rows(entries: Array, steps: Array) -> Iterator[Array]:

@@ -44,7 +44,8 @@ class _Rows(NamedTuple):
     s: Array
     negligible: Array
     angle_count: Array
-    work: Array
+    work: Array  # allowed
+    term_work: Array  # at one node and angle
 
 
 class _Nodes(NamedTuple):
@@ -74,13 +75,14 @@ def solve(batch: Conditioned, tolerance: float, work: Array) -> Array:
     centre = np.rint(spread.slope).astype(np.int64)
     scores, target = batch.scores - centre[:, None], batch.target - batch.for_each_drawn(centre)
     groups = scores, tilts.counts, batch.counts, spread.rates
-    rows = _Rows(*groups, target, tilts.s, negligible, angle_counts, work)
+    rows = _Rows(*groups, target, tilts.s, negligible, angle_counts, work, _term_work(tilts.counts))
     sums, noise = np.full((2, len(work)), np.nan)
     usable = tilts.usable & (periods < _MAX_PERIOD) & (_least_work(rows, periods) < work)
-    for period in np.unique(periods[usable]).tolist():
+    for period in set(periods[usable].tolist()):
         members = np.flatnonzero(usable & (periods == period))
         for part in chunks(len(members), period, 1 << 19):
-            own = _Rows(*(column[members[part]] for column in rows))
+            every = len(members[part]) == len(work)
+            own = rows if every else _Rows(*(column[members[part]] for column in rows))
             sums[members[part]], noise[members[part]] = _invert(own, batch.quota, period)
     # Where the bound's exponent exceeds the tilt, the aliases from above have probability 1.
     decay = np.maximum(tilts.s * periods, 1e-9)
@@ -91,7 +93,7 @@ def solve(batch: Conditioned, tolerance: float, work: Array) -> Array:
 
 
 def _term_work(counts: Array) -> Array:
-    passes = np.count_nonzero(counts, axis=-1) + np.log2(counts + 1).sum(-1) / 8
+    passes = ((counts > 0) + np.log2(counts + 1) / 8).sum(-1)
     return (_TERM + MULTIPLY * passes) / 2  # most terms are in single precision
 
 
@@ -101,7 +103,7 @@ def _least_work(rows: _Rows, periods: Array) -> Array:
     weights = counts * (rows.rates * (1 - rows.rates)) + 1e-100
     level = Jensen(weights.sum(-1), counts.sum(-1)).level(np.log(100 * rows.negligible))
     share = np.exp(-(np.maximum(level, 0) ** 2) / (weights**2).sum(-1)).min(0)
-    return periods * (PASS / _STRIDE + share**2 * _LEAST_ANGLES * _term_work(rows.counts))
+    return periods * (PASS / _STRIDE + share**2 * _LEAST_ANGLES * rows.term_work)
 
 
 class _Heights:
@@ -130,7 +132,7 @@ class _Heights:
         return (left + (right - left) * steps).T.ravel()
 
     def bound(self, row: Array) -> Jensen:
-        return Jensen(*(np.take(each, row) for each in self.jensen))
+        return Jensen(*(np.asarray(each)[row] for each in self.jensen))
 
 
 def _choose_nodes(rows: _Rows, period: int, *, signs: bool) -> _Nodes:
@@ -170,7 +172,7 @@ def _invert(rows: _Rows, quota: int | None, period: int) -> tuple[Array, Array]:
     """Each row's trapezoid sum and its rounding error."""
     count = len(rows.s)
     row, nodes, shares, window = _choose_nodes(rows, period, signs=quota is None)
-    each, terms = _term_work(rows.counts), np.bincount(row, window.lengths, count)
+    each, terms = rows.term_work, np.bincount(row, window.lengths, count)
     affordable = (terms > 0) & (terms * each < rows.work)
 
     # A node whose share is tiny needs few digits, and single precision is twice as fast.

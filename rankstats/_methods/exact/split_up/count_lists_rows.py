@@ -31,11 +31,14 @@ def _precision(batch: Conditioned, aim: float) -> Array:
 
 
 def cost(batch: Conditioned, aim: float) -> Array:
+    work, groups = (
+        np.full(len(batch.target), np.inf),
+        (batch.counts > 0).sum(-1) + (batch.block_count > 0),
+    )
+    if batch.quota is None or groups.min() > _MAX_GROUPS:
+        return work
     counts, precision = batch.whole_counts(), _precision(batch, aim)
-    work = np.full(len(counts), np.inf)
-    groups = np.count_nonzero(counts, axis=-1)
-    rows = np.flatnonzero((groups <= _MAX_GROUPS) & (precision < _MAX_PRECISION))
-    if batch.quota is None or not len(rows):
+    if not len(rows := np.flatnonzero((groups <= _MAX_GROUPS) & (precision < _MAX_PRECISION))):
         return work
     order = counts[rows].argsort(kind="stable")[:, -_MAX_GROUPS:]
     counts, scores = (np.take_along_axis(a[rows], order, 1) for a in (counts, batch.scores))

@@ -90,6 +90,7 @@ class Stack(Laws):
     """Many laws in one object, each with one point. Its numbers have an entry for each law."""
 
     top: Array
+    counts: Array  # of each row's groups
     size: int  # the most observations in a row
     width: int  # the groups in each row, some of which may be empty
 

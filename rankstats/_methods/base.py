@@ -12,8 +12,6 @@ from .._numerics import log_complement
 from .._types import Array, Flags
 from .answer import Answer
 
-_QUICKER_ALONE = 24  # observations; so few are counted in less time than it takes to price a batch
-
 LawsT = TypeVar("LawsT", bound=Laws, covariant=True)
 
 
@@ -128,10 +126,6 @@ class Method(ABC):
     def _search_evaluator(self, law: Law) -> Evaluator[Law]:
         """For a quantile, which takes a dozen evaluations."""
         return self._evaluator(law, bulk=True)
-
-    def _takes_as_row(self, stack: Stack) -> bool:
-        """Whether a single law should go as a batch of one row."""
-        return self._width is not None and stack.size > _QUICKER_ALONE
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
         """For a method that takes a batch whole. Laws that it leaves as NaN are solved singly."""

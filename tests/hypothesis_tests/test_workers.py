@@ -61,7 +61,7 @@ def test_a_small_batch_does_not_wait_for_the_workers(monkeypatch):
 # Its workers' tasks take an hour, so only stopping them can end it. It has no `__main__` guard.
 SCRIPT = """
 import time
-from rankstats._hypothesis.processes import process_pool
+from rankstats._hypothesis.run.processes import process_pool
 with process_pool(time.sleep, 2) as submit:
     futures = [submit(3600) for _ in range(3)]
     while not futures[1].running():

@@ -11,7 +11,7 @@ from scipy import stats
 
 import rankstats
 from rankstats import ApproximationWarning, BoundedMethod, LinearRank, linear_rank_test
-from rankstats._laws.groups import Groups
+from rankstats._laws.groups import Subset
 from rankstats._methods import auto
 from rankstats._methods.bounded import cases, method, rounding
 from rankstats._methods.exact.budget import Limits
@@ -102,7 +102,7 @@ def test_a_rounding_holds_even_when_its_errors_follow_the_sum(seed):
     scores[units == 6] = 6 * step
     scores = np.append(scores, [6 * step] * 30)
     ways = counts.float_subset_counts(scores, 70)
-    cdf, groups = ways.cumsum() / ways.sum(), Groups(*np.unique(scores, return_counts=True), 70)
+    cdf, groups = ways.cumsum() / ways.sum(), Subset(*np.unique(scores, return_counts=True), 70)
     rounded = rounding.Rounded([groups], step, Limits(1e9, 1e10, 160))
     for target in cdf.searchsorted([1e-12, 1e-6, 0.01, 0.3]).tolist():
         for precision in (1, 4, 12, 30):

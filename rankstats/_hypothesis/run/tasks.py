@@ -42,7 +42,10 @@ def tasks(posed: Posed, rows: Array, method: Method, tails: TailRule) -> Iterato
         if crowded.all():
             return
         rows, which, k = rows[~crowded], which[~crowded], k[~crowded]
-    if not isinstance(laws, Stack) or (len(k) == 1 and not method._takes_as_row(laws)):
+    # An approximation gains nothing from a batch of one row, and some need the law's simplest form.
+    if not isinstance(laws, Stack) or (
+        len(k) == 1 and (method._width is None or not method._stack_evaluator(laws))
+    ):
         yield Task(rows, laws.row(which[0]), which, k, method, tails)
         return
     if len(k) == 1:

@@ -16,6 +16,7 @@ from .inversion import fourier_rows, newton_rows
 from .problem_rows import Batch, Conditioned, merged_counts
 from .reduction.conditioning_rows import conditioned, has_block, unconditioned
 from .split_up import count_lists_rows
+from .split_up.count_lists import MAX_PLAIN_SIZE
 from .tails import MIN_COMPLEMENT
 
 _log = logging.getLogger("rankstats")
@@ -26,13 +27,28 @@ _FEW_DRAWN = 100  # from outside the block; hardly a tilt brings more within rea
 _MAX_WORK = 50 * MILLISECOND  # for a row; the engine for single laws has more ways with such
 _MEMORY = 2**27  # the most that the solvers use within that work
 _MAX_SIZE = 10**6  # observations; the products lose digits in proportion
+_MAX_SIZE_ALONE = 50_000
+_FEW_OUTSIDE, _FEW_GROUPS = 28, 5  # so few items outside the block, or groups, are soon counted
 _MAX_TOP = 2**40
 _AIM_SHARE = 1 / 30  # of the tolerance: the solvers' errors are bounds, so need little room
 
 
 def stack_evaluator(stack: Stack, limits: Limits) -> Evaluator[Stack] | None:
-    suited = limits.memory >= _MEMORY and stack.size <= _MAX_SIZE
-    return StackEvaluator(stack, limits) if suited else None
+    """None where the planner for one law is the only way, or the quicker one."""
+    if limits.memory < _MEMORY or stack.size > _MAX_SIZE:
+        return None
+    return (
+        None if len(stack.top) == 1 and _is_quicker_alone(stack) else StackEvaluator(stack, limits)
+    )
+
+
+def _is_quicker_alone(stack: Stack) -> bool:
+    """Pricing a batch takes half a millisecond, which one row repays only if its law is hard."""
+    # Conditioning a row takes a column for every count, where one law lists only the likely ones.
+    if stack.size > _MAX_SIZE_ALONE:
+        return True
+    outside = stack.size - int(stack.counts.max())
+    return outside <= _FEW_OUTSIDE or (stack.width <= _FEW_GROUPS and stack.size <= MAX_PLAIN_SIZE)
 
 
 class StackEvaluator(Evaluator[Stack]):

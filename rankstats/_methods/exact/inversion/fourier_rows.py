@@ -24,7 +24,7 @@ from .tilt_rows import LEAST_TAIL, Tilts, round_period
 from .trapezoid import kernel_modulus, kernel_total, node_weights, poles
 
 _STRIDE = 4  # nodes to a point of the FFT; the line's error then loosens the bound by about e
-_MAX_PERIOD = 1 << 23
+_MAX_PERIOD = 1 << 20  # beyond, one law's screen is quicker: it interpolates from a coarser grid
 _MARGIN = 10  # the tolerance over each part left out: cells, nodes, angles, and the aliases
 _NODE = 2 * PHASOR  # the work of bounding one node
 _TERM = PHASOR  # the work at one node and angle, besides the groups'

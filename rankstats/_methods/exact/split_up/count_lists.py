@@ -22,7 +22,7 @@ from .count_join import Group, Half, Joined
 
 _MAX_GROUPS = 600  # beyond, the lists are hopeless and even pricing them is slow
 _MAX_PLAIN_GROUPS = 14  # beyond, the halves of single items in `split_up` are quicker
-_MAX_PLAIN_SIZE = 1000  # its binomials fit a float
+MAX_PLAIN_SIZE = 1000  # its binomials fit a float
 _STATE = 8 * WORD  # bytes: a count, a sum and a weight, and their copies in a sort
 _WORTH_PRICING, _WORTH_MERGING = 5000, 500  # states; fewer cost less than the call
 _MAX_LAST_MERGE = 10**5  # states; with no step to come, merging more does not repay its sort
@@ -40,7 +40,7 @@ def _log_binomials(n: int) -> Array:
 
 def count_lists(problem: Problem) -> Plan:
     law, tilted_work = problem.items, TILT + TILTED_SET_UP
-    if law.size <= _MAX_PLAIN_SIZE and law.group_count() <= _MAX_PLAIN_GROUPS:
+    if law.size <= MAX_PLAIN_SIZE and law.group_count() <= _MAX_PLAIN_GROUPS:
         items = law.groups()
         split = _balanced(_every_count(items), items.quota)
         cost = _plain_cost(split, items.quota)

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from ._types import Array, Integers, Numbers
+from ._types import Array, Counts, Indices, Integers, Ints, Logs, Numbers, Reals, Scores
 
 EPSILON = 2.0**-52
 LOG_2 = math.log(2)
@@ -23,20 +23,20 @@ def chunks(count: int, width: int = 1, elements: int = 1 << 16) -> Iterator[slic
     return (slice(start, min(start + rows, count)) for start in range(0, count, rows))
 
 
-def safe_log(x: Numbers) -> Array:
+def safe_log(x: Numbers) -> Logs:
     """log(x), and -inf for x <= 0."""
     with np.errstate(divide="ignore"):
         return np.log(np.maximum(x, 0.0))
 
 
-def log_complement(log_p: Numbers) -> Array:
+def log_complement(log_p: Numbers) -> Logs:
     """log(1 - p) from log(p)."""
     log_p = np.minimum(log_p, 0.0)
     with np.errstate(divide="ignore"):
         return np.where(log_p > -LOG_2, np.log(-np.expm1(log_p)), np.log1p(-np.exp(log_p)))
 
 
-def log_sum(logs: Array, axis: int = -1) -> Array:
+def log_sum(logs: Logs, axis: int = -1) -> Logs:
     """`scipy.special.logsumexp` without its overhead, which exceeds a small p-value's cost."""
     peak = np.maximum(logs.max(axis=axis, keepdims=True, initial=-np.inf), -1e300)
     return safe_log(np.exp(logs - peak).sum(axis=axis)) + peak.squeeze(axis)
@@ -62,7 +62,7 @@ def log_binomial_peak(n: Integers, k: Integers) -> Numbers:
 
 
 @cache
-def _log_pascal() -> Array:
+def _log_pascal() -> Logs:
     """Entry [n, k + 1] is log C(n, k), with -inf on either side."""
     ways = np.zeros((_MAX_PASCAL + 1, _MAX_PASCAL + 3))
     ways[0, 1] = 1
@@ -73,10 +73,10 @@ def _log_pascal() -> Array:
     return logs
 
 
-def log_choose(n: Integers, k: Integers) -> Array:
+def log_choose(n: Integers, k: Integers) -> Logs:
     """log C(n, k). Differences of log-gamma lose digits when k is much less than n."""
 
-    def interior(k: Integers, rest: Integers) -> Array:
+    def interior(k: Integers, rest: Integers) -> Reals:
         entropy = k * np.log1p(rest / k) + rest * np.log1p(k / rest)
         return entropy + log_binomial_peak(k + rest, k)
 
@@ -89,7 +89,7 @@ def log_choose(n: Integers, k: Integers) -> Array:
     return np.where(k > 0, value, np.where(k == 0, 0.0, -np.inf))
 
 
-def log_binomial(n: Integers, k: Integers, quota: int, size: int) -> Array:
+def log_binomial(n: Integers, k: Integers, quota: int, size: int) -> Logs:
     """log P(X = k) for X ~ Binomial(n, quota / size), with 0 < quota < size < 2**31.
 
     It is measured from the law's peak, so no term is much larger than the result. After Loader
@@ -104,7 +104,7 @@ def log_binomial(n: Integers, k: Integers, quota: int, size: int) -> Array:
     return np.where(possible, peak - fall, -np.inf)
 
 
-def log_hypergeometric(size: int, quota: int, n: Integers, k: Integers) -> Array:
+def log_hypergeometric(size: int, quota: int, n: Integers, k: Integers) -> Logs:
     """The log chance that `quota` items drawn from `size` hold k of a given n."""
     if quota in (0, size):
         return np.where(k == (n if quota else 0), 0.0, -np.inf)
@@ -112,7 +112,7 @@ def log_hypergeometric(size: int, quota: int, n: Integers, k: Integers) -> Array
     return both - log_binomial_peak(size, quota)
 
 
-def log_choose_ratio(n: Integers, k: Integers, size: int, quota: int) -> Array:
+def log_choose_ratio(n: Integers, k: Integers, size: int, quota: int) -> Logs:
     """log(C(n, k) / C(size, quota)), which keeps its digits where both are vast."""
     ways = log_choose(n, k)
     if size >= 2**31 or ways.max() < _LOG_CANCELS:
@@ -122,7 +122,7 @@ def log_choose_ratio(n: Integers, k: Integers, size: int, quota: int) -> Array:
     return log_binomial(n, k, quota, size) - others - log_binomial_peak(size, quota)
 
 
-def _log_pmf_from_ratios(log_ratios: Array) -> Array:
+def _log_pmf_from_ratios(log_ratios: Logs) -> Logs:
     """A log-concave law from log(p[i + 1] / p[i]), summed outwards from its mode."""
     mode = np.count_nonzero(log_ratios > 0)
     logs = np.zeros(len(log_ratios) + 1)
@@ -131,29 +131,29 @@ def _log_pmf_from_ratios(log_ratios: Array) -> Array:
     return logs - math.log(np.exp(logs).sum())
 
 
-def log_binomial_pmf(n: int, logit: float, low: int, high: int) -> Array:
+def log_binomial_pmf(n: int, logit: float, low: int, high: int) -> Logs:
     """A binomial law on low..high, which must hold practically all its mass."""
     k = np.arange(low, high)
     return _log_pmf_from_ratios(np.log((n - k) / (k + 1)) + logit)
 
 
-def bernstein_radius(variance: Numbers, precision: Numbers) -> Array:
+def bernstein_radius(variance: Numbers, precision: Numbers) -> Reals:
     """How far a sum of independent 0/1 variables strays with probability below exp(-precision)."""
     precision = np.minimum(precision, 1e9)  # an infinite one would give NaN for no variance
     return precision / 3 + np.sqrt(precision * precision / 9 + 2 * precision * variance)
 
 
-def exact_dot(counts: Array, values: Array) -> int:
+def exact_dot(counts: Counts, values: Ints) -> int:
     """A dot product of int64 arrays that cannot overflow, for counts that sum below 2**31."""
     return (int(counts @ (values >> 31)) << 31) + int(counts @ (values & (2**31 - 1)))
 
 
-def least_draw(counts: Array, quota: int) -> Array:
+def least_draw(counts: Counts, quota: int) -> Ints:
     """How many items each group gives when `quota` are taken from the left."""
     return np.minimum(np.maximum(quota - counts.cumsum(-1) + counts, 0), counts)
 
 
-def first_sums(scores: Array, counts: Array, drawn: Array) -> Array:
+def first_sums(scores: Scores, counts: Counts, drawn: Counts) -> Ints:
     """For each of `drawn`, the sum of that many items from the left; in one row, or in each."""
     if scores.ndim == 1:
         return first_sums(scores[None], counts[None], drawn[None])[0]
@@ -164,20 +164,20 @@ def first_sums(scores: Array, counts: Array, drawn: Array) -> Array:
     return sums.take(group) - (through.take(group) - drawn) * scores.take(group)
 
 
-def ragged_ranges(starts: Array, lengths: Array) -> tuple[Array, Array]:
+def ragged_ranges(starts: Indices, lengths: Counts) -> tuple[Ints, Ints]:
     """The ranges start..start + length - 1 end to end, after the index of each one's owner."""
     owner = np.repeat(np.arange(len(starts)), lengths)
     return owner, np.arange(len(owner)) + (starts - (lengths.cumsum() - lengths))[owner]
 
 
-def run_starts(ordered: Array) -> Array:
+def run_starts(ordered: Array) -> Ints:
     """Where each run of equal values begins."""
     return np.flatnonzero(np.concatenate(([True], ordered[1:] != ordered[:-1]))[: len(ordered)])
 
 
 def find_roots(
-    step_at: Callable[[Array, Array], tuple[Array, Array]], start: Array, reach: Numbers
-) -> Array:
+    step_at: Callable[[Array, Array], tuple[Array, Array]], start: Reals, reach: Numbers
+) -> Reals:
     """Newton's method on many monotone functions at once, with bisection as its safeguard.
 
     `step_at(x, rows)` gives the Newton steps of those rows and whether each is final. A step

@@ -15,7 +15,7 @@ from .._laws.scale import Scale
 from .._methods.answer import Doubts
 from .._methods.names import MethodLike, resolve
 from .._samples.rows import equal_rows
-from .._types import Array, Floats
+from .._types import Array, Floats, Indices
 from . import points
 from .calling import values_at
 from .docstrings import PAIR, with_sections
@@ -260,7 +260,7 @@ class RankDistribution(LawFamily):
         least, greatest = scale.value(np.array([0.0, law.top])) + loc
         whole = law.resolution.is_lattice and least % 1 == scale.unit % 1 == 0
 
-        def function(k: Array) -> Array:
+        def function(k: Indices) -> Array:
             x = scale.value(k) + loc
             if func is None:
                 return x

@@ -13,7 +13,7 @@ from .._errors import with_default_float_errors
 from .._laws.base import Law
 from .._laws.scale import Scale
 from .._methods.names import METHODS
-from .._types import Array
+from .._types import Reals
 from .family import LawFamily
 from .scipy_private import Arguments, Keywords
 
@@ -33,7 +33,7 @@ def _quick_law(
 
 @lru_cache(maxsize=512)
 @with_default_float_errors
-def _block(law: Law, index: int, *, upper: bool) -> tuple[Array, Array]:
+def _block(law: Law, index: int, *, upper: bool) -> tuple[Reals, Reals]:
     k = np.arange(index * _BLOCK, min((index + 1) * _BLOCK, law.top))
     answer = METHODS["exact"]._evaluator(law, bulk=True).tail(k, upper)
     return answer.probability(law), answer.log

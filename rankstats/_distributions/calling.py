@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array
+from .._types import Array, Reals
 
 _GROWING = (np.add, np.subtract, np.multiply, np.square, np.power)
 
@@ -33,7 +33,7 @@ class _Integers(np.ndarray):
         super().__setitem__(key, value)
 
 
-def values_at(func: Callable[[Array], ArrayLike], x: Array, *, whole: bool) -> Array:
+def values_at(func: Callable[[Array], ArrayLike], x: Reals, *, whole: bool) -> Array:
     """func(x) as floats or complex numbers. `whole` says that all the law's points are integers."""
     overflows = []
     with np.errstate(over="call", call=lambda *_: overflows.append(True)):

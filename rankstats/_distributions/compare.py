@@ -13,7 +13,7 @@ from .._methods.answer import Answer
 from .._methods.base import Evaluator, Method
 from .._methods.names import METHODS, MethodLike, resolve
 from .._methods.quantile import quantile
-from .._types import Array
+from .._types import Array, Mask, Reals
 from . import points
 from .axes import new_axes
 from .family import real_array
@@ -42,9 +42,9 @@ class Comparison:
         Where a method broke down. The table marks these with ``*``.
     """
 
-    x: Array
-    upper: Array
-    exact: Array
+    x: Reals
+    upper: Mask
+    exact: Reals
     probability: dict[str, Array]
     relative_error: dict[str, Array]
     unreliable: dict[str, Array]

@@ -20,7 +20,7 @@ from .._methods.exact.budget import MILLISECOND
 from .._methods.exact.counting.all_sizes import MAX_SIZE, all_sizes, all_sizes_cost
 from .._methods.names import METHODS, MethodLike, resolve
 from .._methods.quantile import LEVEL_TOLERANCE, level_margin, quantile
-from .._types import Alternative, Array, Floats
+from .._types import Alternative, Array, Floats, Indices, Ints, Logs, Mask, Reals
 from .family import real_array
 from .frozen import OneDistribution, as_frozen
 
@@ -111,8 +111,8 @@ def critical_values(
 
 
 def _searched(
-    evaluator: Evaluator[Law], level: Array, doubts: Doubts, *, upper: bool
-) -> tuple[Array, Array]:
+    evaluator: Evaluator[Law], level: Reals, doubts: Doubts, *, upper: bool
+) -> tuple[Ints, Reals]:
     """The end of one side's region, or -1 where there is none, and its size."""
     law, log_level = evaluator.law, np.log(level)
     k, tail = (_upper_region if upper else _lower_region)(evaluator, level)
@@ -125,7 +125,7 @@ def _sizes(entries: list[_Entry]) -> list[tuple[int, int]]:
     return [(law.m, law.n) for law, _, _ in entries if isinstance(law, RankSum)]
 
 
-def _is_tabulated(entries: list[_Entry], levels: Array, method: Method) -> bool:
+def _is_tabulated(entries: list[_Entry], levels: Reals, method: Method) -> bool:
     """Whether one table of U's laws gives every region, and sooner than a search in each."""
     if method not in (METHODS["auto"], METHODS["exact"]) or len(levels) < 2 or levels.max() > 0.5:
         return False
@@ -138,7 +138,7 @@ def _is_tabulated(entries: list[_Entry], levels: Array, method: Method) -> bool:
     return cost.work <= _SEARCH_WORK * len(entries) and cost.memory <= _TABLE_MEMORY
 
 
-def _tabulated(entries: list[_Entry], levels: Array) -> Iterator[tuple[_Entry, Array, Array]]:
+def _tabulated(entries: list[_Entry], levels: Reals) -> Iterator[tuple[_Entry, Array, Array]]:
     """The end and size of every entry's lower region."""
     wanted = defaultdict(list)
     for sizes, entry in zip(_sizes(entries), entries):
@@ -152,14 +152,14 @@ def _tabulated(entries: list[_Entry], levels: Array) -> Iterator[tuple[_Entry, A
             yield entry, k, np.where(k >= 0, np.minimum(size, level), 0)
 
 
-def _exact_rows(tail: Answer) -> Array:
+def _exact_rows(tail: Answer) -> Mask:
     """Where an exact method can tell a support point from a gap."""
     return tail.is_exact & (np.exp(tail.log) > 0)
 
 
 def _retreat(
-    evaluator: Evaluator[Law], k: Array, level: Array, *, upper: bool
-) -> tuple[Array, Answer]:
+    evaluator: Evaluator[Law], k: Indices, level: Reals, *, upper: bool
+) -> tuple[Ints, Answer]:
     """k and its tail, moved outwards until a bound on that tail is within the level.
 
     The search leaves k in doubt by the bounds' own blur.
@@ -173,7 +173,7 @@ def _retreat(
     return k, tail
 
 
-def _upper_region(evaluator: Evaluator[Law], level: Array) -> tuple[Array, Answer]:
+def _upper_region(evaluator: Evaluator[Law], level: Reals) -> tuple[Ints, Answer]:
     law = evaluator.law
     k = quantile(evaluator, level, upper=True, cautious=True)
     k = law.resolution.last(k) + 1 if evaluator.rounds else k
@@ -187,7 +187,7 @@ def _upper_region(evaluator: Evaluator[Law], level: Array) -> tuple[Array, Answe
     return k, tail
 
 
-def _lower_region(evaluator: Evaluator[Law], level: Array) -> tuple[Array, Answer]:
+def _lower_region(evaluator: Evaluator[Law], level: Reals) -> tuple[Ints, Answer]:
     law = evaluator.law
     k = quantile(evaluator, level, strict=True, cautious=True) - 1
     k = law.resolution.first(k) if evaluator.rounds else k
@@ -200,7 +200,7 @@ def _lower_region(evaluator: Evaluator[Law], level: Array) -> tuple[Array, Answe
     return k, tail
 
 
-def _last_support(law: Law, likely: Array, limit: Array, log_tail: Array) -> Array:
+def _last_support(law: Law, likely: Indices, limit: Indices, log_tail: Logs) -> Ints:
     """The last support point in likely..limit. Those after `likely` barely move the cdf."""
     if not isinstance(law, SubsetLaw | IndependentSum):
         return likely

@@ -12,7 +12,7 @@ from .._laws.support import LOG_LOST, Support
 from .._methods.base import Evaluator
 from .._methods.names import METHODS
 from .._numerics import log_sum, safe_log
-from .._types import Array
+from .._types import Array, Indices, Ints, Logs, Reals
 
 _MAX_LISTED = 10**7  # probabilities
 _MAX_VISITED = 6 * _MAX_LISTED  # values of the function, which are needed much further out
@@ -28,12 +28,12 @@ Function: TypeAlias = Callable[[Array], Array]  # of the indices
 class Terms(NamedTuple):
     """Indices, the logs of their probabilities, and the function's values there."""
 
-    k: Array
-    logs: Array
+    k: Indices
+    logs: Logs
     values: Array
 
     @classmethod
-    def of(cls, function: Function, k: Array, logs: Array) -> "Terms":
+    def of(cls, function: Function, k: Indices, logs: Logs) -> "Terms":
         k, logs = k[logs > -np.inf], logs[logs > -np.inf]
         return cls(k, logs, function(k) if len(k) else np.empty(0))
 
@@ -91,7 +91,7 @@ def _supports(law: Law) -> Iterator[Support | None]:
         yield whole
 
 
-def _log_peak(function: Function, k: Array) -> float:
+def _log_peak(function: Function, k: Indices) -> float:
     peak = np.abs(function(k)).max() if len(k) else 0.0
     return float(safe_log(peak)) if np.isfinite(peak) else math.inf
 
@@ -109,7 +109,7 @@ def _listed_terms(
     return terms if lost < terms.log_size + _LOG_NEGLIGIBLE else None
 
 
-def _blocks(exact: Evaluator[Law], first: int, last: int, floor: float) -> tuple[Array, Array]:
+def _blocks(exact: Evaluator[Law], first: int, last: int, floor: float) -> tuple[Ints, Reals]:
     """Edges that cut up first..last, and a bound on each block's log probability.
 
     The ends are left out where that is below `floor`, and far below the likeliest block's.
@@ -131,7 +131,7 @@ def _lattice_terms(
     """Blocks of the lattice in order of their bounds, until the rest are negligible."""
     exact = METHODS["exact"]._evaluator(law, bulk=True)
 
-    def terms_at(k: Array) -> Terms:
+    def terms_at(k: Indices) -> Terms:
         return Terms.of(function, k, exact.mass(k).log)
 
     if last - first <= _SHORT:

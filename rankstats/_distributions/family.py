@@ -10,11 +10,11 @@ from scipy import stats
 from .._laws.base import Law
 from .._laws.scale import Scale
 from .._samples.rows import equal_rows
-from .._types import Array, Flags
+from .._types import Array, Flags, Reals
 from .scipy_private import Arguments, Keywords, parse_arguments
 
 
-def real_array(name: str, value: object) -> Array:
+def real_array(name: str, value: object) -> Reals:
     try:
         array = np.asarray(value)
         if array.dtype.kind in "biufO":
@@ -43,8 +43,8 @@ class LawFamily(stats.rv_discrete):
         return self.shapes.split(", ") if self.shapes else []
 
     def _broadcast(
-        self, args: Arguments, kwds: Keywords, *others: Array
-    ) -> tuple[tuple[int, ...], list[Array], Iterator[tuple[Law, Scale, Array]]]:
+        self, args: Arguments, kwds: Keywords, *others: Reals
+    ) -> tuple[tuple[int, ...], list[Reals], Iterator[tuple[Law, Scale, Array]]]:
         """The result's shape; loc and `others`, flattened; each valid law with its entries."""
         given, loc = parse_arguments(self, args, kwds)
         named = zip([*self._shape_names(), "loc"], [*given, loc])

@@ -15,9 +15,9 @@ from .._laws.scale import Scale
 from .._laws.subset_sum import subset_law
 from .._laws.summands import at_resolution
 from .._samples.convert import Data, summable, to_sample
-from .._samples.families import FAMILIES, Family, Scores, find_family, score_ranks
+from .._samples.families import FAMILIES, Family, ScoreRule, find_family, score_ranks
 from .._samples.rounding import as_recorded
-from .._types import Array, Floats
+from .._types import Floats, Reals
 from .base import RankDistribution
 from .printing import call, show
 
@@ -135,7 +135,7 @@ class LinearRank(FixedDistribution):
     """
 
     @with_default_float_errors
-    def __init__(self, scores: Scores | Data, m: int, n: int | None = None) -> None:
+    def __init__(self, scores: ScoreRule | Data, m: int, n: int | None = None) -> None:
         m = check_integer("m", m, 1)
         n = None if n is None else check_integer("n", n, 0)
         if isinstance(scores, str) or callable(scores):
@@ -149,7 +149,7 @@ class LinearRank(FixedDistribution):
         self._arguments = {"scores": scores if isinstance(scores, str) else values, "m": m, "n": n}
 
 
-def _family_law(scores: Scores | Data, m: int, n: int | None) -> tuple[Law, Scale, Array | None]:
+def _family_law(scores: ScoreRule | Data, m: int, n: int | None) -> tuple[Law, Scale, Reals | None]:
     """The law and its scale, and the scores if they had to be listed."""
     family = find_family(scores, ", or an array")
     if family.score is None:
@@ -167,7 +167,7 @@ def _family_law(scores: Scores | Data, m: int, n: int | None) -> tuple[Law, Scal
     return *_law_of_scores(values, m, family), values
 
 
-def _checked_scores(scores: Scores | Data, m: int, n: int | None) -> Array:
+def _checked_scores(scores: ScoreRule | Data, m: int, n: int | None) -> Reals:
     sample = to_sample("scores", scores)
     (values,) = summable("`scores`", sample.values)
     if values.ndim != 1 or sample.kind != "numbers":
@@ -184,7 +184,7 @@ def _checked_scores(scores: Scores | Data, m: int, n: int | None) -> Array:
     return as_recorded([values[None]], sample.digits)[0][0]
 
 
-def _law_of_scores(values: Array, m: int, family: Family | None = None) -> tuple[Law, Scale]:
+def _law_of_scores(values: Reals, m: int, family: Family | None = None) -> tuple[Law, Scale]:
     distinct, counts = np.unique(values, return_counts=True)
     ranked = len(values) if family and family.named else 0
     grids = row_grids(distinct[None], counts[None], m, ranked)

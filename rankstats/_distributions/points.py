@@ -13,15 +13,15 @@ from .._methods.base import Evaluator
 from .._methods.bounded.rounding import ROUNDING_MARGIN
 from .._methods.quantile import quantile
 from .._numerics import LOG_2
-from .._types import Array, Flags
+from .._types import Flags, Reals
 
 
-def _clipped_position(law: Law, scale: Scale, x: Array) -> Array:
+def _clipped_position(law: Law, scale: Scale, x: Reals) -> Reals:
     beyond = 2.0 * law.resolution.blur + 2 + law.top * 1e-15
     return np.clip(scale.position(x), -beyond, law.top + beyond)
 
 
-def tail(evaluator: Evaluator[Law], scale: Scale, x: Array, upper: Flags) -> Answer:
+def tail(evaluator: Evaluator[Law], scale: Scale, x: Reals, upper: Flags) -> Answer:
     law = evaluator.law
     position = _clipped_position(law, scale, x)
     if evaluator.rounds:
@@ -31,7 +31,7 @@ def tail(evaluator: Evaluator[Law], scale: Scale, x: Array, upper: Flags) -> Ans
 
 
 def cover_near_ties(
-    evaluator: Evaluator[Law], scale: Scale, x: Array, tied: Answer, *, upper: bool
+    evaluator: Evaluator[Law], scale: Scale, x: Reals, tied: Answer, *, upper: bool
 ) -> None:
     """Widen the bounds of `tied`, in case the sums that it takes to equal x really exceed it."""
     law = evaluator.law
@@ -54,7 +54,7 @@ def indices_within(law: Law, scale: Scale, low: float, high: float) -> tuple[int
     return max(first, 0), min(last, law.top)
 
 
-def mass(evaluator: Evaluator[Law], scale: Scale, x: Array) -> Answer:
+def mass(evaluator: Evaluator[Law], scale: Scale, x: Reals) -> Answer:
     law = evaluator.law
     position = _clipped_position(law, scale, x)
     nearest = np.clip(np.rint(position), 0, law.top)
@@ -63,8 +63,8 @@ def mass(evaluator: Evaluator[Law], scale: Scale, x: Array) -> Answer:
 
 
 def inverse(
-    evaluator: Evaluator[Law], scale: Scale, q: Array, doubts: Doubts, *, upper: bool
-) -> Array:
+    evaluator: Evaluator[Law], scale: Scale, q: Reals, doubts: Doubts, *, upper: bool
+) -> Reals:
     """ppf, or isf if `upper`."""
     law = evaluator.law
     bottom, top = scale.value(np.array([0, law.top]))

@@ -10,12 +10,12 @@ from .._laws.rank_sum import RankSum
 from .._methods.names import METHODS
 from .._methods.quantile import quantile
 from .._numerics import chunks
-from .._types import Array
+from .._types import Ints
 
 RandomSource: TypeAlias = np.random.Generator | np.random.RandomState
 
 
-def draw(law: Law, count: int, random_state: RandomSource) -> Array:
+def draw(law: Law, count: int, random_state: RandomSource) -> Ints:
     if law.has_quota and not isinstance(law, RankSum):
         if not isinstance(random_state, np.random.Generator):
             random_state = np.random.default_rng(random_state.randint(2**31, size=4))
@@ -28,7 +28,7 @@ def draw(law: Law, count: int, random_state: RandomSource) -> Array:
     return law.next_support(quantile(evaluator, levels))
 
 
-def _draw_subsets(groups: Groups, count: int, rng: np.random.Generator) -> Array:
+def _draw_subsets(groups: Groups, count: int, rng: np.random.Generator) -> Ints:
     assert isinstance(groups, Subset)
     sums = np.empty(count, dtype=np.int64)
     if len(groups.scores) < 100 + groups.quota // 5:

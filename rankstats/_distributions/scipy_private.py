@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy.stats import CensoredData, rv_discrete
 from scipy.stats._distn_infrastructure import _ShapeInfo, rv_discrete_frozen
 
-from .._types import Array
+from .._types import Reals
 
 Arguments: TypeAlias = tuple[ArrayLike, ...]
 Keywords: TypeAlias = dict[str, ArrayLike]
@@ -27,6 +27,6 @@ def parse_arguments(
     return shapes, loc
 
 
-def censored_parts(data: CensoredData) -> tuple[Array, Array]:
+def censored_parts(data: CensoredData) -> tuple[Reals, Reals]:
     """The observed values and the right-censored ones."""
     return data._uncensored, data._right

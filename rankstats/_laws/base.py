@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import TypeAlias, TypeVar
 
-from .._types import Array, Integers, Numbers
+from .._types import Array, Indices, Integers, Ints, Mask, Numbers, Reals
 from .groups import Groups
 from .moves import Expansion
 from .resolution import LATTICE
@@ -82,7 +82,7 @@ class Laws(ABC):
         """The law of one point, in its simplest form."""
 
     @abstractmethod
-    def expand(self, target: Array, *, conditional: bool) -> Expansion:
+    def expand(self, target: Reals, *, conditional: bool) -> Expansion:
         """The expansion at the saddlepoint of `target`."""
 
 
@@ -95,7 +95,7 @@ class Stack(Laws):
     width: int  # the groups in each row, some of which may be empty
 
     @abstractmethod
-    def lower_tails(self, k: Array, upper: Array) -> tuple[Array, Array, int | None, Array]:
+    def lower_tails(self, k: Indices, upper: Mask) -> tuple[Ints, Ints, int | None, Ints]:
         """K <= k, or K > k where `upper`, as events that the scores taken sum to at most a target.
 
         Returns the scores, the counts, any quota, of at most half the items, and the targets.
@@ -118,7 +118,7 @@ class Tilt(ABC):
     def log_norm(self) -> float: ...
 
     @abstractmethod
-    def cgf(self, change: Array) -> Array:
+    def cgf(self, change: Reals) -> Reals:
         """A bound on the tilted log E exp(-change * K), over outcomes that meet the quota."""
 
 
@@ -158,7 +158,7 @@ class Law(Laws):
     def row(self, index: int) -> "Law":
         return self
 
-    def next_support(self, k: Array) -> Array:
+    def next_support(self, k: Indices) -> Ints:
         """The least point from k on that is not known to lie in a gap of the support."""
         return k
 

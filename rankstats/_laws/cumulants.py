@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._types import Array
+from .._types import Counts, Ints
 
 MAX_ORDER = 64
 _EXACT_POWER_TERMS = 200_000
@@ -25,7 +25,7 @@ def power_sum(last: int, r: int) -> int:
     return int(sum(terms) / (r + 1))
 
 
-def power_sums(values: Array, counts: Array, order: int) -> list[int]:
+def power_sums(values: Ints, counts: Counts, order: int) -> list[int]:
     """Entry r is the sum of counts * values**r: exact if few, else to double precision."""
     if len(values) * order <= _EXACT_POWER_TERMS:
         bits, base, term = 0, values.astype(object), counts.astype(object)

@@ -8,14 +8,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from .._numerics import log_binomial, log_hypergeometric
-from .._types import Array
+from .._types import Array, Counts, Ints, Logs, Scores
 
 
 class Subset(NamedTuple):
     """Exactly `quota` of the items are taken."""
 
     scores: Array
-    counts: Array
+    counts: Counts
     quota: int
 
     @property
@@ -39,10 +39,10 @@ class Subset(NamedTuple):
         """How many items a group of `count` can give."""
         return range(max(self.quota - self.size + count, 0), min(count, self.quota) + 1)
 
-    def log_chances(self, count: int, taken: Array) -> Array:
+    def log_chances(self, count: int, taken: Counts) -> Logs:
         return log_hypergeometric(self.size, self.quota, count, taken)
 
-    def smaller_side(self) -> tuple[Array, Array, int, int]:
+    def smaller_side(self) -> tuple[Ints, Ints, int, int]:
         """Scores, counts, quota and base of the same sum, drawing at most half."""
         left_out = self.size - self.quota
         if self.quota <= left_out:
@@ -54,8 +54,8 @@ class Subset(NamedTuple):
 class Signs(NamedTuple):
     """Each item has its own fair coin. The scores are positive. The members are as in `Subset`."""
 
-    scores: Array
-    counts: Array
+    scores: Scores
+    counts: Counts
 
     @property
     def quota(self) -> None:
@@ -79,7 +79,7 @@ class Signs(NamedTuple):
     def choices(self, count: int) -> range:
         return range(count + 1)
 
-    def log_chances(self, count: int, taken: Array) -> Array:
+    def log_chances(self, count: int, taken: Counts) -> Logs:
         return log_binomial(count, taken, 1, 2)
 
 

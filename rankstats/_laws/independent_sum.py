@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._numerics import chunks, find_roots
-from .._types import Array
+from .._types import Indices, Mask, Reals
 from .base import MAX_ROUNDED_OUTCOMES, Law, Tilt
 from .groups import Subset
 from .moves import Expansion
@@ -106,21 +106,21 @@ class IndependentSum(Law):
     def _each_block(self) -> list[SmallStrata | LargeStrata]:
         return [self.small, *self.large] if self.small else [*self.large]
 
-    def cgf_bound(self, s: Array) -> Array:
+    def cgf_bound(self, s: Reals) -> Reals:
         return np.sum([block.cgf_bound(s) for block in self._each_block()], axis=0)
 
-    def tilted(self, s: Array) -> Tilted:
+    def tilted(self, s: Reals) -> Tilted:
         each = [block.tilted(s) for block in self._each_block()]
         totals = np.sum([np.broadcast_arrays(*part.expansion[1:]) for part in each], axis=0)
         total = Expansion(s, *totals)
         total = total._replace(k2=total.k2 + 1e-300, a2=total.a2 + total.a1 * total.a1)
         return Tilted(total, np.sum([part.mean for part in each], axis=0) + 1e-300)
 
-    def solve(self, target: Array, tolerance: float = 1e-7) -> Array:
+    def solve(self, target: Reals, tolerance: float = 1e-7) -> Reals:
         """The s at which the tilted mean is `target`."""
         reach = 4 / max(law.top * unit for law, unit, _ in self.parts)
 
-        def step_at(s: Array, rows: Array) -> tuple[Array, Array]:
+        def step_at(s: Reals, rows: Indices) -> tuple[Reals, Mask]:
             e, mean = self.tilted(s)
             step = (np.log(mean) - np.log(target[rows])) * mean / e.k2
             # A rare large value inflates the variance, so the step itself must be small too.
@@ -130,7 +130,7 @@ class IndependentSum(Law):
         start = np.log(self.mean / target) * self.mean / self.variance
         return find_roots(step_at, np.clip(start, -10 * reach, 10 * reach), reach)
 
-    def expand(self, target: Array, *, conditional: bool) -> Expansion:
+    def expand(self, target: Reals, *, conditional: bool) -> Expansion:
         parts = []
         for rows in chunks(len(target), sum(block.width for block in self._each_block())):
             e = self.tilted(self.solve(target[rows])).expansion
@@ -155,5 +155,5 @@ class SumTilt(Tilt):
     def log_norm(self) -> float:
         return float(self.law.cgf_bound(np.array([self.s]))[0])
 
-    def cgf(self, change: Array) -> Array:
+    def cgf(self, change: Reals) -> Reals:
         return self.law.cgf_bound(self.s + change) - self.log_norm

@@ -4,14 +4,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._types import Array
+from .._types import Reals
 
 _POINTS = 16
 _PLAIN_UP_TO = 96
 
 
 @lru_cache(maxsize=64)
-def integer_rule(first: int, last: int) -> tuple[Array, Array]:
+def integer_rule(first: int, last: int) -> tuple[Reals, Reals]:
     """Nodes and weights with sum(weights * f(nodes)) = f(first) + ... + f(last).
 
     The range is cut into panels that grow by half, each with the Gauss rule of the uniform
@@ -35,7 +35,7 @@ def integer_rule(first: int, last: int) -> tuple[Array, Array]:
     jacobi = np.zeros((len(starts), _POINTS, _POINTS))
     jacobi[:, k, k - 1] = k / 2 * np.sqrt((lengths**2 - k**2) / (4 * k**2 - 1))
     roots, vectors = np.linalg.eigh(jacobi)
-    nodes = np.concatenate([plain, (starts + (lengths - 1) / 2 + roots).ravel()])
+    nodes = np.concatenate([plain.astype(float), (starts + (lengths - 1) / 2 + roots).ravel()])
     weights = np.concatenate([np.ones(len(plain)), (lengths * vectors[:, 0] ** 2).ravel()])
     nodes.flags.writeable = weights.flags.writeable = False
     return nodes, weights

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._numerics import LOG_2, log_binomial, log_binomial_peak, log_choose, log_choose_ratio
-from .._types import Array, Integers
+from .._types import Integers, Logs, Reals, Scores
 from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Law, Tilt
 from .groups import Groups, Subset
 from .moves import Expansion, Moves
@@ -37,7 +37,7 @@ class ItemSum(Law):
     def log_outcomes(self) -> float: ...
 
     @abstractmethod
-    def log_share(self, items: int, taken: Integers) -> Array:
+    def log_share(self, items: int, taken: Integers) -> Logs:
         """log C(items, taken) - `log_outcomes`, without their cancellation."""
 
     @property
@@ -45,7 +45,7 @@ class ItemSum(Law):
         """The log probability that independent, untilted items meet the quota."""
         return 0.0
 
-    def expand(self, target: Array, *, conditional: bool) -> Expansion:
+    def expand(self, target: Reals, *, conditional: bool) -> Expansion:
         return self.moves.expand(target)
 
     def summands(self) -> Sequence[Groups]:
@@ -65,7 +65,7 @@ class SignLaw(ItemSum):
     def log_outcomes(self) -> float:
         return self.size * LOG_2
 
-    def log_share(self, items: int, taken: Integers) -> Array:
+    def log_share(self, items: int, taken: Integers) -> Logs:
         return log_binomial(items, taken, 1, 2) + (items - self.size) * LOG_2
 
     @property
@@ -90,7 +90,7 @@ class SubsetLaw(ItemSum):
     def log_outcomes(self) -> float:
         return float(log_choose(self.size, self.quota))
 
-    def log_share(self, items: int, taken: Integers) -> Array:
+    def log_share(self, items: int, taken: Integers) -> Logs:
         return log_choose_ratio(items, taken, self.size, self.quota)
 
     @property
@@ -125,7 +125,7 @@ class ItemTilt(Tilt):
         cgf = float(moves.cgf(np.array([self.s]), np.array([self.shift]))[0])
         return cgf - self.law.log_quota_chance
 
-    def cgf(self, change: Array) -> Array:
+    def cgf(self, change: Reals) -> Reals:
         moves, change = self.law.moves, np.append(0, change)
         shift = self.shift + self.slope * change
         # With few items drawn from a wide range, the straight line strays from the best shift.
@@ -134,7 +134,7 @@ class ItemTilt(Tilt):
         cgf = moves.cgf(self.s + change, shift)
         return cgf[1:] - cgf[0]
 
-    def logits(self, scores: Array) -> Array:
+    def logits(self, scores: Scores) -> Reals:
         """The tilted log-odds of taking an item."""
         return self.law.moves.logit + self.shift - self.s * scores
 

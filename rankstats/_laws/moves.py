@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import expit
 
 from .._numerics import chunks, find_roots
-from .._types import Array, Integers, Numbers
+from .._types import Array, Indices, Integers, Logs, Mask, Numbers, Reals
 
 _TINY = 1e-300
 _MAX_ENTRIES = 4096
@@ -22,11 +22,11 @@ _BIN_GROWTH = 1.01
 class Expansion(NamedTuple):
     """E exp(-sK) = amplitude(s) exp(cgf(s)) near a saddlepoint. A direct one has amplitude 1."""
 
-    s: Array
-    exponent: Array  # cgf(s) + s * target
-    k2: Array  # the derivatives of cgf in s
-    k3: Array
-    k4: Array
+    s: Reals
+    exponent: Reals  # cgf(s) + s * target
+    k2: Reals  # the derivatives of cgf in s
+    k3: Reals
+    k4: Reals
     log_amplitude: Numbers = 0.0
     a1: Numbers = 0.0  # amplitude' / amplitude
     a2: Numbers = 0.0  # amplitude'' / amplitude
@@ -41,11 +41,11 @@ class Moves:
     The arrays have one row, or a row for each law of a stack.
     """
 
-    size: Array
-    sign: Array
-    count: Array
+    size: Reals
+    sign: Reals
+    count: Reals
     logit: Numbers = 0.0  # a column, if the rows have their own
-    quota: Array | None = None
+    quota: Reals | None = None
     unpooled: "Moves | None" = None  # if these are pooled, and so accurate only to about 1e-9
 
     def take(self, rows: Array | slice) -> "Moves":
@@ -55,10 +55,10 @@ class Moves:
         logit = self.logit[rows] if isinstance(self.logit, np.ndarray) else self.logit
         return Moves(self.size[rows], self.sign[rows], self.count[rows], logit, quota)
 
-    def log_odds(self, s: Array, shift: Array) -> Array:
+    def log_odds(self, s: Reals, shift: Reals) -> Logs:
         return self.sign * (self.logit + shift[:, None]) - s[:, None] * self.size
 
-    def cgf(self, s: Array, shift: Array) -> Array:
+    def cgf(self, s: Reals, shift: Reals) -> Reals:
         """log E exp(-sK + shift * (signs - quota)) before conditioning."""
         total, (p, q) = np.zeros(len(s)), expit([self.logit, -self.logit])
         for part in chunks(self.size.shape[-1], elements=1 << 14):
@@ -73,7 +73,7 @@ class Moves:
             total += (self.count[:, part] * logs).sum(-1)
         return total if self.quota is None else total - shift * self.quota
 
-    def moments(self, s: Array, shift: Array) -> tuple[Array, Array, Array, Array]:
+    def moments(self, s: Reals, shift: Reals) -> tuple[Reals, Reals, Reals, Reals]:
         """The tilted mean and variance of K, its slope on the signs, and the signs' variance."""
         odds = self.log_odds(s, shift)
         moved = self.count * expit(odds)
@@ -84,13 +84,13 @@ class Moves:
         variance = (spread * (score - slope[:, None]) ** 2).sum(-1) + _TINY
         return (moved * self.size).sum(-1) + _TINY, variance, slope, sign_variance
 
-    def balance(self, s: Array, shift: Array, tolerance: float) -> Array:
+    def balance(self, s: Reals, shift: Reals, tolerance: float) -> Reals:
         """The shift at which the signs' mean meets the quota."""
         quota = self.quota
         if quota is None:
             return shift
 
-        def step_at(x: Array, rows: Array) -> tuple[Array, Array]:
+        def step_at(x: Reals, rows: Indices) -> tuple[Reals, Mask]:
             moves, wanted = self.take(rows), quota[rows] if len(quota) > 1 else quota
             odds = moves.log_odds(s[rows], x)
             moved = moves.count * expit(odds)
@@ -103,12 +103,12 @@ class Moves:
 
         return find_roots(step_at, shift, 4.0)
 
-    def solve(self, target: Array, tolerance: float = 1e-7) -> tuple[Array, Array]:
+    def solve(self, target: Array, tolerance: float = 1e-7) -> tuple[Reals, Reals]:
         """The tilt (s, shift) with mean `target`, to tolerance**2 standard deviations or so."""
         last_s, shift = np.zeros(len(target)), np.zeros(len(target))
         mean, variance, slope, _ = self.moments(last_s, shift)
 
-        def step_at(s: Array, rows: Array) -> tuple[Array, Array]:
+        def step_at(s: Reals, rows: Indices) -> tuple[Reals, Mask]:
             moves = self.take(rows)
             guess = shift[rows] + slope[rows] * (s - last_s[rows])
             shift[rows], last_s[rows] = moves.balance(s, guess, tolerance), s
@@ -123,18 +123,18 @@ class Moves:
         s = find_roots(step_at, start, reach)
         return s, shift + slope * (s - last_s)
 
-    def expand(self, target: Array) -> Expansion:
+    def expand(self, target: Reals) -> Expansion:
         parts = [
             np.broadcast_arrays(*self.take(rows)._expand(target[rows]))
             for rows in chunks(len(target), self.size.shape[-1])
         ]
         return Expansion(*np.concatenate(parts, axis=1))
 
-    def _expand(self, target: Array) -> Expansion:
+    def _expand(self, target: Reals) -> Expansion:
         e = self.expand_at(*self.solve(target))
         return e._replace(exponent=e.exponent + e.s * target)
 
-    def expand_at(self, s: Array, shift: Array) -> Expansion:
+    def expand_at(self, s: Reals, shift: Reals) -> Expansion:
         """With the cgf alone as its exponent."""
         _, k2, slope, d = self.moments(s, shift)
         odds = self.log_odds(s, shift)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._numerics import chunks, find_roots
-from .._types import Array
+from .._types import Complexes, Indices, Mask, Reals
 from .base import MAX_TOP
 from .cumulants import bernoulli, power_sum, uniform_moments
 from .groups import Subset
@@ -68,7 +68,7 @@ class RankSum(SubsetLaw):
         return [kappa(r) for r in range(1, order + 1)]
 
     @cached_property
-    def _series(self) -> Array:
+    def _series(self) -> Reals:
         """The coefficients of (size * s)**_POWERS in the cgf of U - mean."""
         j, weights = integer_rule(1, self.m)
         powers = _POWERS[:, None]
@@ -76,18 +76,18 @@ class RankSum(SubsetLaw):
         sign = np.where(_POWERS % 4, 1, -1)
         return sums * sign * 2 * special.zeta(_POWERS) / (_POWERS * (2 * np.pi) ** _POWERS)
 
-    def centred_cgf(self, s: Array) -> Array:
+    def centred_cgf(self, s: Complexes) -> Complexes:
         """log E exp(-s(U - mean)) for real or complex s within the series' radius."""
         return (((s[:, None] * self.size) ** 2) ** (_POWERS // 2) * self._series).sum(-1)
 
-    def cgf(self, s: Array) -> Array:
+    def cgf(self, s: Reals) -> Reals:
         """log E exp(-sU) for real s."""
         j, weights = integer_rule(1, self.m)
         x = -np.abs(s)[:, None]
         logs = np.log(special.exprel(x * (self.n + j)) / special.exprel(x * j))
         return (logs * weights).sum(-1) - np.minimum(s, 0) * self.top
 
-    def derivatives(self, s: Array, target: Array) -> Array:
+    def derivatives(self, s: Reals, target: Reals) -> Reals:
         """cgf(s) + s * target and its first four derivatives, in rows."""
         result = np.empty((5, len(s)))
         near = np.abs(s) * self.size <= SERIES_RADIUS
@@ -109,10 +109,10 @@ class RankSum(SubsetLaw):
             result[1, far] += target[far]
         return result
 
-    def solve(self, target: Array, tolerance: float = 1e-7) -> Array:
+    def solve(self, target: Reals, tolerance: float = 1e-7) -> Reals:
         """The s at which the tilted mean is `target`, which is not far above the mean."""
 
-        def step_at(s: Array, rows: Array) -> tuple[Array, Array]:
+        def step_at(s: Reals, rows: Indices) -> tuple[Reals, Mask]:
             _, excess, variance, _, _ = self.derivatives(s, target[rows])
             mean = np.maximum(target[rows] - excess, 1e-9 * target[rows])
             step = np.log1p(np.maximum(-excess / target[rows], -0.999)) * mean / variance
@@ -120,7 +120,7 @@ class RankSum(SubsetLaw):
 
         return find_roots(step_at, (self.mean - target) / self.variance, 1 / self.size)
 
-    def expand(self, target: Array, *, conditional: bool) -> Expansion:
+    def expand(self, target: Reals, *, conditional: bool) -> Expansion:
         if conditional:
             return self.moves.expand(target)
         parts = []

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._types import Array, Flags, Integers
+from .._types import Flags, Indices, Integers
 
 
 class Resolution(NamedTuple):
@@ -20,11 +20,11 @@ class Resolution(NamedTuple):
     def is_lattice(self) -> bool:
         return not (self.blur if isinstance(self.blur, int) else self.blur.any())
 
-    def first(self, k: Array) -> Array:
+    def first(self, k: Indices) -> Indices:
         """The least value that is the same point as k."""
         return k - self.blur
 
-    def last(self, k: Array) -> Array:
+    def last(self, k: Indices) -> Indices:
         return k + self.blur
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from .._numerics import EPSILON
-from .._types import Array
+from .._types import Array, Reals
 
 ROUNDING = 16 * EPSILON  # of a sum, relative to its terms' magnitudes
 
@@ -25,10 +25,10 @@ class Scale:
         """The statistic's change for one index."""
         return self.step / self.denominator
 
-    def value(self, k: Array) -> Array:
+    def value(self, k: Array) -> Reals:
         return (float(self.origin) + self.step * np.asarray(k, dtype=float)) / self.denominator
 
-    def position(self, x: Array) -> Array:
+    def position(self, x: Reals) -> Reals:
         """The index of x, unrounded."""
         with np.errstate(over="ignore"):
             return (x * self.denominator - float(self.origin)) / self.step

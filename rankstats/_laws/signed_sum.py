@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._numerics import LOG_2
-from .._types import Array
+from .._types import Array, Counts, Indices, Ints, Logs, Mask, Reals, Scores
 from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Stack
 from .cumulants import bernoulli, power_sum, power_sums
 from .groups import Signs
@@ -23,7 +23,7 @@ def _cumulants(sums: list[int]) -> list[Fraction]:
 class SignedSum(SignLaw):
     """Increasing positive integer weights with their multiplicities."""
 
-    def __init__(self, weights: Array, counts: Array) -> None:
+    def __init__(self, weights: Scores, counts: Counts) -> None:
         self.weights, self.counts = weights, counts
         self.top, self.size = int(weights @ counts), int(counts.sum())
 
@@ -53,7 +53,7 @@ class SignedStack(Stack):
     symmetric = True
     has_closed_cgf = True
 
-    def __init__(self, weights: Array, counts: Array) -> None:
+    def __init__(self, weights: Scores, counts: Counts) -> None:
         self.weights, self.counts, self.width = weights, counts, weights.shape[1]
         self.top, self.sizes = (weights * counts).sum(-1), counts.sum(-1)
         self.size = int(self.sizes.max())
@@ -63,30 +63,30 @@ class SignedStack(Stack):
         return self.top.astype(object) * Fraction(1, 2)
 
     @property
-    def mean(self) -> Array:
+    def mean(self) -> Reals:
         return self.top / 2
 
     @cached_property
-    def variance(self) -> Array:
+    def variance(self) -> Reals:
         return (self.counts * self.weights.astype(float) ** 2).sum(-1) / 4
 
     @property
-    def log_bottom_mass(self) -> Array:
+    def log_bottom_mass(self) -> Logs:
         return -self.sizes * LOG_2
 
     @property
-    def first_gap(self) -> Array:
+    def first_gap(self) -> Ints:
         return np.where(self.counts > 0, self.weights, MAX_TOP).min(-1)
 
     @property
-    def outcomes(self) -> Array:
+    def outcomes(self) -> Ints:
         few = self.sizes < MAX_ROUNDED_OUTCOMES.bit_length()
         return few << (self.sizes * few)
 
-    def expand(self, target: Array, *, conditional: bool) -> Expansion:
+    def expand(self, target: Reals, *, conditional: bool) -> Expansion:
         return free_moves(self.weights, self.counts).expand(target)
 
-    def lower_tails(self, k: Array, upper: Array) -> tuple[Array, Array, None, Array]:
+    def lower_tails(self, k: Indices, upper: Mask) -> tuple[Ints, Ints, None, Ints]:
         return self.weights, self.counts, None, np.where(upper, self.top - k - 1, k)
 
     def take(self, rows: Array | slice) -> "SignedStack":
@@ -128,7 +128,7 @@ class ConsecutiveSum(SignLaw):
         sums = [power_sum(self.last, r) - power_sum(self.first - 1, r) for r in range(order + 1)]
         return _cumulants(sums)
 
-    def next_support(self, k: Array) -> Array:
+    def next_support(self, k: Indices) -> Ints:
         # The sums of j weights fill an interval; find the first that reaches k.
         low, high = np.full(k.shape, -1), np.full(k.shape, self.size)
         while (high - low > 1).any():
@@ -138,7 +138,7 @@ class ConsecutiveSum(SignLaw):
         return np.maximum(k, high * self.first + high * (high - 1) // 2)
 
 
-def signed_law(weights: Array, counts: Array) -> SignLaw:
+def signed_law(weights: Scores, counts: Counts) -> SignLaw:
     """The simplest law for increasing positive weights with no common factor."""
     if len(weights) and weights[-1] - weights[0] + 1 == len(weights) == counts.sum():
         return ConsecutiveSum(int(weights[0]), int(weights[-1]))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics import run_starts
-from .._types import Array
+from .._types import Array, Counts, Reals
 
 
 class States(NamedTuple):
@@ -14,9 +14,9 @@ class States(NamedTuple):
     Weights are logarithms, unless a caller gives its own ways to multiply and to add them.
     """
 
-    drawn: Array
+    drawn: Counts
     sums: Array
-    weights: Array
+    weights: Reals
 
     @classmethod
     def start(cls, weight: float = 0.0, dtype: type = np.int64) -> "States":
@@ -25,7 +25,7 @@ class States(NamedTuple):
     def take(self, rows: Array) -> "States":
         return States(self.drawn[rows], self.sums[rows], self.weights[rows])
 
-    def plus(self, score: int, taken: Array, weights: Array, times: np.ufunc = np.add) -> "States":
+    def plus(self, score: int, taken: Counts, weights: Reals, times: np.ufunc = np.add) -> "States":
         """With `taken` more items of one score: one number for each state, or a column for all."""
         sums = self.sums + taken.astype(self.sums.dtype, copy=False) * score
         return States(

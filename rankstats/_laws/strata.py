@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from .._numerics import log_binomial_peak
-from .._types import Array
+from .._types import Ints, Reals
 from .groups import Subset
 from .items import SubsetLaw
 from .moves import Expansion, Moves, can_stack, subset_moves
@@ -33,7 +33,7 @@ class Stratum(NamedTuple):
         law = self.law
         return min(law.quota, law.size - law.quota) == 1 or 0 < law.outcomes <= _MAX_LISTED
 
-    def support(self) -> tuple[Array, Array]:
+    def support(self) -> tuple[Ints, Reals]:
         """A small stratum's values, in increasing order, and their probabilities."""
         scores, counts, quota, base = self.groups().smaller_side()
         if quota > 1:
@@ -43,7 +43,7 @@ class Stratum(NamedTuple):
 
 
 @lru_cache(maxsize=128)
-def _subsets(size: int, quota: int) -> Array:
+def _subsets(size: int, quota: int) -> Ints:
     return np.array(list(combinations(range(size), quota)))
 
 
@@ -51,7 +51,7 @@ class Tilted(NamedTuple):
     """Some strata's total under each of several tilts."""
 
     expansion: Expansion  # whose exponent is the cgf alone
-    mean: Array
+    mean: Reals
 
 
 class SmallStrata:
@@ -66,7 +66,7 @@ class SmallStrata:
         self.tops, self.width = self.values[self.starts + lengths - 1], len(values)
         self.copies = np.array([stratum.copies for stratum in strata])
 
-    def weights(self, s: Array) -> tuple[Array, Array]:
+    def weights(self, s: Reals) -> tuple[Reals, Reals]:
         """The tilted probabilities, and the cgf."""
         origins = (s[:, None] < 0) * self.tops
         logs = -s[:, None] * (self.values - origins[:, self.owner])
@@ -77,10 +77,10 @@ class SmallStrata:
         cgfs = np.where(excess > -0.5, np.log1p(np.maximum(excess, -0.5)), np.log(totals))
         return weights / totals[:, self.owner], (cgfs - s[:, None] * origins) @ self.copies
 
-    def cgf_bound(self, s: Array) -> Array:
+    def cgf_bound(self, s: Reals) -> Reals:
         return self.weights(s)[1]
 
-    def tilted(self, s: Array) -> Tilted:
+    def tilted(self, s: Reals) -> Tilted:
         weights, cgf = self.weights(s)
         means = np.add.reduceat(weights * self.values, self.starts, axis=1)
         below = means[:, self.owner] - self.values
@@ -104,7 +104,7 @@ class LargeStrata:
         self.log_quota_chances = log_binomial_peak(sizes, quotas)
         self.width = self.moves.size.size
 
-    def balanced(self, s: Array, tolerance: float = 1e-7) -> tuple[Moves, Array, Array]:
+    def balanced(self, s: Reals, tolerance: float = 1e-7) -> tuple[Moves, Reals, Reals]:
         """A row for each tilt and stratum, with its s and its shift."""
         moves = self.moves.take(np.tile(np.arange(len(self.copies)), len(s)))
         s = s.repeat(len(self.copies))
@@ -112,16 +112,16 @@ class LargeStrata:
         # The untilted slope is right for a slight tilt, and far too steep for a strong one.
         return moves, s, moves.balance(s, np.clip(slope * s, -3, 3), tolerance)
 
-    def _total(self, values: Array) -> Array:
+    def _total(self, values: Reals) -> Reals:
         return values.reshape(-1, len(self.copies)) @ self.copies
 
-    def cgf_bound(self, s: Array) -> Array:
+    def cgf_bound(self, s: Reals) -> Reals:
         """Independent items meet a quota with probability at most i0e of their count's variance."""
         moves, s, shift = self.balanced(s, 0.3)
         chances = np.log(special.i0e(moves.moments(s, shift)[3]))
         return self._total(moves.cgf(s, shift) + chances) - self.log_quota_chances @ self.copies
 
-    def tilted(self, s: Array) -> Tilted:
+    def tilted(self, s: Reals) -> Tilted:
         moves, each, shift = self.balanced(s)
         e = moves.expand_at(each, shift)
         # Amplitudes multiply, so the second derivatives of their logarithms add.

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics import exact_dot, least_draw, log_choose_ratio, run_starts
-from .._types import Array
+from .._types import Array, Counts, Indices, Ints, Logs, Mask, Reals, Scores
 from .base import MAX_TOP, LimitMoments, Negated, Stack
 from .cumulants import power_sums, subset_cumulants, uniform_moments
 from .groups import Subset
@@ -23,8 +23,8 @@ class _Scores:
 
     def __init__(
         self,
-        scores: Array,
-        counts: Array,
+        scores: Scores,
+        counts: Counts,
         quota: int,
         resolution: Resolution = LATTICE,
         limit_moments: LimitMoments | None = None,
@@ -41,16 +41,16 @@ class _Scores:
         self.top: Any = top if top.ndim else int(top)
 
     @property
-    def _base(self) -> Array:
+    def _base(self) -> Ints:
         """The least sum of the offsets."""
         return (self._lowest * self.offsets).sum(-1)
 
-    def _mean(self) -> Array:
+    def _mean(self) -> Reals:
         # Positive terms only: a mean near 0 keeps its relative accuracy.
         rate = np.where(self.offsets < 0, self.quota - self.size, self.quota)
         return (self.counts * (self.offsets * rate.astype(float))).sum(-1) / self.size
 
-    def _variance(self) -> Array:
+    def _variance(self) -> Reals:
         offsets = self.offsets.astype(float)
         centre = (self.counts * offsets).sum(-1, keepdims=True) / self.size
         squares = (self.counts * (offsets - centre) ** 2).sum(-1)
@@ -58,24 +58,24 @@ class _Scores:
         return squares * (self.quota * (self.size - self.quota) / pairs)
 
     @cached_property
-    def _boundary(self) -> tuple[Array, Array]:
+    def _boundary(self) -> tuple[Ints, Ints]:
         """How many items have offset 0, and how many of them are in the least sum."""
         level = self.offsets == 0
         return (self.counts * level).sum(-1), (self._lowest * level).sum(-1)
 
     @cached_property
-    def log_bottom_mass(self) -> Array:
+    def log_bottom_mass(self) -> Logs:
         return log_choose_ratio(*self._boundary, self.size, self.quota)
 
     @cached_property
-    def first_gap(self) -> Array:
+    def first_gap(self) -> Ints:
         items, taken = self._boundary
         never = np.iinfo(np.int64).max
         up = np.where(self.offsets > 0, self.offsets, never).min(-1)
         down = np.where(self.offsets < 0, -self.offsets, never).min(-1)
         return np.where(taken < items, np.minimum(up, down), up)
 
-    def _reflection(self) -> tuple[Array, Array, int, Resolution]:
+    def _reflection(self) -> tuple[Ints, Ints, int, Resolution]:
         scores = self.scores[..., -1:] - self.scores[..., ::-1]
         return scores, self.counts[..., ::-1], self.quota, self.resolution
 
@@ -139,25 +139,25 @@ class SubsetStack(_Scores, Stack):
         return total * Fraction(self.quota, self.size) - self._base.astype(object)
 
     @cached_property
-    def mean(self) -> Array:
+    def mean(self) -> Reals:
         return self._mean()
 
     @cached_property
-    def variance(self) -> Array:
+    def variance(self) -> Reals:
         return self._variance()
 
     @property
     def outcomes(self) -> int:
         return subset_outcomes(self.size, self.quota)
 
-    def expand(self, target: Array, *, conditional: bool) -> Expansion:
+    def expand(self, target: Reals, *, conditional: bool) -> Expansion:
         return subset_moves(self.offsets, self.counts, self.quota).expand(target)
 
     @property
     def mirror(self) -> "SubsetStack":
         return self if self.symmetric else SubsetStack(*self._reflection())
 
-    def lower_tails(self, k: Array, upper: Array) -> tuple[Array, Array, int, Array]:
+    def lower_tails(self, k: Indices, upper: Mask) -> tuple[Ints, Ints, int, Ints]:
         # The items left out have a large sum when those drawn have a small one.
         quota = min(self.quota, self.size - self.quota)
         flip = (upper != (quota < self.quota))[:, None]
@@ -182,8 +182,8 @@ class SubsetStack(_Scores, Stack):
 
 
 def subset_law(
-    scores: Array,
-    counts: Array,
+    scores: Scores,
+    counts: Counts,
     quota: int,
     resolution: Resolution = LATTICE,
     limit_moments: LimitMoments | None = None,

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._numerics import exact_dot, least_draw, run_starts
-from .._types import Array
+from .._types import Counts, Ints, Scores
 from .base import Law
 from .grids.choose import common_grid
 from .grids.parts import Grid, RealPart
@@ -20,7 +20,7 @@ from .strata import Stratum
 from .subset_sum import SubsetSum, subset_law
 
 
-def _merged(part: Groups) -> tuple[Array, Array]:
+def _merged(part: Groups) -> tuple[Ints, Ints]:
     starts = run_starts(part.scores)
     return part.scores[starts], np.add.reduceat(part.counts, starts)
 
@@ -73,12 +73,12 @@ def real_sum(
     return law, Scale(origin * grid.denominator, grid.step, grid.denominator, slack), grid
 
 
-def _in_order(integers: Array, part: RealPart) -> Subset:
+def _in_order(integers: Scores, part: RealPart) -> Subset:
     order = integers.argsort(kind="stable")
     return Subset(integers[order], part.counts[order], part.quota)
 
 
-def position(parts: list[RealPart], grid: Grid, taken: list[Array]) -> int:
+def position(parts: list[RealPart], grid: Grid, taken: list[Counts]) -> int:
     """The K of the outcome that takes so many of each score."""
     total = 0
     for part, integers, own in zip(parts, grid.integers, taken):

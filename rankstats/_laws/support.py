@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics import bernstein_radius, log_binomial, log_binomial_peak, log_sum, ragged_ranges
-from .._types import Array
+from .._types import Counts, Indices, Ints, Logs, Reals, Scores
 from .groups import Subset
 from .resolution import Resolution
 from .states import States
@@ -21,8 +21,8 @@ _MAX_SEARCH = 2 * 10**6  # states visited in looking for one support point: unde
 class Support(NamedTuple):
     """Increasing points with their log probabilities. If not `complete`, a tiny share is lost."""
 
-    points: Array
-    logs: Array
+    points: Indices
+    logs: Logs
     complete: bool = True
 
     def plus(self, other: "Support", resolution: Resolution) -> "Support":
@@ -32,7 +32,7 @@ class Support(NamedTuple):
         return Support(points, logs, self.complete and other.complete)
 
 
-def _choices(wanted: Array, count: int, left: int) -> tuple[Array, Array]:
+def _choices(wanted: Counts, count: int, left: int) -> tuple[Ints, Ints]:
     """The least and most that a group can give, with `left` items in the groups after it."""
     return np.maximum(wanted - left, 0), np.minimum(wanted, count)
 
@@ -56,7 +56,7 @@ def list_support(
     if not quota:
         return Support(np.array([-base]), np.zeros(1))
 
-    def weigh(count: int, taken: Array) -> Array:
+    def weigh(count: int, taken: Counts) -> Reals:
         """As if each item had its own coin: unlike the numbers of ways, these logs are small."""
         each = log_binomial(count, np.arange(taken.min(), taken.max() + 1), quota, items)
         return each[taken - taken.min()]
@@ -100,8 +100,8 @@ def list_support(
 
 
 def _merged_points(
-    sums: Array, weights: Array, resolution: Resolution, add: np.ufunc = np.add
-) -> tuple[Array, Array]:
+    sums: Scores, weights: Reals, resolution: Resolution, add: np.ufunc = np.add
+) -> tuple[Ints, Reals]:
     order = sums.argsort(kind="stable")
     sums = sums[order]
     starts = np.flatnonzero(np.append(True, sums[1:] > resolution.last(sums[:-1])))
@@ -109,14 +109,14 @@ def _merged_points(
 
 
 def convolved(
-    first: tuple[Array, Array], second: tuple[Array, Array], resolution: Resolution
-) -> tuple[Array, Array]:
+    first: tuple[Indices, Reals], second: tuple[Ints, Reals], resolution: Resolution
+) -> tuple[Ints, Reals]:
     """The points and weights of the sum of two independent variables."""
     sums, weights = np.add.outer(second[0], first[0]), np.outer(second[1], first[1])
     return _merged_points(sums.ravel(), weights.ravel(), resolution)
 
 
-def last_sums_up_to(groups: Subset, k: Array) -> Array | None:
+def last_sums_up_to(groups: Subset, k: Indices) -> Ints | None:
     """The greatest support point at or below each k >= 0, or None if the search is too long."""
     scores, counts, quota, base = groups.smaller_side()
     *others, one, other = counts.argsort(kind="stable").tolist()

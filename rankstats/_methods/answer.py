@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import ApproximationWarning, warn
 from .._laws.base import Laws
-from .._types import Array, Flags
+from .._types import Array, Flags, Logs, Mask, Reals
 
 
 @dataclass
@@ -17,24 +17,24 @@ class Answer:
     The bounds of an exact answer are the answer itself. An approximation's are NaN.
     """
 
-    logs: Array
+    logs: Logs
     method: Array  # the name of what ran
-    doubtful: Array  # whether it broke down, or its bounds are too wide
-    blurred: Array  # whether they are so because floating point cannot order the nearest sums
+    doubtful: Mask  # whether it broke down, or its bounds are too wide
+    blurred: Mask  # whether they are so because floating point cannot order the nearest sums
 
     @classmethod
-    def of(cls, logs: Array, method: str, *, doubtful: Flags = False) -> "Answer":
+    def of(cls, logs: Logs, method: str, *, doubtful: Flags = False) -> "Answer":
         names = np.empty(logs.shape[1], dtype=object)
         names[:] = method
         never = np.zeros(len(names), dtype=bool)
         return cls(logs, names, never | doubtful, never)
 
     @classmethod
-    def exact(cls, log: Array, *, doubtful: Flags = False) -> "Answer":
+    def exact(cls, log: Logs, *, doubtful: Flags = False) -> "Answer":
         return cls.of(np.minimum(log, np.zeros((3, 1))), "exact", doubtful=doubtful)
 
     @classmethod
-    def approximate(cls, log: Array, method: str, *, doubtful: Flags = False) -> "Answer":
+    def approximate(cls, log: Logs, method: str, *, doubtful: Flags = False) -> "Answer":
         return cls.of(log + np.array([[0], [np.nan], [np.nan]]), method, doubtful=doubtful)
 
     @classmethod
@@ -42,25 +42,25 @@ class Answer:
         return cls.of(np.full((3, count), np.nan), "none")
 
     @property
-    def log(self) -> Array:
+    def log(self) -> Logs:
         return self.logs[0]
 
     @property
-    def is_exact(self) -> Array:
+    def is_exact(self) -> Mask:
         return self.logs[1] == self.logs[2]
 
     @property
-    def log_widths(self) -> Array:
+    def log_widths(self) -> Logs:
         """log(high / low): 0 if exact, and NaN for an approximation."""
         with np.errstate(invalid="ignore"):
             return np.where(self.is_exact, 0, self.logs[2] - self.logs[1])
 
     @property
-    def log_most(self) -> Array:
+    def log_most(self) -> Logs:
         """The upper bound, or the value where there is none. A rejection must rest on this."""
         return np.fmax(self.log, self.logs[2])
 
-    def bounds(self, probability: Array) -> tuple[Array, Array]:
+    def bounds(self, probability: Reals) -> tuple[Reals, Reals]:
         """The bounds beside the answer's own `probability`, rounded outwards."""
         ends = np.nextafter(np.exp(self.logs[1:]), [[0], [1]])
         low, high = np.where(self.is_exact, probability, ends)
@@ -76,7 +76,7 @@ class Answer:
             logs = increasing(self.logs, other.logs)
         return Answer(logs, method, self.doubtful | other.doubtful, self.blurred | other.blurred)
 
-    def probability(self, laws: Laws) -> Array:
+    def probability(self, laws: Laws) -> Reals:
         """Exact answers for small laws come out correctly rounded, so 1/20 <= 0.05 holds."""
         p, halves = np.exp(self.log), 2.0 * laws.outcomes  # a mid-p value counts half an outcome
         rounded = np.rint(p * halves) / np.maximum(halves, 1)

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._laws.base import Law, Stack
-from .._types import Array
+from .._types import Array, Indices, Mask
 from .answer import Answer
 from .approximate.saddlepoint import SaddlepointMethod
 from .base import Evaluator, Method
@@ -42,7 +42,7 @@ class Auto(Bounded):
     def fallback(self) -> Evaluator[Law]:
         return SaddlepointMethod()._evaluator(self.law)
 
-    def _tail(self, k: Array, upper: Array) -> Answer:
+    def _tail(self, k: Array, upper: Mask) -> Answer:
         answer = super()._tail(k, upper)
         if (rows := answer.doubtful & (answer.log_widths > math.log(_USEFUL_RATIO))).any():
             _, low, high = answer.logs[:, rows]
@@ -50,7 +50,7 @@ class Auto(Bounded):
             answer[rows] = Answer.approximate(logs, "saddlepoint", doubtful=True)
         return answer
 
-    def _mass(self, k: Array) -> Answer:
+    def _mass(self, k: Indices) -> Answer:
         logs, errors = self.tails.mass(k)
         if not self.law.resolution.is_lattice:
             return self._accepted(logs, errors)

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._laws.base import MAX_TOP, Law, Laws, Stack
 from .._numerics import log_complement
-from .._types import Array, Flags
+from .._types import Array, Flags, Indices, Ints, Logs, Mask, Reals
 from .answer import Answer
 
 LawsT = TypeVar("LawsT", bound=Laws, covariant=True)
@@ -34,7 +34,7 @@ class Evaluator(ABC, Generic[LawsT]):
             )
         self.law = law
 
-    def on(self, rows: Array) -> "Evaluator[LawsT]":
+    def on(self, rows: Mask) -> "Evaluator[LawsT]":
         """This evaluator for some of the points."""
         if rows.all() or (law := self.law.take(rows)) is self.law:
             return self
@@ -42,7 +42,7 @@ class Evaluator(ABC, Generic[LawsT]):
         part.law = law
         return part
 
-    def answer(self, logs: Array) -> Answer:
+    def answer(self, logs: Logs) -> Answer:
         """Values that need no evaluating, under this method's name."""
         return Answer.exact(logs)
 
@@ -57,7 +57,7 @@ class Evaluator(ABC, Generic[LawsT]):
             answer[inside] = self.on(inside)._tail(k[inside], (upper | ~inside)[inside])
         return answer
 
-    def mass(self, k: Array) -> Answer:
+    def mass(self, k: Indices) -> Answer:
         """log P(K = k) for integers k, of a single law."""
         law = self.law.row(0)
         answer = self.answer(np.where((k == 0) & (law.top == 0), 0.0, -np.inf))
@@ -69,16 +69,16 @@ class Evaluator(ABC, Generic[LawsT]):
         return answer
 
     @abstractmethod
-    def _tail(self, k: Array, upper: Array) -> Answer: ...
+    def _tail(self, k: Array, upper: Mask) -> Answer: ...
 
-    def _mass(self, k: Array) -> Answer:
+    def _mass(self, k: Indices) -> Answer:
         raise NotImplementedError("Only an evaluator of a single law has a pmf.")
 
-    def plateau(self, k: Array) -> tuple[Array, Array]:
+    def plateau(self, k: Indices) -> tuple[Ints, Ints]:
         """The ends of a range around each k on which the cdf is known to be flat."""
         return k, k
 
-    def peaks(self) -> Array:
+    def peaks(self) -> Ints:
         """Points that include every local maximum of the cdf, in increasing order."""
         return np.empty(0, dtype=np.int64)
 
@@ -90,10 +90,10 @@ class Approximation(Evaluator[LawsT]):
         super().__init__(law)
         self.name, self.rounds = name, continuity
 
-    def answer(self, logs: Array, *, doubtful: Flags = False) -> Answer:
+    def answer(self, logs: Logs, *, doubtful: Flags = False) -> Answer:
         return Answer.approximate(logs, self.name, doubtful=doubtful)
 
-    def mass(self, k: Array) -> Answer:
+    def mass(self, k: Indices) -> Answer:
         if not self.law.resolution.is_lattice:
             raise ValueError(
                 f"`method` {self.name!r} has no pmf for scores that lie on no lattice. "
@@ -102,7 +102,7 @@ class Approximation(Evaluator[LawsT]):
         return super().mass(k)
 
 
-def oriented(log_tail: Array, is_upper: Array, want_upper: Array) -> Array:
+def oriented(log_tail: Logs, is_upper: Mask, want_upper: Mask) -> Reals:
     """Each tail, or its complement where the other one is wanted."""
     flip = is_upper != want_upper
     return np.where(flip, log_complement(log_tail), log_tail) if flip.any() else log_tail

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from .._laws.base import Law
-from .._types import Array, Numbers
+from .._types import Array, Indices, Ints, Mask, Numbers, Reals
 from .base import Evaluator
 
 # A probability this close to a level attains it. It is above rounding, and below the jumps of
@@ -19,16 +19,16 @@ LEVEL_TOLERANCE = 1e-12
 class Probe(NamedTuple):
     """What was found at some points, each of which stands for the range first..last."""
 
-    passed: Array
-    excess: Array  # over the level, on a scale that is nearly linear in the point
-    first: Array
-    last: Array
+    passed: Mask
+    excess: Reals  # over the level, on a scale that is nearly linear in the point
+    first: Indices
+    last: Indices
 
 
 @np.errstate(all="ignore")
 def _secant_step(
-    below: Array, above: Array, moved: Array, excess: Array, last_excess: Array, sd: float
-) -> Array:
+    below: Indices, above: Ints, moved: Ints, excess: Reals, last_excess: Reals, sd: float
+) -> Reals:
     """The step to excess 0 along the logit of the position, which is linear near the centre and
     logarithmic near the ends. `below` and `above` are the distances to the ends."""
     below, above = below.astype(float), above.astype(float)
@@ -40,8 +40,8 @@ def _secant_step(
 
 
 def first_passing(
-    probe: Callable[[Array, Array], Probe], low: Array, high: Array, guess: Array, sd: float
-) -> Array:
+    probe: Callable[[Array, Array], Probe], low: Indices, high: Indices, guess: Indices, sd: float
+) -> Ints:
     """For each row the least point in low + 1..high that passes; `high` is taken to pass.
 
     `probe(points, rows)` evaluates. Secant steps are taken while they halve the excess;
@@ -83,20 +83,20 @@ def first_passing(
     return high
 
 
-def level_margin(log_level: Numbers) -> Array:
+def level_margin(log_level: Numbers) -> Reals:
     """The tolerance on a log probability; near 1 it is relative to the complement."""
     return LEVEL_TOLERANCE * np.minimum(-log_level, 1)
 
 
 def quantile(
     evaluator: Evaluator[Law],
-    level: Array,
+    level: Reals,
     *,
     upper: bool = False,
     strict: bool = False,
-    guess: Array | None = None,
+    guess: Indices | None = None,
     cautious: bool = False,
-) -> Array:
+) -> Ints:
     """The least k with cdf(k) >= level, or with `upper` sf(k) <= level; 0 < level < 1.
 
     With `strict`, attaining the level is not enough. If no k passes, the answer is top. If
@@ -106,11 +106,11 @@ def quantile(
     log_level, z, sd = np.log(level), special.ndtri(level), math.sqrt(law.variance)
     margin = level_margin(log_level)
 
-    def probe(k: Array, rows: Array) -> Probe:
+    def probe(k: Indices, rows: Indices) -> Probe:
         distinct, which = np.unique(k, return_inverse=True)
         answer = evaluator.tail(distinct, upper)
         answer.log[:] = answer.log_most if cautious else answer.log
-        logs, first, last = (a[which] for a in (answer.log, *evaluator.plateau(distinct)))
+        logs, (first, last) = answer.log[which], (a[which] for a in evaluator.plateau(distinct))
         beyond = sign * (logs - log_level[rows])
         # A level near 1 is coarser than the logarithm, so compare the rounded values too.
         rounded = sign * (answer.probability(law)[which] - level[rows])

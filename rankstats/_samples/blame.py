@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Indices
 from .convert import AxisLabels
 
 
@@ -16,12 +16,12 @@ def in_row(error: ValueError, number: int) -> ValueError:
     return error
 
 
-def _within(attempt: Callable[[Array], object], places: Array, some: Array) -> object:
+def _within(attempt: Callable[[Array], object], places: Indices, some: Indices) -> object:
     return attempt(places[some])
 
 
 @contextmanager
-def finding_row(numbers: Array, attempt: Callable[[Array], object]) -> Iterator[None]:
+def finding_row(numbers: Indices, attempt: Callable[[Array], object]) -> Iterator[None]:
     """After an error on some rows together, marks it with the first that fails on its own.
 
     `numbers` are those of the rows, and `attempt` does the same work for those at some places.

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array
+from .._types import Array, Mask
 
 # Anything with an order: docs/data-and-batches.md lists the kinds.
 Data: TypeAlias = ArrayLike | Iterable[object]
@@ -41,7 +41,7 @@ class Sample:
 
     name: str
     values: Array
-    missing: Array | None = None  # NaN, NaT, None or NA: subject to nan_policy
+    missing: Mask | None = None  # NaN, NaT, None or NA: subject to nan_policy
     masked: Array | None = None  # always left out
     categories: tuple[object, ...] | None = None
     digits: int | None = None  # the decimal digits that a narrow float type holds
@@ -129,7 +129,7 @@ def _is_large(values: Array) -> bool:
     return bool(((values >= _EXACT_IN_FLOAT) | (values <= -_EXACT_IN_FLOAT)).any())
 
 
-def _or_none(mask: Array) -> Array | None:
+def _or_none(mask: Mask) -> Mask | None:
     return mask if mask.any() else None
 
 
@@ -151,7 +151,7 @@ def _from_array(name: str, values: Array) -> Sample:
     )
 
 
-def _scatter(present: Sample, absent: Array, *, as_missing: bool = True) -> Sample:
+def _scatter(present: Sample, absent: Mask, *, as_missing: bool = True) -> Sample:
     """The sample with its absent entries put back."""
     values, missing = np.zeros(absent.shape, present.values.dtype), np.array(absent & as_missing)
     values[~absent] = present.values
@@ -226,7 +226,7 @@ def _from_objects(name: str, values: Array) -> Sample:
     return _scatter(Sample(name, exact, missing), absent)
 
 
-def _from_categorical(name: str, data: Any, absent: Array) -> Sample:
+def _from_categorical(name: str, data: Any, absent: Mask) -> Sample:
     """Categories that are numbers or times count as those, unless declared in another order."""
     codes, categories, ordered = data.codes, data.categories, data.ordered
     try:
@@ -355,7 +355,7 @@ def comparable(*samples: Sample) -> list[Sample]:
     return [replace(s, values=s.values.astype(np.int64), unit=s.values.dtype) for s in same]
 
 
-def at_index(wrong: Array) -> str:
+def at_index(wrong: Mask) -> str:
     """For a message, the place of the first wrong entry, if that is in a batch."""
     return f" at index {tuple(np.argwhere(wrong)[0].tolist())}" if wrong.ndim > 1 else ""
 

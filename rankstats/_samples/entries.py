@@ -14,7 +14,7 @@ from scipy import sparse
 
 from .._errors import check_pair
 from .._numerics import chunks
-from .._types import Array
+from .._types import Array, Counts, Indices, Mask
 from .blame import in_row, naming_row
 from .convert import Sample, at_index, to_sample
 from .rows import CHUNK, Axis, Layout, Rows, equal_rows, warn_too_small
@@ -45,15 +45,15 @@ class Chunk(NamedTuple):
     """Some rows of one sample, padded to one width."""
 
     values: Array
-    places: Array  # along the observations; -1 for padding
-    counts: Array  # 0 for padding, and for a missing or masked entry
-    missing: Array
+    places: Indices  # along the observations; -1 for padding
+    counts: Counts  # 0 for padding, and for a missing or masked entry
+    missing: Mask
 
 
 class Entries:
     """One sample's stored entries, a row for each test."""
 
-    def __init__(self, sample: Sample, layout: Layout, counts: Array | None = None) -> None:
+    def __init__(self, sample: Sample, layout: Layout, counts: Counts | None = None) -> None:
         self.name, self.is_sparse = sample.name, sample.sparse is not None
         own_outer, self.length = layout.split(sample.shape)
         size = math.prod(own_outer)
@@ -71,7 +71,7 @@ class Entries:
         self.values, self.missing, self.masked, self.counts = columns
         self.starts = self.widths.cumsum() - self.widths
 
-    def take(self, rows: Array) -> Chunk:
+    def take(self, rows: Indices) -> Chunk:
         own = self.own_row[rows, None]
         place = np.arange(self.widths[own].max() + self.is_sparse)
         stored, index = place < self.widths[own], self.starts[own] + place
@@ -90,7 +90,7 @@ class Entries:
         places = np.where(stored, column(self.places, np.int64) if self.is_sparse else place, -1)
         return Chunk(values, places, counts * ~(missing | masked), missing)
 
-    def with_zeros(self, rows: Array) -> Chunk:
+    def with_zeros(self, rows: Indices) -> Chunk:
         """The same, with a sparse row's last entry standing for all that are not stored."""
         chunk = self.take(rows)
         if self.is_sparse:

@@ -13,7 +13,7 @@ from .._laws.base import LimitMoments
 from .._laws.cumulants import uniform_moments
 from .._laws.integer_rule import integer_rule
 from .._numerics import chunks
-from .._types import Array
+from .._types import Array, Counts, Reals
 from . import precise
 from .normal_scores import expected_normal_order
 
@@ -23,7 +23,7 @@ _RULE_WORK = 10**4  # ranks that could be listed in the time that it takes
 _MAX_LISTABLE = 2 * 10**8  # ranks: 1.6 GB for each array
 _TOTALS_FIT = 10**6  # ranks; with more, twelve times a sum of squares may pass int64
 
-Scores: TypeAlias = str | Callable[[Array, int], Array]
+ScoreRule: TypeAlias = str | Callable[[Array, int], Array]
 
 
 class Family(NamedTuple):
@@ -43,21 +43,21 @@ def _ansari(ranks: Array, size: int) -> Array:
     return np.minimum(ranks, size + 1 - ranks)
 
 
-def _side(ranks: Array, size: int) -> Array:
+def _side(ranks: Reals, size: int) -> Reals:
     return np.sign(2 * ranks - size - 1)
 
 
-def _van_der_waerden(ranks: Array, size: int) -> Array:
+def _van_der_waerden(ranks: Reals, size: int) -> Reals:
     # From the nearer end, so that mirrored ranks have exactly opposite scores.
     return -_side(ranks, size) * special.ndtri(_ansari(ranks, size) / (size + 1))
 
 
-def _normal(ranks: Array, size: int) -> Array:
+def _normal(ranks: Reals, size: int) -> Reals:
     distinct, which = np.unique(_ansari(ranks, size).ravel(), return_inverse=True)
     return -_side(ranks, size) * expected_normal_order(distinct, size)[which].reshape(ranks.shape)
 
 
-def _klotz(ranks: Array, size: int) -> Array:
+def _klotz(ranks: Reals, size: int) -> Reals:
     return _van_der_waerden(ranks, size) ** 2
 
 
@@ -65,15 +65,15 @@ def _median(ranks: Array, size: int) -> Array:
     return (2 * ranks > size + 1).astype(ranks.dtype) * 1
 
 
-def _savage(ranks: Array, size: int) -> Array:
+def _savage(ranks: Reals, size: int) -> Reals:
     return special.digamma(size + 1) - special.digamma(size + 1 - ranks) - 1
 
 
-def _mood(ranks: Array, size: int) -> Array:
+def _mood(ranks: Reals, size: int) -> Reals:
     return (2 * ranks - size - 1) ** 2 / 4
 
 
-def _conover(ranks: Array, size: int) -> Array:
+def _conover(ranks: Reals, size: int) -> Reals:
     return ranks**2
 
 
@@ -148,7 +148,7 @@ def score_ranks(family: Family, ranks: Array, size: int) -> Array:
     return scores.astype(float)
 
 
-def group_scores(family: Family, counts: Array, ties: str) -> Array:
+def group_scores(family: Family, counts: Counts, ties: str) -> Reals:
     """The score of each tie group, for rows of group sizes that have the same total."""
     through = counts.cumsum(-1)
     size = int(through[0, -1])
@@ -171,7 +171,7 @@ def group_scores(family: Family, counts: Array, ties: str) -> Array:
     return np.array([score_ranks(family, r.repeat(t), size)[end - 1] for r, t, end in rows])
 
 
-def precise_scores(family: Family, counts: Array, ties: str) -> Array | None:
+def precise_scores(family: Family, counts: Counts, ties: str) -> Array | None:
     """One row of `group_scores` as fractions, if the family has a closed form."""
     is_savage = family.score is _savage
     most = precise.MAX_RATIONAL if family.total else precise.MAX_IRRATIONAL * is_savage
@@ -206,7 +206,7 @@ def _check_listable(size: int) -> None:
         )
 
 
-def _listed_means(each: Array, counts: Array) -> Array:
+def _listed_means(each: Reals, counts: Counts) -> Reals:
     present, means = counts > 0, np.zeros(counts.shape)
     sizes, each = counts[present], np.tile(each, len(counts))
     starts = sizes.cumsum() - sizes
@@ -216,7 +216,7 @@ def _listed_means(each: Array, counts: Array) -> Array:
     return means
 
 
-def _smooth_means(family: Family, counts: Array, size: int) -> Array:
+def _smooth_means(family: Family, counts: Counts, size: int) -> Reals:
     """Named scores are smooth on each side of the middle rank, and singular only at the ends."""
 
     def mean(first: int, last: int) -> float:

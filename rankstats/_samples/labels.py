@@ -5,14 +5,14 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Indices, Mask
 from .convert import AxisLabels, axis_labels, columns_of, is_frame, is_missing, refuse_annotated
 
 
 class Labels(NamedTuple):
     names: list[object]  # sorted
-    codes: Array  # each observation's index among them; -1 if its label is missing or masked
-    missing: Array
+    codes: Indices  # each observation's index among them; -1 if its label is missing or masked
+    missing: Mask
     axes: tuple[AxisLabels | None, ...]  # the labels' own, in a Series or a DataFrame
 
 

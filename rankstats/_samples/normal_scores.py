@@ -7,13 +7,13 @@ from numpy.polynomial import polynomial
 from scipy import special
 
 from .._numerics import LOG_ROOT_2PI, chunks
-from .._types import Array
+from .._types import Array, Reals
 
 _SERIES_FROM_RANK = 1000  # the series' error is about rank**-6
 _SERIES_TERMS = 10
 
 
-def expected_normal_order(ranks: Array, size: int) -> Array:
+def expected_normal_order(ranks: Array, size: int) -> Reals:
     """E ndtri(U) for U ~ Beta(rank, size + 1 - rank), for increasing ranks in the lower half."""
     split = int(ranks.searchsorted(_SERIES_FROM_RANK))
     low, high = ranks[:split], ranks[split:]
@@ -22,7 +22,7 @@ def expected_normal_order(ranks: Array, size: int) -> Array:
     return np.concatenate(parts)
 
 
-def _by_quadrature(ranks: Array, size: int) -> Array:
+def _by_quadrature(ranks: Array, size: int) -> Reals:
     p = ranks[:, None] / (size + 1)
     centre = special.ndtri(p)
     sd = np.sqrt(p * (1 - p) / (size + 2)) * np.exp(centre**2 / 2 + LOG_ROOT_2PI)
@@ -34,7 +34,7 @@ def _by_quadrature(ranks: Array, size: int) -> Array:
     return centre[:, 0] + (weights * offsets).sum(-1) / weights.sum(-1)
 
 
-def _by_series(ranks: Array, size: int) -> Array:
+def _by_series(ranks: Array, size: int) -> Reals:
     """Taylor's series of ndtri about the mean of U, with U's central moments."""
     p = ranks / (size + 1)
     z = special.ndtri(p)

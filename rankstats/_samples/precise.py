@@ -13,7 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from .._laws.cumulants import bernoulli
-from .._types import Array
+from .._types import Array, Ints
 
 Total: TypeAlias = Callable[[Array, int], Array]
 
@@ -46,7 +46,7 @@ def ansari_total(r: Array, size: int) -> Array:
     return np.where(2 * r <= size, wilcoxon_total(r, size), every - wilcoxon_total(size - r, size))
 
 
-def siegel_tukey_total(r: Array, size: int) -> Array:
+def siegel_tukey_total(r: Ints, size: int) -> Ints:
     from_low = r * (r + 1) - (r + 1) // 2  # 1 + 4 + 5 + 8 + ...
     from_high = (size - r) ** 2 + (size - r + 1) // 2  # 2 + 3 + 6 + 7 + ...
     return 12 * np.where(2 * r < size, from_low, size * (size + 1) // 2 - from_high)

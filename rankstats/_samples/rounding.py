@@ -7,7 +7,7 @@ import numpy as np
 
 from .._laws.grids.lattices import decimal_numerators
 from .._numerics import EPSILON, run_starts
-from .._types import Array, Numbers
+from .._types import Array, Mask, Numbers, Reals
 from .convert import as_written, exactly
 
 Shift: TypeAlias = float | Fraction
@@ -17,7 +17,7 @@ _SHIFT_ROUNDING = 8 * EPSILON
 _COARSE = 1e4  # values are at least so many such errors apart, if they were recorded in some unit
 
 
-def round_significant(values: Array, digits: int) -> Array:
+def round_significant(values: Reals, digits: int) -> Reals:
     if values.dtype != float:
         if digits >= 16:
             return values
@@ -26,7 +26,7 @@ def round_significant(values: Array, digits: int) -> Array:
     size = np.where(usable, values, 1.0)
     places = digits - 1 - np.floor(np.log10(np.abs(size)))
 
-    def scaled(number: Array, places: Array) -> Array:
+    def scaled(number: Reals, places: Reals) -> Reals:
         # Powers of ten are exact, and their inverses are not.
         with np.errstate(over="ignore"):
             return number * 10.0 ** np.maximum(places, 0) / 10.0 ** np.maximum(-places, 0)
@@ -48,11 +48,11 @@ def as_recorded(samples: list[Array], digits: int | None) -> list[Array]:
     return [np.where(short, r, v) for r, v in zip(rounded, samples)]
 
 
-def equal_infinities(x: Array, y: Array) -> Array:
+def equal_infinities(x: Array, y: Array) -> Mask:
     return (x == y) & (np.abs(x) == np.inf)  # isinf does not take exact objects
 
 
-def shift_error(samples: list[Array]) -> Array:
+def shift_error(samples: list[Reals]) -> Reals:
     """For rows of floats, how far rounding may have moved a difference of two of their values.
 
     It is 0 where the values lie so close together that two differences may really be as near.
@@ -66,7 +66,7 @@ def shift_error(samples: list[Array]) -> Array:
     return error * ~((gaps > own) & (gaps < _COARSE * error)).any(-1, keepdims=True)
 
 
-def differences(x: Array, y: Array, shift: Shift = 0.0, error: Array | None = None) -> Array:
+def differences(x: Array, y: Array, shift: Shift = 0.0, error: Reals | None = None) -> Array:
     """x - y - shift, where sizes that agree within the subtractions' rounding are made equal.
 
     Equal infinities give zero at every shift. Each result may be off by `error` besides.
@@ -91,8 +91,8 @@ def differences(x: Array, y: Array, shift: Shift = 0.0, error: Array | None = No
     return result
 
 
-def _noisy_differences(x: Array, y: Array, shift: float, extra: Numbers) -> Array:
-    def half_ulp(values: Array) -> Array:
+def _noisy_differences(x: Reals, y: Reals, shift: float, extra: Numbers) -> Reals:
+    def half_ulp(values: Reals) -> Reals:
         # A whole number is taken to be exact.
         return np.where(values == np.rint(values), 0, np.spacing(np.abs(values)) / 2)
 
@@ -114,7 +114,7 @@ def _noisy_differences(x: Array, y: Array, shift: float, extra: Numbers) -> Arra
     return np.copysign(size, difference)
 
 
-def _merge_overlapping(ordered: Array, low: Array, high: Array) -> Array:
+def _merge_overlapping(ordered: Reals, low: Reals, high: Reals) -> Reals:
     """Neighbours whose error intervals share a point take the first one's value."""
     starts = run_starts(ordered)
     low, high = np.minimum.reduceat(low, starts), np.maximum.reduceat(high, starts)

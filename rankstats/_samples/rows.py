@@ -9,7 +9,7 @@ import numpy as np
 
 from .._errors import SmallSampleWarning, warn
 from .._numerics import chunks
-from .._types import Array
+from .._types import Array, Indices, Ints, Mask
 from .blame import finding_row, in_row, naming_row
 from .convert import AxisLabels, Sample, fewest_digits
 from .suspicions import column_against_vector, reordered_labels
@@ -45,7 +45,7 @@ class Rows:
     def map(self, change: Callable[..., list[Array]]) -> "Rows":
         """With the samples' values changed, and any counts as they are."""
 
-        def changed(rows: Array, arrays: list[Array]) -> Block:
+        def changed(rows: Indices, arrays: list[Array]) -> Block:
             with finding_row(rows, lambda some: change(*(each[some] for each in arrays[:2]))):
                 return rows, change(*arrays[:2]) + arrays[2:]
 
@@ -104,7 +104,7 @@ class Layout:
         array = array.reshape(self._full(array.shape)).transpose([*self.kept, *self.axes])
         return array.ravel() if self.flat else array
 
-    def locate(self, shape: tuple[int, ...], coords: tuple[Array, ...]) -> tuple[Array, Array]:
+    def locate(self, shape: tuple[int, ...], coords: tuple[Ints, ...]) -> tuple[Ints, Ints]:
         """The test and the place among its observations of each entry of a sparse array."""
         full, zero = self._full(shape), np.zeros(len(coords[0]), dtype=np.int64)
         coords, flat = (zero,) * (self.ndim - len(shape)) + coords, [zero, zero]
@@ -137,7 +137,7 @@ class Layout:
     def axes_from_end(self) -> tuple[int, ...]:
         return tuple(axis - self.ndim for axis in self.axes)
 
-    def refuse_missing(self, name: str, missing: Array, nan_policy: str, rows: Array) -> None:
+    def refuse_missing(self, name: str, missing: Mask, nan_policy: str, rows: Indices) -> None:
         """`missing` has the observations of the tests numbered `rows`."""
         if nan_policy == "raise" and missing.any():
             with naming_row(self.labels):
@@ -225,7 +225,7 @@ def arrange(
 
 
 def _by_sizes(
-    rows: Array, values: list[Array], absent: list[Array]
+    rows: Indices, values: list[Array], absent: list[Mask]
 ) -> Iterator[tuple[Array, list[Array]]]:
     if not len(rows) or not any(mask.any() for mask in absent):
         yield rows, values if len(rows) == len(values[0]) else [v[rows] for v in values]
@@ -238,7 +238,7 @@ def _by_sizes(
         yield chosen, [v[chosen][mask[chosen]].reshape(len(chosen), n) for v, mask, n in parts]
 
 
-def label_rows(table: Array) -> tuple[Array, Array]:
+def label_rows(table: Array) -> tuple[Ints, Ints]:
     """The index of one row of each kind, and each row's kind."""
     if len(table) == 1 or not table.shape[1]:
         return np.zeros(1, dtype=np.intp), np.zeros(len(table), dtype=np.intp)
@@ -247,7 +247,7 @@ def label_rows(table: Array) -> tuple[Array, Array]:
     return first, labels
 
 
-def equal_rows(table: Array) -> list[Array]:
+def equal_rows(table: Array) -> list[Ints]:
     """The indices of the rows, one array for each distinct row."""
     if (table == table[:1]).all():
         return [np.arange(len(table))] if len(table) else []

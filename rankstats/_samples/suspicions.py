@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._numerics import chunks
-from .._types import Array
+from .._types import Array, Ints, Reals
 from .convert import Sample, axis_labels
 
 # A difference of two recorded values can lose three digits to cancellation.
@@ -118,7 +118,7 @@ class BrokenTies:
             near = np.concatenate(found)
             self._weigh(flat, near[near % width < width - 1], width)
 
-    def _weigh(self, flat: Array, near: Array, width: int) -> None:
+    def _weigh(self, flat: Reals, near: Ints, width: int) -> None:
         """`near` has the positions of values that are close to the next one."""
         first = near[np.diff(near, prepend=-2) > 1]
         last = near[np.diff(near, append=len(flat) + 1) > 1] + 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._errors import check_pair
 from .._numerics import run_starts
-from .._types import Array
+from .._types import Array, Indices
 from .convert import Sample, at_index, to_indicator
 from .entries import arrange_counted
 from .labels import read_labels
@@ -51,7 +51,7 @@ def arrange_tagged(
         tagged, tags["counts"], axis, nan_policy, keepdims=keepdims, least_total=2
     )
 
-    def of_rows(code: Array, numbers: Array) -> Array:
+    def of_rows(code: Array, numbers: Indices) -> Array:
         return code[np.unravel_index(numbers, layout.outer)] if layout.outer else code[None]
 
     every = codes["strata"] + codes["events"]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Counts, Indices, Ints, Mask, Reals
 from .rows import equal_rows
 
 _MERGE_FROM = 2000  # observations; from here, sorting each sample and merging beats one argsort
@@ -18,11 +18,11 @@ Observations = Callable[[int], tuple[Array, Array]]
 class Cells(NamedTuple):
     """A row's tie groups split by stratum and by event, in order of stratum and then of value."""
 
-    stratum: Array
-    group: Array
-    event: Array
-    counts: Array
-    marked: Array
+    stratum: Ints
+    group: Indices
+    event: Ints
+    counts: Counts
+    marked: Counts
 
 
 class Ties(NamedTuple):
@@ -31,14 +31,14 @@ class Ties(NamedTuple):
     A row with fewer groups than the others ends in empty ones, which repeat its last value.
     """
 
-    rows: Array
+    rows: Indices
     values: Array
-    counts: Array
+    counts: Counts
     marked: Array  # how many of each group are in the first sample, or positive
     observations: Observations | None  # None if the data came as counts
     cells: Cells | None = None  # for a single row with strata or events
 
-    def take(self, own: Array) -> "Ties":
+    def take(self, own: Indices) -> "Ties":
         counts = self.counts[own] if len(self.counts) > 1 else self.counts
         return self._replace(
             rows=self.rows[own], values=self.values[own], counts=counts, marked=self.marked[own]
@@ -57,7 +57,7 @@ class Ties(NamedTuple):
         return len(self.counts) == 1 and self.counts.shape[1] == self.size
 
     @property
-    def zeros(self) -> Array:
+    def zeros(self) -> Ints:
         """How many of each row's values are zero, if none is negative."""
         return self.counts[:, 0] * (self.values[:, 0] == 0)
 
@@ -65,17 +65,17 @@ class Ties(NamedTuple):
 class Runs(NamedTuple):
     """The tie groups of all rows end to end; row i has `widths[i]` of them."""
 
-    widths: Array
+    widths: Counts
     values: Array
-    counts: Array
-    marked: Array
+    counts: Counts
+    marked: Counts
 
     @property
-    def owners(self) -> Array:
+    def owners(self) -> Ints:
         return np.arange(len(self.widths)).repeat(self.widths)
 
 
-def two_sample_ties(x: Array, y: Array, *counts: Array) -> Iterator[Ties]:
+def two_sample_ties(x: Array, y: Array, *counts: Counts) -> Iterator[Ties]:
     """`counts`, if given, say how often each value of x and of y was seen."""
     if counts:
         values, weights = np.concatenate([x, y], axis=1), np.concatenate(counts, axis=1)
@@ -84,13 +84,13 @@ def two_sample_ties(x: Array, y: Array, *counts: Array) -> Iterator[Ties]:
         every = np.bincount(group.ravel(), weights.ravel(), len(runs.values))
         return counted_ties(runs, every.astype(np.int64), first.astype(np.int64))
 
-    def observations(row: int) -> tuple[Array, Array]:
+    def observations(row: int) -> tuple[Reals, Mask]:
         return np.append(x[row], y[row]), np.arange(x.shape[1] + y.shape[1]) < x.shape[1]
 
     return _ties(*_merged(x, y), observations)
 
 
-def marked_ties(values: Array, marked: Array) -> Iterator[Ties]:
+def marked_ties(values: Array, marked: Mask) -> Iterator[Ties]:
     if len(values) == 1 and values.shape[1] >= _MERGE_FROM:
         ordered = _merged(values[marked][None], values[~marked][None])
     else:
@@ -103,7 +103,7 @@ def signed_ties(differences: Array) -> Iterator[Ties]:
     return marked_ties(np.abs(differences), differences > 0)
 
 
-def rank_entries(values: Array) -> tuple[Runs, Array]:
+def rank_entries(values: Array) -> tuple[Runs, Ints]:
     """The distinct values of each row, and for each entry which of them all it is."""
     order = values.argsort()
     ordered, group = _gather(values, order), np.empty(values.shape, dtype=np.int64)
@@ -113,7 +113,7 @@ def rank_entries(values: Array) -> tuple[Runs, Array]:
     return Runs(is_first.sum(-1), ordered[is_first], nothing, nothing), group
 
 
-def counted_ties(distinct: Runs, counts: Array, marked: Array) -> Iterator[Ties]:
+def counted_ties(distinct: Runs, counts: Counts, marked: Counts) -> Iterator[Ties]:
     """Ties from how often each distinct value was seen. A row with no observation is left out."""
     seen, row_count = counts > 0, len(distinct.widths)
     owners = distinct.owners[seen]
@@ -127,30 +127,30 @@ def counted_ties(distinct: Runs, counts: Array, marked: Array) -> Iterator[Ties]
             yield ties._replace(counts=ties.counts[:1]) if kinds[rows[0], 2] else ties
 
 
-def _merged(x: Array, y: Array) -> tuple[Array, Array]:
+def _merged(x: Array, y: Array) -> tuple[Array, Mask]:
     merge = x.shape[1] + y.shape[1] >= _MERGE_FROM
     pooled = np.concatenate([np.sort(x), np.sort(y)] if merge else [x, y], axis=1)
     order = pooled.argsort(kind="stable" if merge else None)
     return _gather(pooled, order), order < x.shape[1]
 
 
-def _gather(array: Array, order: Array) -> Array:
+def _gather(array: Array, order: Ints) -> Array:
     if len(array) == 1:
         return array[0][order]
     return array.ravel()[order + np.arange(0, array.size, array.shape[1])[:, None]]
 
 
-def _firsts(ordered: Array) -> Array:
+def _firsts(ordered: Array) -> Mask:
     is_first = np.ones(ordered.shape, dtype=bool)
     is_first[:, 1:] = ordered[:, 1:] != ordered[:, :-1]
     return is_first
 
 
-def _width_class(widths: Array) -> Array:
+def _width_class(widths: Counts) -> Ints:
     return (np.frexp(widths // _NARROW)[1] + 1) // 2
 
 
-def _ties(ordered: Array, marked: Array, observations: Observations) -> Iterator[Ties]:
+def _ties(ordered: Array, marked: Mask, observations: Observations) -> Iterator[Ties]:
     size, is_first = ordered.shape[1], _firsts(ordered)
     widths = is_first.sum(-1)
     # A tie group of zeros is special to the signed-rank test, so such rows go apart.
@@ -168,7 +168,9 @@ def _ties(ordered: Array, marked: Array, observations: Observations) -> Iterator
         yield _padded(runs, slice(None), rows, observations)
 
 
-def _padded(runs: Runs, own: Array | slice, rows: Array, observations: Observations | None) -> Ties:
+def _padded(
+    runs: Runs, own: Indices | slice, rows: Indices, observations: Observations | None
+) -> Ties:
     if len(runs.widths) == 1:
         return Ties(rows, runs.values[None], runs.counts[None], runs.marked[None], observations)
     widths, ends = runs.widths[own, None], runs.widths.cumsum()[own, None]
@@ -178,7 +180,7 @@ def _padded(runs: Runs, own: Array | slice, rows: Array, observations: Observati
     return Ties(rows, runs.values[index], counts, marked, observations)
 
 
-def fill_empty(scores: Array, counts: Array) -> Array:
+def fill_empty(scores: Array, counts: Counts) -> Array:
     """Give the empty groups at the end of a row its last score, so that they add no new one."""
     if counts[:, -1].all():
         return scores

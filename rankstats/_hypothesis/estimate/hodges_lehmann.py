@@ -11,14 +11,14 @@ import numpy as np
 
 from ..._laws.grids.lattices import decimal_numerators
 from ..._samples.ties import signed_ties, two_sample_ties
-from ..._types import Array
+from ..._types import Array, Counts, Indices, Ints, Reals
 from ..run.posing import Posed, score_sum, signed_ranks
 from .pairwise import PairwiseSums
 
 _SAFE_TO_ADD = 2.0**1020  # larger values are scaled down, so that their sums stay finite
 
 
-def _tallied(values: Array, counts: Array) -> tuple[Array, Array]:
+def _tallied(values: Reals, counts: Counts) -> tuple[Reals, Ints]:
     """The distinct values in order, and the total count of each."""
     if (counts == 1).all():
         return np.unique(values, return_counts=True)
@@ -54,7 +54,7 @@ class Shifted:
         )
         self.sums = PairwiseSums(a, b, np.zeros(len(a), dtype=np.int64), [a_counts, b_counts])
 
-    def _scaled(self, pooled: Array) -> tuple[Array, float]:
+    def _scaled(self, pooled: Array) -> tuple[Reals, float]:
         """Decimals become integers, so that equal differences are equal."""
         if not len(pooled):
             return pooled.astype(float), 1
@@ -113,10 +113,10 @@ class Shifted:
         return any(len(values) for values in self.fixed)
 
     @cached_property
-    def _tie_starts(self) -> tuple[Array, Array]:
+    def _tie_starts(self) -> tuple[Ints, Ints]:
         return self.sums.a.searchsorted(self.sums.a), self.sums.b.searchsorted(self.sums.b)
 
-    def cuts_around(self, value: float) -> tuple[Array, Array]:
+    def cuts_around(self, value: float) -> tuple[Ints, Ints]:
         """Those of the shifts just below one of the sums, and just above it."""
         error = self.error * self.denominator
         return (
@@ -124,23 +124,23 @@ class Shifted:
             self.sums.cuts(value + error, inclusive=True),
         )
 
-    def problem(self, below: Array) -> Posed:
+    def problem(self, below: Indices) -> Posed:
         """The test of a shift, posed on stand-ins that have the shifted data's order and ties."""
         # A value's stand-in depends on the first of its tie group, so ties stay ties.
         a_start, b_start = self._tie_starts
         # b's values go `width` apart, in falling order. That leaves room in each gap for all of
         # a's, and `below` says in which gap each of those falls.
         width = len(a_start) + 1.0
-        a, b = -below * width + 1 + a_start, -b_start * width
+        a, b = -below.astype(float) * width + 1 + a_start, -b_start.astype(float) * width
         return self._unpaired(a, b) if self.two_samples else self._paired(a, b, below)
 
-    def _unpaired(self, a: Array, b: Array) -> Posed:
+    def _unpaired(self, a: Reals, b: Reals) -> Posed:
         x, y = (np.concatenate(parts)[None] for parts in zip((a, b), self.fixed))
         pairs = zip((self.sums.a_counts, self.sums.b_counts), self.fixed_counts)
         counts = [] if self.is_plain else [np.concatenate(pair)[None] for pair in pairs]
         return score_sum(next(two_sample_ties(x, y, *counts)))
 
-    def _paired(self, a: Array, b: Array, below: Array) -> Posed:
+    def _paired(self, a: Reals, b: Reals, below: Indices) -> Posed:
         """a has the size of each difference if it is positive, and b if it is negative."""
         is_positive = below <= np.arange(len(a))  # its average with itself is above the shift
         lift = len(b) * (len(a) + 1.0)  # which makes every size positive

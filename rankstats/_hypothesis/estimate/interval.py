@@ -16,7 +16,7 @@ from ..._methods.base import Method
 from ..._methods.bounded.method import BoundedMethod
 from ..._methods.names import METHODS
 from ..._methods.quantile import Probe, first_passing, level_margin
-from ..._types import Array
+from ..._types import Indices, Ints, Logs, Mask, Reals
 from ..run.asymptotic import ScipyNormal
 from ..run.posing import Posed
 from ..run.pvalues import TailRule, log_pvalues
@@ -75,7 +75,7 @@ def _search_gaps(data: Shifted, last: "_Test") -> tuple[int, "_Test"]:
     sums, count = data.sums, data.sums.count
     tests = {count: last}
 
-    def probe(ranks: Array, _: Array) -> Probe:
+    def probe(ranks: Ints, _: Ints) -> Probe:
         below, through = data.cuts_around(sums.select(int(ranks[0])))
         first, end = sums.count_within(below), sums.count_within(through)
         test = tests[first] = _Test(data.problem(below), last.level)
@@ -101,7 +101,7 @@ class _Test:
         self.rough = _ROUGH._evaluator(self.law) if level.method == METHODS["auto"] else None
         self.is_quick = False
 
-    def _log_pvalue(self, k: Array, tails: TailRule) -> Array:
+    def _log_pvalue(self, k: Indices, tails: TailRule) -> Logs:
         method = self.level.method
         if isinstance(method, ScipyNormal):
             answer, _ = method.pvalues(replace(self.posed, k=k), tails)
@@ -113,7 +113,7 @@ class _Test:
                 answer = log_pvalues(method, self.evaluator, k, tails)
         return self.level.doubts.add(answer).log_most
 
-    def _decisive_log_pvalue(self, k: Array) -> Array:
+    def _decisive_log_pvalue(self, k: Indices) -> Logs:
         """Rough bounds decide most shifts as the test would, at a fraction of its cost."""
         if self.rough:
             z = (k - self.law.mean) / math.sqrt(self.law.variance or math.inf)
@@ -127,13 +127,13 @@ class _Test:
                 return high
         return self._log_pvalue(k, self.level.tails)
 
-    def _rejects(self, log_p: Array) -> Array:
+    def _rejects(self, log_p: Logs) -> Mask:
         return log_p <= self.log_alpha + level_margin(self.log_alpha)
 
     def accepts(self) -> bool:
         return not self._rejects(self._decisive_log_pvalue(self.posed.k))[0]
 
-    def judge(self, k: Array) -> tuple[Array, Array]:
+    def judge(self, k: Indices) -> tuple[Mask, Reals]:
         """Whether k is rejected as too large, and how far past the critical z it lies."""
         log_p = self._decisive_log_pvalue(k)
         rejected = self._rejects(log_p)

@@ -15,7 +15,7 @@ from ..._samples.mu import first_shifted, in_units, paired_differences
 from ..._samples.rounding import Shift, as_recorded, differences, equal_infinities, shift_error
 from ..._samples.rows import Block, Rows
 from ..._samples.ties import signed_ties, two_sample_ties
-from ..._types import Array
+from ..._types import Array, Mask, Reals
 from ..run.asymptotic import ScipyNormal
 from ..run.options import Options
 from ..run.posing import Posed, score_sum, signed_ranks
@@ -78,7 +78,7 @@ class ShiftData:
         samples = first_shifted(arrays[:2], shift, self.narrowest)
         return score_sum(next(two_sample_ties(*samples, *arrays[2:])))
 
-    def _as_shifts(self, values: Array) -> Array:
+    def _as_shifts(self, values: Reals) -> Array:
         return values if self.unit is None else _durations(values, self.unit)
 
     def _shaped(self, values: Array) -> Array:
@@ -90,7 +90,7 @@ class ShiftData:
             estimates[row] = self._shifted(arrays).estimate()
         return self._shaped(self._as_shifts(estimates))
 
-    def intervals(self, alpha: float) -> tuple[Array, Array, Array, tuple[Array, Array]]:
+    def intervals(self, alpha: float) -> tuple[Array, Array, Reals, tuple[Mask, Mask]]:
         """The lower and upper limits, the levels attained, and which limits are accepted."""
         level = Level(alpha, self.tails, self.method, Doubts())
         low, high, attained = np.full((3, math.prod(self.shape)), np.nan)
@@ -115,8 +115,8 @@ class ShiftData:
         return low, high, attained, (low_closed, high_closed)
 
 
-def _suspicions(empty: Array, at_odds: Array) -> list[str]:
-    def where(rows: Array) -> str:
+def _suspicions(empty: Mask, at_odds: Mask) -> list[str]:
+    def where(rows: Mask) -> str:
         return f" in {np.count_nonzero(rows)} of the {len(rows)} rows" * (len(rows) > 1)
 
     messages = []
@@ -139,7 +139,7 @@ _FINER = {"Y": ("M", 12), "W": ("h", 168), "D": ("h", 24), "h": ("m", 60), "m": 
 _FINER |= {"s": ("ms", 1000), "ms": ("us", 1000), "us": ("ns", 1000)}
 
 
-def _durations(counts: Array, dtype: np.dtype[np.generic]) -> Array:
+def _durations(counts: Reals, dtype: np.dtype[np.generic]) -> Array:
     """Counts of a time unit as durations, in a finer unit if a half or a quarter needs it."""
     unit, multiple = np.datetime_data(dtype.str)
     finite = np.isfinite(counts)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..._numerics import ragged_ranges
-from ..._types import Array
+from ..._types import Counts, Indices, Ints, Reals
 
 
 class PairwiseSums:
@@ -14,13 +14,13 @@ class PairwiseSums:
     A sum counts as often as the product of its terms' counts.
     """
 
-    def __init__(self, a: Array, b: Array, start: Array, counts: list[Array]) -> None:
+    def __init__(self, a: Reals, b: Reals, start: Ints, counts: list[Counts]) -> None:
         self.a, self.b, self.start = a, b, start
         self.a_counts, self.b_counts = counts
         self.b_before = np.append(0, self.b_counts.cumsum())
         self.count = self.count_within(np.full(len(a), len(b)))
 
-    def cuts(self, value: float, *, inclusive: bool) -> Array:
+    def cuts(self, value: float, *, inclusive: bool) -> Indices:
         """For each i, how many j give a sum below `value`, ignoring `start`."""
         a, b, size = self.a, self.b, len(self.b)
         if not size:
@@ -39,7 +39,7 @@ class PairwiseSums:
         cut[rows] = low
         return cut
 
-    def count_within(self, cuts: Array) -> int:
+    def count_within(self, cuts: Indices) -> int:
         before = self.b_before
         return int(self.a_counts @ np.maximum(before[cuts] - before[self.start], 0))
 
@@ -70,8 +70,8 @@ class PairwiseSums:
         return float(sums[order[through.searchsorted(rank - self.count_within(low), "right")]])
 
     def _sample(
-        self, low: Array, high: Array, rng: np.random.Generator, draws: int
-    ) -> tuple[Array, int]:
+        self, low: Indices, high: Indices, rng: np.random.Generator, draws: int
+    ) -> tuple[Reals, int]:
         """Sorted random sums from between the two cuts, and how many lie there."""
         before = self.b_before
         ends = (self.a_counts * (before[high] - before[low])).cumsum()

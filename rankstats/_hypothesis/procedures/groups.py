@@ -15,7 +15,7 @@ from ..._samples.rounding import round_significant
 from ..._samples.rows import Axis, Block, Layout, missing_error, warn_too_small
 from ..._samples.suspicions import misaligned
 from ..._samples.ties import Ties, counted_ties, rank_entries
-from ..._types import Alternative, Array
+from ..._types import Alternative, Array, Indices, Ints, Mask
 from ..results.adjust import ADJUSTMENTS, SCOPES, adjusted
 from ..results.types import GroupsTestResult
 from ..run.asymptotic import ScipyNormal
@@ -214,7 +214,7 @@ class _Comparisons:
         for features in similar_rows([self.entries]):
             yield (firsts + features).ravel(), [features]
 
-    def ties(self, features: Array) -> Iterator[Ties]:
+    def ties(self, features: Indices) -> Iterator[Ties]:
         values, places, counts, missing = self.entries.take(features)
         codes, options = self.codes[places], self.options
         self.layout.refuse_missing("data", missing & (codes >= 0), options.nan_policy, features)
@@ -223,7 +223,7 @@ class _Comparisons:
         )
         owners, starts = runs.owners, runs.widths.cumsum() - runs.widths
 
-        def tally(code: int | None) -> tuple[Array, Array]:
+        def tally(code: int | None) -> tuple[Ints, Mask]:
             """How often a group, or all of them, has each value; and which features it spoils."""
             member = codes >= 0 if code is None else codes == code
             seen = np.bincount(group[member & (counts > 0)], minlength=len(owners))

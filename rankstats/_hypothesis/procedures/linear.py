@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._errors import check_choice, with_default_float_errors
 from ..._samples.convert import Data, summable
-from ..._samples.families import Scores, find_family
+from ..._samples.families import ScoreRule, find_family
 from ..._samples.rounding import as_recorded
 from ..._samples.rows import Axis
 from ..._samples.ties import two_sample_ties
@@ -24,7 +24,7 @@ from ..run.prepare import prepare_pair, prepare_tagged
 def linear_rank_test(
     x: Data,
     y: Data,
-    scores: Scores = "wilcoxon",
+    scores: ScoreRule = "wilcoxon",
     *,
     ties: Literal["average", "midrank"] = "average",
     strata: PerSample = None,

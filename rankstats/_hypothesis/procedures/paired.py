@@ -11,7 +11,7 @@ from ..._samples.mu import paired_differences, read_shift
 from ..._samples.rounding import round_significant
 from ..._samples.rows import Axis, arrange
 from ..._samples.ties import Ties, marked_ties, signed_ties
-from ..._types import Alternative, Array
+from ..._types import Alternative, Mask, Reals
 from ..estimate.kept_data import ShiftData
 from ..results.types import RankTestResult, ShiftTestResult
 from ..run.asymptotic import ScipyNormal, signed_zeros
@@ -216,7 +216,7 @@ def bagai_test(
         stretch=False,
     )
 
-    def rank(times: Array, cause: Array) -> Iterator[Ties]:
+    def rank(times: Reals, cause: Mask) -> Iterator[Ties]:
         times = round_significant(times, options.digits) if options.digits else times
         return marked_ties(times, cause)
 

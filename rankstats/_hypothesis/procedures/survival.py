@@ -14,7 +14,7 @@ from ..._samples.convert import Data
 from ..._samples.precise import MAX_IRRATIONAL, as_fractions, square_roots
 from ..._samples.rows import Axis, Rows
 from ..._samples.ties import Cells, Ties
-from ..._types import Alternative, Array
+from ..._types import Alternative, Array, Ints, Mask
 from ..results.types import RankTestResult
 from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options
 from ..run.posing_strata import run_stratified
@@ -146,7 +146,7 @@ def _has_indicator_row(rows: Rows) -> bool:
     return len(kinds) == 2
 
 
-def _uncensored(name: str, data: "Data | stats.CensoredData") -> tuple[Data, Array | None]:
+def _uncensored(name: str, data: "Data | stats.CensoredData") -> tuple[Data, Mask | None]:
     """Times and events."""
     if not isinstance(data, stats.CensoredData):
         return data, None
@@ -156,7 +156,7 @@ def _uncensored(name: str, data: "Data | stats.CensoredData") -> tuple[Data, Arr
     return np.append(observed, right), np.arange(len(data)) < len(observed)
 
 
-def _scored(weight: _Weight, ties: Ties, cells: Cells) -> tuple[RealPart, Array]:
+def _scored(weight: _Weight, ties: Ties, cells: Cells) -> tuple[RealPart, Ints]:
     """A subject's weighted event, less its weighted share of all events while it was at risk."""
     has_event = cells.event == 1
     at_risk = cells.counts[::-1].cumsum()[::-1][cells.group.searchsorted(cells.group[has_event])]

@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from scipy import stats
 
-from ..._types import Array
+from ..._types import Array, Reals
 
 
-def _holm(p: Array) -> Array:
+def _holm(p: Reals) -> Reals:
     order, adjusted = p.argsort(), np.empty(len(p))
     adjusted[order] = np.maximum.accumulate(p[order] * np.arange(len(p), 0, -1))
     return adjusted
@@ -29,7 +29,7 @@ SCOPES: dict[str, Callable[[Array], Array]] = {
 }
 
 
-def adjusted(pvalues: Array, how: str, over: str) -> Array:
+def adjusted(pvalues: Reals, how: str, over: str) -> Reals:
     """The first axis runs over comparisons. A NaN is no test, so it does not count."""
     table = pvalues.reshape(len(pvalues), pvalues[0].size).copy()
     for family in SCOPES[over](table):

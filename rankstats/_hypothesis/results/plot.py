@@ -11,7 +11,7 @@ from ..._laws.base import Law
 from ..._methods.base import Evaluator
 from ..._methods.bounded.method import BoundedMethod
 from ..._numerics import log_complement
-from ..._types import Array
+from ..._types import Indices, Logs, Reals
 from ..run.outcome import Null
 
 if TYPE_CHECKING:
@@ -34,7 +34,7 @@ def draw_null(null: Null, ax: "Axes", pvalue: float, logpvalue: float) -> None:
     logs -= np.log(np.diff(cuts) * unit)
     far, x = logpvalue < _FAR_TAIL, np.linspace(edges[0], edges[-1], 400)
 
-    def height(logs: Array) -> Array:
+    def height(logs: Logs) -> Reals:
         return logs / math.log(10) if far else np.exp(logs)
 
     base = 0.0
@@ -73,7 +73,7 @@ def _counted(null: Null, evaluator: Evaluator[Law]) -> tuple[int, int]:
     return (last, law.top + 1) if side == "less" else (-1, first)
 
 
-def _cuts(law: Law, k: int, through: int) -> Array:
+def _cuts(law: Law, k: int, through: int) -> Indices:
     """Evenly spaced indices, one of them `through`. A bin runs from after one up to the next."""
     reach = max(_SDS * math.sqrt(law.variance), 1.1 * abs(k - law.mean))
     low, high = max(int(law.mean - reach), 0), min(int(law.mean + reach) + 1, law.top)
@@ -82,7 +82,7 @@ def _cuts(law: Law, k: int, through: int) -> Array:
     return np.array(range(start, high + width, width))
 
 
-def _log_masses(evaluator: Evaluator[Law], cuts: Array) -> Array:
+def _log_masses(evaluator: Evaluator[Law], cuts: Indices) -> Logs:
     """Of the bins, each as a difference of the two tails on its own side of the mean."""
     upper = cuts >= evaluator.law.mean
     near = evaluator.tail(cuts, upper).log

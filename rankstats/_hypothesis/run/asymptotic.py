@@ -8,7 +8,7 @@ from scipy import special
 
 from ..._methods.answer import Answer
 from ..._numerics import LOG_2
-from ..._types import Array, Numbers
+from ..._types import Numbers, Reals
 from .posing import Posed
 from .pvalues import TailRule
 
@@ -23,7 +23,7 @@ class ScipyNormal:
     correction: bool = False
     departure: Departure | None = None
 
-    def pvalues(self, posed: Posed, tails: TailRule) -> tuple[Answer, Array]:
+    def pvalues(self, posed: Posed, tails: TailRule) -> tuple[Answer, Reals]:
         """The p-values and their z; 1 and NaN if the statistic cannot vary."""
         shift, variance = self.departure(posed) if self.departure else (0.0, 0.0)
         deviation, sd = (

@@ -13,7 +13,7 @@ from ..._samples.blame import finding_row, naming_row
 from ..._samples.rows import Rows
 from ..._samples.suspicions import BrokenTies
 from ..._samples.ties import Ties
-from ..._types import Array
+from ..._types import Array, Indices
 from .asymptotic import ScipyNormal
 from .options import Options
 from .outcome import Context, Null, Outcome
@@ -37,7 +37,7 @@ def run(
     broken = BrokenTies(rows.digits, rows.entries)
     null = None
 
-    def pose_rows(where: Array, ties: Ties) -> Posed:
+    def pose_rows(where: Indices, ties: Ties) -> Posed:
         with finding_row(where, lambda some: pose(ties.take(some))):
             return pose(ties)
 

@@ -19,7 +19,7 @@ from ..._methods.bounded.rounding import ROUNDING_MARGIN
 from ..._methods.exact.budget import Limits
 from ..._methods.exact.split_up.long_sums import LongSums, list_long_sums
 from ..._numerics import log_binomial, log_binomial_peak, log_complement, run_starts
-from ..._types import Array, Flags
+from ..._types import Array, Flags, Indices, Logs, Mask
 from .pvalues import Observation, TailRule, from_tails
 
 # Fractions become multiples of 2**-_BITS, and sums within 2**-_TIE_BITS are ties: far above the
@@ -60,7 +60,7 @@ class _Listed(Observation):
         self.symmetric = False
         self.above_mean = self.above_reflection = np.array([total > sums.mean])
 
-    def on(self, rows: Array) -> "_Listed":
+    def on(self, rows: Mask) -> "_Listed":
         return self
 
     def beyond(self, upper: Flags, *, strict: bool, reflected: bool = False) -> Answer:
@@ -73,11 +73,11 @@ class _Listed(Observation):
 class _BothReadings(Observation):
     """The value takes all the sums within the blur to be ties, and the bounds take any view."""
 
-    def __init__(self, evaluator: Evaluator[Laws], k: Array, log_chances: Array) -> None:
+    def __init__(self, evaluator: Evaluator[Laws], k: Indices, log_chances: Logs) -> None:
         super().__init__(evaluator, k)
         self.log_chances = log_chances
 
-    def on(self, rows: Array) -> "_BothReadings":
+    def on(self, rows: Mask) -> "_BothReadings":
         return _BothReadings(self.evaluator, self.k[rows], self.log_chances[rows])
 
     def beyond(self, upper: Flags, *, strict: bool, reflected: bool = False) -> Answer:
@@ -102,7 +102,7 @@ class _BothReadings(Observation):
 
 
 def crowded_pvalues(
-    method: Method, evaluator: Evaluator[Laws], k: Array, tails: TailRule, draws: list[Draw]
+    method: Method, evaluator: Evaluator[Laws], k: Indices, tails: TailRule, draws: list[Draw]
 ) -> Answer:
     """As `log_pvalues`, for a method that vouches for its answers. The draws share one law."""
     if (parts := draws[0].parts) and (sums := list_long_sums(parts)):

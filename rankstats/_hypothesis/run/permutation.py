@@ -9,7 +9,7 @@ from scipy import stats
 
 from ..._laws.base import Law
 from ..._samples.blame import in_row
-from ..._types import Array
+from ..._types import Array, Indices, Ints, Reals, Scores
 from .posing import Posed
 from .pvalues import TailRule
 
@@ -18,7 +18,7 @@ _MAX_EXPANDED = 10**7
 
 
 def permutation_pvalues(
-    batches: list[tuple[Array, Posed]], method: stats.PermutationMethod, tails: TailRule
+    batches: list[tuple[Ints, Posed]], method: stats.PermutationMethod, tails: TailRule
 ) -> Iterator[tuple[Array, Array]]:
     """Each row starts from the generator's present state, as it would alone.
 
@@ -41,7 +41,7 @@ def permutation_pvalues(
         yield np.array([row]), np.array([pvalue])
 
 
-def _observations(posed: Posed, i: int) -> tuple[Array, int | None]:
+def _observations(posed: Posed, i: int) -> tuple[Ints, int | None]:
     """Row i's integer scores in their given order, and the first sample's size if any."""
     ties = posed.ties
     of_groups = posed.scores[posed.which[i]]
@@ -66,7 +66,12 @@ def _outcomes(size: int, m: int | None) -> int:
 
 
 def _pvalue(
-    law: Law, k: int, scores: Array, m: int | None, method: stats.PermutationMethod, tails: TailRule
+    law: Law,
+    k: int,
+    scores: Scores,
+    m: int | None,
+    method: stats.PermutationMethod,
+    tails: TailRule,
 ) -> float:
     """`scores` are in the observations' given order, so a seed gives SciPy's resamples.
 
@@ -92,7 +97,7 @@ def _pvalue(
         data, lookup = (positions[:m], positions[m:]), scores
     observed = int(lookup[data[0]].sum())
 
-    def excess(first: Array, *others: Array, axis: int) -> Array:
+    def excess(first: Indices, *others: Ints, axis: int) -> Reals:
         return (lookup[first.astype(np.intp)].sum(axis) - observed).astype(float)
 
     seed = getattr(method, "rng", None)
@@ -110,10 +115,10 @@ def _pvalue(
     return _share(null, float(law.exact_mean - k), int(law.resolution.blur), tails)
 
 
-def _share(null: Array, mean: float, blur: int, tails: TailRule) -> float:
+def _share(null: Reals, mean: float, blur: int, tails: TailRule) -> float:
     """The p-value from resampled statistics, measured from the observed one."""
 
-    def at_least(excess: Array) -> float:
+    def at_least(excess: Reals) -> float:
         share = np.mean(excess >= -blur - 1e-6)
         return float((share + np.mean(excess > blur + 1e-6)) / 2 if tails.midp else share)
 

@@ -17,7 +17,7 @@ from ..._numerics import least_draw
 from ..._samples.families import FAMILIES, Family, group_scores, precise_scores
 from ..._samples.rows import label_rows
 from ..._samples.ties import Ties, fill_empty
-from ..._types import Array, Integers, Numbers
+from ..._types import Array, Counts, Indices, Integers, Ints, Numbers, Reals, Scores
 from .near_ties import Draw
 
 WILCOXON = FAMILIES["wilcoxon"]
@@ -33,10 +33,10 @@ class Posed:
 
     ties: Ties
     laws: Laws
-    which: Array
+    which: Indices
     scores: Array  # for each law, the integer score of each tie group
-    k: Array
-    statistic: Array
+    k: Indices
+    statistic: Reals
     step: Numbers = 1
     denominator: Integers = 1
     slack: Numbers = 0
@@ -52,7 +52,7 @@ class Posed:
         return self.per_row(self.step / self.denominator)
 
     @property
-    def deviation(self) -> Array:
+    def deviation(self) -> Reals:
         return (self.k - self.per_row(self.laws.mean)) * self.unit
 
     @property
@@ -67,7 +67,7 @@ class Posed:
         return Scale(0, step, denominator, slack).placed(int(self.k[0]), float(self.statistic[0]))
 
 
-def _distinct(ties: Ties, *, with_values: bool = False) -> tuple[Array, Array]:
+def _distinct(ties: Ties, *, with_values: bool = False) -> tuple[Ints, Ints]:
     """One row for each distinct tie pattern, and each row's pattern."""
     if with_values:
         counts = np.broadcast_to(ties.counts, ties.values.shape)
@@ -76,13 +76,13 @@ def _distinct(ties: Ties, *, with_values: bool = False) -> tuple[Array, Array]:
     return first, which if len(which) == len(ties.rows) else np.zeros_like(ties.rows)
 
 
-def _weighted(marked: Array, scores: Array, which: Array) -> Array:
+def _weighted(marked: Array, scores: Array, which: Indices) -> Array:
     if len(scores) == 1 and scores.dtype != float:
         return np.einsum("ij,j->i", marked, scores[0])
     return (marked * scores[which]).sum(-1)
 
 
-def _doubled_midranks(counts: Array) -> Array:
+def _doubled_midranks(counts: Counts) -> Ints:
     return fill_empty(2 * counts.cumsum(-1) - counts + 1, counts)
 
 
@@ -98,7 +98,7 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
     first, which = _distinct(ties, with_values=family.score is None)
     counts = ties.counts[first] if len(ties.counts) > 1 else ties.counts.repeat(len(first), 0)
     if halves:
-        scores = _doubled_midranks(counts)
+        scores: Array = _doubled_midranks(counts)
     else:
         scores = group_scores(family, counts, rule) if family.score else ties.values[first]
         scores = fill_empty(scores, counts)
@@ -141,7 +141,7 @@ def mann_whitney(ties: Ties) -> Posed:
     return posed
 
 
-def _signed(ties: Ties, doubled: Array, counts: Array, which: Array, groups: slice) -> Posed:
+def _signed(ties: Ties, doubled: Scores, counts: Counts, which: Indices, groups: slice) -> Posed:
     """The sum of the marked items' weights; `groups` lists them in increasing order."""
     step = np.maximum(np.gcd.reduce(doubled[:, groups], axis=-1), 1)
     weights = np.zeros_like(doubled)

@@ -12,7 +12,7 @@ from ..._samples.families import FAMILIES, Family, group_scores, precise_scores
 from ..._samples.rows import Rows
 from ..._samples.tagged import tagged_ties
 from ..._samples.ties import Cells, Ties
-from ..._types import Array
+from ..._types import Array, Ints, Reals
 from .driver import run
 from .near_ties import Draw
 from .options import Options
@@ -47,10 +47,10 @@ def run_stratified(
         if not parts and _NO_CONTRAST not in rows.suspicions:
             rows.suspicions.append(_NO_CONTRAST)
         law, scale, grid = real_sum(parts)
-        k, scores = position(parts, grid, marked), np.empty((1, 0))
+        k, scores = position(parts, grid, marked), np.empty((1, 0), dtype=np.int64)
         if len(parts) == 1:  # for resampling, which takes the scores in their own order
             order = grid.integers[0].argsort(kind="stable")
-            scores = grid.integers[0][None, order]
+            scores = grid.integers[0][order].reshape(1, -1)
             ties = ties._replace(counts=parts[0].counts[None, order], marked=marked[0][None, order])
         which, observed = np.zeros(1, dtype=np.intp), (np.array([k]), np.array([statistic]))
         posed = Posed(
@@ -64,15 +64,15 @@ def run_stratified(
 
 
 def _scored(
-    cells: Cells, scores: Array, ranked: int = 0, precise: Precise | None = None
-) -> tuple[RealPart, Array]:
+    cells: Cells, scores: Reals, ranked: int = 0, precise: Precise | None = None
+) -> tuple[RealPart, Ints]:
     return RealPart(scores, cells.counts, int(cells.marked.sum()), ranked, precise), cells.marked
 
 
 def family_scorer(family: Family, rule: str, *, pooled: bool) -> Scorer:
     kept: dict[int, tuple[Ties, Array, Precise]] = {}
 
-    def score(ties: Ties, cells: Cells) -> tuple[RealPart, Array]:
+    def score(ties: Ties, cells: Cells) -> tuple[RealPart, Ints]:
         if family.score is None:
             return _scored(cells, ties.values[0, cells.group])
         if not pooled:
@@ -92,7 +92,7 @@ def family_scorer(family: Family, rule: str, *, pooled: bool) -> Scorer:
     return score
 
 
-def van_elteren_scores(ties: Ties, cells: Cells) -> tuple[RealPart, Array]:
+def van_elteren_scores(ties: Ties, cells: Cells) -> tuple[RealPart, Ints]:
     through = cells.counts.cumsum()
     size = int(through[-1])
 

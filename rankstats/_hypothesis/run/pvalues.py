@@ -11,7 +11,7 @@ from ..._methods.answer import Answer
 from ..._methods.approximate.saddlepoint import SaddlepointMethod
 from ..._methods.base import Evaluator, Method
 from ..._numerics import LOG_2
-from ..._types import Array, Flags
+from ..._types import Array, Flags, Indices, Mask
 
 
 class TailRule(NamedTuple):
@@ -25,16 +25,16 @@ class TailRule(NamedTuple):
 class Observation:
     """Observed indices, and the probabilities beyond them by one evaluator."""
 
-    def __init__(self, evaluator: Evaluator[Laws], k: Array) -> None:
+    def __init__(self, evaluator: Evaluator[Laws], k: Indices) -> None:
         self.evaluator, self.k = evaluator, k
         self.symmetric = evaluator.law.symmetric
 
     @cached_property
-    def above_mean(self) -> Array:
+    def above_mean(self) -> Mask:
         return self.k > self.evaluator.law.mean
 
     @cached_property
-    def above_reflection(self) -> Array:
+    def above_reflection(self) -> Mask:
         """The same, decided in exact arithmetic."""
         return (self.k > self._reflection).astype(bool)
 
@@ -43,7 +43,7 @@ class Observation:
         """The points as far from the mean on its other side, as fractions."""
         return np.asarray(-self.k.astype(object) + 2 * self.evaluator.law.exact_mean)
 
-    def on(self, rows: Array) -> "Observation":
+    def on(self, rows: Mask) -> "Observation":
         return Observation(self.evaluator.on(rows), self.k[rows])
 
     def beyond(self, upper: Flags, *, strict: bool, reflected: bool = False) -> Answer:
@@ -61,7 +61,7 @@ class Observation:
         return evaluator.tail(np.where(upper == strict, last, before), upper)
 
 
-def log_pvalues(method: Method, evaluator: Evaluator[Laws], k: Array, tails: TailRule) -> Answer:
+def log_pvalues(method: Method, evaluator: Evaluator[Laws], k: Indices, tails: TailRule) -> Answer:
     """The p-values by `method`, whose evaluator for the law is given."""
     answer = from_tails(Observation(evaluator, k), tails)
     if method._is_series and (broken := answer.doubtful.copy()).any():

@@ -12,7 +12,7 @@ from ..._methods.base import Method
 from ..._numerics import run_starts
 from ..._samples.blame import finding_row
 from ..._samples.rows import equal_rows
-from ..._types import Array
+from ..._types import Indices, Ints, Reals
 from .near_ties import Draw, crowded_pvalues
 from .posing import Posed
 from .pvalues import TailRule, log_pvalues
@@ -23,16 +23,16 @@ _OBSERVATIONS_PER_TASK = 1 << 17  # where a method takes a stack whole
 
 
 class Task(NamedTuple):
-    rows: Array
+    rows: Indices
     laws: Laws
-    which: Array
-    k: Array
+    which: Indices
+    k: Indices
     method: Method
     tails: TailRule
     draws: list[Draw] | None = None  # of the rows, if their one law is crowded
 
 
-def tasks(posed: Posed, rows: Array, method: Method, tails: TailRule) -> Iterator[Task]:
+def tasks(posed: Posed, rows: Indices, method: Method, tails: TailRule) -> Iterator[Task]:
     laws, which, k = posed.laws, posed.which, posed.k
     if posed.draw and method._width is not None:
         crowded = np.broadcast_to(posed.per_row(np.asarray(laws.resolution.crowded)), len(k))
@@ -63,7 +63,7 @@ def tasks(posed: Posed, rows: Array, method: Method, tails: TailRule) -> Iterato
 def _one_law(task: Task) -> Answer:
     rows, laws, _, k, method, tails, draws = task
 
-    def solve(part: Array) -> Answer:
+    def solve(part: Indices) -> Answer:
         evaluator = method._evaluator(laws.row(0))
         if draws:
             return crowded_pvalues(method, evaluator, k[part], tails, [draws[i] for i in part])
@@ -74,7 +74,7 @@ def _one_law(task: Task) -> Answer:
 
 
 @with_default_float_errors
-def perform(task: Task) -> tuple[Array, Answer, Array]:
+def perform(task: Task) -> tuple[Ints, Answer, Reals]:
     """The task's rows, their answers and their p-values."""
     rows, laws, which, k, method, tails, _ = task
     if not isinstance(laws, Stack):

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics import exact_dot, least_draw
-from ..._types import Array
+from ..._types import Array, Counts, Ints, Reals, Scores
 from ..base import MAX_TOP
 from ..resolution import Resolution
 from ..scale import Scale
@@ -53,14 +53,14 @@ def common_grid(parts: list[RealPart]) -> Grid:
 class Grids(NamedTuple):
     """As `Grid`, for rows that are each a single part. The numbers have an entry for each."""
 
-    integers: Array
+    integers: Scores
     step: Array
-    denominator: Array
-    slack: Array
+    denominator: Ints
+    slack: Reals
     resolution: Resolution
     precise: dict[int, Array]
 
-    def scale(self, scores: Array, counts: Array, quota: int) -> Scale:
+    def scale(self, scores: Reals, counts: Counts, quota: int) -> Scale:
         """The scale of the first row, whose scores and counts these are."""
         integers, step, denominator = self.integers[0], self.step[0], int(self.denominator[0])
         order, block = integers.argsort(kind="stable"), int(counts.argmax())
@@ -74,7 +74,7 @@ class Grids(NamedTuple):
 
 def row_grids(
     scores: Array,
-    counts: Array,
+    counts: Counts,
     quota: int,
     ranked: int = 0,
     precise: Callable[[int], Array | None] | None = None,
@@ -87,7 +87,7 @@ def row_grids(
         integers //= step[:, None]
     slack, blur = np.zeros(len(scores)), np.zeros(len(scores), dtype=np.int64)
     if (denominator > 4).any():
-        slack = decimal_slack(sum_rounding_of(scores, counts, quota), step, denominator)
+        slack[:] = decimal_slack(sum_rounding_of(scores, counts, quota), step, denominator)
     others = (denominator == 0) | (ranked > _TWELFTHS_SHOW)
     if quota * float(integers.max()) > MAX_TOP:
         others |= moving_items(counts, quota) * integers.max(-1).astype(float) > MAX_TOP

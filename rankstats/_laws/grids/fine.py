@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._errors import ApproximationWarning, warn
 from ..._numerics import EPSILON
-from ..._types import Array
+from ..._types import Array, Reals
 from ..resolution import Resolution
 from .parts import FEW_RANKED, NOISE, Grid, RealPart, gaps_between, largest_size, sum_range
 
@@ -27,7 +27,7 @@ def _fine_step(parts: list[RealPart], values: list[Array]) -> tuple[float, int]:
     return step, 2 * sum(part.moving for part in parts)
 
 
-def _without_noise(scores: Array) -> Array | None:
+def _without_noise(scores: Reals) -> Reals | None:
     """Scores that differ only by their own rounding made equal; None if they form long chains."""
     order = scores.argsort(kind="stable")
     ordered, merged = scores[order], np.empty_like(scores)
@@ -38,7 +38,7 @@ def _without_noise(scores: Array) -> Array | None:
     return merged if (scores - merged <= 2 * NOISE * np.abs(merged)).all() else None
 
 
-def _least_gap(parts: list[RealPart], scores: list[Array]) -> float:
+def _least_gap(parts: list[RealPart], scores: list[Reals]) -> float:
     """Inside a part, or between two parts' distances from their heaviest groups."""
     gaps = [gaps_between(each) for each in scores]
     if len(parts) > 1:

@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..._numerics import EPSILON
-from ..._types import Array, Integers
+from ..._types import Array, Integers, Ints, Mask, Reals, Scores
 from ..base import MAX_TOP
 from ..scale import ROUNDING
 from .parts import FEW_RANKED, NOISE, Grid, RealPart, gaps_between, largest_size, sum_range
@@ -18,15 +18,15 @@ _MAX_STEPS = 10**6  # beyond this, any three scores seem to lie on a lattice
 _BY_CHANCE = 2e-3  # the most that a lattice found in floats may be a coincidence
 
 
-def decimal_numerators(values: Array, limit: float) -> tuple[Array, Array]:
+def decimal_numerators(values: Reals, limit: float) -> tuple[Ints, Ints]:
     """Each row as whole numbers below `limit` over one denominator; that is 0 if none serves."""
     numerators = np.zeros(values.shape, dtype=np.int64)
     denominators = np.zeros(len(values), dtype=np.int64)
     largest = np.abs(values).max(-1)
 
-    def whole(scaled: Array, denominator: int) -> Array:
+    def whole(scaled: Reals, denominator: int) -> Mask:
         allowed = 0 if denominator == 1 else 2 * EPSILON * np.abs(scaled)
-        return (np.abs(scaled - np.rint(scaled)) <= allowed).all(-1)
+        return np.asarray((np.abs(scaled - np.rint(scaled)) <= allowed).all(-1))
 
     for denominator in _DENOMINATORS:
         # A fraction is believed only with digits to spare, or any float would pass.
@@ -41,7 +41,7 @@ def decimal_numerators(values: Array, limit: float) -> tuple[Array, Array]:
     return numerators, denominators
 
 
-def trusted_decimals(scores: Array, ranked: int) -> tuple[Array, Array]:
+def trusted_decimals(scores: Array, ranked: int) -> tuple[Ints, Ints]:
     """As `decimal_numerators`. A formula's scores can look like decimals and not be."""
     if scores.dtype.kind == "i":
         half_spans = (scores.max(-1) >> 1) - (scores.min(-1) >> 1)  # which cannot overflow
@@ -52,19 +52,19 @@ def trusted_decimals(scores: Array, ranked: int) -> tuple[Array, Array]:
     return numerators, denominators
 
 
-def common_factors(integers: Array) -> Array:
+def common_factors(integers: Scores) -> Ints:
     step = np.maximum(np.gcd.reduce(integers[:, :64], axis=-1), 1)
     if integers.shape[1] > 64 and step.max() > 1:
         step = np.maximum(np.gcd.reduce(integers, axis=-1), 1)
     return step
 
 
-def decimal_slack(rounding: Array | float, step: Integers, denominator: Integers) -> Array:
+def decimal_slack(rounding: Reals | float, step: Integers, denominator: Integers) -> Reals:
     """Halves and quarters add up exactly."""
     return np.where(denominator > 4, np.minimum(rounding * denominator / step, 0.25), 0)
 
 
-def _split(pooled: Array, parts: list[RealPart]) -> list[Array]:
+def _split(pooled: Ints, parts: list[RealPart]) -> list[Ints]:
     return np.split(pooled, np.cumsum([len(part.scores) for part in parts])[:-1])
 
 
@@ -81,7 +81,7 @@ def decimal_lattice(parts: list[RealPart], ranked: int) -> Grid | None:
     return Grid([each // step for each in integers], step, int(denominator), slack)
 
 
-def _equal_steps(distances: Array, error: float) -> int:
+def _equal_steps(distances: Reals, error: float) -> int:
     """The fewest equal steps from 0 to the last of the sorted distances that hit all, or 0."""
     span = distances[-1]
     if span <= _MAX_STEPS * error:

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..._numerics import EPSILON
-from ..._types import Array
+from ..._types import Array, Counts, Ints, Reals, Scores
 from ..resolution import Resolution
 from ..scale import ROUNDING
 
@@ -27,7 +27,7 @@ class RealPart(NamedTuple):
     """`quota` items are drawn from groups with these scores, which may be in any order."""
 
     scores: Array
-    counts: Array
+    counts: Counts
     quota: int
     ranked: int = 0  # the N from which a formula gave the scores; 0 if they are data
     precise: Precise | None = None
@@ -55,7 +55,7 @@ class Grid(NamedTuple):
     Each part's least integer is 0.
     """
 
-    integers: list[Array]
+    integers: list[Scores]
     step: float
     denominator: int = 1
     slack: float = 0  # as in `Scale`
@@ -63,13 +63,13 @@ class Grid(NamedTuple):
     precise: list[Array] | None = None  # each part's scores as fractions, if the grid is crowded
 
 
-def moving_items(counts: Array, quota: int) -> Array:
+def moving_items(counts: Counts, quota: int) -> Ints:
     """The most items that one sample can give up for others."""
     size = counts.sum(-1)
     return np.maximum(np.minimum(np.minimum(quota, size - quota), size - counts.max(-1)), 1)
 
 
-def sum_rounding_of(scores: Array, counts: Array, quota: int) -> Array:
+def sum_rounding_of(scores: Array, counts: Counts, quota: int) -> Reals:
     sizes = np.abs(scores.astype(float, copy=False))
     with np.errstate(over="ignore"):
         rounding = ROUNDING * np.minimum(quota * sizes.max(-1), (sizes * counts).sum(-1))
@@ -84,11 +84,11 @@ def sum_range(parts: list[RealPart], values: list[Array]) -> float:
     return sum(part.moving * span for part, span in zip(parts, spans))
 
 
-def largest_size(scores: Array) -> float:
+def largest_size(scores: Reals) -> float:
     return float(np.abs(scores).max())
 
 
-def gaps_between(scores: Array) -> Array:
+def gaps_between(scores: Reals) -> Reals:
     """Between neighbouring scores, unless those differ only by their own rounding."""
     scores = np.sort(scores, kind="stable")  # which is quick, since most come in order
     gaps = np.diff(scores)

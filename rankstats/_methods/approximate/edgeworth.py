@@ -11,7 +11,7 @@ from ..._errors import check_choice, check_flag, check_integer
 from ..._laws.base import Law, standardize
 from ..._laws.cumulants import subset_cumulants
 from ..._laws.items import SubsetLaw
-from ..._types import Array
+from ..._types import Reals
 from ..base import Evaluator, Method
 from .series import Series
 
@@ -67,7 +67,7 @@ class EdgeworthMethod(Method):
             )
         return Series(law, self._name, lambda: self._coefficients(law), continuity=self.continuity)
 
-    def _coefficients(self, law: Law) -> Array:
+    def _coefficients(self, law: Law) -> Reals:
         steps = 2 * self.order
         if self.cumulants == "exact":
             kappas = law.standardized_cumulants(steps + 2)

@@ -13,7 +13,7 @@ from ..._errors import check_flag, check_integer, with_default_float_errors
 from ..._laws.base import Law
 from ..._laws.scale import Scale
 from ..._numerics import LOG_ROOT_2PI
-from ..._types import Array, Floats
+from ..._types import Floats, Reals
 from ..base import Evaluator, Method
 from .series import Series
 
@@ -42,11 +42,11 @@ class GaussianPolynomialFit:
     degree: int
     mean: float
     std: float
-    hermite_coefficients: Array
+    hermite_coefficients: Reals
 
     @property
     @with_default_float_errors
-    def coefficients(self) -> Array:
+    def coefficients(self) -> Reals:
         """The polynomial in powers of x, constant first. `pdf` uses the stabler Hermite form."""
         standard = Polynomial(hermite_e.herme2poly(self.hermite_coefficients))
         powers = standard(Polynomial([-self.mean / self.std, 1 / self.std])).coef
@@ -127,7 +127,7 @@ class GaussianPolynomialMethod(Method):
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
         return Series(law, self._name, lambda: self._coefficients(law), continuity=self.continuity)
 
-    def _coefficients(self, law: Law) -> Array:
+    def _coefficients(self, law: Law) -> Reals:
         """E He_k(Z) / k!, which are the Taylor coefficients of E exp(tZ - t**2 / 2)."""
         last = self.degree or _MAX_AUTOMATIC_DEGREE + 2
         kappas, h = law.standardized_cumulants(last), [1.0, 0.0, 0.0]
@@ -138,7 +138,7 @@ class GaussianPolynomialMethod(Method):
         return coefficients if self.degree else coefficients[: _steadiest_degree(coefficients) + 1]
 
 
-def _steadiest_degree(h: Array) -> int:
+def _steadiest_degree(h: Reals) -> int:
     # The integral of (phi He_k)**2 is gamma(k + 1/2) / (2 pi); odd and even terms are orthogonal.
     squares = h**2 * special.gamma(np.arange(len(h)) + 0.5)
     return 4 + 2 * int((squares[5::2] + squares[6::2]).argmin())

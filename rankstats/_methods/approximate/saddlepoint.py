@@ -10,7 +10,7 @@ from ..._errors import check_choice, check_flag, check_integer
 from ..._laws.base import Law, Laws, Stack
 from ..._laws.moves import Expansion, can_stack
 from ..._numerics import LOG_2, safe_log
-from ..._types import Array
+from ..._types import Array, Indices, Logs, Mask, Reals
 from ..answer import Answer
 from ..base import Approximation, Evaluator, LawsT, Method, oriented
 from . import saddlepoint_tails as formulas
@@ -106,10 +106,10 @@ class Saddlepoint(Approximation[LawsT]):
         classical = method.order == 1 and method.tail in _TAILS[:2]
         self.kernel = "smooth" if not self.rounds else "point" if classical else "midpoint"
 
-    def _expand(self, law: Laws, target: Array) -> Expansion:
+    def _expand(self, law: Laws, target: Reals) -> Expansion:
         return law.expand(target, conditional=self.conditional)
 
-    def _from_ends(self, k: Array, high: Array, *, mass: bool) -> tuple[Answer, Array]:
+    def _from_ends(self, k: Array, high: Mask, *, mass: bool) -> tuple[Answer, Reals]:
         """The answers, and the size of their terms of order 1/N."""
         answer, strain = Answer.missing(len(k)), np.zeros(len(k))
         for rows, mirrored in ((~high, False), (high, True)):
@@ -132,41 +132,42 @@ class Saddlepoint(Approximation[LawsT]):
             answer[rows] = self.answer(np.minimum(logs, 0), doubtful=doubtful)
         return answer, strain
 
-    def _formula(self, k: Array, upper: Array) -> tuple[Answer, Array]:
+    def _formula(self, k: Array, upper: Mask) -> tuple[Answer, Reals]:
         high = k + 0.5 * self.rounds > self.law.mean
         index = np.where(high, self.law.top - k - self.rounds, k)
         answer, strain = self._from_ends(index, high, mass=False)
         return self.answer(oriented(answer.log, high, upper), doubtful=answer.doubtful), strain
 
-    def _tail(self, k: Array, upper: Array) -> Answer:
+    def _tail(self, k: Array, upper: Mask) -> Answer:
         answer, strain = self._formula(k, upper)
         if (rows := (strain > _MAX_STRAIN) & ~answer.doubtful).any():
             answer.doubtful[rows] = self._out_of_order(rows, k[rows], answer.log[rows], upper[rows])
         return answer
 
-    def _out_of_order(self, rows: Array, k: Array, logs: Array, upper: Array) -> Array:
+    def _out_of_order(self, rows: Mask, k: Array, logs: Logs, upper: Mask) -> Mask:
         """Whether the cdf is higher somewhere below k, or lower somewhere above it."""
-        law = self.law.take(np.flatnonzero(rows).repeat(len(_NEIGHBOURS)))
-        k, logs, upper = (a.repeat(len(_NEIGHBOURS)) for a in (k, logs, upper))
+        count = len(_NEIGHBOURS)
+        law = self.law.take(np.flatnonzero(rows).repeat(count))
+        k, logs, upper = k.repeat(count), logs.repeat(count), upper.repeat(count)
         shares = np.resize(_NEIGHBOURS, len(k))
         side = np.sign(shares)
         steps = (side * np.ceil(np.abs(shares) * law.top)).astype(k.dtype)
         others = np.clip(k + steps, 0, law.top - self.rounds)
         beside = Saddlepoint(law, self.method)._formula(others, upper)[0].log
         rise = np.where(upper, -side, side) * (beside - logs)
-        return (rise < 1e-9 * logs).reshape(-1, len(_NEIGHBOURS)).any(-1)
+        return (rise < 1e-9 * logs).reshape(-1, count).any(-1)
 
-    def _mass(self, k: Array) -> Answer:
+    def _mass(self, k: Indices) -> Answer:
         high = k > self.law.mean
         return self._from_ends(np.where(high, self.law.top - k, k), high, mass=True)[0]
 
-    def _log_mass(self, law: Laws, k: Array) -> tuple[Array, Array, Expansion]:
+    def _log_mass(self, law: Laws, k: Indices) -> tuple[Reals, Mask, Expansion]:
         e = self._expand(law, k.astype(float))
         change = safe_log(1 + formulas.density_correction(e)) if self.method.order == 2 else 0 * k
         doubtful = ~(np.abs(change) < LOG_2)
         return formulas.log_density(e) + np.where(doubtful, 0, change), doubtful, e
 
-    def _log_tail(self, law: Laws, k: Array) -> tuple[Array, Array, Expansion]:
+    def _log_tail(self, law: Laws, k: Array) -> tuple[Reals, Mask, Expansion]:
         """The tail, and where it broke down; there the leading term stands in."""
         method = self.method
         target = k + (0.5 if self.kernel == "midpoint" else 0.0)
@@ -191,7 +192,7 @@ class Saddlepoint(Approximation[LawsT]):
         # Chernoff's bound is the last resort, and no tail exceeds it.
         return np.where(doubtful, np.fmin(leading, e.exponent), logs), doubtful, e
 
-    def _corrections(self, law: Laws, target: Array, e: Expansion) -> formulas.Corrections:
+    def _corrections(self, law: Laws, target: Reals, e: Expansion) -> formulas.Corrections:
         corrections = np.array(formulas.corrections(e, self.kernel))
         room = np.minimum(law.mean, law.top - law.mean)
         step = _NEAR_MEAN * np.minimum(np.sqrt(law.variance), 2 * room)

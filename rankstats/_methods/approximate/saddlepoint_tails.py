@@ -8,36 +8,36 @@ from scipy import special
 
 from ..._laws.moves import Expansion
 from ..._numerics import LOG_ROOT_2PI, log_complement, safe_log
-from ..._types import Array, Numbers
+from ..._types import Logs, Numbers, Reals
 from .series import mills_ratio
 
 
 class Corrections(NamedTuple):
     """What turns 1 - Phi(w) into the tail. Each is smooth in w, but computed as 0/0 at w = 0."""
 
-    first: Array  # Lugannani and Rice's 1/z - 1/w
-    second: Array  # its next term
-    shift: Array  # Barndorff-Nielsen's log(z/w) / w
+    first: Reals  # Lugannani and Rice's 1/z - 1/w
+    second: Reals  # its next term
+    shift: Reals  # Barndorff-Nielsen's log(z/w) / w
 
 
-def signed_root(e: Expansion) -> Array:
+def signed_root(e: Expansion) -> Reals:
     return np.sign(e.s) * np.sqrt(np.maximum(-2 * e.exponent, 0))
 
 
-def density_correction(e: Expansion) -> Array:
+def density_correction(e: Expansion) -> Reals:
     """The relative term of order 1/N in the saddlepoint density."""
     skew, k2 = e.k3 / e.k2, e.k2
     return (e.k4 / k2 / 8 + e.a1 * skew / 2 - 5 * skew * skew / 24 - e.a2 / 2) / k2 + e.remainder
 
 
-def strain(e: Expansion) -> Array:
+def strain(e: Expansion) -> Reals:
     """The terms of `density_correction` added without their signs, so that none hides another."""
     skew, k2 = e.k3 / e.k2, e.k2
     terms = abs(e.k4) / k2 / 8 + abs(e.a1 * skew) / 2 + 5 * skew * skew / 24 + np.abs(e.a2) / 2
-    return terms / k2 + abs(e.remainder)
+    return terms / k2 + np.abs(e.remainder)
 
 
-def log_density(e: Expansion) -> Array:
+def log_density(e: Expansion) -> Logs:
     return e.exponent + e.log_amplitude - LOG_ROOT_2PI - np.log(e.k2) / 2
 
 
@@ -57,12 +57,12 @@ def corrections(e: Expansion, kernel: str) -> Corrections:
     return Corrections(1 / z - 1 / w, second, np.log(z / w) / w)
 
 
-def lugannani_rice(w: Array, c: Corrections, order: int) -> Array:
+def lugannani_rice(w: Reals, c: Corrections, order: int) -> Reals:
     bracket = mills_ratio(w) + c.first + (c.second if order == 2 else 0)
     return safe_log(bracket) - w * w / 2 - LOG_ROOT_2PI
 
 
-def barndorff_nielsen(w: Array, c: Corrections, order: int) -> Array:
+def barndorff_nielsen(w: Reals, c: Corrections, order: int) -> Reals:
     root = w + c.shift
     if order == 2:
         # Move the root by what 1 - Phi(root) lacks of the second-order Lugannani-Rice value.
@@ -71,7 +71,7 @@ def barndorff_nielsen(w: Array, c: Corrections, order: int) -> Array:
     return special.log_ndtr(-root)
 
 
-def _esscher(v: Array, k: int) -> Array:
+def _esscher(v: Reals, k: int) -> Reals:
     """Jin and Robinson's W_k: (-v)**k times the relative rest of Mills' ratio's expansion."""
     kept, large = (k + 1) // 2, np.maximum(v, 10)
     signed = [(-1) ** i * math.prod(range(1, 2 * i, 2)) for i in range(kept + 25)]
@@ -82,12 +82,12 @@ def _esscher(v: Array, k: int) -> Array:
     return (-1) ** k * np.where(v < 10, direct, rest) / mills
 
 
-def _tilted_normal(e: Expansion) -> tuple[Array, Array]:
+def _tilted_normal(e: Expansion) -> tuple[Reals, Reals]:
     v = np.maximum(e.s, 0) * np.sqrt(e.k2)
     return v, e.exponent + e.log_amplitude + np.log(mills_ratio(v)) - LOG_ROOT_2PI
 
 
-def indirect_edgeworth(e: Expansion, order: int) -> Array:
+def indirect_edgeworth(e: Expansion, order: int) -> Reals:
     v, leading = _tilted_normal(e)
     if order == 1:
         return leading
@@ -98,7 +98,7 @@ def indirect_edgeworth(e: Expansion, order: int) -> Array:
     return leading + safe_log(factor)
 
 
-def froda_van_eeden(e: Expansion, order: int, variance: float, kurtosis: float) -> Array:
+def froda_van_eeden(e: Expansion, order: int, variance: float, kurtosis: float) -> Reals:
     v, leading = _tilted_normal(e)
     if order == 1:
         return leading
@@ -106,6 +106,6 @@ def froda_van_eeden(e: Expansion, order: int, variance: float, kurtosis: float) 
     return leading + safe_log(1 + skew * _esscher(v, 3) / 8)
 
 
-def within_bounds(logs: Array, log_least: Array, log_other_end: Numbers) -> Array:
+def within_bounds(logs: Logs, log_least: Logs, log_other_end: Numbers) -> Reals:
     """A tail holds its own end of the support, and not the other."""
     return np.minimum(np.maximum(logs, log_least), log_complement(log_other_end))

@@ -9,7 +9,7 @@ from numpy.polynomial import hermite_e
 from scipy import special
 
 from ..._numerics import LOG_ROOT_2PI, log_complement, safe_log
-from ..._types import Array
+from ..._types import Array, Indices, Ints, Mask, Reals
 from ..answer import Answer
 from ..base import Approximation, LawsT, oriented
 
@@ -19,11 +19,11 @@ _MAX_CORRECTION = 50
 _DENSITY_FROM_SD = 1e5  # a difference of tails would cancel; the density is as good
 
 
-def mills_ratio(z: Array) -> Array:
+def mills_ratio(z: Reals) -> Reals:
     return math.sqrt(math.pi / 2) * special.erfcx(z / math.sqrt(2))
 
 
-def _hermite(z: Array, coefficients: Array) -> Array:
+def _hermite(z: Reals, coefficients: Reals) -> Reals:
     return hermite_e.hermeval(np.clip(z, -1e4, 1e4), coefficients)
 
 
@@ -37,11 +37,11 @@ class Series(Approximation[LawsT]):
         self.expand = expand
 
     @cached_property
-    def coefficients(self) -> Array:
+    def coefficients(self) -> Reals:
         return hermite_e.hermetrim(self.expand()) if self.expand else np.ones(1)
 
     @cached_property
-    def turns(self) -> Array:
+    def turns(self) -> Reals:
         """Where the density changes sign, in standard units."""
         # Scaled to the orthonormal basis, a negligible term is a small one.
         norms = np.sqrt(special.factorial(np.arange(len(self.coefficients))))
@@ -49,13 +49,13 @@ class Series(Approximation[LawsT]):
         roots = hermite_e.hermeroots(self.coefficients[: last + 1])
         return np.sort(roots[np.abs(roots.imag) < 1e-9].real)
 
-    def _standard(self, position: Array) -> Array:
+    def _standard(self, position: Array) -> Reals:
         return (position - self.law.mean) / np.sqrt(self.law.variance)
 
-    def _past_a_turn(self, z: Array) -> Array:
+    def _past_a_turn(self, z: Reals) -> Mask:
         return self.turns.searchsorted(z) != self.turns.searchsorted(0)
 
-    def _tail(self, k: Array, upper: Array) -> Answer:
+    def _tail(self, k: Array, upper: Mask) -> Answer:
         z = self._standard(k + 0.5 * self.rounds)
         if len(self.coefficients) == 1:
             return self.answer(special.log_ndtr(np.where(upper, -z, z)))
@@ -66,7 +66,7 @@ class Series(Approximation[LawsT]):
         logs = oriented(np.minimum(logs, 0), z > 0, upper)
         return self.answer(logs, doubtful=wild | self._past_a_turn(z))
 
-    def _mass(self, k: Array) -> Answer:
+    def _mass(self, k: Indices) -> Answer:
         sd, z = math.sqrt(self.law.variance), self._standard(k)
         if self.rounds and sd < _DENSITY_FROM_SD:
             high = z > 0
@@ -79,7 +79,7 @@ class Series(Approximation[LawsT]):
         wild = (factor < 1 / _MAX_CORRECTION) | (factor > _MAX_CORRECTION) | (logs > 0)
         return self.answer(np.minimum(logs, 0), doubtful=wild | self._past_a_turn(z))
 
-    def peaks(self) -> Array:
+    def peaks(self) -> Ints:
         law = self.law.row(0)
         if law.top == 0 or not len(self.turns):
             return super().peaks()

@@ -16,7 +16,7 @@ from ..._laws.base import Law, Tilt
 from ..._laws.groups import Groups, Signs, Subset
 from ..._laws.summands import sum_of
 from ..._numerics import log_complement, log_sum
-from ..._types import Array
+from ..._types import Reals
 from ..exact.budget import LOOP_STEP, MERGE, MILLISECOND, SET_UP, TILT, Budget, Limits
 from ..exact.reduction import blocks
 from ..exact.tails import Tails
@@ -240,7 +240,7 @@ def _least(law: Law) -> float:
     return float(law.log_bottom_mass) * (1 + 1e-12) - ROUNDING_MARGIN
 
 
-def _total(cases: list[Case]) -> Array:
+def _total(cases: list[Case]) -> Reals:
     """The logs of the estimate and the bounds of the cases together."""
     weights = np.array([case.log_weight for case in cases])
     logs = log_sum(np.array([case.bracket for case in cases]).T + weights)
@@ -249,7 +249,7 @@ def _total(cases: list[Case]) -> Array:
     return logs
 
 
-def _widest_open(cases: list[Case], gaps: Array) -> int | None:
+def _widest_open(cases: list[Case], gaps: Reals) -> int | None:
     """The case to refine next; None once settled ones fill the width, whatever the others do."""
     open_gaps = np.where([case.settled for case in cases], -np.inf, gaps)
     widest = int(open_gaps.argmax())
@@ -257,7 +257,7 @@ def _widest_open(cases: list[Case], gaps: Array) -> int | None:
     return widest if open_gaps[widest] >= floor else None
 
 
-def _allowed_gap(case: Case, gaps: Array, log_total: float, rtol: float) -> float:
+def _allowed_gap(case: Case, gaps: Reals, log_total: float, rtol: float) -> float:
     """The log gap for one case to aim at. They share the width by their parts in the answer."""
     allowed = log_total + math.log(rtol * (1 - min(rtol, 0.5)))
     rivals = np.count_nonzero(gaps > allowed - math.log(len(gaps)))
@@ -267,7 +267,7 @@ def _allowed_gap(case: Case, gaps: Array, log_total: float, rtol: float) -> floa
     return min(allowed - case.log_weight, case.bracket.log_gap - _PROGRESS)
 
 
-def bound_tail(root: Node, k: int, rtol: float, budget: Budget) -> tuple[Array, float]:
+def bound_tail(root: Node, k: int, rtol: float, budget: Budget) -> tuple[Reals, float]:
     """The logs of P(K <= k) and its bounds, and the distance within which points look alike."""
     cases = [Case(root, None, k + root.bottom, 0.0)]
     while True:

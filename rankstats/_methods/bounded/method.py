@@ -9,7 +9,7 @@ import numpy as np
 from ..._laws.base import Law, Stack
 from ..._laws.items import ItemSum
 from ..._numerics import log_complement
-from ..._types import Array
+from ..._types import Array, Indices, Ints, Mask, Reals
 from ..answer import Answer
 from ..base import Evaluator, Method
 from ..exact.budget import MILLISECOND, SECOND, Budget, Limits
@@ -81,7 +81,7 @@ class Bounded(ExactEvaluator):
         self.roots: dict[bool, Node] = {}
         self.blurs: dict[int, int] = {}  # around each point bounded so far
 
-    def _tail(self, k: Array, upper: Array) -> Answer:
+    def _tail(self, k: Array, upper: Mask) -> Answer:
         logs, errors = self.tails.tail(k, upper)
         answer = Answer.exact(logs)
         if (missed := errors > self.limits.tolerance).any():
@@ -92,12 +92,12 @@ class Bounded(ExactEvaluator):
             answer[missed] = Answer.of(logs, "bounded", doubtful=wide)
         return answer
 
-    def _mass(self, k: Array) -> Answer:
+    def _mass(self, k: Indices) -> Answer:
         """A pmf cannot be bounded by rounding, so it is exact within all the work."""
         limits = self.limits._replace(work=self.work)
         return ExactEvaluator(self.law, limits, bulk=self.tails.bulk)._mass(k)
 
-    def _bounds(self, k: int, upper: bool) -> Array:  # noqa: FBT001
+    def _bounds(self, k: int, upper: bool) -> Reals:  # noqa: FBT001
         """From the nearer end, which keeps a tail near 1 as accurate as its complement."""
         self.budget.allow(self.work)
         high = k + 0.5 > self.law.mean
@@ -108,7 +108,7 @@ class Bounded(ExactEvaluator):
         lopsided = logs[2] - logs[1] > math.log1p(self.rtol) and logs[0] < -math.log(2)
         return self._from_end(k, mirrored=upper) if lopsided and self.budget.left > 0 else logs
 
-    def _from_end(self, k: int, *, mirrored: bool) -> Array:
+    def _from_end(self, k: int, *, mirrored: bool) -> Reals:
         key = mirrored and not self.law.symmetric
         if key not in self.roots:
             law = self.law.mirror if key else self.law
@@ -122,7 +122,7 @@ class Bounded(ExactEvaluator):
         self.blurs[k] = int(blur / 8)
         return logs
 
-    def plateau(self, k: Array) -> tuple[Array, Array]:
+    def plateau(self, k: Indices) -> tuple[Ints, Ints]:
         """Bounds cannot tell apart points much closer than the rounding error."""
         first, last = super().plateau(k)
         blurs = np.array([self.blurs.get(point, 0) for point in k.tolist()])

@@ -17,7 +17,7 @@ import numpy as np
 from ..._laws.groups import Groups, Signs
 from ..._laws.summands import sum_of
 from ..._numerics import bernstein_radius, log_binomial_peak
-from ..._types import Array
+from ..._types import Logs, Reals
 from ..exact.budget import Limits
 from ..exact.tails import Tails
 
@@ -33,7 +33,7 @@ class Bracket(NamedTuple):
     high: float
 
     @classmethod
-    def around(cls, logs: Array, errors: Array, log_slack: float = -math.inf) -> "Bracket":
+    def around(cls, logs: Logs, errors: Reals, log_slack: float = -math.inf) -> "Bracket":
         """From the engine's values at three points, which may be off by `log_slack` besides."""
         margins = _ERROR_FACTOR * errors + ROUNDING_MARGIN + 1e-15 * np.minimum(-logs, 1e300)
         if not (margins[logs > -np.inf] < 0.5).all() or np.isinf(errors).any():

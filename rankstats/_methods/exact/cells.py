@@ -10,7 +10,7 @@ import numpy as np
 from ..._errors import ExactTooLargeError
 from ..._laws.base import Law
 from ..._numerics import run_starts
-from ..._types import Array
+from ..._types import Indices, Ints, Reals
 from . import planner
 from .budget import SECOND, SET_UP, TILT, TILTED_SET_UP
 from .problem import Problem
@@ -22,12 +22,12 @@ _MAX_ARRAY_WORK = 300 * SECOND
 _MAX_CELL_SDS = 5  # a wider cell has ends too far out in the tilted law to keep their digits
 
 
-def cell_bounds(law: Law, k: Array) -> tuple[Array, Array]:
+def cell_bounds(law: Law, k: Indices) -> tuple[Ints, Ints]:
     """For k >= 1, cells about two tilted standard deviations wide, and at most an octave."""
     mean = float(law.mean)
     step = min(math.sqrt(law.variance) / (2 * mean), 1.0)
 
-    def edge(index: Array) -> Array:
+    def edge(index: Reals) -> Ints:
         return np.minimum(mean * np.maximum(1 - index * step, 0) ** 4, 2.0**62).astype(np.int64)
 
     index = np.floor((1 - (k / mean) ** 0.25) / step)
@@ -49,7 +49,7 @@ class _Solved:
         searchable = problem.bulk and not problem.mass and self.solution.outcomes
         self.steps = Steps(problem, self.solution) if searchable else None
 
-    def __call__(self, k: Array) -> tuple[Array, Array]:
+    def __call__(self, k: Indices) -> tuple[Reals, Reals]:
         limits = self.problem.limits
         most = max(_MAX_ARRAY_WORK, limits.work) / max(self.per_point, 1)
         if self.problem.bulk and len(k) > most:
@@ -85,7 +85,7 @@ class _Cell:
         parts = vars(self).get("parts", [])  # not yet asked for: nothing solved
         return self.solved + [solved for part in parts for solved in part.everything_solved()]
 
-    def _each_solution(self, k: Array) -> Iterator[_Solved]:
+    def _each_solution(self, k: Indices) -> Iterator[_Solved]:
         yield from list(self.solved)
         if not self.more:
             self.problem.focus = int(k[len(k) // 2])
@@ -94,7 +94,7 @@ class _Cell:
             self.solved.append(_Solved(self.problem, choice))
             yield self.solved[-1]
 
-    def solve(self, k: Array) -> tuple[Array, Array]:
+    def solve(self, k: Indices) -> tuple[Reals, Reals]:
         problem, budget = self.problem, self.problem.budget
         logs, errors = np.full(len(k), -np.inf), np.full(len(k), np.inf)
         problem.limits.charge(2 * SET_UP if self.more else _CELL_WORK)
@@ -132,7 +132,7 @@ class LowerTail:
         self.counted: _Solved | None = None  # serves every point up to its `high`
         self.cells_outbid = 0  # counting the whole half lost to tilting in this many cells
 
-    def plateau(self, k: Array) -> tuple[Array, Array]:
+    def plateau(self, k: Indices) -> tuple[Ints, Ints]:
         first, last = k.copy(), k.copy()
         solved = [each for cell in self.cells.values() for each in cell.everything_solved()]
         for each in (self.counted, *solved):
@@ -140,7 +140,7 @@ class LowerTail:
                 each.steps.widen(first, last)
         return first, last
 
-    def __call__(self, k: Array) -> tuple[Array, Array]:
+    def __call__(self, k: Indices) -> tuple[Reals, Reals]:
         if len(k) == 1:
             return self._solve_sorted(k)
         distinct, inverse = np.unique(k, return_inverse=True)
@@ -160,7 +160,7 @@ class LowerTail:
             if choice := next(planner.solutions(problem, points if whole.bulk else 1), None):
                 self.counted = _Solved(problem, choice)
 
-    def _solve_sorted(self, k: Array) -> tuple[Array, Array]:
+    def _solve_sorted(self, k: Indices) -> tuple[Reals, Reals]:
         whole, law = self.whole, self.whole.law
         self._try_counting(len(k), 1)
         if counted := self._counts_up_to(k[-1]):
@@ -183,7 +183,7 @@ class LowerTail:
             logs[rows], errors[rows] = self._solve_in_cell(k[rows], bounds)
         return logs, errors
 
-    def _solve_in_cell(self, k: Array, bounds: tuple[int, int]) -> tuple[Array, Array]:
+    def _solve_in_cell(self, k: Indices, bounds: tuple[int, int]) -> tuple[Reals, Reals]:
         if counted := self._counts_up_to(k[-1]):
             return counted(k)
         if bounds not in self.cells:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..._errors import ExactTooLargeError, check_integer
 from ..._laws.base import Law, Stack
-from ..._types import Array
+from ..._types import Array, Indices, Ints, Logs, Mask, Reals
 from ..answer import Answer
 from ..base import Evaluator, Method
 from .budget import SECOND, Limits
@@ -65,7 +65,7 @@ class ExactEvaluator(Evaluator[Law]):
         super().__init__(law)
         self.limits, self.tails = limits, Tails(law, limits, bulk=bulk)
 
-    def _accepted(self, logs: Array, errors: Array) -> Answer:
+    def _accepted(self, logs: Logs, errors: Reals) -> Answer:
         if (errors > self.limits.tolerance).any():
             raise ExactTooLargeError(
                 f"An exact answer for these {self.law.size} observations needs more memory or "
@@ -74,11 +74,11 @@ class ExactEvaluator(Evaluator[Law]):
             )
         return Answer.exact(logs)
 
-    def _tail(self, k: Array, upper: Array) -> Answer:
+    def _tail(self, k: Array, upper: Mask) -> Answer:
         return self._accepted(*self.tails.tail(k, upper))
 
-    def _mass(self, k: Array) -> Answer:
+    def _mass(self, k: Indices) -> Answer:
         return self._accepted(*self.tails.mass(k))
 
-    def plateau(self, k: Array) -> tuple[Array, Array]:
+    def plateau(self, k: Indices) -> tuple[Ints, Ints]:
         return self.tails.plateau(k)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._laws.base import Stack
 from ..._numerics import chunks
-from ..._types import Array
+from ..._types import Array, Indices, Mask, Reals
 from ..answer import Answer
 from ..base import Evaluator, oriented
 from .budget import MICROSECOND, MILLISECOND, Limits
@@ -58,7 +58,7 @@ class StackEvaluator(Evaluator[Stack]):
         super().__init__(law)
         self.tolerance = limits.tolerance
 
-    def _tail(self, k: Array, upper: Array) -> Answer:
+    def _tail(self, k: Array, upper: Mask) -> Answer:
         high = k + 0.5 > self.law.mean
         logs = self._from_ends(self.law, k, high)
         # A lopsided law can have nearly all its mass on one side of the mean.
@@ -67,7 +67,7 @@ class StackEvaluator(Evaluator[Stack]):
             logs[rows] = self._from_ends(self.law.take(rows), k[rows], high[rows])
         return Answer.exact(oriented(logs, high, upper))
 
-    def _from_ends(self, stack: Stack, k: Array, high: Array) -> Array:
+    def _from_ends(self, stack: Stack, k: Indices, high: Mask) -> Reals:
         logs = np.full(len(k), np.nan)
         rows = np.flatnonzero((stack.resolution.blur == 0) & (stack.top < _MAX_TOP))
         if not len(rows):
@@ -84,7 +84,7 @@ class StackEvaluator(Evaluator[Stack]):
         return logs
 
 
-def _solve(batch: Conditioned, tolerance: float) -> Array:
+def _solve(batch: Conditioned, tolerance: float) -> Reals:
     """Counting has a known price and inversion has not, so that goes first, within that price."""
     aim, logs = tolerance * _AIM_SHARE, np.where(batch.cut.any(-1), np.nan, batch.log_sure)
     by_tables, by_lists = shift_rows.cost(batch), np.full(len(logs), np.inf)

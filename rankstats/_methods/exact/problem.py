@@ -16,7 +16,7 @@ import numpy as np
 from ..._laws.base import Law, Tilt
 from ..._laws.groups import Groups
 from ..._laws.items import ItemSum, ItemTilt, SubsetLaw
-from ..._types import Array, Numbers
+from ..._types import Array, Counts, Logs, Numbers, Reals, Scores
 from .budget import MERGE, SORT, WORD, Budget, Cost, Limits
 from .spread import Spread
 
@@ -123,7 +123,7 @@ class Problem:
     def radius(self) -> int:
         return self.item_tilt.radius(self.precision)
 
-    def spread(self, scores: Array, counts: Array, *, fixed: bool = False) -> Spread:
+    def spread(self, scores: Scores, counts: Counts, *, fixed: bool = False) -> Spread:
         """That of these items under the tilt."""
         return Spread(scores, counts, self.item_tilt.logits(scores), fixed=fixed)
 
@@ -134,7 +134,7 @@ class Problem:
         return self.items.groups(self.radius)
 
 
-def relative(log_error: Numbers, log_value: Array) -> Array:
+def relative(log_error: Numbers, log_value: Logs) -> Reals:
     """error / value from their logarithms; 0 for no error, huge for a value of 0."""
     if np.ndim(log_error) == 0 and log_error == -np.inf:
         return np.zeros(len(log_value))

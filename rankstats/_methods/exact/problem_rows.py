@@ -5,7 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..._types import Array
+from ..._types import Array, Counts, Indices, Ints, Logs, Mask, Reals, Scores
 
 _Self = TypeVar("_Self", bound="Batch")
 
@@ -19,13 +19,13 @@ class Batch:
     """
 
     quota: int | None
-    scores: Array
-    counts: Array
-    target: Array
-    sd: Array
-    z: Array  # the target in standard units
+    scores: Scores
+    counts: Counts
+    target: Scores
+    sd: Reals
+    z: Reals  # the target in standard units
 
-    def take(self: _Self, rows: Array) -> _Self:
+    def take(self: _Self, rows: Indices) -> _Self:
         """For increasing row numbers."""
         if len(rows) == len(self.target):
             return self
@@ -44,19 +44,19 @@ class Conditioned(Batch):
     the subsets of the rest whose sum is at most `room`.
     """
 
-    block_count: Array
-    block_score: Array
-    drawn: Array
-    room: Array
-    log_weights: Array  # of one subset of the rest
-    cut: Array
-    log_sure: Array  # the probability of the cases that lie wholly below
+    block_count: Counts
+    block_score: Scores
+    drawn: Counts
+    room: Scores
+    log_weights: Logs  # of one subset of the rest
+    cut: Mask
+    log_sure: Logs  # the probability of the cases that lie wholly below
 
     @property
-    def most_drawn(self) -> Array:
+    def most_drawn(self) -> Ints:
         return (self.drawn * self.cut).max(-1)
 
-    def whole_counts(self) -> Array:
+    def whole_counts(self) -> Ints:
         """The counts with the block put back."""
         if not self.block_count.any():
             return self.counts
@@ -66,7 +66,7 @@ class Conditioned(Batch):
         )
 
 
-def merged_counts(scores: Array, counts: Array) -> Array:
+def merged_counts(scores: Scores, counts: Counts) -> Ints:
     """With the items of each score all in its first column."""
     is_first = np.ones(scores.shape, dtype=bool)
     is_first[:, 1:] = scores[:, 1:] != scores[:, :-1]

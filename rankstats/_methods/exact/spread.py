@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import expit
 
 from ..._numerics import bernstein_radius
-from ..._types import Array, Numbers
+from ..._types import Counts, Numbers, Reals, Scores
 
 _MAX_STEP = 2.5  # of Chernoff's exponent times a score; beyond, that one item dominates the bound
 
@@ -19,49 +19,49 @@ class Spread:
     uncorrelated with the count.
     """
 
-    def __init__(self, scores: Array, counts: Array, logits: Array, *, fixed: bool) -> None:
+    def __init__(self, scores: Scores, counts: Counts, logits: Reals, *, fixed: bool) -> None:
         self.scores, self.counts, self.fixed, self.rates = scores, counts, fixed, expit(logits)
         self.taken = counts * self.rates
         self.weights = self.taken * expit(-logits)  # each group's variance
         self.drawn, self.count_variance = self.taken.sum(-1), self.weights.sum(-1) + 1e-300
 
-    def count_radius(self, precision: Numbers) -> Array:
+    def count_radius(self, precision: Numbers) -> Reals:
         return bernstein_radius(self.count_variance, precision)
 
     @property
-    def quota_chance(self) -> Array:
+    def quota_chance(self) -> Reals:
         """Roughly, that the count meets a quota near its mean."""
         return 1 / np.sqrt(1 + 2 * math.pi * self.count_variance * self.fixed)
 
     @cached_property
-    def slope(self) -> Array:
+    def slope(self) -> Reals:
         return (self.weights * self.scores).sum(-1) / self.count_variance * self.fixed
 
     @cached_property
-    def _residuals(self) -> Array:
+    def _residuals(self) -> Reals:
         return (self.scores - self.slope[..., None]) * (self.counts > 0)
 
     @cached_property
-    def _largest(self) -> Array:
+    def _largest(self) -> Reals:
         return np.abs(self._residuals).max(-1) + 1e-9
 
     @cached_property
-    def mean(self) -> Array:
+    def mean(self) -> Reals:
         return (self.taken * self._residuals).sum(-1)
 
     @cached_property
-    def sd(self) -> Array:
+    def sd(self) -> Reals:
         return np.sqrt((self.weights * self._residuals**2).sum(-1)) + 1e-9
 
-    def radius(self, precision: Numbers) -> Array:
+    def radius(self, precision: Numbers) -> Reals:
         """How far the sum strays with chance below exp(-precision), by Bernstein's inequality."""
         return self._largest * bernstein_radius((self.sd / self._largest) ** 2, precision)
 
-    def exponent(self, precision: Array) -> Array:
+    def exponent(self, precision: Reals) -> Reals:
         """For Chernoff's bound: the normal law's best, unless one item would dominate."""
         return np.minimum(np.sqrt(2 * precision) / self.sd, _MAX_STEP / self._largest)
 
-    def reaches(self, precision: Array) -> Array:
+    def reaches(self, precision: Reals) -> Reals:
         """As `radius`, but downwards and upwards by Chernoff's bound, which is closer."""
         theta = self.exponent(precision)
         steps = np.array([-theta, theta])[..., None] * self._residuals

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ..._laws.base import Law
-from ..._types import Array
+from ..._types import Array, Indices, Ints, Mask, Reals
 from ..base import oriented
 from .budget import Limits
 from .cells import LowerTail
@@ -31,7 +31,7 @@ class _KeptTail(LowerTail):
         super().__init__(whole)
         self.lock = threading.Lock()
 
-    def __call__(self, k: Array) -> tuple[Array, Array]:
+    def __call__(self, k: Indices) -> tuple[Reals, Reals]:
         with self.lock:
             try:
                 return super().__call__(k)
@@ -65,7 +65,7 @@ class Tails:
                 self.ends[key] = LowerTail(_lower_half(law, self.limits, mass=mass, bulk=self.bulk))
         return self.ends[key]
 
-    def _from_ends(self, k: Array, high: Array, *, mass: bool) -> tuple[Array, Array]:
+    def _from_ends(self, k: Indices, high: Mask, *, mass: bool) -> tuple[Reals, Reals]:
         index = np.where(high, self.law.top - k - (not mass), k)
         if self.law.symmetric or not high.any() or high.all():
             return self._end(mirrored=bool(high[0]), mass=mass)(index)
@@ -74,10 +74,10 @@ class Tails:
             logs[rows], errors[rows] = self._end(mirrored=mirrored, mass=mass)(index[rows])
         return logs, errors
 
-    def _is_high(self, k: Array) -> Array:
+    def _is_high(self, k: Indices) -> Mask:
         return k + 0.5 > self.law.mean
 
-    def plateau(self, k: Array) -> tuple[Array, Array]:
+    def plateau(self, k: Indices) -> tuple[Ints, Ints]:
         """The ends of a range around each k on which the cdf is known to be flat."""
         high, end = self._is_high(k), self.law.top - 1
         first, last = self._end(mirrored=False, mass=False).plateau(k)
@@ -86,10 +86,10 @@ class Tails:
             first[high], last[high] = end - above, end - below
         return first, last
 
-    def mass(self, k: Array) -> tuple[Array, Array]:
+    def mass(self, k: Indices) -> tuple[Reals, Reals]:
         return self._from_ends(np.clip(k, 0, self.law.top), k > self.law.mean, mass=True)
 
-    def tail(self, k: Array, upper: Array) -> tuple[Array, Array]:
+    def tail(self, k: Array, upper: Mask) -> tuple[Reals, Reals]:
         """For 0 <= k < top."""
         high = self._is_high(k)
         logs, errors = self._from_ends(k, high, mass=False)

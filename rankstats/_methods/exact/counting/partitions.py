@@ -13,7 +13,7 @@ import numpy as np
 
 from ...._laws.rank_sum import RankSum
 from ...._numerics import safe_log
-from ...._types import Array
+from ...._types import Indices, Reals
 from ..budget import LOOP_STEP, MICROSECOND, Cost
 from ..problem import Plan, Problem, Solution
 
@@ -38,7 +38,7 @@ def partitions(problem: Problem) -> Plan:
         for parts in combinations(range(1, m + 1), size):
             numerator[size * law.n + sum(parts)] += (-1) ** size
 
-    def evaluate(k: Array) -> tuple[Array, float]:
+    def evaluate(k: Indices) -> tuple[Reals, float]:
         ways = np.zeros(len(k), dtype=object)
         for power, coefficient in numerator.items():
             if not (rows := k >= power).any():

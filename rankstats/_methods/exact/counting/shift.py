@@ -14,7 +14,7 @@ import numpy as np
 from ...._laws.groups import Subset
 from ...._laws.items import SubsetLaw
 from ...._numerics import LOG_2, LOG_MAX_COUNT, log_sum, safe_log
-from ...._types import Array
+from ...._types import Counts, Ints, Reals
 from ..budget import ADD, LOOKUP, LOOP_STEP, PHASOR, SET_UP, WORD, Cost
 from ..problem import Plan, Problem, Solution
 
@@ -22,10 +22,10 @@ from ..problem import Plan, Problem, Solution
 class _Moves(NamedTuple):
     """Groups that can move, smallest first, and how many of each fit in the table."""
 
-    sizes: Array
-    signs: Array  # what a move adds to the number drawn
-    counts: Array
-    most: Array
+    sizes: Counts
+    signs: Ints  # what a move adds to the number drawn
+    counts: Counts
+    most: Counts
 
 
 def shift(problem: Problem) -> Plan:
@@ -62,14 +62,14 @@ def shift(problem: Problem) -> Plan:
     return Solution(lambda k: (log_sum(safe_log(ways.T[k]) + rest), 0.0), counted=True)
 
 
-def _most_moves(sizes: Array, counts: Array, reach: int) -> int:
+def _most_moves(sizes: Counts, counts: Counts, reach: int) -> int:
     """How many moves fit in the reach, smallest first."""
     spent = sizes * counts.astype(float)
     left = np.maximum(reach - (spent.cumsum() - spent), 0)
     return int(np.minimum(left // sizes, counts).sum())
 
 
-def _log_count_bound(sizes: Array, counts: Array, reach: int) -> float:
+def _log_count_bound(sizes: Counts, counts: Counts, reach: int) -> float:
     """Chernoff's bound on the number of sets of moves within the reach."""
     bound = counts.sum() * LOG_2
     if bound > LOG_MAX_COUNT:
@@ -79,7 +79,7 @@ def _log_count_bound(sizes: Array, counts: Array, reach: int) -> float:
     return float(bound)
 
 
-def _count_moves(moves: _Moves, origin: int, rows: int, width: int) -> Array:
+def _count_moves(moves: _Moves, origin: int, rows: int, width: int) -> Reals:
     """ways[origin + c, k] counts the sets of moves with total sign c and total size k."""
     ways = np.zeros((rows, width))
     ways[origin, 0] = 1

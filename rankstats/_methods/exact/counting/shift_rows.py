@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._numerics import LOG_MAX_COUNT, chunks, first_sums, log_choose, log_sum, safe_log
-from ...._types import Array
+from ...._types import Array, Counts, Indices, Ints, Reals
 from ..budget import ADD, LOOP_STEP
 from ..kernels.tables import CACHE, count_type, gather, join, multiply_out
 from ..problem_rows import Conditioned
@@ -27,9 +27,9 @@ _JOIN = 3 * ADD  # and in the join, for each pair of counts that it is in
 class _Shape(NamedTuple):
     """Of each row's tables."""
 
-    steps: Array  # the items of one, each a shifted addition
-    most: Array  # the most items drawn from them
-    width: Array  # the widest range of sums for one number drawn
+    steps: Indices  # the items of one, each a shifted addition
+    most: Counts  # the most items drawn from them
+    width: Ints  # the widest range of sums for one number drawn
 
 
 def _shape(batch: Conditioned) -> _Shape:
@@ -49,7 +49,7 @@ def _shape(batch: Conditioned) -> _Shape:
     return _Shape(half, most, ((end - before_last) - (after_first - start)).max(0) + 1)
 
 
-def cost(batch: Conditioned) -> Array:
+def cost(batch: Conditioned) -> Reals:
     half, most, width = _shape(batch)
     if batch.quota is None:
         return np.where(half < LOG_MAX_COUNT, half * (width * _SHIFT), np.inf)
@@ -62,7 +62,7 @@ def cost(batch: Conditioned) -> Array:
     return np.where(fits, work, np.inf)
 
 
-def solve(batch: Conditioned) -> Array:
+def solve(batch: Conditioned) -> Reals:
     """The whole log probability."""
     half, most, width = _shape(batch)
     logs = np.empty(len(half))
@@ -72,7 +72,7 @@ def solve(batch: Conditioned) -> Array:
     return np.logaddexp(batch.log_sure, logs)
 
 
-def _similar_rows(entries: Array, steps: Array) -> Iterator[Array]:
+def _similar_rows(entries: Ints, steps: Indices) -> Iterator[Array]:
     """Rows whose tables differ by less than half or so, a few hundred at a time."""
     size_class = np.log(entries + 300) // 0.5 * 1000 + np.log(steps + 12) // 0.7
     for value in set(size_class.tolist()):
@@ -80,12 +80,12 @@ def _similar_rows(entries: Array, steps: Array) -> Iterator[Array]:
         yield from (rows[part] for part in chunks(len(rows), int(steps[rows].max()), CACHE))
 
 
-def _items(batch: Conditioned) -> tuple[Array, Array]:
+def _items(batch: Conditioned) -> tuple[Ints, Ints]:
     """Every row's scores end to end, and how many each row has."""
     return batch.scores.ravel().repeat(batch.counts.ravel()), batch.counts.sum(-1)
 
 
-def _signs(batch: Conditioned) -> Array:
+def _signs(batch: Conditioned) -> Reals:
     scores, sizes = _items(batch)
     place = np.arange(sizes.max())
     weights = scores.take((sizes.cumsum() - sizes)[:, None] + place, mode="clip")
@@ -120,7 +120,7 @@ class _Halves:
         self.dtype = count_type(math.comb(len(place), min(self.most, len(place) // 2)))
         self.greatest, self.sums = greatest.max(0), sums[:, 1:].max(0)
 
-    def tables(self, rows: slice, fewest: int, most: int) -> Array:
+    def tables(self, rows: slice, fewest: int, most: int) -> Ints:
         """ways[half, count - fewest, sum less the least for that count]."""
         # After each item only the counts that can still end in fewest..most are kept up.
         done = np.arange(1, len(self.sums) + 1)
@@ -136,7 +136,7 @@ class _Halves:
         return gather(flat, starts, self.stride)
 
 
-def _subsets(batch: Conditioned) -> Array:
+def _subsets(batch: Conditioned) -> Reals:
     halves = _Halves(batch)
     # Each cut case splits into pairs of counts, one from each half.
     row, case = np.nonzero(batch.cut)
@@ -165,7 +165,7 @@ def _subsets(batch: Conditioned) -> Array:
     return log_sum(logs + batch.log_weights)
 
 
-def _binomials(sizes: Array, most: int) -> Array:
+def _binomials(sizes: Counts, most: int) -> Reals:
     distinct, which = np.unique(sizes, return_inverse=True)
     rows = [[math.comb(size, j) for j in range(most + 1)] for size in distinct.tolist()]
     return np.array(rows, dtype=float)[which]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import fft
 
 from ...._numerics import chunks
-from ...._types import Array
+from ...._types import Array, Complexes, Indices, Reals, Scores
 from ..budget import PASS, PHASOR, WORD, Cost
 from ..kernels.roots import angles, phasors
 
@@ -62,16 +62,16 @@ def grid_cost(group_count: int, cells: int) -> Cost:
 class _Products:
     """Sums at row * side + column are a matrix product: for few groups, faster than an FFT."""
 
-    def __init__(self, weights: Array, scores: Array, period: int, side: int) -> None:
+    def __init__(self, weights: Reals, scores: Scores, period: int, side: int) -> None:
         self.weights, self.scores, self.period, self.side = weights, scores, period, side
         self.columns = phasors(angles(np.arange(side), scores[:, None], period))
 
-    def span(self, first: int, last: int) -> Array:
+    def span(self, first: int, last: int) -> Complexes:
         starts = np.arange(first, last + 1, self.side)[:, None]
         rows = self.weights * phasors(angles(starts, self.scores, self.period))
         return (rows @ self.columns).ravel()[: last + 1 - first]
 
-    def at(self, nodes: Array) -> Array:
+    def at(self, nodes: Indices) -> Complexes:
         """For increasing nodes."""
         if nodes[-1] - nodes[0] > max(200 * len(nodes), 1 << 20):
             return direct_sums(self.weights, self.scores, self.period, nodes)
@@ -85,7 +85,7 @@ class Spectrum:
     If `rough`, single precision will do.
     """
 
-    def __init__(self, weights: Array, scores: Array, grid: Grid, *, rough: bool = False) -> None:
+    def __init__(self, weights: Reals, scores: Scores, grid: Grid, *, rough: bool = False) -> None:
         self.grid, cells = grid, grid.cells
         if _by_products(len(scores), cells):
             self.values = _Products(weights, scores, cells, math.isqrt(cells)).span(0, cells // 2)
@@ -94,7 +94,7 @@ class Spectrum:
             np.add.at(signal, -scores % cells, weights.astype(signal.dtype, copy=False))
             self.values = fft.rfft(signal, overwrite_x=True)
 
-    def _on_grid(self, cell: Array) -> Array:
+    def _on_grid(self, cell: Indices) -> Complexes:
         cells = self.grid.cells
         if cell.min() >= 0 and cell.max() <= cells // 2:
             return self.values[cell]
@@ -102,7 +102,7 @@ class Spectrum:
         values = self.values[np.minimum(cell, cells - cell)]
         return np.conjugate(values, out=values, where=2 * cell > cells)
 
-    def at(self, nodes: Array) -> Array:
+    def at(self, nodes: Indices) -> Complexes:
         stride = self.grid.stride
         if stride == 1:
             return self._on_grid(nodes)
@@ -117,7 +117,7 @@ class Spectrum:
         return values
 
 
-def direct_sums(weights: Array, scores: Array, period: int, nodes: Array) -> Array:
+def direct_sums(weights: Reals, scores: Scores, period: int, nodes: Indices) -> Complexes:
     parts = chunks(len(nodes), len(scores))
     return np.concatenate(
         [(phasors(angles(nodes[p, None], scores, period)) * weights).sum(-1) for p in parts]
@@ -134,7 +134,7 @@ def sums_costs(group_count: int, grid: Grid, node_count: float) -> list[float]:
 
 
 def sums_at(
-    weights: Array, scores: Array, multiple: int, grid: Grid, node_count: int
+    weights: Reals, scores: Scores, multiple: int, grid: Grid, node_count: int
 ) -> Callable[[Array], Array]:
     """The cheapest way to the sum at `multiple` times each of so many increasing nodes."""
     way = np.argmin(sums_costs(len(scores), grid, node_count))

@@ -14,7 +14,7 @@ from scipy import special
 
 from ...._laws.groups import Groups, Signs, Subset, centre
 from ...._numerics import EPSILON, bernstein_radius, chunks, ragged_ranges
-from ...._types import Array
+from ...._types import Array, Complexes, Indices, Reals
 from ..budget import PHASOR, SECOND, TILT, TILTED_SET_UP, WORD, Cost
 from ..kernels.products import Window
 from ..kernels.roots import angles
@@ -41,8 +41,8 @@ _ROUGH_FROM = 10**6  # cells; the screen is then in single precision, if the sum
 class _Nodes(NamedTuple):
     """The frequencies that matter, each with its window of phi."""
 
-    nodes: Array
-    bounds: Array  # on each one's share of the answer
+    nodes: Indices
+    bounds: Reals  # on each one's share of the answer
     window: Window
 
 
@@ -107,7 +107,9 @@ def _choose_nodes(problem: Problem, integrand: Integrand, needed: float) -> Stag
     return _Nodes(nodes, bounds[kept], angle_window(sums[kept], level, angle_count, turns))
 
 
-def _integrate_angles(integrand: Integrand, quick: Formula, chosen: _Nodes) -> tuple[Array, Array]:
+def _integrate_angles(
+    integrand: Integrand, quick: Formula, chosen: _Nodes
+) -> tuple[Complexes, Reals]:
     """The characteristic function at each node, and its rounding error."""
     nodes, bounds, (_, first, lengths) = chosen
     precise = np.zeros(len(nodes), dtype=bool)

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from ...._numerics import EPSILON, chunks
-from ...._types import Array
+from ...._types import Array, Complexes, Counts, Indices, Ints, Mask, Reals, Scores
 from ..budget import MULTIPLY, PASS, PHASOR, SET_UP
 from ..kernels.products import Factors, Powers, Window, subset_transform
 from ..kernels.roots import roots
@@ -36,28 +36,31 @@ _ROUGH_EPSILON = 2.0**-23
 class _Rows(NamedTuple):
     """Rows with one period. Scores are measured from a centre, and so is the target."""
 
-    scores: Array
-    counts: Array
-    rest_counts: Array  # without the block
-    rates: Array
-    target: Array
-    s: Array
-    negligible: Array
-    angle_count: Array
-    work: Array  # allowed
-    term_work: Array  # at one node and angle
+    scores: Scores
+    counts: Counts
+    rest_counts: Counts  # without the block
+    rates: Reals
+    target: Scores
+    s: Reals
+    negligible: Reals
+    angle_count: Counts
+    work: Reals  # allowed
+    term_work: Reals  # at one node and angle
+
+    def take(self, rows: Indices) -> "_Rows":
+        return self if len(rows) == len(self.s) else self._make(column[rows] for column in self)
 
 
 class _Nodes(NamedTuple):
     """The nodes that matter, row after row, each with its window of angles."""
 
-    row: Array
-    nodes: Array
-    shares: Array  # a bound on each one's part in the answer
+    row: Indices
+    nodes: Indices
+    shares: Reals  # a bound on each one's part in the answer
     window: Window
 
 
-def solve(batch: Conditioned, tolerance: float, work: Array) -> Array:
+def solve(batch: Conditioned, tolerance: float, work: Reals) -> Reals:
     """The whole log probability; NaN where it takes more than the row's `work`, or is in doubt."""
     tilts = Tilts(batch, positive=True)
     spread = tilts.spread
@@ -81,8 +84,7 @@ def solve(batch: Conditioned, tolerance: float, work: Array) -> Array:
     for period in set(periods[usable].tolist()):
         members = np.flatnonzero(usable & (periods == period))
         for part in chunks(len(members), period, 1 << 19):
-            every = len(members[part]) == len(work)
-            own = rows if every else _Rows(*(column[members[part]] for column in rows))
+            own = rows.take(members[part])
             sums[members[part]], noise[members[part]] = _invert(own, batch.quota, period)
     # Where the bound's exponent exceeds the tilt, the aliases from above have probability 1.
     decay = np.maximum(tilts.s * periods, 1e-9)
@@ -92,12 +94,12 @@ def solve(batch: Conditioned, tolerance: float, work: Array) -> Array:
     return tilts.checked(sums - known, errors, np.full(len(work), -np.inf), tolerance)
 
 
-def _term_work(counts: Array) -> Array:
+def _term_work(counts: Counts) -> Reals:
     passes = ((counts > 0) + np.log2(counts + 1) / 8).sum(-1)
     return (_TERM + MULTIPLY * passes) / 2  # most terms are in single precision
 
 
-def _least_work(rows: _Rows, periods: Array) -> Array:
+def _least_work(rows: _Rows, periods: Ints) -> Reals:
     """A low guess before the screen: with g groups, about exp(-g * level**2) of the nodes pass."""
     counts = np.array([rows.counts, rows.rest_counts])
     weights = counts * (rows.rates * (1 - rows.rates)) + 1e-100
@@ -109,7 +111,7 @@ def _least_work(rows: _Rows, periods: Array) -> Array:
 class _Heights:
     """The sums that bound the product over some of the items, from one FFT for each row."""
 
-    def __init__(self, rows: _Rows, counts: Array, period: int, *, signs: bool) -> None:
+    def __init__(self, rows: _Rows, counts: Counts, period: int, *, signs: bool) -> None:
         weights, cells = counts * rows.rates * (1 - rows.rates), period // _STRIDE
         total, curvature = weights.sum(-1), (weights * rows.scores**2.0).sum(-1)
         error = curvature * (2 * math.pi / cells) ** 2 / 8 + 4 * ROUGH_ERROR * total
@@ -119,19 +121,19 @@ class _Heights:
         np.add.at(signals.ravel(), index.ravel(), weights.ravel().astype(np.float32))
         self.sums = fft.rfft(signals, overwrite_x=True)
 
-    def close_cells(self, floor: Array) -> Array:
+    def close_cells(self, floor: Reals) -> Mask:
         close = self.of(self.sums) >= self.jensen.level(np.log(floor))[:, None].astype(np.float32)
         close[:, :-1] |= close[:, 1:]
         return close
 
-    def at(self, row: Array, cell: Array) -> Array:
+    def at(self, row: Indices, cell: Indices) -> Complexes:
         """The sums at the `_STRIDE` nodes from each cell on."""
         left = self.sums[row, cell]
         right = self.sums[row, np.minimum(cell + 1, self.sums.shape[1] - 1)]
         steps = np.arange(_STRIDE, dtype=np.float32)[:, None] / _STRIDE
         return (left + (right - left) * steps).T.ravel()
 
-    def bound(self, row: Array) -> Jensen:
+    def bound(self, row: Indices) -> Jensen:
         return Jensen(*(np.asarray(each)[row] for each in self.jensen))
 
 
@@ -160,15 +162,15 @@ def _choose_nodes(rows: _Rows, period: int, *, signs: bool) -> _Nodes:
     kernel = np.asarray(kernel_modulus(nodes, period, rows.s[row]))
     shares = np.exp(logs) * kernel * (2 * nodes <= period)
     kept = np.flatnonzero(worth_keeping(shares / rows.negligible[row], row))
-    row, nodes, shares, sums, kernel = (a[kept] for a in (row, nodes, shares, sums, kernel))
+    row, nodes = row[kept], nodes[kept]
 
     # The angles left out share one more negligible part among a row's nodes.
     floors = (rows.negligible / np.maximum(np.bincount(row, minlength=len(floor)), 1))[row]
-    level = whole.bound(row).level(np.log(floors / kernel))
-    return _Nodes(row, nodes, shares, angle_window(sums, level, angle_count))
+    level = whole.bound(row).level(np.log(floors / kernel[kept]))
+    return _Nodes(row, nodes, shares[kept], angle_window(sums[kept], level, angle_count))
 
 
-def _invert(rows: _Rows, quota: int | None, period: int) -> tuple[Array, Array]:
+def _invert(rows: _Rows, quota: int | None, period: int) -> tuple[Reals, Reals]:
     """Each row's trapezoid sum and its rounding error."""
     count = len(rows.s)
     row, nodes, shares, window = _choose_nodes(rows, period, signs=quota is None)

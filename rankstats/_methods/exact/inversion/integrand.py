@@ -14,7 +14,7 @@ from scipy import special
 
 from ...._laws.groups import Groups, Signs, centre
 from ...._numerics import EPSILON, chunks
-from ...._types import Array
+from ...._types import Array, Complexes, Counts, Indices, Mask, Reals, Scores
 from ..budget import COMPLEX_LOG, MERGE, MULTIPLY, PHASOR, WORD
 from ..kernels.products import Factors, Powers, log_product, product_at
 from ..kernels.roots import angles, phasors
@@ -50,7 +50,7 @@ class Integrand:
         self.log_error = 8 * EPSILON * math.sqrt(1 + self.tilt.count_variance)
 
     @cached_property
-    def lopsided(self) -> Array:
+    def lopsided(self) -> Mask:
         return np.abs(self.logits) > _LOPSIDED
 
     def least_term_cost(self) -> float:
@@ -58,7 +58,7 @@ class Integrand:
         others = len(self.scores) - int(np.count_nonzero(self.lopsided))
         return _TERM + MULTIPLY * min(len(self.scores), others + _SERIES_GROUPS, _POOLED_GROUPS)
 
-    def cheapest(self, nodes: Array, terms: float) -> Formula:
+    def cheapest(self, nodes: Indices, terms: float) -> Formula:
         formulas = [self._by_powers(len(nodes), terms)]
         # With fewer groups or terms, pricing a shortcut costs more than it could save.
         if len(self.scores) >= 100:
@@ -67,10 +67,12 @@ class Integrand:
             formulas.append(self._by_series(len(nodes), terms))
         return min(formulas, key=lambda formula: formula.work)
 
-    def _phase(self, nodes: Array, owner: Array, steps: Array, origin: int, quota: int) -> Array:
+    def _phase(
+        self, nodes: Indices, owner: Indices, steps: Indices, origin: int, quota: int
+    ) -> Reals:
         return -angles(nodes, origin, self.period)[owner] - angles(steps, quota, self.angle_count)
 
-    def _theta(self, scores: Array, nodes: Array, owner: Array, steps: Array) -> Array:
+    def _theta(self, scores: Scores, nodes: Indices, owner: Indices, steps: Indices) -> Reals:
         phi = angles(steps, 1, self.angle_count)
         theta = angles(nodes[:, None], scores, self.period)[owner] + phi[:, None]
         return theta - 2 * math.pi * np.rint(theta / (2 * math.pi))
@@ -78,7 +80,7 @@ class Integrand:
     def by_logs(self) -> Formula:
         """Slow, and accurate however large the counts."""
 
-        def evaluate(nodes: Array, owner: Array, steps: Array) -> Array:
+        def evaluate(nodes: Indices, owner: Indices, steps: Indices) -> Complexes:
             logs = log_product(
                 self.logits, self._theta(self.scores, nodes, owner, steps), self.counts
             )
@@ -86,7 +88,7 @@ class Integrand:
 
         return Formula(math.inf, len(self.scores), self.log_error, lambda: evaluate)
 
-    def _product(self, members: Array | slice) -> Terms:
+    def _product(self, members: Mask | slice) -> Terms:
         factors = Factors(
             self.scores[members], special.expit(self.logits[members]), Powers(self.counts[members])
         )
@@ -97,7 +99,7 @@ class Integrand:
     def _power_work(self, groups: int, node_count: int, terms: float) -> float:
         return terms * (groups * MULTIPLY + _TERM) + PHASOR * node_count * groups
 
-    def _power_error(self, members: Array | slice) -> float:
+    def _power_error(self, members: Mask | slice) -> float:
         return EPSILON * math.sqrt(16 + float(self.counts[members] @ self.counts[members]))
 
     def _by_powers(self, node_count: int, terms: float) -> Formula:
@@ -144,7 +146,7 @@ class Integrand:
                 for side, length in zip(sides, lengths)
             ]
 
-            def evaluate(nodes: Array, owner: Array, steps: Array) -> Array:
+            def evaluate(nodes: Indices, owner: Indices, steps: Indices) -> Complexes:
                 turn = phasors(-self._phase(nodes, owner, steps, self.middle, 1))
                 logs = constant + 1j * self._phase(nodes, owner, steps, origin, quota)
                 for conjugate, series in enumerate(coefficients):
@@ -161,7 +163,7 @@ class Integrand:
         )
         return Formula(work, others.sum() + 8, error, prepare)
 
-    def _series_length(self, odds: Array, counts: Array) -> int:
+    def _series_length(self, odds: Reals, counts: Counts) -> int:
         if not len(odds):
             return 0
         return max(
@@ -171,11 +173,11 @@ class Integrand:
             1,
         )
 
-    def _drift(self, nodes: Array, modulus: int) -> Array:
+    def _drift(self, nodes: Indices, modulus: int) -> Reals:
         """Each frequency less the nearest multiple of 2 pi / modulus."""
         return angles(nodes, modulus, self.period) / modulus
 
-    def _by_pooling(self, nodes: Array, terms: float) -> Formula:
+    def _by_pooling(self, nodes: Indices, terms: float) -> Formula:
         """With very many groups every peak is near a multiple of 2 pi / (their usual gap)."""
         usual = int(np.bincount(np.minimum(np.diff(self.scores), _MAX_MODULUS)).argmax())
         rates = {q: self.tilt.s + np.abs(self._drift(nodes, q)).max() for q in (1, usual)}
@@ -185,7 +187,7 @@ class Integrand:
             rule = pooling.pool(self.scores, self.counts, modulus, rates[modulus])
             centre_logits = self.tilt.logits(rule.centres)
 
-            def evaluate(nodes: Array, owner: Array, steps: Array) -> Array:
+            def evaluate(nodes: Indices, owner: Indices, steps: Indices) -> Complexes:
                 theta = self._theta(rule.centres, nodes, owner, steps)
                 singular = rule.singular(centre_logits, theta)
                 logs = 1j * self._phase(nodes, owner, steps, self.origin, self.quota)
@@ -203,7 +205,7 @@ class Integrand:
             terms * size * COMPLEX_LOG + MERGE * len(self.scores), size, self.log_error, prepare
         )
 
-    def _unpooled(self, members: Array, nodes: Array, steps: Array) -> Array:
+    def _unpooled(self, members: Mask, nodes: Indices, steps: Indices) -> Complexes:
         scores, logits, counts = self.scores[members], self.logits[members], self.counts[members]
         logs = np.empty(len(nodes), dtype=complex)
         for rows in chunks(len(nodes), len(scores)):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._types import Array, Numbers
+from ...._types import Complexes, Logs, Numbers, Reals
 from ..kernels.products import Window
 
 _ANGLE_MARGIN = 1e-4  # or rounding could leave one angle out of a whole circle
@@ -24,16 +24,16 @@ class Jensen(NamedTuple):
     items: Numbers
     error: Numbers = 0.0
 
-    def level(self, log_floor: Numbers) -> Array:
+    def level(self, log_floor: Numbers) -> Reals:
         """The height below which the product is below exp(log_floor)."""
         return self.total + self.items / 2 * np.expm1(2 * log_floor / self.items) - self.error
 
-    def log_bound(self, heights: Array) -> Array:
+    def log_bound(self, heights: Reals) -> Logs:
         gaps = np.maximum(self.total - self.error - heights, 0)
         return self.items / 2 * np.log1p(-np.minimum(2 * gaps / self.items, 1 - 1e-9))
 
 
-def angle_window(sums: Array, level: Numbers, count: int, turns: Numbers = 0.0) -> Window:
+def angle_window(sums: Complexes, level: Numbers, count: int, turns: Numbers = 0.0) -> Window:
     """The angles at which the heights of the sums W, turned by `turns`, reach the level."""
     cosines = np.minimum(np.maximum(level / (np.abs(sums) + 1e-30), -1), 1)
     reach, peak = np.arccos(cosines) + _ANGLE_MARGIN, -np.angle(sums) - turns

@@ -14,7 +14,7 @@ from scipy import special
 
 from ...._laws.groups import Subset
 from ...._numerics import EPSILON, chunks
-from ...._types import Array
+from ...._types import Array, Complexes, Counts, Reals, Scores
 from ..budget import LOOP_STEP, SEARCH, SORT, TILT, TILTED_SET_UP, WORD, Cost
 from ..kernels.roots import roots
 from ..kernels.selection import worth_keeping
@@ -40,7 +40,7 @@ _IDENTITY_TERM = 1.3  # the work for each node, item drawn and power sum
 class _PowerSums:
     """The weights of the odds' power sums that matter, and a bound on e_m from the first."""
 
-    def __init__(self, odds: Array, counts: Array, m: int, smallest: float) -> None:
+    def __init__(self, odds: Reals, counts: Counts, m: int, smallest: float) -> None:
         self.weights = weights = [counts * odds]
         while len(weights) < m and weights[-1] @ odds > smallest * (len(weights) + 1):
             weights.append(weights[-1] * odds)
@@ -52,7 +52,7 @@ class _PowerSums:
         self.level = self.total * ratios[_horner(self.majorant, ratios) <= smallest].max(initial=0)
         self.node_cost = SEARCH + _IDENTITY_TERM * m * len(weights)
 
-    def bound(self, first: Array) -> Array:
+    def bound(self, first: Complexes) -> Reals:
         return _horner(self.majorant, np.abs(first) / self.total)
 
 
@@ -97,7 +97,7 @@ def newton(problem: Problem) -> Plan:
 
 
 def _choose_nodes(
-    problem: Problem, sums: _PowerSums, scores: Array, grid: Grid
+    problem: Problem, sums: _PowerSums, scores: Scores, grid: Grid
 ) -> Stages[tuple[Array, Array] | None]:
     """The nodes that matter and the first power sum there; None if so many that all are taken."""
     first = sums.weights[0]
@@ -115,7 +115,7 @@ def _choose_nodes(
     return nodes[kept], values[kept]
 
 
-def _majorant(totals: list[float], m: int) -> Array:
+def _majorant(totals: list[float], m: int) -> Reals:
     """A polynomial in |p_1| / totals[0], highest power first, that bounds |e_m|.
 
     It is Newton's formula with every sign positive and every other p_k at its greatest.
@@ -127,7 +127,7 @@ def _majorant(totals: list[float], m: int) -> Array:
     return np.array(rest) * np.exp(powers * math.log(totals[0]) - special.gammaln(powers + 1))
 
 
-def _horner(coefficients: Array, x: Array) -> Array:
+def _horner(coefficients: Reals, x: Reals) -> Reals:
     total = np.full_like(x, coefficients[0])
     for coefficient in coefficients[1:]:
         total *= x

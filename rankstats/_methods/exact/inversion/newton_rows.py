@@ -16,7 +16,7 @@ import numpy as np
 from scipy import fft, special
 
 from ...._numerics import EPSILON, LOG_MAX_COUNT, first_sums
-from ...._types import Array
+from ...._types import Complexes, Counts, Indices, Ints, Mask, Reals, Scores
 from ..budget import ADD, LOOP_STEP, PASS
 from ..kernels.roots import modulo, roots
 from ..kernels.selection import worth_keeping
@@ -42,13 +42,13 @@ _KERNEL = 4 * PASS  # the work for each node and each number drawn
 
 
 class _Row(NamedTuple):
-    scores: Array  # from 0
-    counts: Array
-    logits: Array
-    drawn: Array  # the cut cases, in increasing order
-    weights: Array  # the tilted chance that the block gives the rest of the draw
-    first: Array  # where each case's window starts
-    room: Array
+    scores: Scores  # from 0
+    counts: Counts
+    logits: Reals
+    drawn: Counts  # the cut cases, in increasing order
+    weights: Reals  # the tilted chance that the block gives the rest of the draw
+    first: Indices  # where each case's window starts
+    room: Scores
     s: float
     period: int
     negligible: float
@@ -57,12 +57,12 @@ class _Row(NamedTuple):
 class _Windows(NamedTuple):
     """For each row and number drawn: where its sums start, and whether it is `needed` at all."""
 
-    first: Array
-    needed: Array
-    periods: Array  # of each row, long enough for all its windows
+    first: Indices
+    needed: Mask
+    periods: Ints  # of each row, long enough for all its windows
 
 
-def solve(batch: Conditioned, tolerance: float, work: Array) -> Array:
+def solve(batch: Conditioned, tolerance: float, work: Reals) -> Reals:
     """The whole log probability; NaN where it takes more than the row's `work`, or is in doubt."""
     tilts = Tilts(batch, positive=False)
     rest = Spread(batch.scores, batch.counts, tilts.logits, fixed=True)
@@ -84,7 +84,7 @@ def solve(batch: Conditioned, tolerance: float, work: Array) -> Array:
     return tilts.checked(sums, errors + _MARGIN / 2 * negligible, batch.log_sure, tolerance)
 
 
-def _block_chances(batch: Conditioned, tilts: Tilts) -> Array:
+def _block_chances(batch: Conditioned, tilts: Tilts) -> Reals:
     """The tilted chance that the block gives the rest of the draw, for each number drawn."""
     logit, from_block = tilts.block_logit[:, None], (batch.quota or 0) - batch.drawn
     log_ways = batch.log_weights + tilts.log_outcomes
@@ -93,7 +93,7 @@ def _block_chances(batch: Conditioned, tilts: Tilts) -> Array:
     )
 
 
-def _windows(batch: Conditioned, rest: Spread, weights: Array, negligible: Array) -> _Windows:
+def _windows(batch: Conditioned, rest: Spread, weights: Reals, negligible: Reals) -> _Windows:
     """Each of four parts left out, at both ends of the sums and of the counts, is a quarter."""
     scores, counts, drawn = batch.scores, batch.counts, batch.drawn
     precision = np.maximum(np.log((weights * batch.cut).max(-1) / negligible * 4 + 1e-300), 1)
@@ -107,7 +107,7 @@ def _windows(batch: Conditioned, rest: Spread, weights: Array, negligible: Array
     return _Windows(first, needed, round_period(np.where(needed, last - first, 0).max(-1) + 2))
 
 
-def _negligible_ends(weights: Array, drawn: Array, spread: Spread, negligible: Array) -> Array:
+def _negligible_ends(weights: Reals, drawn: Counts, spread: Spread, negligible: Reals) -> Mask:
     """The largest numbers drawn, as many as are negligible together by Chernoff's bound."""
     mean = spread.drawn[:, None]
     log_chance = np.where(drawn > mean, drawn - mean - special.rel_entr(drawn, mean), 0)
@@ -136,7 +136,7 @@ class _PowerSums:
         k, shrink = self.orders[:, 0], max(float(self.row.logits.max()), 0)
         return float(self.totals[:, 0] @ (np.exp(-shrink * k) / k)) + shrink * self.row.drawn[-1]
 
-    def transform(self) -> Array:
+    def transform(self) -> Reals:
         """Takes the FFTs. Returns the first few sums' sizes over their totals, for the screen."""
         period, scores, orders = self.row.period, self.row.scores, self.orders
         if self.tilted:
@@ -153,7 +153,7 @@ class _PowerSums:
         circles = np.concatenate([size, size[-2:0:-1]] * (_SCREENING_SUMS // 2 + 1))
         return np.array([circles[::k][: len(half)] for k in orders[:_SCREENING_SUMS, 0]])
 
-    def signed(self, nodes: Array, dtype: type) -> Array:
+    def signed(self, nodes: Indices, dtype: type) -> Complexes:
         """With the alternating signs that the identities take."""
         signs = (-1.0) ** (self.orders - 1)
         if self.tilted:
@@ -189,7 +189,7 @@ def _tail(row: _Row, work: float) -> tuple[float, float]:
     return total, 2 * EPSILON * effective_nodes * float(weights @ values[:, -1].real)
 
 
-def _choose_nodes(row: _Row, terms: Array, sizes: Array, log_none: float) -> tuple[Array, Array]:
+def _choose_nodes(row: _Row, terms: Reals, sizes: Reals, log_none: float) -> tuple[Ints, Reals]:
     """The nodes that matter, and a bound on each one's share of the answer.
 
     `terms` are those of the bound's exponent at frequency 0, and `sizes` scale the first few.
@@ -205,7 +205,7 @@ def _choose_nodes(row: _Row, terms: Array, sizes: Array, log_none: float) -> tup
     return nodes[kept], shares[kept]
 
 
-def _window_sums(row: _Row, nodes: Array, values: Array, weights: Array) -> float:
+def _window_sums(row: _Row, nodes: Indices, values: Complexes, weights: Reals) -> float:
     """These nodes' part in the weighted sums of exp(s (x - room)) P(x) over each window."""
     if not len(nodes):
         return 0.0

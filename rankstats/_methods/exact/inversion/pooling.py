@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._numerics import chunks, run_starts
-from ...._types import Array
+from ...._types import Counts, Ints, Mask, Reals, Scores
 
 _DEGREE = 12  # with the half width below, interpolation is exact to rounding
 _HALF_WIDTH = 0.125  # of a bin, in units where the nearest singularity is at least 1 away
@@ -15,22 +15,22 @@ _HALF_WIDTH = 0.125  # of a bin, in units where the nearest singularity is at le
 class Pooled(NamedTuple):
     """Stand-ins for many groups, `_DEGREE` to a bin, with fractional scores and counts."""
 
-    centres: Array  # of the bins, as integers in their members' residue class
-    offsets: Array  # from a centre
-    counts: Array  # bins by offsets
-    bin_of: Array  # for each group
+    centres: Ints  # of the bins, as integers in their members' residue class
+    offsets: Reals  # from a centre
+    counts: Reals  # bins by offsets
+    bin_of: Ints  # for each group
 
-    def singular(self, logits: Array, theta: Array) -> Array:
+    def singular(self, logits: Reals, theta: Reals) -> Mask:
         """The bins that come near a zero of their factor, from the values at their centres."""
         nearest = (math.pi - np.abs(theta)).min(axis=0)
         return np.hypot(logits, nearest) < 1
 
 
-def pooled_size(scores: Array, modulus: int, rate: float) -> float:
+def pooled_size(scores: Scores, modulus: int, rate: float) -> float:
     return _DEGREE * modulus * (1 + float(scores[-1] - scores[0]) * rate / (2 * _HALF_WIDTH))
 
 
-def pool(scores: Array, counts: Array, modulus: int, rate: float) -> Pooled:
+def pool(scores: Scores, counts: Counts, modulus: int, rate: float) -> Pooled:
     """Replace the groups by a quadrature rule, one for each residue of the score.
 
     Any function that varies no faster than exp(rate * score) on a residue class has the same

@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import ndimage
 
-from ...._types import Array
+from ...._types import Array, Complexes, Mask, Reals, Scores
 from ..budget import MILLISECOND, WORD, Cost
 from ..problem import Stages
 from .exponential_sums import INTERPOLATE, TAPS, Grid, Spectrum, direct_sums, grid_cost
@@ -24,7 +24,7 @@ _KEPT_SHARE = 1 / 4  # at least this much of a peak's work outlasts the caller's
 Price = Callable[[Array, float], float]
 
 
-def sample_sums(weights: Array, scores: Array, grid: Grid) -> Array:
+def sample_sums(weights: Reals, scores: Scores, grid: Grid) -> Complexes:
     """Rough sums at a fixed scatter of nodes. Very many light groups cancel, so are left out."""
     heavy = weights > weights.sum() / 4000
     sample = (_SAMPLE * (grid.period // 2)).astype(np.int64)
@@ -32,8 +32,8 @@ def sample_sums(weights: Array, scores: Array, grid: Grid) -> Array:
 
 
 def _plan_screen(
-    weights: Array,
-    scores: Array,
+    weights: Reals,
+    scores: Scores,
     grid: Grid,
     level: float,
     bulge: float,
@@ -60,8 +60,8 @@ def _plan_screen(
 
 
 def screen(
-    weights: Array,
-    scores: Array,
+    weights: Reals,
+    scores: Scores,
     grid: Grid,
     level: float,
     price: Price,
@@ -100,8 +100,8 @@ def screen(
 def _halve_cells(
     spectrum: Spectrum,
     height: Callable[[Array], Array],
-    heights: Array,
-    close: Array,
+    heights: Reals,
+    close: Mask,
     level: float,
     bulge: float,
     price: Price,
@@ -126,9 +126,8 @@ def _halve_cells(
         right_height = np.concatenate([heights, right_height])
         highest = np.maximum(left_height, right_height) + bulge * (right - left) ** 2.0
         live = (highest >= level) & (right - left > 1)
-        left, right, left_height, right_height = (
-            a[live] for a in (left, right, left_height, right_height)
-        )
+        left, right = left[live], right[live]
+        left_height, right_height = left_height[live], right_height[live]
     nodes, sums = (np.concatenate(column) for column in zip(*found))
     order = nodes.argsort()
     return nodes[order], sums[order]

@@ -16,7 +16,7 @@ from ...._laws.groups import centre
 from ...._laws.independent_sum import IndependentSum
 from ...._laws.strata import SmallStrata, Stratum
 from ...._numerics import EPSILON, chunks, log_choose
-from ...._types import Array
+from ...._types import Array, Complexes, Indices, Ints, Reals
 from ..budget import LOOP_STEP, MULTIPLY, PASS, PHASOR, SET_UP, TILT, WORD, Cost
 from ..kernels.products import Factors, Powers, subset_transform
 from ..kernels.roots import roots
@@ -58,12 +58,12 @@ class _Large:
         self.log_norm += logit * (int(self.counts[inside].sum()) - self.quota)
         self.log_norm += math.log(self.quota_chance) - float(log_choose(self.items, self.quota))
 
-    def bound(self, sums: Array) -> Array:
+    def bound(self, sums: Complexes) -> Reals:
         heights = np.abs(sums)
         mean = np.exp(self.jensen.log_bound(heights)) * special.i0e(heights)  # over the angles
         return np.minimum(mean / self.quota_chance, 1) ** self.copies
 
-    def transform(self, nodes: Array, period: int) -> Array:
+    def transform(self, nodes: Indices, period: int) -> Complexes:
         level, parts = self.jensen.level(-_PRECISION), []
         for part in chunks(len(nodes), len(self.scores), 1 << 18):
             sums = direct_sums(self.weights, self.scores, period, nodes[part])
@@ -86,7 +86,7 @@ def _large_strata(law: IndependentSum, s: float) -> list[_Large]:
 
 def _small_strata(
     small: SmallStrata | None, s: float
-) -> tuple[list[tuple[Array, Array, int]], float]:
+) -> tuple[list[tuple[Ints, Reals, int]], float]:
     """Each one's support, tilted probabilities and copies; and their cgf."""
     if not small:
         return [], 0.0

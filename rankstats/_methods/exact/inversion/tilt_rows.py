@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._laws.moves import free_moves, subset_moves
 from ...._numerics import EPSILON, first_sums, log_choose, safe_log
-from ...._types import Array
+from ...._types import Ints, Logs, Reals
 from ..problem_rows import Conditioned
 from ..spread import Spread
 
@@ -52,7 +52,7 @@ class Tilts:
             level
         )
 
-    def checked(self, sums: Array, errors: Array, log_sure: Array, tolerance: float) -> Array:
+    def checked(self, sums: Reals, errors: Reals, log_sure: Logs, tolerance: float) -> Reals:
         """The log probabilities from tilted sums, or NaN where those are missing or in doubt."""
         with np.errstate(invalid="ignore"):
             logs = np.logaddexp(log_sure, safe_log(sums) + self.log_scale)
@@ -61,7 +61,7 @@ class Tilts:
         return np.where(trusted, logs, np.nan)
 
 
-def round_period(length: Array) -> Array:
+def round_period(length: Reals) -> Ints:
     """The next even length that is 8, 9, 10, 12 or 15 times a power of two: few, and quick."""
     unit = 2.0 ** np.maximum(np.frexp(length)[1] - 4, 1)
     steps = np.array([8, 9, 10, 12, 15, 16])

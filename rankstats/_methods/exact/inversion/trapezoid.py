@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from ...._numerics import EPSILON, chunks, safe_log
-from ...._types import Array, Numbers
+from ...._types import Array, Complexes, Indices, Numbers, Reals, Scores
 from ..budget import PASS, SEARCH, SET_UP, WORD
 from ..kernels.roots import angles, roots
 from ..problem import Problem, relative
@@ -47,18 +47,18 @@ def choose_period(problem: Problem) -> Period:
     return Period(math.ceil(max(below, min(small, known))), bool(known < small))
 
 
-def node_weights(nodes: Array, period: int) -> Array:
+def node_weights(nodes: Indices, period: int) -> Reals:
     """In the trapezoid sum, where a node stands for its conjugate too."""
     return np.where((nodes == 0) | (2 * nodes == period), 1 / period, 2 / period)
 
 
-def poles(nodes: Array, period: int, s: Numbers) -> Array:
+def poles(nodes: Indices, period: int, s: Numbers) -> Complexes:
     """1 - exp(i omega - s), with its relative accuracy near zero. Over it, a pmf becomes a cdf."""
     half = roots(nodes, 1, 2 * period)
     return half * (half.imag * (-2j * np.exp(-s))) - np.expm1(-s)
 
 
-def kernel_modulus(nodes: Array, period: int, s: Numbers | None) -> Numbers:
+def kernel_modulus(nodes: Indices, period: int, s: Numbers | None) -> Numbers:
     """A bound on a node's weight over its pole, with no trigonometry. A pmf has no pole, or s."""
     if s is None:
         return 2 / period
@@ -87,15 +87,15 @@ class Inversion:
         self,
         problem: Problem,
         period: Period,
-        nodes: Array,
-        values: Array,
-        noise: Array,
+        nodes: Indices,
+        values: Complexes,
+        noise: Reals,
         log_scale: float,
     ) -> None:
         self.problem, self.period, self.nodes, self.log_scale = problem, period, nodes, log_scale
         self.terms, squares, total = values, 0.0, 0.0
         for part in chunks(len(nodes), elements=1 << 14):
-            weights = node_weights(nodes[part], period.length)
+            weights: Reals | Complexes = node_weights(nodes[part], period.length)
             if problem.pole is not None:
                 weights = weights / poles(nodes[part], period.length, problem.pole)
             self.terms[part] *= weights
@@ -105,7 +105,7 @@ class Inversion:
         self.log_error = math.log(rounding + 4 * math.exp(-problem.precision))
         self.whole: Array | None = None
 
-    def _sums(self, offsets: Array) -> Array:
+    def _sums(self, offsets: Scores) -> Reals:
         length, nodes = self.period.length, self.nodes
         points = len(offsets) if self.problem.bulk else 1
         fits = 4 * WORD * length < self.problem.limits.memory
@@ -127,7 +127,7 @@ class Inversion:
             sums[rows] = (self.terms.real * np.cos(angle) + self.terms.imag * np.sin(angle)).sum(-1)
         return sums
 
-    def __call__(self, k: Array) -> tuple[Array, Array]:
+    def __call__(self, k: Indices) -> tuple[Reals, Reals]:
         s, offsets = self.problem.tilt.s, k - self.problem.centre
         sums, log_scale = self._sums(offsets), self.log_scale + s * offsets
         if self.period.subtract:

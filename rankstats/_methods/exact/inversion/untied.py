@@ -17,7 +17,7 @@ from ...._laws.integer_rule import integer_rule
 from ...._laws.rank_sum import SERIES_RADIUS, RankSum
 from ...._laws.signed_sum import ConsecutiveSum
 from ...._numerics import EPSILON, chunks
-from ...._types import Array
+from ...._types import Array, Complexes, Indices, Reals
 from ..budget import COMPLEX_LOG, MULTIPLY, SET_UP, TILT, WORD, Cost
 from ..kernels.products import log_product
 from ..kernels.roots import phasors
@@ -62,7 +62,7 @@ def _consecutive_transform(law: ConsecutiveSum, problem: Problem, cutoff: float)
     by_rule = law.last * math.hypot(s, cutoff) <= 2.4 or cutoff <= 2 * s
     rule = integer_rule(law.first, law.last) if by_rule else None
 
-    def transform(omega: Array) -> tuple[Array, float]:
+    def transform(omega: Reals) -> tuple[Complexes, float]:
         j, weights, *_ = rule or law.groups(problem.radius)
         logs = log_product(-s * j, omega[:, None] * j, weights) - 1j * omega * centre
         return np.exp(logs), problem.tilt.log_norm + s * centre
@@ -73,7 +73,7 @@ def _consecutive_transform(law: ConsecutiveSum, problem: Problem, cutoff: float)
 def _rank_sum_transform(law: RankSum, problem: Problem, cutoff: float) -> Transform:
     s, centre = problem.tilt.s, problem.centre
 
-    def by_series(omega: Array) -> tuple[Array, float]:
+    def by_series(omega: Reals) -> tuple[Complexes, float]:
         cgf, offset = law.centred_cgf(s - 1j * np.append(omega, 0)), (2 * centre - law.top) / 2
         return np.exp(cgf[:-1] - cgf[-1] - 1j * omega * offset), cgf[-1].real + s * offset
 
@@ -81,12 +81,12 @@ def _rank_sum_transform(law: RankSum, problem: Problem, cutoff: float) -> Transf
         return 36 * COMPLEX_LOG, by_series
     log_scale = law.cgf(np.array([s]))[0] + s * centre
 
-    def by_rule(omega: Array) -> tuple[Array, float]:
+    def by_rule(omega: Reals) -> tuple[Complexes, float]:
         j, weights = integer_rule(1, law.m)
         logs = _log_factors(s, omega, law.n + j) - _log_factors(s, omega, j)
         return np.exp((logs * weights).sum(-1) - 1j * omega * centre), log_scale
 
-    def by_product(omega: Array) -> tuple[Array, float]:
+    def by_product(omega: Reals) -> tuple[Complexes, float]:
         ratios = _factor_ratios(law.n, s, omega, np.arange(1, law.m + 1))
         return ratios.prod(-1) * phasors(-omega * centre), log_scale
 
@@ -95,13 +95,13 @@ def _rank_sum_transform(law: RankSum, problem: Problem, cutoff: float) -> Transf
     return 2 * law.m * _FACTOR, by_product
 
 
-def _log_factors(s: float, omega: Array, j: Array) -> Array:
+def _log_factors(s: float, omega: Reals, j: Reals) -> Complexes:
     """log(1 - q**j) less its value at frequency 0, with its relative accuracy."""
     odds, theta = 1 / np.expm1(np.minimum(s * j, 700)), omega[:, None] * j
     return log1p(odds * (2 * np.sin(theta / 2) ** 2 - 1j * np.sin(theta)))
 
 
-def _factor_ratios(n: int, s: float, omega: Array, j: Array) -> Array:
+def _factor_ratios(n: int, s: float, omega: Reals, j: Indices) -> Complexes:
     """(1 - q**(n + j)) / (1 - q**j) over its value at frequency 0, for evenly spaced omega."""
     parts = np.concatenate([n + j, j])
     half = np.empty((len(omega), len(parts)), dtype=complex)
@@ -131,7 +131,7 @@ def _rank_sum_cutoff(law: RankSum, s: float, precision: float) -> float:
     if allowed <= 0:
         return math.pi
 
-    def squared_ratio(omega: Array) -> Array:
+    def squared_ratio(omega: Reals) -> Reals:
         ripple = np.sin(np.minimum(n * omega, math.pi) / 2) / math.sinh(min(n * s / 2, 300))
         return (1 + ripple**2) / (1 + (np.sin(omega / 2) / math.sinh(s / 2)) ** 2)
 

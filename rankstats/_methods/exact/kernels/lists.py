@@ -3,22 +3,22 @@
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ...._types import Array
+from ...._types import Counts, Indices, Ints, Reals, Scores
 
 _SPARSEST = 6  # states are merged on a grid with at most this many cells for each
 
 
-def merged_densely(drawn: Array, sums: Array, chances: Array) -> tuple[Array, Array, Array]:
+def merged_densely(drawn: Counts, sums: Scores, chances: Reals) -> tuple[Ints, Ints, Reals]:
     """Equal states made one; or as they are, if their grid is too sparse for that to pay."""
     least, rows = int(sums.min()), int(drawn.max()) + 1
     if rows * (int(sums.max()) - least + 1) >= _SPARSEST * len(chances):
         return drawn, sums, chances
-    chances = np.bincount((sums - least) * rows + drawn, chances)
+    chances = np.bincount((sums - least) * rows + drawn, chances).astype(float, copy=False)
     sums, drawn = np.divmod(np.flatnonzero(chances), rows)
     return drawn, sums + least, chances[chances > 0]
 
 
-def running_products(first: Array, second: Array) -> Array:
+def running_products(first: Reals, second: Reals) -> Reals:
     """Entry [d, y] is the sum over i < y of first[d + i] * second[i]."""
     shape = len(first) - len(second) + 1, len(second)
     totals = np.zeros((shape[0], shape[1] + 1))
@@ -27,7 +27,7 @@ def running_products(first: Array, second: Array) -> Array:
 
 
 def table_total(
-    table: Array, step: int, first: tuple[Array, Array, Array], second: tuple[Array, Array, Array]
+    table: Reals, step: int, first: tuple[Indices, Indices, Reals], second: tuple[Ints, Ints, Reals]
 ) -> float:
     """The sum of table[row, room // step] * chance over all pairs from two lists.
 

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.special import expit
 
 from ...._numerics import chunks, ragged_ranges
-from ...._types import Array
+from ...._types import Array, Complexes, Counts, Indices, Reals, Scores
 from .roots import roots
 
 
-def log_product(logits: Array, theta: Array, counts: Array) -> Array:
+def log_product(logits: Reals, theta: Reals, counts: Array) -> Complexes:
     """The log of each row's product. It is accurate for huge counts, and allows fractions."""
     rare = expit(-np.abs(logits))
     versine = 2 * np.sin(theta / 2) ** 2
@@ -25,21 +25,21 @@ class Window(NamedTuple):
     """Of `circle` angles round the circle, each node takes `lengths` from `first` on."""
 
     circle: int
-    first: Array
-    lengths: Array
+    first: Indices
+    lengths: Counts
 
-    def take(self, nodes: Array) -> "Window":
+    def take(self, nodes: Indices) -> "Window":
         return Window(self.circle, self.first[nodes], self.lengths[nodes])
 
 
 class Powers:
     """A product of powers by repeated squaring: far faster, with an error of 1e-16 an item."""
 
-    def __init__(self, counts: Array) -> None:
+    def __init__(self, counts: Counts) -> None:
         bits = range(int(counts.max(initial=0)).bit_length() - 1, -1, -1)
         self.members = [(counts & 1 << bit).nonzero()[0] for bit in bits]
 
-    def __call__(self, factors: Array) -> Array:
+    def __call__(self, factors: Complexes) -> Complexes:
         """`factors` has a row for each group."""
         product = np.ones(factors.shape[1], dtype=factors.dtype)
         for rows in self.members:
@@ -52,20 +52,20 @@ class Powers:
 class Factors(NamedTuple):
     """Groups of independent items: each one's score, its chance to be taken, and how many."""
 
-    scores: Array
-    rates: Array
+    scores: Scores
+    rates: Reals
     powers: Powers
 
 
 def product_at(
     factors: Factors,
-    nodes: Array,
+    nodes: Indices,
     period: int,
-    owner: Array,
-    steps: Array,
+    owner: Indices,
+    steps: Indices,
     angle_count: int,
     dtype: type = np.complex128,
-) -> Array:
+) -> Complexes:
     """The product with theta = omega * score + phi, for each entry of `owner` and `steps`.
 
     omega is 2 pi * nodes[owner] / period, and phi is 2 pi * steps / angle_count.
@@ -88,11 +88,11 @@ def product_at(
 def subset_transform(
     factors: Factors,
     quota: int,
-    nodes: Array,
+    nodes: Indices,
     period: int,
     window: Window,
     dtype: type = np.complex128,
-) -> Array:
+) -> Complexes:
     """E exp(i omega sum) over the outcomes that take `quota` items, at some nodes.
 
     A second trapezoid sum, over each node's window of angles, picks those outcomes out.
@@ -100,4 +100,6 @@ def subset_transform(
     owner, steps = ragged_ranges(window.first, window.lengths)
     terms = product_at(factors, nodes, period, owner, steps, window.circle, dtype)
     terms *= roots(steps, -quota, window.circle, dtype)
-    return np.add.reduceat(terms, window.lengths.cumsum() - window.lengths) / window.circle
+    totals: Complexes = np.add.reduceat(terms, window.lengths.cumsum() - window.lengths)
+    totals /= window.circle
+    return totals

@@ -5,21 +5,21 @@ from functools import lru_cache
 
 import numpy as np
 
-from ...._types import Array, Integers
+from ...._types import Array, Complexes, Indices, Integers, Ints, Reals
 
 _MAX_TABLE = 1 << 16  # roots; a longer period takes them from two short tables
 _MAX_TABULATED = 1 << 31  # a period; beyond, a node times a value may not fit int64
 _REUSE = 16  # a table is made for a sixteenth as many roots as it holds, since it is kept
 
 
-def angles(nodes: Array, values: Integers, period: int) -> Array:
+def angles(nodes: Indices, values: Integers, period: int) -> Reals:
     """2 pi * nodes * values / period, reduced to about [-pi, pi] in exact arithmetic."""
     turns = np.rint(nodes * (values / period)).astype(np.int64)
     # Both products may wrap around in int64; their difference is still right.
     return (nodes * values - turns * period) * (2 * math.pi / period)
 
 
-def phasors(angle: Array) -> Array:
+def phasors(angle: Reals) -> Complexes:
     result = np.empty(angle.shape, dtype=complex)
     np.cos(angle, out=result.real)
     np.sin(angle, out=result.imag)
@@ -27,19 +27,19 @@ def phasors(angle: Array) -> Array:
 
 
 @lru_cache(maxsize=64)
-def _root_table(count: int, step: int, period: int, dtype: type) -> Array:
+def _root_table(count: int, step: int, period: int, dtype: type) -> Complexes:
     table: Array = phasors(np.arange(count) * (2 * math.pi * step / period)).astype(dtype)
     table.flags.writeable = False
     return table
 
 
-def modulo(values: Array, period: int) -> Array:
+def modulo(values: Ints, period: int) -> Ints:
     """In place. NumPy divides by a constant several times faster than it takes a remainder."""
     values -= values // period * period
     return values
 
 
-def roots(nodes: Array, values: Integers, period: int, dtype: type = np.complex128) -> Array:
+def roots(nodes: Indices, values: Integers, period: int, dtype: type = np.complex128) -> Complexes:
     """exp(2 pi i * nodes * values / period), for nodes no larger than the period."""
     affordable = _REUSE * np.broadcast(nodes, values).size + 256
     if period > _MAX_TABULATED or affordable**2 < 16 * period:

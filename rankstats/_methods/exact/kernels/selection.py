@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from ...._types import Array
+from ...._types import Indices, Mask, Reals
 
 _OCTAVES = 40  # below 1; smaller shares go together
 
 
-def worth_keeping(shares: Array, rows: Array | None = None) -> Array:
+def worth_keeping(shares: Reals, rows: Indices | None = None) -> Mask:
     """All but the smallest shares, as many as together stay within 1; in each row, if given."""
     exponents = (shares.view(np.int64) >> 52) - 1023
     octaves = np.minimum(np.maximum(exponents + _OCTAVES - 1, 0), _OCTAVES - 1)

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...._types import Array
+from ...._types import Complexes
 
 
-def elementary(signed_sums: Array, most: int) -> Array:
+def elementary(signed_sums: Complexes, most: int) -> Complexes:
     """Row j has e_j, for j up to `most`. Row k of `signed_sums` has (-1)**k p_(k + 1).
 
     Later power sums count as 0. Each column is a node of its own.

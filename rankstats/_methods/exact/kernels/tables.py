@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ...._types import Array
+from ...._types import Array, Indices, Ints, Reals, Scores
 
 CACHE = 1 << 17  # table entries worked on together; more spill out of the processor's cache
 
@@ -25,7 +25,7 @@ def count_type(ways: int) -> np.dtype[np.generic]:
     return np.dtype(np.int32 if ways < 2**31 else np.int64 if ways < 2**63 else float)
 
 
-def multiply_out(shifts: Array, spans: list[Span], dtype: np.dtype[np.generic]) -> Array:
+def multiply_out(shifts: Scores, spans: list[Span], dtype: np.dtype[np.generic]) -> Array:
     """For each row the product of 1 + q**shift, in spans[i] after factor i. 0 is no factor."""
     count, length, pad = len(shifts), max(end for _, end in spans), int(shifts.max(initial=0))
     # Zeros stand before each table, and a last row of them serves for a missing factor.
@@ -55,14 +55,14 @@ def _multiply_between(table: Array, spare: Array, pad: int, steps: list[tuple[in
         old, new = new, old
 
 
-def gather(flat: Array, starts: Array, length: int) -> Array:
+def gather(flat: Ints, starts: Indices, length: int) -> Ints:
     """Entry [row, i] is the `length` values of flat[row] from starts[row, i] on."""
     shape = len(flat), flat.shape[1] - length + 1, length
     windows = as_strided(flat, shape, (*flat.strides, flat.itemsize), writeable=False)
     return windows[np.arange(len(flat))[:, None], starts]
 
 
-def join(tables: Array, rows: Array, low: Array, high: Array, room: Array) -> Array:
+def join(tables: Ints, rows: Indices, low: Indices, high: Indices, room: Scores) -> Reals:
     """The pairs of subsets, of `low` and of `high` items, whose sums are within `room`."""
     count, counts, width = len(tables) // 2, tables.shape[1], tables.shape[2]
     # The upper half's running sums, reversed, between their total and zeros.

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...._laws.groups import Groups, Signs
 from ...._numerics import LOG_2
-from ...._types import Array
+from ...._types import Counts, Indices, Scores
 from ..budget import MILLISECOND, PASS, PHASOR, WORD, Cost
 from ..problem import Plan, Problem
 from . import blocks
@@ -43,7 +43,7 @@ def conditioning(problem: Problem) -> Plan:
     return (yield from solve_mixture(problem, scores, counts, components))
 
 
-def _likely(problem: Problem, scores: Array, counts: Array) -> Array:
+def _likely(problem: Problem, scores: Scores, counts: Counts) -> Indices:
     """The numbers of these items that the tilt may take."""
     spread = problem.spread(scores, counts)
     mean, radius = spread.drawn, spread.count_radius(problem.precision + 2)

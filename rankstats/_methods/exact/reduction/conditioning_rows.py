@@ -3,14 +3,14 @@
 import numpy as np
 
 from ...._numerics import LOG_2, first_sums, log_choose, log_sum
-from ...._types import Array
+from ...._types import Mask
 from ..problem_rows import Batch, Conditioned
 from . import blocks
 
 _NEGLIGIBLE = 37  # a component exp(-37) times a sure part of the answer is below its rounding
 
 
-def has_block(batch: Batch) -> Array:
+def has_block(batch: Batch) -> Mask:
     size = batch.counts.sum(-1)
     return (batch.counts.max(-1) >= blocks.for_rows(size.max()) * size) & (batch.quota is not None)
 

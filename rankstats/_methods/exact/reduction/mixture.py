@@ -10,7 +10,7 @@ from ...._laws.rank_sum import RankSum
 from ...._laws.signed_sum import signed_law
 from ...._laws.subset_sum import subset_law
 from ...._numerics import chunks, first_sums, log_choose, log_sum, run_starts
-from ...._types import Array
+from ...._types import Array, Counts, Indices, Ints, Logs, Mask, Reals, Scores
 from ..budget import MERGE, MILLISECOND, PHASOR, SEARCH, SET_UP, TILT, WORD, Budget, Cost
 from ..problem import Evaluate, Plan, Problem, Solution, relative
 
@@ -30,12 +30,12 @@ class Components(NamedTuple):
     Without `drawn`, each item has its own coin.
     """
 
-    drawn: Array | None
-    offsets: Array
-    log_weights: Array
+    drawn: Counts | None
+    offsets: Scores
+    log_weights: Logs
 
 
-def solve_mixture(problem: Problem, scores: Array, counts: Array, components: Components) -> Plan:
+def solve_mixture(problem: Problem, scores: Scores, counts: Counts, components: Components) -> Plan:
     if not len(components.offsets):
         return "no component is likely"
     size = len(components.offsets)
@@ -66,7 +66,7 @@ def solve_mixture(problem: Problem, scores: Array, counts: Array, components: Co
     return Solution(mixture)
 
 
-def _tilted_range(problem: Problem, scores: Array, counts: Array, drawn: Array | None) -> Array:
+def _tilted_range(problem: Problem, scores: Scores, counts: Counts, drawn: Counts | None) -> Reals:
     """For each kind, the sums outside of which a point takes a negligible share of a component."""
     spread = problem.spread(scores, counts, fixed=drawn is not None)
     reach = spread.radius(problem.precision + 1) + 1
@@ -78,7 +78,7 @@ class _Mixture:
     """Components that draw equally many items are of one kind, and share a law."""
 
     def __init__(
-        self, problem: Problem, scores: Array, counts: Array, components: Components
+        self, problem: Problem, scores: Scores, counts: Counts, components: Components
     ) -> None:
         self.problem, self.counts, self.components = problem, counts, components
         self.items, total = int(counts.sum()), float(counts @ scores.astype(float))
@@ -88,7 +88,8 @@ class _Mixture:
         self.tilted_range = _tilted_range(problem, scores, counts, drawn)
         if drawn is None:
             self.bottoms, self.tops = np.array([0]), np.array([counts @ scores])
-            self.means, self.spreads = self.tops / 2, np.array([counts @ scores**2.0])
+            self.means: Reals = self.tops / 2
+            self.spreads = np.array([counts @ scores**2.0])
         else:
             self.bottoms = first_sums(scores, counts, drawn)
             self.tops = first_sums(scores[::-1], counts[::-1], drawn)
@@ -108,7 +109,7 @@ class _Mixture:
         cut &= (self.tops > self.bottoms)[kind]
         self.cut = np.logical_or.reduceat(cut, starts)
 
-    def _prices(self) -> Array:
+    def _prices(self) -> Reals:
         """The rough work of each kind's law, by the algorithm that it is likely to get."""
         groups, span = len(self.scores), float(self.scores[-1])
         set_up = _LAW + (0 if self.untied else _GROUP * groups)
@@ -125,7 +126,7 @@ class _Mixture:
         by_inversion = _NODE * span * np.where(is_damped, 2, drawn)
         return set_up + np.where(drawn > 2, np.minimum(by_listing, by_inversion), 0)  # two are free
 
-    def _classify(self, kind: Array | int, part: slice, k: Array) -> tuple[Array, Array, Array]:
+    def _classify(self, kind: Ints | int, part: slice, k: Indices) -> tuple[Mask, Mask, Ints]:
         """For each point and component: whether it cuts it, or lies above it, and how far in."""
         room = k[:, None] - self.components.offsets[part]
         distance, bottom, top = room - self.means[kind], self.bottoms[kind], self.tops[kind]
@@ -168,7 +169,7 @@ class _Mixture:
             del self.solvers[kind]
         return found
 
-    def share(self, kind: int, k: Array) -> tuple[Array, Array]:
+    def share(self, kind: int, k: Indices) -> tuple[Reals, Reals]:
         """The logs of one kind's contribution and of its error, which is inf if out of reach."""
         if kind in self.shares_at_focus and k.tolist() == [self.problem.focus]:
             return self.shares_at_focus[kind]
@@ -187,7 +188,7 @@ class _Mixture:
             total[rows] = log_sum(logs + log_weights)
         return total, log_error
 
-    def __call__(self, k: Array) -> tuple[Array, Array]:
+    def __call__(self, k: Indices) -> tuple[Reals, Reals]:
         total = np.full(len(k), -np.inf)
         log_error = np.asarray(self.problem.log_scale(k)) + math.log(4) - self.problem.precision
         self.budget.allow(self.allowance * len(k))

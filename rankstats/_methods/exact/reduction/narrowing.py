@@ -13,7 +13,7 @@ import numpy as np
 from ...._laws.rank_sum import RankSum
 from ...._laws.subset_sum import subset_law
 from ...._numerics import least_draw
-from ...._types import Array
+from ...._types import Indices, Reals
 from ..budget import MICROSECOND, MILLISECOND, PASS, WORD, Cost
 from ..problem import Plan, Problem, Solution, relative
 from ..spread import Spread
@@ -53,7 +53,7 @@ def narrowing(problem: Problem) -> Plan:
     new_bottom = int(new_scores @ least_draw(counts, law.quota))
     origin = groups.base - law.quota * int(scores[block]) - centre
 
-    def evaluate(k: Array) -> tuple[Array, Array]:
+    def evaluate(k: Indices) -> tuple[Reals, Reals]:
         j, rest = np.divmod(k + origin + gap // 2, gap)
         rest -= gap // 2
         point = j * narrow_gap + np.clip(rest, -reach - 1, reach) + centre

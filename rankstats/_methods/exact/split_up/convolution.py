@@ -15,7 +15,7 @@ from ...._laws.resolution import LATTICE
 from ...._laws.strata import Stratum
 from ...._laws.support import convolved, list_support
 from ...._numerics import LOG_MAX_COUNT, log_choose
-from ...._types import Array
+from ...._types import Array, Ints, Reals
 from ..budget import LOOP_STEP, MERGE, SEARCH, SET_UP, WORD, Cost
 from ..problem import Plan, Problem, Solution, Stages
 from .subset_sums import Halves, Join
@@ -49,7 +49,8 @@ def convolution(problem: Problem) -> Plan:
         support = list_support(groups, LATTICE, _MAX_SUPPORT, prune=False)
         if not support:
             return "a stratum has too many sums"
-        values, logs = (column[support.points <= reach] for column in support[:2])
+        within = support.points <= reach
+        values, logs = support.points[within], support.logs[within]
         # Relative to the likeliest value within reach, so that a far tail does not underflow.
         supports.append((values, np.exp(logs - logs.max())))
         in_reach = float(part.law.log_share(int(groups.counts.sum()), groups.quota))
@@ -77,8 +78,9 @@ def _support_size(part: Stratum, reach: int) -> float:
     return min(math.exp(min(combinations, 100)), min(part.law.top, reach // part.unit) + 1.0)
 
 
-def _convolve(supports: list[tuple[Array, Array]], reach: int) -> Stages[tuple[Array, Array]]:
-    values, ways = np.zeros(1, dtype=np.int64), np.ones(1)
+def _convolve(supports: list[tuple[Ints, Reals]], reach: int) -> Stages[tuple[Array, Array]]:
+    values: Ints = np.zeros(1, dtype=np.int64)
+    ways: Reals = np.ones(1)
     for support in supports:
         size = len(values) * len(support[0])
         yield Cost(MERGE * size + SET_UP / 2, 6 * WORD * size)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...._laws.groups import Groups
 from ...._numerics import LOG_MAX_COUNT, chunks, log_sum, ragged_ranges, run_starts, safe_log
-from ...._types import Array, Numbers
+from ...._types import Array, Counts, Indices, Ints, Logs, Numbers, Reals, Scores
 from ..budget import PASS, SEARCH, Cost
 from ..problem import Problem, relative
 from .steps import MAX_LISTED
@@ -25,13 +25,13 @@ class Group(NamedTuple):
 
     score: int
     first: int
-    logs: Array
+    logs: Logs
 
 
 class Half(NamedTuple):
-    drawn: Array  # items, without the pivot's
-    sums: Array  # sorted, and less the pivot's score for each item
-    logs: Array
+    drawn: Counts  # items, without the pivot's
+    sums: Scores  # sorted, and less the pivot's score for each item
+    logs: Logs
     pivot: Group
 
     def items(self) -> tuple[int, int]:
@@ -66,7 +66,7 @@ class Joined:
         self.shifts = self.j * table.pivot.score + (m - self.j) * query.pivot.score - groups.base
 
     @staticmethod
-    def _log_marginal(half: Half, j: Array) -> Array:
+    def _log_marginal(half: Half, j: Indices) -> Logs:
         """A bound on the log probability that the half has j items."""
         if len(half.pivot.logs) * int(np.ptp(half.drawn)) > _MAX_CONVOLUTION:
             return np.zeros(len(j))
@@ -83,11 +83,11 @@ class Joined:
         return Cost(work, per_point=rows * len(self.query.sums) * SEARCH)
 
     @staticmethod
-    def _pivot_weights(pivot: Group, weights: Array, counts: Array, outside: float) -> Array:
+    def _pivot_weights(pivot: Group, weights: Reals, counts: Counts, outside: float) -> Reals:
         padded = np.concatenate([[outside], weights, [outside]])
         return padded.take(counts + (1 - pivot.first), mode="clip")
 
-    def _tails(self, j: Array, shifts: Array) -> tuple[Array, Array, bool, float]:
+    def _tails(self, j: Indices, shifts: Scores) -> tuple[Ints, Reals, bool, float]:
         """The table's sums that matter for these j, and its running tilted weights."""
         problem, table, query = self.problem, self.table, self.query
         lowest = problem.low - shifts.max() - query.sums[-1] if self.s else 0
@@ -112,7 +112,7 @@ class Joined:
             terms.cumsum(axis=1, out=running[:, 1:])
         return sums, running, in_logs, peak + pivot_peak
 
-    def _masses(self, j: Array, room: Array, query_logs: Array) -> Array:
+    def _masses(self, j: Indices, room: Scores, query_logs: Logs) -> Reals:
         table, resolution = self.table, self.problem.law.resolution
         start = table.sums.searchsorted(resolution.first(room).ravel())
         end = table.sums.searchsorted(resolution.last(room).ravel(), "right")
@@ -141,12 +141,12 @@ class Joined:
             k = (before.ravel()[owner] + table.sums[index])[logs > -np.inf]
             yield k, logs[logs > -np.inf] + (self.log_norm + self.s * k)
 
-    def _query_logs(self, j: Array) -> Array:
+    def _query_logs(self, j: Indices) -> Logs:
         query = self.query
         counts = (self.quota - j)[:, None] - query.drawn
         return self._pivot_weights(query.pivot, query.pivot.logs, counts, -np.inf) + query.logs
 
-    def _every_mass(self, first: int, last: int) -> Array:
+    def _every_mass(self, first: int, last: int) -> Reals:
         """For a dense array of points it is cheaper to visit each outcome once."""
         query, table, total = self.query, self.table, np.zeros(last - first + 3)
         for j, shift in zip(self.j.tolist(), self.shifts.tolist()):
@@ -156,12 +156,12 @@ class Joined:
                 total += np.bincount(index.ravel(), np.outer(p[rows], q).ravel(), len(total))
         return safe_log(total[1:-1])
 
-    def _given(self, half: Half, items: int) -> tuple[Array, Array]:
+    def _given(self, half: Half, items: int) -> tuple[Ints, Reals]:
         logs = self._pivot_weights(half.pivot, half.pivot.logs, items - half.drawn, -np.inf)
         possible = logs > -np.inf
         return half.sums[possible], np.exp((logs + half.logs)[possible])
 
-    def __call__(self, k: Array) -> tuple[Array, Numbers]:
+    def __call__(self, k: Indices) -> tuple[Reals, Numbers]:
         problem, halves = self.problem, (self.query, self.table)
         dense = len(k) > max(len(self.table.sums) / 8, int(k[-1] - k[0]) / 100)
         in_range = (
@@ -179,7 +179,7 @@ class Joined:
             total = self._look_up(k)
         return total + (self.log_norm + self.s * k), relative(math.log(4) - self.precision, total)
 
-    def _look_up(self, k: Array) -> Array:
+    def _look_up(self, k: Indices) -> Reals:
         query, mass = self.query, self.problem.mass
         total = np.full(len(k), -np.inf)
         for part in chunks(len(self.j), len(query.sums if mass else self.table.sums)):

@@ -15,7 +15,7 @@ from scipy.special import expit
 from ...._laws.groups import Groups
 from ...._laws.states import States
 from ...._numerics import bernstein_radius, log_binomial_pmf, log_sum
-from ...._types import Array
+from ...._types import Logs, Reals, Scores
 from ..budget import MERGE, PASS, SEARCH, SET_UP, TILT, TILTED_SET_UP, WORD, Cost
 from ..problem import Plan, Problem, Solution, Stages
 from .count_join import Group, Half, Joined
@@ -31,7 +31,7 @@ _NO_PIVOT = Group(0, 0, np.zeros(1))
 
 
 @lru_cache(maxsize=256)
-def _log_binomials(n: int) -> Array:
+def _log_binomials(n: int) -> Logs:
     row = [1]
     for k in range(n):
         row.append(row[-1] * (n - k) // (k + 1))
@@ -144,7 +144,7 @@ def _cost(problem: Problem, split: list[list[Group]], items: Groups, precision: 
 
 def _state_counts(
     groups: list[Group], quota: int | None, precision: float, *, merging: bool
-) -> Array:
+) -> Reals:
     """Roughly how many states a half has before its first group and after each."""
     if not groups:
         return np.ones(1)
@@ -162,7 +162,7 @@ def _state_counts(
     return np.exp(np.concatenate([[0], np.clip(logs, 0, 200)]))
 
 
-def _log_distinct_states(scores: Array, widths: Array, quota: int | None) -> Array:
+def _log_distinct_states(scores: Scores, widths: Reals, quota: int | None) -> Logs:
     """The scores fall in a few clusters; a state is a count for each, and a small remainder."""
     if quota is None:
         return np.log1p((scores // np.gcd.reduce(scores) * (widths - 1)).cumsum())

@@ -14,7 +14,7 @@ from scipy import special
 
 from ...._laws.states import States
 from ...._numerics import log_binomial_peak, log_binomial_pmf
-from ...._types import Array
+from ...._types import Array, Ints, Reals
 from ..budget import LOOP_STEP, PASS
 from ..kernels.lists import merged_densely, running_products, table_total
 from ..problem_rows import Conditioned
@@ -26,11 +26,11 @@ _STATE, _MERGED_STATE = 0.7 * PASS, 4 * PASS  # the work for a state in the last
 _WORTH_PRUNING = 300  # states
 
 
-def _precision(batch: Conditioned, aim: float) -> Array:
+def _precision(batch: Conditioned, aim: float) -> Reals:
     return _MARGIN - math.log(aim) - special.log_ndtr(batch.z)
 
 
-def cost(batch: Conditioned, aim: float) -> Array:
+def cost(batch: Conditioned, aim: float) -> Reals:
     work, groups = (
         np.full(len(batch.target), np.inf),
         (batch.counts > 0).sum(-1) + (batch.block_count > 0),
@@ -44,7 +44,7 @@ def cost(batch: Conditioned, aim: float) -> Array:
     counts, scores = (np.take_along_axis(a[rows], order, 1) for a in (counts, batch.scores))
     rate, precision = batch.quota / counts[0].sum(), precision[rows, None]
 
-    def likely(items: Array) -> Array:
+    def likely(items: Ints) -> Reals:
         radius = np.sqrt(2 * precision * items * rate * (1 - rate))
         return np.minimum(np.minimum(items * rate, radius) + radius + precision / 12, items) + 1
 
@@ -62,7 +62,7 @@ def cost(batch: Conditioned, aim: float) -> Array:
     return work + LOOP_STEP * (8 + 4 * groups)
 
 
-def solve(batch: Conditioned, aim: float, tolerance: float) -> Array:
+def solve(batch: Conditioned, aim: float, tolerance: float) -> Reals:
     """The whole log probability, or NaN where too much was left out."""
     counts, m = batch.whole_counts(), batch.quota
     assert m is not None
@@ -80,7 +80,7 @@ def solve(batch: Conditioned, aim: float, tolerance: float) -> Array:
     return np.log(chances)
 
 
-def _likely(pmf: Array, negligible: float) -> tuple[Array, Array, float]:
+def _likely(pmf: Reals, negligible: float) -> tuple[Ints, Reals, float]:
     """The counts that are kept, their chances, and the chance of the others."""
     kept = pmf > negligible
     counts = np.flatnonzero(kept)
@@ -88,7 +88,7 @@ def _likely(pmf: Array, negligible: float) -> tuple[Array, Array, float]:
 
 
 def _tail(
-    groups: list[tuple[int, Array]], m: int, target: int, negligible: float
+    groups: list[tuple[int, Reals]], m: int, target: int, negligible: float
 ) -> tuple[float, float]:
     """For independent binomial counts, P(they total m and the sum is within the target).
 
@@ -121,7 +121,7 @@ def _tail(
 
 
 def _list_states(
-    groups: list[tuple[int, Array]], origin: int, negligible: float
+    groups: list[tuple[int, Reals]], origin: int, negligible: float
 ) -> tuple[States, float]:
     """With their sums from `origin`, and plain chances as weights; and the chance left out."""
     states, lost = States.start(1.0), 0.0

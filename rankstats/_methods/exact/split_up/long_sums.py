@@ -14,7 +14,7 @@ import numpy as np
 from ...._laws.groups import Subset
 from ...._laws.states import States
 from ...._numerics import log_binomial, log_binomial_peak, log_sum
-from ...._types import Array
+from ...._types import Counts, Reals
 
 _MAX_STATES = 2**17  # in a half; long integers are slow, and so many take a few tenths of a second
 _MAX_JOIN = 2**23  # states, times the numbers of items that the halves may draw from a shared part
@@ -38,12 +38,12 @@ class LongSums:
         self.shared = halves[0][-1].part
         self.first, self.second = self._listed(halves[0]), self._listed(halves[1][::-1])
 
-    def _weights(self, part: int, count: int, taken: Array) -> Array:
+    def _weights(self, part: int, count: int, taken: Counts) -> Reals:
         """As if each item had its own coin; `_closing` conditions on the quota."""
         _, counts, quota = self.parts[part]
         return log_binomial(count, taken, quota, int(counts.sum()))
 
-    def _closing(self, part: int, drawn: Array) -> Array:
+    def _closing(self, part: int, drawn: Counts) -> Reals:
         """The log weight of the heaviest group, after the others have given `drawn`."""
         _, counts, quota = self.parts[part]
         taken = quota - np.arange(drawn.min(), drawn.max() + 1)

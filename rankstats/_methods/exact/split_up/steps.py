@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._numerics import safe_log
-from ...._types import Array
+from ...._types import Indices, Logs, Mask, Reals
 from ..problem import Problem, Solution
 
 MAX_LISTED = 500_000  # outcomes; listing more costs as much as the evaluations it saves
@@ -17,11 +17,11 @@ _MAX_POINTS = 16  # more at once are a table of values, not a search
 
 
 class _Listing(NamedTuple):
-    points: Array  # the first and the last mark the ends of the range
-    log_cdf: Array
+    points: Indices  # the first and the last mark the ends of the range
+    log_cdf: Logs
     error: float
 
-    def holds(self, k: Array) -> Array:
+    def holds(self, k: Indices) -> Mask:
         return (k >= self.points[0]) & (k < self.points[-1])
 
 
@@ -56,7 +56,7 @@ class Steps:
                 log_cdf = safe_log(weights[0] + np.append(0, weights[1:].cumsum())) + peak
                 self.listed.append(_Listing(points[order], log_cdf, float(np.max(error))))
 
-    def __call__(self, k: Array) -> tuple[Array, Array]:
+    def __call__(self, k: Indices) -> tuple[Reals, Reals]:
         if len(k) <= _MAX_POINTS:
             for point in k.tolist():
                 self._list_around(point)
@@ -70,7 +70,7 @@ class Steps:
             logs[left], errors[left] = self.evaluate(k[left])
         return logs, errors
 
-    def widen(self, first: Array, last: Array) -> None:
+    def widen(self, first: Indices, last: Indices) -> None:
         """Stretch each range first..last, a single point so far, over its flat step of the cdf."""
         for listing in self.listed:
             rows = listing.holds(first) & (first == last)

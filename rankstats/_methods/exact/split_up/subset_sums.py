@@ -16,7 +16,7 @@ import numpy as np
 
 from ...._laws.groups import Subset
 from ...._numerics import LOG_MAX_COUNT, chunks, log_choose, ragged_ranges, safe_log
-from ...._types import Array
+from ...._types import Array, Counts, Indices, Ints, Reals, Scores
 from ..budget import LOOP_STEP, MERGE, PASS, SEARCH, SET_UP, SORT, WORD, Cost
 from ..problem import Plan, Problem, Solution, Stages
 from .steps import MAX_LISTED
@@ -72,7 +72,7 @@ def _fewest_sums(groups: int, drawn: int) -> float:
     return min(math.comb(groups, min(drawn, groups // 2, 40)), 2**_HOPELESS_BITS)
 
 
-def _joins(scores: Array, counts: Array, m: int, base: int) -> Stages[list[Join]]:
+def _joins(scores: Scores, counts: Counts, m: int, base: int) -> Stages[list[Join]]:
     variety = np.log1p(np.minimum(counts, m)).cumsum()
     split = min(int(np.abs(variety - variety[-1] / 2).argmin()) + 1, len(scores) - 1)
     entries = _entry_count(counts[:split], m) + _entry_count(counts[split:], m)
@@ -115,7 +115,7 @@ def _mirrored_joins(groups: Subset, size: int) -> list[Join]:
     return joins
 
 
-def _one_of_each(scores: Array, pair_sum: int) -> list[Sums]:
+def _one_of_each(scores: Scores, pair_sum: int) -> list[Sums]:
     """Entry j has the sums that take one member from each of j pairs."""
     none = np.empty(0, dtype=np.int64)
     sums = [np.zeros(1, dtype=np.int64)]
@@ -125,14 +125,14 @@ def _one_of_each(scores: Array, pair_sum: int) -> list[Sums]:
     return [_sort((each, None)) for each in sums]
 
 
-def _entry_count(counts: Array, m: int) -> float:
+def _entry_count(counts: Counts, m: int) -> float:
     entries = np.ones(1)
     for count in counts.tolist():
         entries = np.convolve(entries, np.ones(min(count, m) + 1))[: m + 1]
     return float(entries.sum())
 
 
-def _subset_sums(scores: Array, counts: Array, m: int, *, tied: bool) -> list[Sums]:
+def _subset_sums(scores: Scores, counts: Counts, m: int, *, tied: bool) -> list[Sums]:
     """Entry j has the sums of j items, for j up to m."""
     if len(scores) == 1:
         sizes = range(min(int(counts[0]), m) + 1)
@@ -177,7 +177,7 @@ class Halves:
             for a, b, *rest in joins
         ]
 
-    def __call__(self, k: Array) -> tuple[Array, float]:
+    def __call__(self, k: Indices) -> tuple[Reals, float]:
         total, resolution, mass = np.zeros(len(k)), self.problem.law.resolution, self.problem.mass
         for (short, short_ways), (long, ways), base, copies in self.joins:
             running = None if ways is None or mass else np.concatenate([[0], ways.cumsum()])
@@ -206,7 +206,7 @@ class Halves:
             yield short[::-1][owner] + long[index] - base, logs
 
 
-def _range_sums(weights: Array | None, start: Array, end: Array) -> Array:
+def _range_sums(weights: Reals | None, start: Ints, end: Ints) -> Array:
     """weights[start:end].sum() for short ranges; a difference of running sums would cancel."""
     if weights is None:
         return end - start
@@ -217,15 +217,15 @@ def _range_sums(weights: Array | None, start: Array, end: Array) -> Array:
 class _Pairs:
     """With at most two items drawn, the two halves can both be the items themselves."""
 
-    def __init__(self, problem: Problem, scores: Array, counts: Array, m: int, base: int) -> None:
+    def __init__(self, problem: Problem, scores: Scores, counts: Counts, m: int, base: int) -> None:
         self.problem, self.scores, self.counts = problem, scores, counts
         self.m, self.base, self.log_total = m, base, problem.items.log_outcomes
         self.running = np.concatenate([[0], counts.cumsum()])
 
-    def _items_up_to(self, score: Array) -> Array:
+    def _items_up_to(self, score: Ints) -> Ints:
         return self.running[self.scores.searchsorted(score, "right")]
 
-    def _ways_up_to(self, k: Array) -> Array:
+    def _ways_up_to(self, k: Indices) -> Ints:
         total = k + self.base
         if self.m < 2:
             return self._items_up_to(total) if self.m else (total >= 0).astype(int)
@@ -235,7 +235,7 @@ class _Pairs:
             ordered[rows] = partners @ self.counts[::-1]
         return (ordered - self._items_up_to(total // 2)) // 2
 
-    def __call__(self, k: Array) -> tuple[Array, float]:
+    def __call__(self, k: Indices) -> tuple[Reals, float]:
         resolution = self.problem.law.resolution
         if self.problem.mass:
             ways = self._ways_up_to(resolution.last(k)) - self._ways_up_to(resolution.first(k) - 1)

@@ -1,0 +1,82 @@
+"""Each kernel against the plain formula in its contract."""
+
+import cmath
+import math
+from itertools import combinations
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+
+from rankstats._methods.exact.inversion.jensen import Jensen, angle_window
+from rankstats._methods.exact.kernels.products import Factors, Powers, Window, subset_transform
+from rankstats._methods.exact.kernels.roots import roots
+from rankstats._methods.exact.kernels.selection import worth_keeping
+from rankstats._methods.exact.kernels.symmetric import elementary
+from rankstats._numerics import log_choose
+
+seeds = st.integers(0, 10**6)
+
+
+@pytest.mark.parametrize("count", [3, 20_000])
+@pytest.mark.parametrize("period", [1, 60, 2**16, 10**6 + 3, 2**31, 2**57 + 1])
+def test_roots(period, count):
+    nodes, value = np.random.default_rng(0).integers(period, size=count), -(10**12) - 7
+    expected = [
+        cmath.exp(2j * math.pi * (node * value % period / period)) for node in nodes.tolist()
+    ]
+    assert_allclose(roots(nodes, value, period), expected, atol=3e-15)
+
+
+@given(seeds)
+def test_the_subset_transform(seed):
+    rng = np.random.default_rng(seed)
+    scores, rates, counts = rng.integers(-20, 20, 4), rng.random(4), rng.integers(1, 3, 4)
+    items, nodes = np.arange(4).repeat(counts), np.arange(0, 50, 7)
+    expected = sum(
+        np.where(np.isin(range(len(items)), taken), rates[items], 1 - rates[items]).prod()
+        * np.exp(2j * np.pi * nodes * scores[items[list(taken)]].sum() / 101)
+        for taken in combinations(range(len(items)), 3)
+    )
+    window = Window(9, rng.integers(-9, 9, len(nodes)), np.full(len(nodes), 9))
+    found = subset_transform(Factors(scores, rates, Powers(counts)), 3, nodes, 101, window)
+    assert_allclose(found, expected, atol=1e-14)
+
+
+@given(seeds)
+def test_jensens_bound_holds_and_its_window_has_every_large_term(seed):
+    rng = np.random.default_rng(seed)
+    rates, theta, phi = rng.random(30), rng.normal(size=30), np.arange(40) * (2 * np.pi / 40)
+    logs = np.log(np.abs(1 - rates + rates * np.exp(1j * np.add.outer(phi, theta)))).sum(-1)
+    weights = rates * (1 - rates)
+    jensen, sums = Jensen(weights.sum(), 30), np.array([weights @ np.exp(1j * theta)])
+    assert (logs <= jensen.log_bound((sums * np.exp(1j * phi)).real) + 1e-12).all()
+    _, (first,), (length,) = angle_window(sums, jensen.level(-5.0), 40)
+    assert length < 40
+    assert (np.delete(logs, np.arange(first, first + length) % 40) < -5).all()
+
+
+def test_elementary_polynomials():
+    values = np.random.default_rng(0).normal(size=(6, 2)) * np.exp(1j * np.arange(6))[:, None]
+    signed = np.array([(-1) ** k * (values ** (k + 1)).sum(0) for k in range(5)])
+    expected = [np.poly(-column)[:6] for column in values.T]
+    assert_allclose(elementary(signed, 5).T, expected, atol=1e-13)
+
+
+@given(seeds)
+def test_what_is_left_out_stays_within_one_in_each_row(seed):
+    rng = np.random.default_rng(seed)
+    shares, rows = 10 ** rng.uniform(-20, 1, 900), np.arange(900) // 300
+    kept = worth_keeping(shares, rows)
+    assert np.bincount(rows, shares * ~kept).max() <= 1
+    assert not kept[shares < 1e-3].any()
+    assert (worth_keeping(shares[:300]) == kept[:300]).all()
+
+
+@pytest.mark.parametrize("n", [0, 1, 30, 256, 257, 5000])
+def test_log_binomial_coefficients_on_both_sides_of_the_table(n):
+    k = np.array([-2, -1, 0, 1, n // 3, n // 2, n, n + 1, n + 300])
+    expected = [math.log(math.comb(n, j)) if 0 <= j <= n else -math.inf for j in k.tolist()]
+    assert_allclose(log_choose(n, k), expected, rtol=1e-15, atol=1e-15)

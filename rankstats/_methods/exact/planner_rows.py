@@ -29,7 +29,8 @@ _MEMORY = 2**27  # the most that the solvers use within that work
 _MAX_SIZE = 10**6  # observations; the products lose digits in proportion
 _MAX_SIZE_ALONE = 50_000
 _FEW_OUTSIDE, _FEW_GROUPS = 28, 5  # so few items outside the block, or groups, are soon counted
-_MAX_TOP = 2**40
+_MAX_TOP = 2**40  # the greatest sum; its products with counts must stay within 64 bits
+_PART = 1 << 18  # groups and cases conditioned at once, which bounds the memory
 _AIM_SHARE = 1 / 30  # of the tolerance: the solvers' errors are bounds, so need little room
 
 
@@ -79,7 +80,7 @@ class StackEvaluator(Evaluator[Stack]):
         blocked = has_block(batch)[rows]
         ways = (rows[~blocked], unconditioned, 0), (rows[blocked], conditioned, quota or 0)
         for own, condition, cases in ways:
-            for part in chunks(len(own), stack.width + cases, 1 << 18):
+            for part in chunks(len(own), stack.width + cases, _PART):
                 logs[own[part]] = _solve(condition(batch.take(own[part])), self.tolerance)
         return logs
 

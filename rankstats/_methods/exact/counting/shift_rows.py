@@ -22,6 +22,9 @@ from ..problem_rows import Conditioned
 
 _SHIFT = 0.7 * ADD  # the work for an entry in one step
 _JOIN = 3 * ADD  # and in the join, for each pair of counts that it is in
+# Rows counted together are padded to the largest, so they may differ by these ratios at most.
+_LOG_ENTRIES_RATIO, _LOG_STEPS_RATIO = 0.5, 0.7
+_FEW_ENTRIES, _FEW_STEPS = 300, 12  # so little padding costs less than another pass
 
 
 class _Shape(NamedTuple):
@@ -74,7 +77,9 @@ def solve(batch: Conditioned) -> Reals:
 
 def _similar_rows(entries: Ints, steps: Indices) -> Iterator[Array]:
     """Rows whose tables differ by less than half or so, a few hundred at a time."""
-    size_class = np.log(entries + 300) // 0.5 * 1000 + np.log(steps + 12) // 0.7
+    by_entries = np.log(entries + _FEW_ENTRIES) // _LOG_ENTRIES_RATIO
+    by_steps = np.log(steps + _FEW_STEPS) // _LOG_STEPS_RATIO
+    size_class = 1000 * by_entries + by_steps  # one number for the pair
     for value in set(size_class.tolist()):
         rows = np.flatnonzero(size_class == value)
         yield from (rows[part] for part in chunks(len(rows), int(steps[rows].max()), CACHE))

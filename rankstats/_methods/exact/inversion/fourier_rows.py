@@ -48,7 +48,10 @@ class _Rows(NamedTuple):
     term_work: Reals  # at one node and angle
 
     def take(self, rows: Indices) -> "_Rows":
-        return self if len(rows) == len(self.s) else self._make(column[rows] for column in self)
+        if len(rows) == len(self.s):
+            return self
+        columns: list[Array] = [column[rows] for column in self]
+        return _Rows(*columns)
 
 
 class _Nodes(NamedTuple):

@@ -38,6 +38,8 @@ _WORTH_SPLITTING = 500  # nodes; fewer do not repay a second pass in single prec
 _CALLS = 40  # the turns of a loop that a row costs, besides one for each item drawn
 _MAX_ENTRIES = 1 << 21  # in a table of power sums
 _MARGIN = 12  # the tolerance over each part left out: the windows, the nodes and the later sums
+# The kernel is at most 1 / node, so the nodes under a bound add up to at most 1.5 times this of it.
+_HARMONIC_SUM = 10
 _KERNEL = 4 * PASS  # the work for each node and each number drawn
 
 
@@ -198,9 +200,8 @@ def _choose_nodes(row: _Row, terms: Reals, sizes: Reals, log_none: float) -> tup
     logs = terms[:, : len(sizes)].astype(sizes.dtype) @ sizes
     logs += np.minimum(constant + log_none, 1e30)[:, None].astype(sizes.dtype)
     logs = logs.min(0)
-    nodes = np.flatnonzero(logs > math.log(row.negligible / 10))
-    # The kernel is at most 1 / node, and all the nodes left out here add up to under 1.5 times it.
-    shares = np.exp(np.minimum(logs[nodes], 300), dtype=float) / np.maximum(nodes, 1)
+    nodes = np.flatnonzero(logs > math.log(row.negligible / _HARMONIC_SUM))
+    shares = np.exp(np.minimum(logs[nodes], _MAX_LOG_POWER), dtype=float) / np.maximum(nodes, 1)
     kept = worth_keeping(shares / row.negligible)
     return nodes[kept], shares[kept]
 

@@ -132,10 +132,8 @@ def last_sums_up_to(groups: Subset, k: Indices) -> Ints | None:
     # The two largest groups share the rest, and each item from the higher one adds one step.
     low, high = sorted((one, other))
     first, last = _choices(quota - states.drawn, int(counts[high]), int(counts[low]))
-    least, step = (
-        states.sums - base + (quota - states.drawn) * scores[low],
-        scores[high] - scores[low],
-    )
+    least = states.sums - base + (quota - states.drawn) * scores[low]
+    step = scores[high] - scores[low]
 
     def up_to(point: int) -> int:
         taken = np.minimum((point - least) // step, last)

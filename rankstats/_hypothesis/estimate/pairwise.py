@@ -53,10 +53,8 @@ class PairwiseSums:
             middle = (rank - self.count_within(low)) / remaining * draws
             for offset in (-1.5, 1.5):
                 pivot = sample[min(max(int(middle + offset * math.sqrt(draws)), 0), draws - 1)]
-                before, through = (
-                    self.cuts(pivot, inclusive=False),
-                    self.cuts(pivot, inclusive=True),
-                )
+                before = self.cuts(pivot, inclusive=False)
+                through = self.cuts(pivot, inclusive=True)
                 if rank < self.count_within(before):
                     high = np.clip(before, low, high)
                 elif rank >= self.count_within(through):

@@ -61,7 +61,8 @@ def mannwhitneyu(
     method : str or method object, default: "auto"
         "auto", "exact", "bounded", "saddlepoint", "edgeworth", "gaussian-polynomial", "normal",
         one of their objects, or a `scipy.stats.PermutationMethod`. "asymptotic" is the normal
-        approximation exactly as SciPy computes it.
+        approximation exactly as SciPy computes it. "auto" is exact wherever that is quick, and
+        otherwise bounded to 0.1%; if that fails too, it warns. The result's `method` says which.
     mu : number or duration, default: 0
         The shift of `x` from `y` under the null hypothesis. Subtracting it breaks no tie. The
         estimate and the interval do not move with it.

@@ -67,12 +67,10 @@ class _Errors:
         self.mean = self.least = self.greatest = 0.0
         self.variance = self.loose_variance = self.log_quota_odds = self.largest = 0.0
         for part in parts:
-            errors, counts, size, rate = (
-                part.scores.astype(float),
-                part.counts,
-                part.size,
-                part.rate,
-            )
+            errors = part.scores.astype(float)
+            counts = part.counts
+            size = part.size
+            rate = part.rate
             total = float(counts @ errors)
             centred = errors - part.origin(total / size)
             squares, largest = float(counts @ centred**2), float(np.abs(centred).max())
@@ -85,10 +83,8 @@ class _Errors:
             else:
                 self.loose_variance += squares * min(rate, 1 - rate)
                 self.log_quota_odds -= float(log_binomial_peak(size, part.quota)) if rate < 1 else 0
-                self.largest, ends = (
-                    max(self.largest, largest),
-                    np.array([errors.min(), errors.max()]),
-                )
+                self.largest = max(self.largest, largest)
+                ends = np.array([errors.min(), errors.max()])
                 taken, left = part.quota * ends, total - (size - part.quota) * ends
                 least, greatest = max(least, taken[0], left[1]), min(greatest, taken[1], left[0])
             self.least, self.greatest = self.least + least, self.greatest + greatest

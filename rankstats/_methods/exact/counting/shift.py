@@ -94,9 +94,7 @@ def _count_moves(moves: _Moves, origin: int, rows: int, width: int) -> Reals:
                 weight = math.comb(count, y)
                 target = ways[start:stop, right : right + reach]
                 target += source if weight == 1 else float(weight) * source
-        first, end = (
-            max(min(first, first + sign * limit), 0),
-            min(max(end, end + sign * limit), rows),
-        )
+        first = max(min(first, first + sign * limit), 0)
+        end = min(max(end, end + sign * limit), rows)
         reach = min(reach + size * limit, width)
     return ways

@@ -129,10 +129,8 @@ class _Halves:
         """ways[half, count - fewest, sum less the least for that count]."""
         # After each item only the counts that can still end in fewest..most are kept up.
         done = np.arange(1, len(self.sums) + 1)
-        firsts, counts = (
-            np.maximum(fewest - done[::-1] + 1, 0) * self.stride,
-            np.minimum(done, most),
-        )
+        firsts = np.maximum(fewest - done[::-1] + 1, 0) * self.stride
+        counts = np.minimum(done, most)
         ends = counts * self.stride + np.minimum(self.sums, self.greatest[counts]) + 1
         ends[-1] = (most + 1) * self.stride + self.least.max()
         shifts = (self.scores[rows] + self.stride) * self.present[rows]

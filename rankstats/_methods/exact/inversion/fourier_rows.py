@@ -141,10 +141,8 @@ class _Heights:
 
 
 def _choose_nodes(rows: _Rows, period: int, *, signs: bool) -> _Nodes:
-    whole, angle_count = (
-        _Heights(rows, rows.counts, period, signs=signs),
-        int(rows.angle_count.max()),
-    )
+    whole = _Heights(rows, rows.counts, period, signs=signs)
+    angle_count = int(rows.angle_count.max())
     # The items outside a block may bound the product better by themselves.
     has_block = bool((rows.rest_counts != rows.counts).any())
     rest = _Heights(rows, rows.rest_counts, period, signs=False) if has_block else None

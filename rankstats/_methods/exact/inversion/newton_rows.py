@@ -148,10 +148,8 @@ class _PowerSums:
             return np.abs(self.spectra[:_SCREENING_SUMS]) / self.totals[:_SCREENING_SUMS]
         # With no tilt, each power sum is the first at a multiple of the frequency.
         half = fft.rfft(np.bincount(-scores % period, self.powers[0] / self.totals[0], period))
-        self.spectra, size = (
-            np.concatenate([half, half[-2:0:-1].conj()]),
-            np.abs(half).astype(np.float32),
-        )
+        self.spectra = np.concatenate([half, half[-2:0:-1].conj()])
+        size = np.abs(half).astype(np.float32)
         circles = np.concatenate([size, size[-2:0:-1]] * (_SCREENING_SUMS // 2 + 1))
         return np.array([circles[::k][: len(half)] for k in orders[:_SCREENING_SUMS, 0]])
 

@@ -61,10 +61,8 @@ def _given_block(problem: Problem, groups: Groups, block: int) -> Components:
         return Components(None, taken * score, groups.log_chances(count, taken) + in_reach)
     drawn = _likely(problem, np.delete(scores, block), np.delete(counts, block))
     drawn = drawn[(drawn <= groups.quota) & (drawn >= groups.quota - count)]
-    taken, in_reach = (
-        groups.quota - drawn,
-        float(problem.items.log_share(groups.size, groups.quota)),
-    )
+    taken = groups.quota - drawn
+    in_reach = float(problem.items.log_share(groups.size, groups.quota))
     return Components(
         drawn, taken * score - groups.base, groups.log_chances(count, taken) + in_reach
     )

@@ -35,11 +35,9 @@ def conditioned(batch: Batch) -> Conditioned:
     scores, quota, row = batch.scores, batch.quota, np.arange(len(batch.scores))
     assert quota is not None
     block, size = batch.counts.argmax(-1), int(batch.counts[0].sum())
-    block_count, block_score, counts = (
-        batch.counts[row, block],
-        scores[row, block],
-        batch.counts.copy(),
-    )
+    block_count = batch.counts[row, block]
+    block_score = scores[row, block]
+    counts = batch.counts.copy()
     counts[row, block] = 0
     rest = size - block_count[:, None]
     least, most = max(quota - int(block_count.max()), 0), min(quota, int(rest.max()))

@@ -31,10 +31,8 @@ def _precision(batch: Conditioned, aim: float) -> Reals:
 
 
 def cost(batch: Conditioned, aim: float) -> Reals:
-    work, groups = (
-        np.full(len(batch.target), np.inf),
-        (batch.counts > 0).sum(-1) + (batch.block_count > 0),
-    )
+    work = np.full(len(batch.target), np.inf)
+    groups = (batch.counts > 0).sum(-1) + (batch.block_count > 0)
     if batch.quota is None or groups.min() > _MAX_GROUPS:
         return work
     counts, precision = batch.whole_counts(), _precision(batch, aim)

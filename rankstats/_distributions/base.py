@@ -64,9 +64,11 @@ class RankDistribution(LawFamily):
                 answer = points.mass(evaluator, scale, at)
             else:
                 answer = points.tail(evaluator, scale, at, upper)
-            probability = doubts.add(answer).probability(law)
+            probability = answer.probability(law)
             if bounds and law.resolution.crowded and method._width is not None:
                 points.cover_near_ties(evaluator, scale, at, answer, upper=bool(upper))
+                answer.blame_blur(method._width)
+            doubts.add(answer)
             result[:, rows] = probability, answer.log, *answer.bounds(probability)
         doubts.warn(method._name)
         return _Answers(*(values.reshape(shape)[()] for values in result))

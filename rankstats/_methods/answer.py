@@ -66,6 +66,11 @@ class Answer:
         low, high = np.where(self.is_exact, probability, ends)
         return low, high
 
+    def blame_blur(self, width: float) -> None:
+        """Flag the bounds that allowing for near ties has left wider than `width`."""
+        self.blurred = ~self.doubtful & (self.log_widths > np.log1p(width))
+        self.doubtful = self.doubtful | self.blurred
+
     def mapped(self, increasing: Callable[[Array], Array]) -> "Answer":
         return Answer(increasing(self.logs), self.method, self.doubtful, self.blurred)
 

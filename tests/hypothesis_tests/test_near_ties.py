@@ -186,9 +186,11 @@ def test_mirrored_ranks_tie_beside_a_block(family):
 def test_a_distributions_bounds_cover_blurred_sums():
     with pytest.warns(ApproximationWarning, match="blurs"):
         dist = LinearRank([0, 1e-20, 3e-20, 1.1, np.pi], 2)
-    low, high = dist.cdf_bounds(1e-20)
+    with pytest.warns(ApproximationWarning, match="allow for ties and for none"):
+        low, high = dist.cdf_bounds(1e-20)
     assert low <= 0.1 < 0.3 == dist.cdf(1e-20) <= high
-    low, high = dist.sf_bounds(1e-20)
+    with pytest.warns(ApproximationWarning, match="allow for ties and for none"):
+        low, high = dist.sf_bounds(1e-20)
     assert low <= dist.sf(1e-20) == 0.7 < 0.9 <= high
     assert dist.cdf_bounds(2) == (0.6, 0.6)
     assert dist.cdf_bounds(np.pi + 1.1) == (1, 1)  # one outcome alone is there

@@ -5,7 +5,6 @@ scores are known as fractions and the outcomes are few, they are listed in long 
 only the observed outcome itself surely ties, and the p-value is bounded by the two readings.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -112,6 +111,5 @@ def crowded_pvalues(
         return answer
     log_chances = np.array([draw.log_chance for draw in draws])
     answer = from_tails(_BothReadings(evaluator, k, log_chances), tails)
-    answer.blurred = ~answer.doubtful & (answer.log_widths > math.log1p(method._width or 0))
-    answer.doubtful |= answer.blurred
+    answer.blame_blur(method._width or 0)
     return answer

@@ -48,7 +48,7 @@ def _is_quicker_alone(stack: Stack) -> bool:
     # Conditioning a row takes a column for every count, where one law lists only the likely ones.
     if stack.size > _MAX_SIZE_ALONE:
         return True
-    outside = stack.size - int(stack.counts.max())
+    outside = stack.size - int(stack.counts.max(initial=0))
     return outside <= _FEW_OUTSIDE or (stack.width <= _FEW_GROUPS and stack.size <= MAX_PLAIN_SIZE)
 
 

@@ -25,6 +25,7 @@ _QUICK = 250 * MICROSECOND  # no inversion takes less, so a cheaper count goes f
 _WORTH_PRICING = _QUICK / 5  # lists cost more than a cheaper table just to price
 _FEW_DRAWN = 100  # from outside the block; hardly a tilt brings more within reach of `newton`
 _MAX_WORK = 50 * MILLISECOND  # for a row; the engine for single laws has more ways with such
+_MAX_NEWTON_ALONE = 16 * MILLISECOND  # beyond, the form for one law is quicker on the whole
 _MEMORY = 2**27  # the most that the solvers use within that work
 _MAX_SIZE = 10**6  # observations; the products lose digits in proportion
 _MAX_SIZE_ALONE = 50_000
@@ -58,6 +59,7 @@ class StackEvaluator(Evaluator[Stack]):
     def __init__(self, law: Stack, limits: Limits) -> None:
         super().__init__(law)
         self.tolerance = limits.tolerance
+        self.newton_work = _MAX_NEWTON_ALONE if len(law.top) == 1 else _MAX_WORK
 
     def _tail(self, k: Array, upper: Mask) -> Answer:
         high = k + 0.5 > self.law.mean
@@ -81,11 +83,12 @@ class StackEvaluator(Evaluator[Stack]):
         ways = (rows[~blocked], unconditioned, 0), (rows[blocked], conditioned, quota or 0)
         for own, condition, cases in ways:
             for part in chunks(len(own), stack.width + cases, _PART):
-                logs[own[part]] = _solve(condition(batch.take(own[part])), self.tolerance)
+                cut = condition(batch.take(own[part]))
+                logs[own[part]] = _solve(cut, self.tolerance, self.newton_work)
         return logs
 
 
-def _solve(batch: Conditioned, tolerance: float) -> Reals:
+def _solve(batch: Conditioned, tolerance: float, newton_work: float) -> Reals:
     """Counting has a known price and inversion has not, so that goes first, within that price."""
     aim, logs = tolerance * _AIM_SHARE, np.where(batch.cut.any(-1), np.nan, batch.log_sure)
     by_tables, by_lists = shift_rows.cost(batch), np.full(len(logs), np.inf)
@@ -98,7 +101,9 @@ def _solve(batch: Conditioned, tolerance: float) -> Reals:
         # A few drawn from many: the power sums need no second sum over angles.
         "newton": (
             (work > _QUICK) & few_drawn & (batch.quota is not None),
-            lambda own, rows: newton_rows.solve(own, tolerance, work[rows]),
+            lambda own, rows: newton_rows.solve(
+                own, tolerance, np.minimum(work[rows], newton_work)
+            ),
         ),
         # Many items: a smooth law needs few nodes, and the screen soon says if it is not smooth.
         "fourier": (

@@ -55,7 +55,9 @@ def batch_errors(scores, m, solver=None, points=40):
                 if hasattr(module, "cost"):
                     patches.enter_context(mock.patch.object(module, "cost", endless))
         if solver:
-            patches.enter_context(mock.patch.multiple(planner_rows, _QUICK=0, _MAX_WORK=3e8))
+            patches.enter_context(
+                mock.patch.multiple(planner_rows, _QUICK=0, _MAX_WORK=3e8, _MAX_NEWTON_ALONE=3e8)
+            )
         evaluator = rankstats.ExactMethod()._stack_evaluator(stack)
         found = np.array([evaluator.tail(k, upper).log for upper in (False, True)]).ravel()
     expected, settled = np.ravel([expected["logcdf"], expected["logsf"]]), ~np.isnan(found)

@@ -9,6 +9,10 @@ from ...._numerics import chunks, ragged_ranges
 from ...._types import Array, Complexes, Counts, Indices, Reals, Scores
 from .roots import roots
 
+_CACHED = 1 << 15  # factors that fit the processor's cache
+_LEAST_RUN = 256  # entries for each group; NumPy multiplies shorter runs slowly
+_MOST_FACTORS = 1 << 18  # at once, which bounds the memory
+
 
 def log_product(logits: Reals, theta: Reals, counts: Array) -> Complexes:
     """The log of each row's product. It is accurate for huge counts, and allows fractions."""
@@ -76,7 +80,8 @@ def product_at(
     misses: Array = (1 - rates).astype(dtype)
     turns = roots(steps, 1, angle_count, dtype)
     products: Array = np.empty(len(owner), dtype)
-    for part in chunks(len(owner), len(rates), 1 << 15):
+    at_once = min(max(_LEAST_RUN * len(rates), _CACHED), _MOST_FACTORS)
+    for part in chunks(len(owner), len(rates), at_once):
         each = waves.take(owner[part], axis=1)
         if angle_count > 1:
             each *= turns[part]

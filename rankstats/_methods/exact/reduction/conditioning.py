@@ -10,7 +10,7 @@ import numpy as np
 from ...._laws.groups import Groups, Signs
 from ...._numerics import LOG_2
 from ...._types import Counts, Indices, Scores
-from ..budget import MILLISECOND, PASS, PHASOR, WORD, Cost
+from ..budget import MERGE, MILLISECOND, PASS, PHASOR, WORD, Cost
 from ..problem import Plan, Problem
 from . import blocks
 from .mixture import Components, solve_mixture
@@ -32,6 +32,7 @@ def conditioning(problem: Problem) -> Plan:
     scores, counts = groups.scores, groups.counts
     block = int(counts.argmax())
     if counts[block] >= blocks.FOR_ONE_LAW * counts.sum():
+        yield Cost(MERGE * count, 5 * WORD * count, ahead=PHASOR * count)
         components = _given_block(problem, groups, block)
         scores, counts = np.delete(scores, block), np.delete(counts, block)
     elif law.has_quota:

@@ -41,7 +41,8 @@ class States(NamedTuple):
             starts = run_starts(keys[order])
         else:
             order = np.lexsort((self.drawn, self.sums))
-            starts = np.union1d(run_starts(self.sums[order]), run_starts(self.drawn[order]))
+            differs = (np.diff(self.sums[order]) != 0) | (np.diff(self.drawn[order]) != 0)
+            starts = np.flatnonzero(np.append(True, differs))
         first = order[starts]
         return States(
             self.drawn[first], self.sums[first], np.logaddexp.reduceat(self.weights[order], starts)

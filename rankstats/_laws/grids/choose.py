@@ -14,6 +14,7 @@ from ..resolution import Resolution
 from ..scale import Scale
 from .fine import fine_grid, grid_of_fractions
 from .lattices import (
+    EXACT_DENOMINATOR,
     common_factors,
     decimal_lattice,
     decimal_slack,
@@ -86,7 +87,7 @@ def row_grids(
     if step.max() > 1:
         integers //= step[:, None]
     slack, blur = np.zeros(len(scores)), np.zeros(len(scores), dtype=np.int64)
-    if (denominator > 4).any():
+    if (denominator > EXACT_DENOMINATOR).any():
         slack[:] = decimal_slack(sum_rounding_of(scores, counts, quota), step, denominator)
     others = (denominator == 0) | (ranked > _TWELFTHS_SHOW)
     if quota * float(integers.max()) > MAX_TOP:

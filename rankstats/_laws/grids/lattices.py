@@ -13,6 +13,7 @@ from .parts import FEW_RANKED, NOISE, Grid, RealPart, gaps_between, largest_size
 
 # Mid-ranks, their squares and averaged squares; then decimal data.
 _TWELFTHS = (1, 4, 12)
+EXACT_DENOMINATOR = 4  # halves and quarters add up exactly
 _DENOMINATORS = (*_TWELFTHS, *(10**digits for digits in range(1, 13)))
 _MAX_STEPS = 10**6  # beyond this, any three scores seem to lie on a lattice
 _BY_CHANCE = 2e-3  # the most that a lattice found in floats may be a coincidence
@@ -60,8 +61,8 @@ def common_factors(integers: Scores) -> Ints:
 
 
 def decimal_slack(rounding: Reals | float, step: Integers, denominator: Integers) -> Reals:
-    """Halves and quarters add up exactly."""
-    return np.where(denominator > 4, np.minimum(rounding * denominator / step, 0.25), 0)
+    slack = np.minimum(rounding * denominator / step, 0.25)
+    return np.where(denominator > EXACT_DENOMINATOR, slack, 0)
 
 
 def _split(pooled: Ints, parts: list[RealPart]) -> list[Ints]:
@@ -74,10 +75,14 @@ def decimal_lattice(parts: list[RealPart], ranked: int) -> Grid | None:
     if not denominator:
         return None
     integers = [each - each.min() for each in _split(numerators, parts)]
-    step = int(common_factors(np.concatenate(integers)[None])[0])
-    if sum_range(parts, integers) > step * MAX_TOP:
+    together = np.concatenate(integers)
+    step = int(common_factors(together[None])[0])
+    # Thousands of strata make the closer range, and the rounding, worth skipping where they can be.
+    rough_range = sum(part.quota + 1 for part in parts) * int(together.max())
+    if rough_range > step * MAX_TOP and sum_range(parts, integers) > step * MAX_TOP:
         return None
-    slack = float(decimal_slack(sum(part.sum_rounding for part in parts), step, denominator))
+    rounding = sum(part.sum_rounding for part in parts) if denominator > EXACT_DENOMINATOR else 0
+    slack = float(decimal_slack(rounding, step, denominator))
     return Grid([each // step for each in integers], step, int(denominator), slack)
 
 

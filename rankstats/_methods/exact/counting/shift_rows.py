@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._numerics import LOG_MAX_COUNT, chunks, first_sums, log_choose, log_sum, safe_log
+from ...._numerics import LOG_2, LOG_MAX_COUNT, chunks, first_sums, log_choose, log_sum, safe_log
 from ...._types import Array, Counts, Indices, Ints, Reals
 from ..budget import ADD, LOOP_STEP
 from ..kernels.tables import CACHE, count_type, gather, join, multiply_out
@@ -61,6 +61,8 @@ def cost(batch: Conditioned) -> Reals:
     work *= 1 + np.minimum(entries / CACHE, 1)  # wide integers, out of the cache
     work += half * LOOP_STEP * np.minimum(2 * entries / CACHE, 1)
     items = batch.counts.sum(-1)
+    if items.max() * LOG_2 < LOG_MAX_COUNT:
+        return work
     fits = log_choose(items, np.minimum(batch.most_drawn, items // 2)) < LOG_MAX_COUNT
     return np.where(fits, work, np.inf)
 

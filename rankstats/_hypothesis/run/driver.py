@@ -31,7 +31,7 @@ def run(
     *,
     ties_matter: bool = True,
 ) -> Outcome:
-    """Test every row. `rank` turns a block's arrays into ties, and `pose` those into posed."""
+    """Test every row. `rank` turns a block's arrays into ties, and `pose` those into laws."""
     statistic, pvalue, z, share = np.full((4, rows.count), np.nan)
     answer, method = Answer.missing(rows.count), options.method
     broken = BrokenTies(rows.digits, rows.entries)

@@ -19,10 +19,7 @@ def prepare_pair(
     counted = counts is not None or any(sample.sparse for sample in samples)
     place = partial(arrange_counted, samples, counts) if counted else partial(arrange, samples)
     rows = place(axis, options.nan_policy, keepdims=options.keepdims, least_total=least_total)
-    if digits := options.digits:
-        check_digits_apply(samples[0])
-        rows = rows.map(lambda *arrays: [round_significant(a, digits) for a in arrays])
-    return rows, samples
+    return _rounded(rows, samples[0], options.digits), samples
 
 
 def prepare_tagged(x: Data, y: Data, axis: Axis, options: Options, **tags: object) -> Rows:
@@ -32,7 +29,11 @@ def prepare_tagged(x: Data, y: Data, axis: Axis, options: Options, **tags: objec
         )
     samples = comparable(read_sample("x", x), read_sample("y", y))
     rows = arrange_tagged(samples, tags, axis, options.nan_policy, keepdims=options.keepdims)
-    if digits := options.digits:
-        check_digits_apply(samples[0])
-        rows = rows.map(lambda *arrays: [round_significant(a, digits) for a in arrays])
-    return rows
+    return _rounded(rows, samples[0], options.digits)
+
+
+def _rounded(rows: Rows, sample: Sample, digits: int | None) -> Rows:
+    if not digits:
+        return rows
+    check_digits_apply(sample)
+    return rows.map(lambda *arrays: [round_significant(a, digits) for a in arrays])

@@ -1,4 +1,4 @@
-"""Cutting posed into tasks, and performing one."""
+"""Cutting posed rows into tasks, and performing one."""
 
 from collections.abc import Iterator
 from typing import NamedTuple

@@ -100,8 +100,7 @@ def _signs(batch: Conditioned) -> Reals:
     length, ways = int(batch.target.max()) + 1, np.empty(len(sizes))
     ends = [*np.minimum(weights.cumsum(-1).max(0)[:-1] + 1, length).tolist(), length]
     spans = [(0, end) for end in ends]
-    step = max(CACHE // length, 1)
-    for rows in (slice(start, start + step) for start in range(0, len(sizes), step)):
+    for rows in chunks(len(sizes), length, CACHE):
         tables = multiply_out(weights[rows], spans, count_type(2 ** len(place)))
         ways[rows] = (tables * (np.arange(length) <= batch.target[rows, None])).sum(-1)
     return np.log(ways) + batch.log_weights[:, 0]

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from ...._numerics import chunks
 from ...._types import Counts, Indices, Ints, Reals, Scores
 
 _SPARSEST = 6  # states are merged on a grid with at most this many cells for each
@@ -35,9 +36,9 @@ def table_total(
     chances. Columns beyond the table's count as its first or last.
     """
     (rows, rooms, chances), width = first, table.shape[1]
-    starts, total, block = rows * width, 0.0, max((1 << 14) // len(rooms), 1)
-    for start in range(0, len(second[0]), block):
-        more_rows, more_rooms, more_chances = (each[start : start + block] for each in second)
+    starts, total = rows * width, 0.0
+    for part in chunks(len(second[0]), len(rooms), 1 << 14):
+        more_rows, more_rooms, more_chances = (each[part] for each in second)
         index = rooms + more_rooms[:, None]
         index //= step
         np.clip(index, 0, width - 1, out=index)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
+from ...._numerics import chunks
 from ...._types import Array, Indices, Ints, Reals, Scores
 
 CACHE = 1 << 17  # table entries worked on together; more spill out of the processor's cache
@@ -71,8 +72,7 @@ def join(tables: Ints, rows: Indices, low: Indices, high: Indices, room: Scores)
     running[..., :width], running[..., 2 * width :] = running[..., width, None], 0
     windows, ways = _windows(running, width), np.empty(len(rows))
     starts = (rows * counts + high) * (3 * width) + (2 * width - 1 - room)
-    step = max(CACHE // (4 * width), 1)
-    for part in (slice(start, start + step) for start in range(0, len(rows), step)):
+    for part in chunks(len(rows), 4 * width, CACHE):
         lower, upper = tables[2 * rows[part], low[part]], windows[starts[part]]
         ways[part] = np.einsum("ij,ij->i", *(a.astype(float, copy=False) for a in (lower, upper)))
     return ways

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
-from ._types import Array, Counts, Indices, Integers, Ints, Logs, Numbers, Reals, Scores
+from ._types import Array, Counts, Indices, Integers, Ints, Logs, Mask, Numbers, Reals, Scores
 
 EPSILON = 2.0**-52
 LOG_2 = math.log(2)
@@ -40,6 +40,13 @@ def log_sum(logs: Logs, axis: int = -1) -> Logs:
     """`scipy.special.logsumexp` without its overhead, which exceeds a small p-value's cost."""
     peak = np.maximum(logs.max(axis=axis, keepdims=True, initial=-np.inf), -1e300)
     return safe_log(np.exp(logs - peak).sum(axis=axis)) + peak.squeeze(axis)
+
+
+def log_sums_by(owner: Indices, logs: Logs, count: int) -> Logs:
+    """`log_sum` of each of `count` owners' entries."""
+    peaks = np.full(count, -1e300)
+    np.maximum.at(peaks, owner, logs)
+    return safe_log(np.bincount(owner, np.exp(logs - peaks[owner]), count)) + peaks
 
 
 _SMALL_STIRLING = np.array(
@@ -143,6 +150,11 @@ def bernstein_radius(variance: Numbers, precision: Numbers) -> Reals:
     return precision / 3 + np.sqrt(precision * precision / 9 + 2 * precision * variance)
 
 
+def bernstein_log_chance(variance: Numbers, distance: Numbers) -> Logs:
+    """A bound on the log chance that it strays so far to one side: the inverse of the radius."""
+    return -np.square(distance) / (2 * (variance + np.abs(distance) / 3) + 1e-300)
+
+
 def exact_dot(counts: Counts, values: Ints) -> int:
     """A dot product of int64 arrays that cannot overflow, for counts that sum below 2**31."""
     return (int(counts @ (values >> 31)) << 31) + int(counts @ (values & (2**31 - 1)))
@@ -153,14 +165,18 @@ def least_draw(counts: Counts, quota: int) -> Ints:
     return np.minimum(np.maximum(quota - counts.cumsum(-1) + counts, 0), counts)
 
 
-def first_sums(scores: Scores, counts: Counts, drawn: Counts) -> Ints:
-    """For each of `drawn`, the sum of that many items from the left; in one row, or in each."""
+def first_sums(scores: Scores, counts: Counts, drawn: Counts, row: Indices | None = None) -> Ints:
+    """For each of `drawn`, the sum of that many items from the left of its own `row`.
+
+    By default `drawn` has a row for each row of the scores.
+    """
     if scores.ndim == 1:
         return first_sums(scores[None], counts[None], drawn[None])[0]
     through, sums = counts.cumsum(-1), (counts * scores).cumsum(-1)
-    drawn, row = np.minimum(drawn, through[:, -1:]), np.arange(len(scores))[:, None]
-    lift = row * (int(through.max()) + 1)
-    group = (through + lift).ravel().searchsorted(drawn + lift)
+    every, lift = np.arange(len(scores))[:, None], int(through.max()) + 1
+    row = every if row is None else row
+    drawn = np.minimum(drawn, through[:, -1][row])
+    group = (through + every * lift).ravel().searchsorted(drawn + row * lift)
     return sums.take(group) - (through.take(group) - drawn) * scores.take(group)
 
 
@@ -168,6 +184,13 @@ def ragged_ranges(starts: Indices, lengths: Counts) -> tuple[Ints, Ints]:
     """The ranges start..start + length - 1 end to end, after the index of each one's owner."""
     owner = np.repeat(np.arange(len(starts)), lengths)
     return owner, np.arange(len(owner)) + (starts - (lengths.cumsum() - lengths))[owner]
+
+
+def renumbered(numbers: Indices, count: int) -> tuple[Mask, Ints]:
+    """Which of the numbers below `count` occur, and each one's place among those."""
+    used = np.zeros(count, dtype=bool)
+    used[numbers] = True
+    return used, (used.cumsum() - 1)[numbers]
 
 
 def run_starts(ordered: Array) -> Ints:

@@ -5,9 +5,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import TypeAlias, TypeVar
+from typing import NamedTuple, TypeAlias, TypeVar
 
-from .._types import Array, Indices, Integers, Ints, Mask, Numbers, Reals
+from .._types import Array, Counts, Indices, Integers, Ints, Mask, Numbers, Reals, Scores
 from .groups import Groups
 from .moves import Expansion
 from .resolution import LATTICE
@@ -19,6 +19,7 @@ MAX_ROUNDED_OUTCOMES = 2**36  # beyond, an error of 1e-12 could round a count to
 # order -> the moments 0..order of a family's limiting score function, on any scale.
 LimitMoments: TypeAlias = Callable[[int], list[Fraction]]
 _Laws = TypeVar("_Laws", bound="Laws")
+_Expandable = TypeVar("_Expandable", bound="Expandable")
 
 
 @dataclass(frozen=True)
@@ -32,7 +33,7 @@ class Negated:
 
 
 class Laws(ABC):
-    """A `Law` or a `Stack`: all that the p-value rules and the stacked approximations read."""
+    """A `Law` or a `Stack`: all that the p-value rules read."""
 
     top: Integers
     resolution = LATTICE
@@ -55,23 +56,8 @@ class Laws(ABC):
 
     @property
     @abstractmethod
-    def log_bottom_mass(self) -> Numbers:
-        """log P(K = 0)."""
-
-    @property
-    @abstractmethod
-    def first_gap(self) -> Integers:
-        """The least positive support point."""
-
-    @property
-    @abstractmethod
     def outcomes(self) -> Integers:
         """The number of equally likely outcomes, or 0 past `MAX_ROUNDED_OUTCOMES`."""
-
-    @property
-    def mirror(self: _Laws) -> _Laws:
-        """The law of top - K."""
-        return self
 
     @abstractmethod
     def take(self: _Laws, rows: Array | slice) -> _Laws:
@@ -81,25 +67,60 @@ class Laws(ABC):
     def row(self, index: int) -> "Law":
         """The law of one point, in its simplest form."""
 
+
+class Expandable(Laws):
+    """Laws that also have what the saddlepoint reads."""
+
+    @property
+    @abstractmethod
+    def log_bottom_mass(self) -> Numbers:
+        """log P(K = 0)."""
+
+    @property
+    @abstractmethod
+    def first_gap(self) -> Integers:
+        """The least positive support point."""
+
+    @property
+    def mirror(self: _Expandable) -> _Expandable:
+        """The law of top - K."""
+        return self
+
     @abstractmethod
     def expand(self, target: Reals, *, conditional: bool) -> Expansion:
         """The expansion at the saddlepoint of `target`."""
+
+
+class Urns(NamedTuple):
+    """A row of groups for each urn. Scores never decrease along it, and groups may be empty."""
+
+    scores: Scores
+    counts: Counts
+
+    def take(self, urns: Array) -> "Urns":
+        return Urns(self.scores[urns], self.counts[urns])
+
+
+class LowerTails(NamedTuple):
+    """Event i: the scores taken from the urn numbered urn[i] add up to at most target[i]."""
+
+    urns: Urns
+    urn: Indices
+    quota: Counts | None  # at most half the items; None for signs
+    target: Scores
 
 
 class Stack(Laws):
     """Many laws in one object, each with one point. Its numbers have an entry for each law."""
 
     top: Array
-    counts: Array  # of each row's groups
-    size: int  # the most observations in a row
-    width: int  # the groups in each row, some of which may be empty
+    counts: Array  # of each urn's groups
+    size: int  # the most observations in a law
+    width: int  # the groups in each urn, some of which may be empty
 
     @abstractmethod
-    def lower_tails(self, k: Indices, upper: Mask) -> tuple[Ints, Ints, int | None, Ints]:
-        """K <= k, or K > k where `upper`, as events that the scores taken sum to at most a target.
-
-        Returns the scores, the counts, any quota, of at most half the items, and the targets.
-        """
+    def lower_tails(self, k: Indices, upper: Mask) -> LowerTails:
+        """The events K <= k, or K > k where `upper`."""
 
 
 class Tilt(ABC):
@@ -122,7 +143,7 @@ class Tilt(ABC):
         """A bound on the tilted log E exp(-change * K), over outcomes that meet the quota."""
 
 
-class Law(Laws):
+class Law(Expandable):
     """The law of an integer K on 0..top; a `Scale` turns K into the statistic."""
 
     top: int

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._numerics import LOG_2
 from .._types import Array, Counts, Indices, Ints, Logs, Mask, Reals, Scores
-from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Stack
+from .base import Expandable, LowerTails, Urns, MAX_ROUNDED_OUTCOMES, MAX_TOP, Stack
 from .cumulants import bernoulli, power_sum, power_sums
 from .groups import Signs
 from .integer_rule import integer_rule
@@ -47,7 +47,7 @@ class SignedSum(SignLaw):
         return _cumulants(power_sums(self.weights, self.counts, order))
 
 
-class SignedStack(Stack):
+class SignedStack(Stack, Expandable):
     """A row of weights and of counts for each law."""
 
     symmetric = True
@@ -86,8 +86,9 @@ class SignedStack(Stack):
     def expand(self, target: Reals, *, conditional: bool) -> Expansion:
         return free_moves(self.weights, self.counts).expand(target)
 
-    def lower_tails(self, k: Indices, upper: Mask) -> tuple[Ints, Ints, None, Ints]:
-        return self.weights, self.counts, None, np.where(upper, self.top - k - 1, k)
+    def lower_tails(self, k: Indices, upper: Mask) -> LowerTails:
+        target = np.where(upper, self.top - k - 1, k)
+        return LowerTails(Urns(self.weights, self.counts), np.arange(len(k)), None, target)
 
     def take(self, rows: Array | slice) -> "SignedStack":
         return SignedStack(self.weights[rows], self.counts[rows])

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._numerics import exact_dot, least_draw, log_choose_ratio, run_starts
 from .._types import Array, Counts, Indices, Ints, Logs, Mask, Reals, Scores
-from .base import MAX_TOP, LimitMoments, Negated, Stack
+from .base import Expandable, LowerTails, Urns, MAX_TOP, LimitMoments, Negated, Stack
 from .cumulants import power_sums, subset_cumulants, uniform_moments
 from .groups import Subset
 from .items import SubsetLaw, subset_outcomes
@@ -128,7 +128,7 @@ class SubsetSum(_Scores, SubsetLaw):
         return SubsetSum(*self._reflection())
 
 
-class SubsetStack(_Scores, Stack):
+class SubsetStack(_Scores, Stack, Expandable):
     """A row of scores and of counts for each law. Rows have one total, and may repeat a score."""
 
     has_quota = True
@@ -157,7 +157,7 @@ class SubsetStack(_Scores, Stack):
     def mirror(self) -> "SubsetStack":
         return self if self.symmetric else SubsetStack(*self._reflection())
 
-    def lower_tails(self, k: Indices, upper: Mask) -> tuple[Ints, Ints, int, Ints]:
+    def lower_tails(self, k: Indices, upper: Mask) -> LowerTails:
         # The items left out have a large sum when those drawn have a small one.
         quota = min(self.quota, self.size - self.quota)
         flip = (upper != (quota < self.quota))[:, None]
@@ -166,7 +166,8 @@ class SubsetStack(_Scores, Stack):
             np.where(flip, *pair) for pair in zip(reflected, (self.scores, self.counts))
         )
         bottom = (least_draw(counts, quota) * scores).sum(-1)
-        return scores, counts, quota, bottom + np.where(upper, self.top - k - 1, k)
+        target = bottom + np.where(upper, self.top - k - 1, k)
+        return LowerTails(Urns(scores, counts), np.arange(len(k)), np.full(len(k), quota), target)
 
     def _resolutions(self, rows: Array | slice | int) -> list[Array]:
         return [np.broadcast_to(each, len(self.scores))[rows] for each in self.resolution]

@@ -37,6 +37,17 @@ def finding_row(numbers: Indices, attempt: Callable[[Array], object]) -> Iterato
         raise
 
 
+@contextmanager
+def renumbering_row(numbers: Indices) -> Iterator[None]:
+    """Takes the mark on an error from a part of a batch, whose rows have these numbers, to the whole."""
+    try:
+        yield
+    except ValueError as error:
+        if (number := vars(error).pop("_row", None)) is not None:
+            in_row(error, numbers[number])
+        raise
+
+
 def _name_row(number: int, labels: Sequence[AxisLabels]) -> str:
     """A sentence that says where a test stands among these labels; nothing if it is alone."""
     axes = [each.values for each in labels]

@@ -68,3 +68,11 @@ def read_labels(name: str, data: object, count: int) -> Labels:
     plain = np.number | np.str_ | np.bool_
     names = [n.item() if isinstance(n, plain) else n for n in names]
     return Labels(names, codes, missing & ~masked, axis_labels(data))
+
+
+def label_code(subject: str, label: object, names: list[object]) -> int:
+    """Its index among the names. `subject` starts the message if it is none of them."""
+    if isinstance(label, np.ndarray) or label not in names:
+        some = ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)
+        raise ValueError(f"{subject} must be one of the labels, {some}; got {label!r}.")
+    return names.index(label)

@@ -136,7 +136,13 @@ class BrokenTies:
         few = last - first < _MAX_VARIANTS
         rows = np.flatnonzero(few & ~whole & ~saturated & (closeness < 1))
         rows = rows[closeness[rows].argsort()[:_WITNESSES]]
-        found = zip(*(column[rows].tolist() for column in (closeness, low, high)))
+        self._keep(zip(*(column[rows].tolist() for column in (closeness, low, high))))
+
+    def take_in(self, other: "BrokenTies") -> None:
+        self.gap_count += other.gap_count
+        self._keep(other.closest)
+
+    def _keep(self, found: Iterable[tuple[float, float, float]]) -> None:
         # Rows of a batch may share a sample, and a pair seen twice is no more of a surprise.
         pairs = {pair[1:]: pair for pair in sorted([*self.closest, *found], reverse=True)}
         self.closest = sorted(pairs.values())[:_WITNESSES]

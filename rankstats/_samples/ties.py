@@ -120,10 +120,10 @@ def counted_ties(distinct: Runs, counts: Counts, marked: Counts) -> Iterator[Tie
     widths = np.bincount(owners, minlength=row_count)
     runs = Runs(widths, distinct.values[seen], counts[seen], marked[seen])
     sizes, first_sizes = (np.bincount(owners, a, row_count).astype(np.int64) for a in runs[2:])
-    kinds = np.column_stack([sizes, first_sizes, widths == sizes, _width_class(widths)])
+    kinds = np.column_stack([sizes, first_sizes, widths == sizes, width_class(widths)])
     for rows in equal_rows(kinds):
         if sizes[rows[0]]:
-            ties = _padded(runs, rows, rows, None)
+            ties = padded(runs, rows, rows, None)
             yield ties._replace(counts=ties.counts[:1]) if kinds[rows[0], 2] else ties
 
 
@@ -146,7 +146,7 @@ def _firsts(ordered: Array) -> Mask:
     return is_first
 
 
-def _width_class(widths: Counts) -> Ints:
+def width_class(widths: Counts) -> Ints:
     return (np.frexp(widths // _NARROW)[1] + 1) // 2
 
 
@@ -154,7 +154,7 @@ def _ties(ordered: Array, marked: Mask, observations: Observations) -> Iterator[
     size, is_first = ordered.shape[1], _firsts(ordered)
     widths = is_first.sum(-1)
     # A tie group of zeros is special to the signed-rank test, so such rows go apart.
-    kinds = 2 * np.where(widths == size, -1, _width_class(widths)) + (ordered[:, 0] == 0)
+    kinds = 2 * np.where(widths == size, -1, width_class(widths)) + (ordered[:, 0] == 0)
     for rows in equal_rows(kinds[:, None]):
         take = slice(None) if len(rows) == len(ordered) else rows
         if widths[rows[0]] == size:
@@ -165,10 +165,10 @@ def _ties(ordered: Array, marked: Mask, observations: Observations) -> Iterator[
         counts = np.concatenate([starts[1:], [len(rows) * size]]) - starts
         taken = np.add.reduceat(marked[take].ravel(), starts, dtype=np.int64)
         runs = Runs(widths[rows], ordered[take].ravel()[starts], counts, taken)
-        yield _padded(runs, slice(None), rows, observations)
+        yield padded(runs, slice(None), rows, observations)
 
 
-def _padded(
+def padded(
     runs: Runs, own: Indices | slice, rows: Indices, observations: Observations | None
 ) -> Ties:
     if len(runs.widths) == 1:

@@ -1,25 +1,25 @@
 """Mann-Whitney tests among several groups, for many features at once."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Set
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from ..._errors import check_choice, check_flag, with_default_float_errors
-from ..._samples.convert import AxisLabels, Data, Sample, comparable
-from ..._samples.entries import Entries, read_sample, similar_rows
-from ..._samples.labels import Labels, read_labels
-from ..._samples.rounding import round_significant
-from ..._samples.rows import Axis, Block, Layout, missing_error, warn_too_small
+from ..._samples.comparisons import Design
+from ..._samples.convert import AxisLabels, Data, Sample
+from ..._samples.labels import Labels, label_code, read_labels
+from ..._samples.matrix import Matrix
+from ..._samples.rows import Axis, Layout, missing_error
 from ..._samples.suspicions import misaligned
-from ..._samples.ties import Ties, counted_ties, rank_entries
-from ..._types import Alternative, Array, Indices, Ints, Mask
+from ..._types import Alternative
 from ..results.adjust import ADJUSTMENTS, SCOPES, adjusted
 from ..results.types import GroupsTestResult
 from ..run.asymptotic import ScipyNormal
-from ..run.driver import run
+from ..run.by_features import compare_groups
+from ..run.driver import Findings
 from ..run.options import (
     NanPolicy,
     Options,
@@ -30,9 +30,6 @@ from ..run.options import (
     check_options,
     without_continuity,
 )
-from ..run.posing import mann_whitney
-
-Contrast = tuple[int, int | None]  # the codes of two groups; None is the rest
 
 _NO_LABEL = (
     "`groups` has missing labels. Those observations could belong to any group, so every p-value "
@@ -51,6 +48,8 @@ def mannwhitneyu_groups(
     *,
     against: Literal["rest", "each"] = "rest",
     reference: object = None,
+    only: object = None,
+    features: Data | None = None,
     adjust: Literal["bh", "holm", "bonferroni"] | None = "bh",
     adjust_over: Literal["features", "comparisons", "all"] | None = None,
     use_continuity: bool = True,
@@ -73,13 +72,19 @@ def mannwhitneyu_groups(
     Parameters
     ----------
     data : array_like, sparse array or DataFrame
-        A vector, or observations by features.
+        A vector, or observations by features. A Dask array, or a matrix of a backed h5ad file, is
+        read a block of features at a time.
     groups : array_like
         Each observation's label: numbers, text or categories, or a tuple of them.
     against : {"rest", "each"}
         Test each group against all the others together, or every pair of groups.
     reference : label, optional
         Test every other group against this one instead.
+    only : sequence of labels, optional
+        The groups whose comparisons are wanted, in the order wanted. In a pair, the earlier one
+        is the first sample. The rest is still everyone else.
+    features : sequence, optional
+        A name for each feature, for `GroupsTestResult.to_frame` and for messages.
     adjust : {"bh", "holm", "bonferroni", None}
         The adjustment for the number of tests. "bh" is Benjamini and Hochberg's false discovery
         rate.
@@ -101,7 +106,7 @@ def mannwhitneyu_groups(
 
     See Also
     --------
-    mannwhitneyu, scipy.stats.false_discovery_control
+    mannwhitneyu, rank_genes_groups, scipy.stats.false_discovery_control
 
     Notes
     -----
@@ -135,111 +140,92 @@ def mannwhitneyu_groups(
         if adjust_over is None
         else check_choice("adjust_over", adjust_over, SCOPES, ", or None")
     )
-    (sample,) = comparable(read_sample("data", data))
+    matrix = Matrix("data", data, axis)
+    sample, layout = matrix.sample, matrix.layout
     if options.digits:
         check_digits_apply(sample)
-    layout = Layout([sample], axis)
-    entries = Entries(sample, layout)
-    labels = read_labels("groups", groups, entries.length)
-    if labels.codes.shape != (entries.length,):
+    labels = read_labels("groups", groups, matrix.length)
+    if labels.codes.shape != (matrix.length,):
         raise ValueError(
-            f"`groups` must be a vector with a label for each of the {entries.length} "
+            f"`groups` must be a vector with a label for each of the {matrix.length} "
             f"observations along `axis` of `data`; got shape {labels.codes.shape}."
         )
     if options.nan_policy == "raise" and labels.missing.any():
         raise missing_error("groups")
-    pairs = _pairs(labels.names, check_choice("against", against, ("rest", "each")), reference)
+    design = _design(labels, check_choice("against", against, ("rest", "each")), reference, only)
+    if features is not None:
+        layout.samples = [replace(sample, labels=_feature_labels(features, layout))]
 
-    tests = _Comparisons(layout, entries, labels, pairs, options)
-    rows = layout.rows(tests.blocks(), keepdims=options.keepdims)
+    rows = layout.rows([], keepdims=options.keepdims)
     rows.suspicions += misaligned(
         sample, layout.axes_from_end, Sample("groups", labels.codes, labels=labels.axes)
     )
+    # Two groups have just one comparison, whichever way round it is listed.
+    several = len(labels.names) > 2 and len(design.first) > 1
+    if how and not over and layout.outer and rows.count == 1 and several:
+        rows.suspicions.append(_ONE_FEATURE)
+    names, others = np.fromiter([*labels.names, None], dtype=object), design.second
+    comparisons = list(
+        zip(names[design.first], names[0 * design.first - 1 if others is None else others])
+    )
+    by_comparison = AxisLabels(np.fromiter(comparisons, dtype=object))
+    rows = replace(
+        rows, shape=(len(comparisons), *rows.shape), labels=[by_comparison, *rows.labels]
+    )
     if labels.missing.any() and options.nan_policy == "propagate":
         rows.suspicions.append(_NO_LABEL)
-    # Two groups have just one comparison, whichever way round it is listed.
-    if how and not over and layout.outer and rows.count == 1 and len(labels.names) > 2:
-        rows.suspicions.append(_ONE_FEATURE)
-    comparisons = [(labels.names[a], None if b is None else labels.names[b]) for a, b in pairs]
-    by_comparison = AxisLabels(np.fromiter(comparisons, dtype=object))
-    rows = replace(rows, shape=(len(pairs), *rows.shape), labels=[by_comparison, *rows.labels])
-    outcome = run(rows, tests.ties, mann_whitney, options)
-    if tests.too_small:
-        warn_too_small()
+        outcome = Findings(rows.count, None).outcome(rows, options)
+    else:
+        outcome = compare_groups(matrix, design, rows, options)
     over = over or ("features" if layout.outer else "comparisons")
     adjusted_pvalue = how and adjusted(np.asarray(outcome.pvalue), how, over)
     return GroupsTestResult._of(outcome, adjusted_pvalue=adjusted_pvalue, comparisons=comparisons)
 
 
-def _pairs(names: list[object], against: str, reference: object) -> list[Contrast]:
+def _design(labels: Labels, against: str, reference: object, only: object) -> Design:
+    names = labels.names
     if len(names) < 2:
         raise ValueError(f"`groups` must have at least two distinct labels; got {names}.")
-    codes = range(len(names))
-    if reference is None:
-        return (
-            [*itertools.combinations(codes, 2)] if against == "each" else [(a, None) for a in codes]
-        )
-    if against == "each":
+    first, second = list(range(len(names))) if only is None else _chosen(names, only), None
+    if reference is not None:
+        if against == "each":
+            raise ValueError(
+                "`reference` picks the pairs to test, so it cannot go with against='each'."
+            )
+        other = label_code("`reference`", reference, names)
+        first = [code for code in first if code != other]
+        second = np.full(len(first), other)
+    elif against == "each":
+        pairs = list(itertools.combinations(first, 2))
+        first, second = [a for a, _ in pairs], np.array([b for _, b in pairs])
+    if not first:
+        raise ValueError(f"`only` must leave at least one comparison; got {only!r}.")
+    return Design(labels.codes, len(names), np.array(first), second)
+
+
+def _chosen(names: list[object], only: object) -> list[int]:
+    is_one = isinstance(only, str) or (isinstance(only, tuple) and only in names)
+    if isinstance(only, Set):
+        raise TypeError("`only` gives the comparisons their order, so it cannot be a set.")
+    listed = only if isinstance(only, Iterable) and not is_one else [only]
+    codes = [label_code("Each entry of `only`", label, names) for label in listed]
+    if len(set(codes)) < len(codes):
+        raise ValueError(f"`only` must not repeat a label; got {[names[code] for code in codes]}.")
+    return codes
+
+
+def _feature_labels(features: object, layout: Layout) -> tuple[AxisLabels | None, ...]:
+    """Along each axis of the data."""
+    if len(layout.outer) != 1:
         raise ValueError(
-            "`reference` picks the pairs to test, so it cannot go with against='each'."
+            f"`features` needs data with one axis of features; `data` has {len(layout.outer)}."
         )
-    if isinstance(reference, np.ndarray) or reference not in names:
-        some = ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)
-        raise ValueError(f"`reference` must be one of the labels, {some}; got {reference!r}.")
-    return [(a, names.index(reference)) for a in codes if a != names.index(reference)]
-
-
-class _Comparisons:
-    """Ranks each feature once, and counts each comparison's ties from that."""
-
-    def __init__(
-        self,
-        layout: Layout,
-        entries: Entries,
-        labels: Labels,
-        pairs: list[Contrast],
-        options: Options,
-    ) -> None:
-        self.layout = layout
-        self.entries, self.labels, self.pairs, self.options = entries, labels, pairs, options
-        self.codes = np.append(labels.codes, -1)  # padding has the place -1
-        self.sizes = np.bincount(labels.codes + 1)[1:]
-        self.too_small = False
-
-    def blocks(self) -> Iterator[Block]:
-        """Tests are numbered by comparison, then by feature."""
-        if self.labels.missing.any() and self.options.nan_policy == "propagate":
-            return
-        firsts = np.arange(len(self.pairs))[:, None] * len(self.entries.own_row)
-        for features in similar_rows([self.entries]):
-            yield (firsts + features).ravel(), [features]
-
-    def ties(self, features: Indices) -> Iterator[Ties]:
-        values, places, counts, missing = self.entries.take(features)
-        codes, options = self.codes[places], self.options
-        self.layout.refuse_missing("data", missing & (codes >= 0), options.nan_policy, features)
-        runs, group = rank_entries(
-            round_significant(values, options.digits) if options.digits else values
+    is_vector = isinstance(features, Collection) and not isinstance(features, str | Set)
+    if not is_vector or getattr(features, "ndim", 1) != 1 or len(features) != layout.outer[0]:
+        found = f"{len(features)} entries" if is_vector else f"a {type(features).__name__}"
+        raise ValueError(
+            f"`features` must be a vector with a name for each of the {layout.outer[0]} features "
+            f"of `data`; got {found}."
         )
-        owners, starts = runs.owners, runs.widths.cumsum() - runs.widths
-
-        def tally(code: int | None) -> tuple[Ints, Mask]:
-            """How often a group, or all of them, has each value; and which features it spoils."""
-            member = codes >= 0 if code is None else codes == code
-            seen = np.bincount(group[member & (counts > 0)], minlength=len(owners))
-            if self.entries.is_sparse:
-                size = self.sizes.sum() if code is None else self.sizes[code]
-                seen[group[:, -1]] += size - member.sum(-1)
-            spoiled = np.any(missing & member, axis=1)
-            return seen, np.logical_and(spoiled, options.nan_policy == "propagate")
-
-        others: dict[int | None, tuple[Array, Array]] = {}
-        for number, (first, second) in enumerate(self.pairs):
-            others = {second: others.get(second) or tally(second)}
-            (marked, spoiled), (seen, also_spoiled) = tally(first), others[second]
-            seen = seen if second is None else seen + marked
-            m, size = np.add.reduceat(marked, starts), np.add.reduceat(seen, starts)
-            wanted, enough = ~(spoiled | also_spoiled), (m > 0) & (m < size)
-            self.too_small |= bool((wanted & ~enough).any())
-            for ties in counted_ties(runs, seen * (wanted & enough)[owners], marked):
-                yield ties._replace(rows=ties.rows + number * len(features))
+    named = AxisLabels(np.fromiter(features, dtype=object), tuple(getattr(features, "names", ())))
+    return tuple(named if axis in layout.kept else None for axis in range(layout.ndim))

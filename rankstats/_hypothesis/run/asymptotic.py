@@ -40,12 +40,14 @@ class ScipyNormal:
 
 def signed_zeros(posed: Posed) -> tuple[Numbers, Numbers]:
     """Under "zsplit" the zeros add a constant, but SciPy's variance gives them signs."""
+    assert posed.ties
     zeros = posed.ties.zeros.astype(float)
     return 0.0, zeros * (zeros + 1) ** 2 / 16
 
 
 def untied_ansari_mean(posed: Posed) -> tuple[Numbers, Numbers]:
     """SciPy centres on the mean without ties, though a tie across the middle raises it."""
+    assert posed.ties
     m, size = posed.ties.first_size, posed.ties.size
     untied_score = (size + 1) ** 2 / (4 * size) if size % 2 else (size + 2) / 4
     # The scores' total is a multiple of 1/2, so rounding recovers it exactly.

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..._errors import DataWarning, warn
 from ..._methods.answer import Answer, Doubts
 from ..._methods.base import Method
 from ..._samples.blame import finding_row, naming_row
+from ..._samples.comparisons import RankSums
 from ..._samples.rows import Rows
 from ..._samples.suspicions import BrokenTies
 from ..._samples.ties import Ties
@@ -22,6 +24,8 @@ from .posing import Posed
 from .tasks import perform, tasks
 from .workers import in_order, progress_bar
 
+_Ranked = TypeVar("_Ranked", Ties, RankSums)
+
 
 def run(
     rows: Rows,
@@ -32,60 +36,85 @@ def run(
     ties_matter: bool = True,
 ) -> Outcome:
     """Test every row. `rank` turns a block's arrays into ties, and `pose` those into laws."""
-    statistic, pvalue, z, share = np.full((4, rows.count), np.nan)
-    answer, method = Answer.missing(rows.count), options.method
-    broken = BrokenTies(rows.digits, rows.entries)
-    null = None
+    watched = ties_matter and not options.digits
+    found = Findings(rows.count, BrokenTies(rows.digits, rows.entries) if watched else None)
+    ranked = ((numbers[t.rows], t) for numbers, arrays in rows.blocks for t in rank(*arrays))
+    with progress_bar(rows.count, shown=options.progress) as advance, naming_row(rows.labels):
+        found.test(ranked, pose, options, advance)
+    return found.outcome(rows, options)
 
-    def pose_rows(where: Indices, ties: Ties) -> Posed:
-        with finding_row(where, lambda some: pose(ties.take(some))):
-            return pose(ties)
 
-    def each_posed() -> Iterator[tuple[Array, Posed]]:
-        nonlocal null
-        for numbers, arrays in rows.blocks:
-            for ties in rank(*arrays):
-                if ties_matter and not options.digits:
-                    broken.inspect(ties.values)
-                where = numbers[ties.rows]
+class Findings:
+    """The results of so many tests, which are NaN until they are made."""
+
+    def __init__(self, count: int, broken: BrokenTies | None) -> None:
+        self.numbers, self.answer = np.full((4, count), np.nan), Answer.missing(count)
+        self.broken = broken
+        self.null: Null | None = None
+
+    def test(
+        self,
+        ranked: Iterable[tuple[Array, _Ranked]],
+        pose: Callable[[_Ranked], Posed],
+        options: Options,
+        advance: Callable[[int], object],
+    ) -> None:
+        """`ranked` has some tests' numbers beside their ties."""
+        (statistic, pvalue, z, share), method = self.numbers, options.method
+
+        def pose_rows(where: Indices, ties: _Ranked) -> Posed:
+            with finding_row(where, lambda some: pose(ties.take(some))):
+                return pose(ties)
+
+        def each_posed() -> Iterator[tuple[Array, Posed]]:
+            for where, ties in ranked:
+                if self.broken:
+                    self.broken.inspect(ties.values)
                 posed = pose_rows(where, ties)
                 statistic[where] = posed.statistic if posed.reported is None else posed.reported
                 sd = posed.sd
                 z[where] = posed.deviation / np.where(sd > 0, sd, np.nan)
                 share[where] = posed.share
-                if rows.count == 1:
-                    null = Null(posed.laws, posed.scale(), int(posed.k[0]), options.tails)
+                if len(pvalue) == 1:
+                    self.null = Null(posed.laws, posed.scale(), int(posed.k[0]), options.tails)
                 yield where, posed
 
-    def answers() -> Generator[tuple[Array, Answer, Array], None, None]:
-        if isinstance(method, ScipyNormal):
-            for where, posed in each_posed():
-                found, z[where] = method.pvalues(posed, options.tails)
-                yield where, found, np.exp(found.log)
-        elif isinstance(method, Method):
-            todo = (tasks(posed, where, method, options.tails) for where, posed in each_posed())
-            yield from in_order(perform, itertools.chain.from_iterable(todo), options.workers)
-        else:
-            for where, pvalues in permutation_pvalues(list(each_posed()), method, options.tails):
-                yield where, Answer.approximate(np.log(pvalues), "permutation"), pvalues
+        def answers() -> Generator[tuple[Array, Answer, Array], None, None]:
+            tails = options.tails
+            if isinstance(method, ScipyNormal):
+                for where, posed in each_posed():
+                    found, z[where] = method.pvalues(posed, tails)
+                    yield where, found, np.exp(found.log)
+            elif isinstance(method, Method):
+                todo = (tasks(posed, where, method, tails) for where, posed in each_posed())
+                yield from in_order(perform, itertools.chain.from_iterable(todo), options.workers)
+            else:
+                for where, pvalues in permutation_pvalues(list(each_posed()), method, tails):
+                    yield where, Answer.approximate(np.log(pvalues), "permutation"), pvalues
 
-    # Closing ends any workers at once, even if a traceback keeps this frame alive.
-    with (
-        progress_bar(rows.count, shown=options.progress) as advance,
-        naming_row(rows.labels),
-        closing(answers()) as results,
-    ):
-        for where, found, pvalues in results:
-            answer[where], pvalue[where] = found, pvalues
-            advance(len(where))
-    if suspicions := list(filter(None, [*rows.suspicions, broken.message()])):
-        warn(" ".join(suspicions), DataWarning)
-    if isinstance(method, Method):
-        doubts = Doubts()
-        doubts.add(answer)
-        doubts.warn(method._name, replaced=method._is_series)
-    numeric = (a.reshape(rows.shape)[()] for a in (statistic, pvalue, answer.log, z))
-    names = answer.method.astype(str).reshape(rows.shape) if rows.shape else answer.method[0]
-    low, high = (a.reshape(rows.shape)[()] for a in answer.bounds(pvalue))
-    context = Context(rows.labels, share.reshape(rows.shape)[()], null)
-    return Outcome._make([*numeric, names, (low, high), context])
+        # Closing ends any workers at once, even if a traceback keeps this frame alive.
+        with closing(answers()) as results:
+            for where, found, pvalues in results:
+                self.answer[where], pvalue[where] = found, pvalues
+                advance(len(where))
+
+    def take_in(self, where: Indices, part: "Findings") -> None:
+        self.numbers[:, where], self.answer[where] = part.numbers, part.answer
+        self.null = part.null if self.numbers.shape[1] == 1 else None
+        if self.broken and part.broken:
+            self.broken.take_in(part.broken)
+
+    def outcome(self, rows: Rows, options: Options) -> Outcome:
+        """With the call's warnings."""
+        (statistic, pvalue, z, share), answer, method = self.numbers, self.answer, options.method
+        if suspicions := [*rows.suspicions, *filter(None, [self.broken and self.broken.message()])]:
+            warn(" ".join(suspicions), DataWarning)
+        if isinstance(method, Method):
+            doubts = Doubts()
+            doubts.add(answer)
+            doubts.warn(method._name, replaced=method._is_series)
+        numeric = (a.reshape(rows.shape)[()] for a in (statistic, pvalue, answer.log, z))
+        names = answer.method.astype(str).reshape(rows.shape) if rows.shape else answer.method[0]
+        low, high = (a.reshape(rows.shape)[()] for a in answer.bounds(pvalue))
+        context = Context(rows.labels, share.reshape(rows.shape)[()], self.null)
+        return Outcome._make([*numeric, names, (low, high), context])

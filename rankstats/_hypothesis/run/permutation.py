@@ -44,6 +44,7 @@ def permutation_pvalues(
 def _observations(posed: Posed, i: int) -> tuple[Ints, int | None]:
     """Row i's integer scores in their given order, and the first sample's size if any."""
     ties = posed.ties
+    assert ties
     of_groups = posed.scores[posed.which[i]]
     if not ties.observations:
         if ties.size > _MAX_EXPANDED:

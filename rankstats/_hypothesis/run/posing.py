@@ -6,7 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._laws.base import Laws
+from ..._laws.base import Laws, Urns
+from ..._laws.urn_stack import UrnStack
+from ..._samples.comparisons import RankSums
 from ..._laws.grids.choose import row_grids
 from ..._laws.grids.parts import RealPart
 from ..._laws.rank_sum import RankSum
@@ -31,7 +33,7 @@ class Posed:
     `Scale`.
     """
 
-    ties: Ties
+    ties: Ties | None  # None if the rows share their ties
     laws: Laws
     which: Indices
     scores: Array  # for each law, the integer score of each tie group
@@ -139,6 +141,25 @@ def mann_whitney(ties: Ties) -> Posed:
         posed.statistic = (ties.marked * (2 * others.cumsum(-1) - others)).sum(-1) / 2
     posed.share = posed.statistic / (ties.first_size * float(ties.size - ties.first_size))
     return posed
+
+
+def mann_whitney_in_urns(sums: RankSums) -> Posed:
+    """U, for rows that may share their ties and differ in their sample sizes."""
+    m, size = sums.first_size, sums.counts.sum(-1)[sums.urn]
+    u = (sums.doubled - m * (m + 1)) / 2
+    share, (first, urn) = u / (m * (size - m).astype(float)), label_rows(sums.counts)
+    counts, urn = sums.counts[first], urn[sums.urn]
+    doubled = _doubled_midranks(counts)
+    if counts.max() == 1 == len(counts) == counts.min() and (m == m[0]).all():
+        law, k = RankSum(int(m[0]), int(size[0] - m[0])), (sums.doubled - m * (m + 1)) // 2
+        return Posed(None, law, 0 * m, doubled, k, u, share=share)
+    scores = doubled - doubled[:, :1]
+    step = np.maximum(np.gcd.reduce(scores, axis=-1), 1)
+    scores //= step[:, None]
+    _, laws, which = np.unique(urn * (m.max() + 1) + m, return_index=True, return_inverse=True)
+    stack = UrnStack(Urns(scores, counts), urn[laws], m[laws])
+    k = (sums.doubled - m * doubled[urn, 0]) // step[urn] - stack.bottom[which]
+    return Posed(None, stack, which, scores, k, u, step[stack.urn], 2, share=share)
 
 
 def _signed(ties: Ties, doubled: Scores, counts: Counts, which: Indices, groups: slice) -> Posed:

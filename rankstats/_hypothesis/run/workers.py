@@ -2,7 +2,7 @@
 
 import itertools
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -19,7 +19,7 @@ _QUEUED = 3  # tasks for each process, so that none waits while the next is pose
 
 def in_order(
     function: Callable[[_Task], _Result], tasks: Iterable[_Task], workers: Workers
-) -> Iterator[_Result]:
+) -> Generator[_Result, None, None]:
     tasks = iter(tasks)
     if callable(workers):
         while wave := list(itertools.islice(tasks, _WAVE)):

@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from ..._errors import check_choice, check_flag, check_integer
-from ..._laws.base import Law, Laws, Stack
+from ..._laws.base import Expandable, Law, Stack
 from ..._laws.moves import Expansion, can_stack
 from ..._numerics import LOG_2, safe_log
 from ..._types import Array, Indices, Logs, Mask, Reals
 from ..answer import Answer
-from ..base import Approximation, Evaluator, LawsT, Method, oriented
+from ..base import Approximation, Evaluator, Method, oriented
 from . import saddlepoint_tails as formulas
 from .edgeworth import asymptotic_cumulants
+
+_Laws = TypeVar("_Laws", bound=Expandable, covariant=True)
 
 _TAILS = ("lugannani-rice", "barndorff-nielsen", "edgeworth", "froda-van-eeden")
 _NEAR_MEAN = 0.1  # standard deviations; nearer, the corrections are interpolated
@@ -75,9 +77,10 @@ class SaddlepointMethod(Method):
         return Saddlepoint(law, self)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
-        return Saddlepoint(stack, self) if can_stack(stack.width) else None
+        whole = isinstance(stack, Expandable) and can_stack(stack.width)
+        return Saddlepoint(stack, self) if whole else None
 
-    def _is_conditional(self, law: Laws) -> bool:
+    def _is_conditional(self, law: Expandable) -> bool:
         conditional = not law.has_closed_cgf if self.conditional is None else self.conditional
         if conditional and not law.has_quota:
             raise ValueError(
@@ -97,16 +100,16 @@ class SaddlepointMethod(Method):
         return bool(conditional)
 
 
-class Saddlepoint(Approximation[LawsT]):
+class Saddlepoint(Approximation[_Laws]):
     """Every point is taken as a lower tail of the law or of its mirror."""
 
-    def __init__(self, law: LawsT, method: SaddlepointMethod) -> None:
+    def __init__(self, law: _Laws, method: SaddlepointMethod) -> None:
         super().__init__(law, method._name, continuity=method.continuity)
         self.method, self.conditional = method, method._is_conditional(law)
         classical = method.order == 1 and method.tail in _TAILS[:2]
         self.kernel = "smooth" if not self.rounds else "point" if classical else "midpoint"
 
-    def _expand(self, law: Laws, target: Reals) -> Expansion:
+    def _expand(self, law: Expandable, target: Reals) -> Expansion:
         return law.expand(target, conditional=self.conditional)
 
     def _from_ends(self, k: Array, high: Mask, *, mass: bool) -> tuple[Answer, Reals]:
@@ -161,13 +164,13 @@ class Saddlepoint(Approximation[LawsT]):
         high = k > self.law.mean
         return self._from_ends(np.where(high, self.law.top - k, k), high, mass=True)[0]
 
-    def _log_mass(self, law: Laws, k: Indices) -> tuple[Reals, Mask, Expansion]:
+    def _log_mass(self, law: Expandable, k: Indices) -> tuple[Reals, Mask, Expansion]:
         e = self._expand(law, k.astype(float))
         change = safe_log(1 + formulas.density_correction(e)) if self.method.order == 2 else 0 * k
         doubtful = ~(np.abs(change) < LOG_2)
         return formulas.log_density(e) + np.where(doubtful, 0, change), doubtful, e
 
-    def _log_tail(self, law: Laws, k: Array) -> tuple[Reals, Mask, Expansion]:
+    def _log_tail(self, law: Expandable, k: Array) -> tuple[Reals, Mask, Expansion]:
         """The tail, and where it broke down; there the leading term stands in."""
         method = self.method
         target = k + (0.5 if self.kernel == "midpoint" else 0.0)
@@ -192,7 +195,7 @@ class Saddlepoint(Approximation[LawsT]):
         # Chernoff's bound is the last resort, and no tail exceeds it.
         return np.where(doubtful, np.fmin(leading, e.exponent), logs), doubtful, e
 
-    def _corrections(self, law: Laws, target: Reals, e: Expansion) -> formulas.Corrections:
+    def _corrections(self, law: Expandable, target: Reals, e: Expansion) -> formulas.Corrections:
         corrections = np.array(formulas.corrections(e, self.kernel))
         room = np.minimum(law.mean, law.top - law.mean)
         step = _NEAR_MEAN * np.minimum(np.sqrt(law.variance), 2 * room)

@@ -1,18 +1,19 @@
 """Sharing the rows of a batch among the solvers, by predicted cost."""
 
 import logging
+import math
 from collections.abc import Callable
 
 import numpy as np
 
-from ..._laws.base import Stack
+from ..._laws.base import Stack, Urns
 from ..._numerics import chunks
 from ..._types import Array, Indices, Mask, Reals
 from ..answer import Answer
 from ..base import Evaluator, oriented
 from .budget import MICROSECOND, MILLISECOND, Limits
 from .counting import shift_rows
-from .inversion import fourier_rows, newton_rows
+from .inversion import cases_rows, fourier_rows
 from .problem_rows import Batch, Conditioned, merged_counts
 from .reduction.conditioning_rows import conditioned, has_block, unconditioned
 from .split_up import count_lists_rows
@@ -23,9 +24,11 @@ _log = logging.getLogger("rankstats")
 
 _QUICK = 250 * MICROSECOND  # no inversion takes less, so a cheaper count goes first
 _WORTH_PRICING = _QUICK / 5  # lists cost more than a cheaper table just to price
-_FEW_DRAWN = 100  # from outside the block; hardly a tilt brings more within reach of `newton`
+_FEW_DRAWN = 100  # from outside the block; hardly a tilt brings more within reach of Newton
+_WIDE = 300  # groups; from here pooling them beats a product of all, even for rows side by side
 _MAX_WORK = 50 * MILLISECOND  # for a row; the engine for single laws has more ways with such
-_MAX_NEWTON_ALONE = 16 * MILLISECOND  # beyond, the form for one law is quicker on the whole
+_WORK_PER_ITEM = MICROSECOND  # besides, as that engine's screen grows with the observations
+_MAX_CASES_ALONE = 16 * MILLISECOND  # beyond, the form for one law is quicker on the whole
 _MEMORY = 2**27  # the most that the solvers use within that work
 _MAX_SIZE = 10**6  # observations; the products lose digits in proportion
 _MAX_SIZE_ALONE = 50_000
@@ -58,8 +61,9 @@ class StackEvaluator(Evaluator[Stack]):
 
     def __init__(self, law: Stack, limits: Limits) -> None:
         super().__init__(law)
-        self.tolerance = limits.tolerance
-        self.newton_work = _MAX_NEWTON_ALONE if len(law.top) == 1 else _MAX_WORK
+        self.tolerance = limits._replace(size=int(law.counts.sum(-1).min())).tolerance
+        self.work = _MAX_WORK + _WORK_PER_ITEM * law.size
+        self.cases_work = _MAX_CASES_ALONE if len(law.top) == 1 else self.work
 
     def _tail(self, k: Array, upper: Mask) -> Answer:
         high = k + 0.5 > self.law.mean
@@ -77,48 +81,58 @@ class StackEvaluator(Evaluator[Stack]):
             return logs
         sd = np.sqrt(stack.variance)
         z = np.where(high, -1, 1) * (k + 0.5 - stack.mean) / sd
-        scores, counts, quota, target = stack.lower_tails(k, high)
-        batch = Batch(quota, scores, merged_counts(scores, counts), target, sd, z)
-        blocked = has_block(batch)[rows]
-        ways = (rows[~blocked], unconditioned, 0), (rows[blocked], conditioned, quota or 0)
-        for own, condition, cases in ways:
-            for part in chunks(len(own), stack.width + cases, _PART):
-                cut = condition(batch.take(own[part]))
-                logs[own[part]] = _solve(cut, self.tolerance, self.newton_work)
+        (scores, counts), urn, quota, target = stack.lower_tails(k, high)
+        batch = Batch(Urns(scores, merged_counts(scores, counts)), urn, quota, target, sd, z)
+        blocked, groups = has_block(batch)[rows], scores.size // len(k)
+        # A row with a block has a case for each likely count from it.
+        cases = 0 if quota is None else min(most := int(quota.max()), 64 + 16 * math.isqrt(most))
+        ways = (rows[~blocked], unconditioned, 0), (rows[blocked], conditioned, cases)
+        for own, condition, own_cases in ways:
+            for part in chunks(len(own), groups + own_cases, _PART):
+                logs[own[part]] = self._solve(condition(batch.take(own[part])))
+        return logs
+
+    def _solve(self, batch: Conditioned) -> Reals:
+        """Counting has a known price and inversion has not, so that goes first, within that price."""
+        tolerance, aim = self.tolerance, self.tolerance * _AIM_SHARE
+        logs = np.where(is_open := batch.cut_counts > 0, np.nan, batch.log_sure)
+        by_tables, by_lists = shift_rows.cost(batch), np.full(len(logs), np.inf)
+        if len(rows := np.flatnonzero(is_open & (by_tables > _WORTH_PRICING))):
+            by_lists[rows] = count_lists_rows.cost(batch.take(rows), aim)
+        work = np.minimum(np.minimum(by_tables, by_lists), self.work)
+        ladder: dict[str, tuple[Array, Callable[[Conditioned, Array], Array]]] = {
+            # Given the count from the block, a law is smooth, and the same for a whole urn.
+            "cases": (
+                (work > _QUICK) & _suits_cases(batch),
+                lambda own, rows: cases_rows.solve(
+                    own, tolerance, np.minimum(work[rows], self.cases_work)
+                ),
+            ),
+            # Many items: a smooth law needs few nodes, and the screen soon says if it is not.
+            "fourier": (
+                work > _QUICK,
+                lambda own, rows: fourier_rows.solve(own, tolerance, work[rows]),
+            ),
+            # A few groups, whose counts have fewer combinations than a table has cells.
+            "lists": (by_lists <= work, lambda own, _: count_lists_rows.solve(own, aim, tolerance)),
+            # Counting by tables never fails.
+            "tables": (by_tables <= self.work, lambda own, _: shift_rows.solve(own)),
+        }
+        tried = dict.fromkeys(ladder, 0)
+        for name, (suited, solve) in ladder.items():
+            if len(rows := (is_open & suited).nonzero()[0]):
+                logs[rows], tried[name] = solve(batch.take(rows), rows), len(rows)
+                is_open = np.isnan(logs)
+        logs[batch.log_lost > logs + math.log(aim)] = np.nan
+        left = np.count_nonzero(np.isnan(logs))
+        _log.debug("For a batch of %d laws: tried %s; %d are left.", len(logs), tried, left)
         return logs
 
 
-def _solve(batch: Conditioned, tolerance: float, newton_work: float) -> Reals:
-    """Counting has a known price and inversion has not, so that goes first, within that price."""
-    aim, logs = tolerance * _AIM_SHARE, np.where(batch.cut.any(-1), np.nan, batch.log_sure)
-    by_tables, by_lists = shift_rows.cost(batch), np.full(len(logs), np.inf)
-    if len(rows := np.flatnonzero(by_tables > _WORTH_PRICING)):
-        by_lists[rows] = count_lists_rows.cost(batch.take(rows), aim)
-    work = np.minimum(np.minimum(by_tables, by_lists), _MAX_WORK)
-    items = batch.counts.sum(-1)
-    few_drawn = batch.for_each_drawn(items) < _FEW_DRAWN * (items + batch.block_count)
-    ladder: dict[str, tuple[Array, Callable[[Conditioned, Array], Array]]] = {
-        # A few drawn from many: the power sums need no second sum over angles.
-        "newton": (
-            (work > _QUICK) & few_drawn & (batch.quota is not None),
-            lambda own, rows: newton_rows.solve(
-                own, tolerance, np.minimum(work[rows], newton_work)
-            ),
-        ),
-        # Many items: a smooth law needs few nodes, and the screen soon says if it is not smooth.
-        "fourier": (
-            work > _QUICK,
-            lambda own, rows: fourier_rows.solve(own, tolerance, work[rows]),
-        ),
-        # A few groups, whose counts have fewer combinations than a table has cells.
-        "lists": (by_lists <= work, lambda own, _: count_lists_rows.solve(own, aim, tolerance)),
-        # Counting by tables never fails.
-        "tables": (by_tables <= _MAX_WORK, lambda own, _: shift_rows.solve(own)),
-    }
-    tried, is_open = dict.fromkeys(ladder, 0), np.isnan(logs)
-    for name, (suited, solve) in ladder.items():
-        if len(rows := (is_open & suited).nonzero()[0]):
-            logs[rows], tried[name] = solve(batch.take(rows), rows), len(rows)
-            is_open = np.isnan(logs)
-    _log.debug("For a batch of %d laws: tried %s; %d are left.", len(logs), tried, is_open.sum())
-    return logs
+def _suits_cases(batch: Conditioned) -> Mask:
+    """All subsets but the small laws with many drawn, which `fourier_rows` takes side by side."""
+    if batch.whole.quota is None:
+        return np.zeros(len(batch), dtype=bool)
+    return (batch.most_drawn < _FEW_DRAWN) | (batch.whole.urns.counts.sum(-1) > 1000)[
+        batch.whole.urn
+    ]

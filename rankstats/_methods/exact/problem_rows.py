@@ -1,69 +1,119 @@
-"""What an algorithm for many rows is asked: one lower tail of each row's own law."""
+"""What an algorithm for many rows is asked: one lower tail for each row, from its own urn."""
 
 from dataclasses import dataclass, replace
-from typing import TypeVar
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from ..._laws.base import Urns
+from ..._numerics import renumbered
 from ..._types import Array, Counts, Indices, Ints, Logs, Mask, Reals, Scores
 
-_Self = TypeVar("_Self", bound="Batch")
+_MAX_SHARERS = 3  # a table is as large as its largest sample needs, and few others are near that
 
 
 @dataclass
 class Batch:
-    """Row i asks for P(the scores taken add up to at most target[i]).
+    """Row i asks for P(the scores taken from the urn numbered urn[i] add up to at most target[i]).
 
-    Scores are integers that never decrease along a row; a repeated one has the count 0. Signs have
-    no quota, and a subset's is at most half the items.
+    Several rows may share an urn. A repeated score has the count 0. Signs have no quota, and a
+    subset's is at most half the items.
     """
 
-    quota: int | None
-    scores: Scores
-    counts: Counts
+    urns: Urns
+    urn: Indices
+    quota: Counts | None
     target: Scores
     sd: Reals
     z: Reals  # the target in standard units
 
-    def take(self: _Self, rows: Indices) -> _Self:
+    def take(self, rows: Indices) -> "Batch":
         """For increasing row numbers."""
-        if len(rows) == len(self.target):
-            return self
-        return replace(self, **{name: a[rows] for name, a in vars(self).items() if name != "quota"})
+        return self if len(rows) == len(self.urn) else self._taken(rows)[0]
+
+    def _taken(self, rows: Indices) -> tuple["Batch", Mask]:
+        """Those rows, and which urns they use."""
+        used, urn = renumbered(self.urn[rows], len(self.urns.scores))
+        quota = None if self.quota is None else self.quota[rows]
+        columns = self.target[rows], self.sd[rows], self.z[rows]
+        return Batch(self.urns.take(used), urn, quota, *columns), used
 
     def for_each_drawn(self, values: Array) -> Array:
         """What subtracting `values` from every score takes off the sum; signs are never moved."""
-        return values * (self.quota or 0)
+        return values * (0 if self.quota is None else self.quota)
+
+    @property
+    def share_of_urn(self) -> Reals:
+        """Each row's part in the price of a table that all the rows of its urn can use."""
+        return 1 / np.minimum(np.bincount(self.urn), _MAX_SHARERS)[self.urn]
+
+
+class Cases(NamedTuple):
+    """Row after row: `drawn` items come from the rest, and their sum must be at most `room`."""
+
+    row: Indices
+    drawn: Counts  # increasing within a row
+    room: Scores
+    log_weights: Logs  # the chance of one subset of the rest
+    log_chances: Logs  # and of them all
+    log_bounds: Logs  # on the chance of those within the room
+
+    def take(self, cases: Array) -> "Cases":
+        columns: list[Array] = [column[cases] for column in self]
+        return Cases(*columns)
 
 
 @dataclass
-class Conditioned(Batch):
-    """`counts` leaves the block out. Column c is the case that `drawn[c]` of the rest are taken.
+class Conditioned:
+    """A batch, split by the number of items drawn from outside each urn's block: the *rest*.
 
-    Most cases lie wholly on one side of the target. The others are `cut`: there a solver counts
-    the subsets of the rest whose sum is at most `room`.
+    Most such cases lie wholly on one side of the target, or nearly so. The others are *cut*, and
+    there a solver counts the subsets of the rest whose sum is within the room.
     """
 
-    block_count: Counts
-    block_score: Scores
-    drawn: Counts
-    room: Scores
-    log_weights: Logs  # of one subset of the rest
-    cut: Mask
+    whole: Batch
+    rest: Urns  # its scores are the whole's less `origin`, over `step`; the block's count is 0
+    origin: Scores
+    step: Ints
+    cases: Cases  # those that are cut
     log_sure: Logs  # the probability of the cases that lie wholly below
+    log_guess: Logs  # at the answer, by the normal law in each case
+    log_lost: Logs  # a bound on the cases that were never looked at
 
-    @property
-    def most_drawn(self) -> Ints:
-        return (self.drawn * self.cut).max(-1)
+    def __len__(self) -> int:
+        return len(self.log_sure)
 
-    def whole_counts(self) -> Ints:
-        """The counts with the block put back."""
-        if not self.block_count.any():
-            return self.counts
-        first = (self.scores >= self.block_score[:, None]).argmax(-1)
-        return self.counts + self.block_count[:, None] * (
-            np.arange(self.counts.shape[1]) == first[:, None]
+    def take(self, rows: Indices) -> "Conditioned":
+        """For increasing row numbers."""
+        if len(rows) == len(self):
+            return self
+        whole, used = self.whole._taken(rows)
+        place = np.full(len(self), -1)
+        place[rows] = np.arange(len(rows))
+        cases = self.cases._replace(row=place[self.cases.row])
+        return replace(
+            self,
+            whole=whole,
+            rest=self.rest.take(used),
+            origin=self.origin[used],
+            step=self.step[used],
+            cases=cases.take(cases.row >= 0),
+            log_sure=self.log_sure[rows],
+            log_guess=self.log_guess[rows],
+            log_lost=self.log_lost[rows],
         )
+
+    @cached_property
+    def cut_counts(self) -> Ints:
+        return np.bincount(self.cases.row, minlength=len(self))
+
+    @cached_property
+    def most_drawn(self) -> Ints:
+        """In each row's cut cases."""
+        most = np.zeros(len(self), dtype=np.int64)
+        np.maximum.at(most, self.cases.row, self.cases.drawn)
+        return most
 
 
 def merged_counts(scores: Scores, counts: Counts) -> Ints:

@@ -14,7 +14,7 @@ from rankstats._laws.signed_sum import SignedStack
 from rankstats._laws.subset_sum import SubsetStack
 from rankstats._methods.exact import planner_rows
 from rankstats._methods.exact.counting import shift_rows
-from rankstats._methods.exact.inversion import fourier_rows, newton_rows
+from rankstats._methods.exact.inversion import cases_rows, fourier_rows
 from rankstats._methods.exact.split_up import count_lists_rows
 from tests.patterns import PATTERNS, ROW_KINDS, doubled_midranks, rows_of
 from tests.reference import counts
@@ -23,7 +23,7 @@ from tests.sweep import error_of
 SOLVERS = {
     "tables": shift_rows,
     "lists": count_lists_rows,
-    "newton": newton_rows,
+    "newton": cases_rows,
     "fourier": fourier_rows,
 }
 
@@ -56,7 +56,7 @@ def batch_errors(scores, m, solver=None, points=40):
                     patches.enter_context(mock.patch.object(module, "cost", endless))
         if solver:
             patches.enter_context(
-                mock.patch.multiple(planner_rows, _QUICK=0, _MAX_WORK=3e8, _MAX_NEWTON_ALONE=3e8)
+                mock.patch.multiple(planner_rows, _QUICK=0, _MAX_WORK=3e8, _MAX_CASES_ALONE=3e8)
             )
         evaluator = rankstats.ExactMethod()._stack_evaluator(stack)
         found = np.array([evaluator.tail(k, upper).log for upper in (False, True)]).ravel()
@@ -65,11 +65,11 @@ def batch_errors(scores, m, solver=None, points=40):
 
 
 def give_up(batch, *_):
-    return np.full(len(batch.target), np.nan)
+    return np.full(len(batch), np.nan)
 
 
 def endless(batch, *_):
-    return np.full(len(batch.target), np.inf)
+    return np.full(len(batch), np.inf)
 
 
 def ranks(pattern, size, seed=1):

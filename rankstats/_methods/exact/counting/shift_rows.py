@@ -14,7 +14,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._numerics import LOG_2, LOG_MAX_COUNT, chunks, first_sums, log_choose, log_sum, safe_log
+from ...._laws.base import Urns
+from ...._numerics import (
+    LOG_2,
+    LOG_MAX_COUNT,
+    chunks,
+    first_sums,
+    log_choose,
+    log_sums_by,
+    safe_log,
+)
 from ...._types import Array, Counts, Indices, Ints, Reals
 from ..budget import ADD, LOOP_STEP
 from ..kernels.tables import CACHE, count_type, gather, join, multiply_out
@@ -36,9 +45,10 @@ class _Shape(NamedTuple):
 
 
 def _shape(batch: Conditioned) -> _Shape:
-    items = batch.counts.sum(-1)
-    if batch.quota is None:
-        return _Shape(items, 0 * items, batch.target + 1)
+    urn = batch.whole.urn
+    items = batch.rest.counts.sum(-1)[urn]
+    if batch.whole.quota is None:
+        return _Shape(items, 0 * items, batch.whole.target + 1)
     middle, half = items // 2, items - items // 2
     most = np.minimum(batch.most_drawn, half)
     # A half's sums range widest when half of its items are drawn, from its first to its last.
@@ -47,20 +57,21 @@ def _shape(batch: Conditioned) -> _Shape:
         [0 * items, drawn, np.maximum(middle - drawn, 0), middle],
         [middle, middle + drawn, items - drawn, items],
     )
-    sums = first_sums(batch.scores, batch.counts, np.reshape(edges, (8, -1)).T)
+    sums = first_sums(*batch.rest, np.reshape(edges, (8, -1)).T, urn[:, None])
     start, after_first, before_last, end = sums.reshape(-1, 2, 4).T
     return _Shape(half, most, ((end - before_last) - (after_first - start)).max(0) + 1)
 
 
 def cost(batch: Conditioned) -> Reals:
     half, most, width = _shape(batch)
-    if batch.quota is None:
+    if batch.whole.quota is None:
         return np.where(half < LOG_MAX_COUNT, half * (width * _SHIFT), np.inf)
     entries = (most + 1.0) * width
-    work = entries * ((2 * half - most) * _SHIFT + _JOIN * (1 + batch.cut.sum(-1) / 2))
+    share = batch.whole.share_of_urn
+    work = entries * ((2 * half - most) * _SHIFT * share + _JOIN * (share + batch.cut_counts / 2))
     work *= 1 + np.minimum(entries / CACHE, 1)  # wide integers, out of the cache
-    work += half * LOOP_STEP * np.minimum(2 * entries / CACHE, 1)
-    items = batch.counts.sum(-1)
+    work += half * LOOP_STEP * np.minimum(2 * entries / CACHE, 1) * share
+    items = batch.rest.counts.sum(-1)[batch.whole.urn]
     if items.max() * LOG_2 < LOG_MAX_COUNT:
         return work
     fits = log_choose(items, np.minimum(batch.most_drawn, items // 2)) < LOG_MAX_COUNT
@@ -70,10 +81,11 @@ def cost(batch: Conditioned) -> Reals:
 def solve(batch: Conditioned) -> Reals:
     """The whole log probability."""
     half, most, width = _shape(batch)
-    logs = np.empty(len(half))
-    for rows in _similar_rows((most + 1) * width, half):
+    logs, entries = np.empty(len(half)), np.zeros(len(batch.step), dtype=np.int64)
+    np.maximum.at(entries, batch.whole.urn, (most + 1) * width)
+    for rows in _similar_rows(entries[batch.whole.urn], half):
         part = batch.take(rows)
-        logs[rows] = _signs(part) if batch.quota is None else _subsets(part)
+        logs[rows] = _signs(part) if batch.whole.quota is None else _subsets(part)
     return np.logaddexp(batch.log_sure, logs)
 
 
@@ -87,30 +99,30 @@ def _similar_rows(entries: Ints, steps: Indices) -> Iterator[Array]:
         yield from (rows[part] for part in chunks(len(rows), int(steps[rows].max()), CACHE))
 
 
-def _items(batch: Conditioned) -> tuple[Ints, Ints]:
-    """Every row's scores end to end, and how many each row has."""
-    return batch.scores.ravel().repeat(batch.counts.ravel()), batch.counts.sum(-1)
+def _items(urns: Urns) -> tuple[Ints, Ints]:
+    """Every urn's scores end to end, and how many each has."""
+    return urns.scores.ravel().repeat(urns.counts.ravel()), urns.counts.sum(-1)
 
 
 def _signs(batch: Conditioned) -> Reals:
-    scores, sizes = _items(batch)
+    (scores, sizes), target = _items(batch.rest.take(batch.whole.urn)), batch.whole.target
     place = np.arange(sizes.max())
     weights = scores.take((sizes.cumsum() - sizes)[:, None] + place, mode="clip")
-    weights *= (place < sizes[:, None]) & (weights <= batch.target[:, None])
-    length, ways = int(batch.target.max()) + 1, np.empty(len(sizes))
+    weights *= (place < sizes[:, None]) & (weights <= target[:, None])
+    length, ways = int(target.max()) + 1, np.empty(len(sizes))
     ends = [*np.minimum(weights.cumsum(-1).max(0)[:-1] + 1, length).tolist(), length]
     spans = [(0, end) for end in ends]
     for rows in chunks(len(sizes), length, CACHE):
         tables = multiply_out(weights[rows], spans, count_type(2 ** len(place)))
-        ways[rows] = (tables * (np.arange(length) <= batch.target[rows, None])).sum(-1)
-    return np.log(ways) + batch.log_weights[:, 0]
+        ways[rows] = (tables * (np.arange(length) <= target[rows, None])).sum(-1)
+    return np.log(ways) + batch.cases.log_weights
 
 
 class _Halves:
-    """Row 2i has the lower half of row i's items, and row 2i + 1 the upper half."""
+    """Row 2i has the lower half of urn i's items, and row 2i + 1 the upper half."""
 
     def __init__(self, batch: Conditioned) -> None:
-        scores, items = _items(batch)
+        scores, items = _items(batch.rest)
         self.sizes = sizes = np.column_stack([items // 2, items - items // 2]).reshape(-1, 1)
         first, place = sizes.cumsum()[:, None] - sizes, np.arange(sizes.max())
         self.present = place < sizes
@@ -143,14 +155,14 @@ class _Halves:
 def _subsets(batch: Conditioned) -> Reals:
     halves = _Halves(batch)
     # Each cut case splits into pairs of counts, one from each half.
-    row, case = np.nonzero(batch.cut)
-    low = np.arange(halves.most + 1)
-    high = batch.drawn[row, case, None] - low
-    highest = np.minimum(halves.sizes[2 * row + 1], halves.most)
-    pair, low = np.nonzero((low <= halves.sizes[2 * row]) & (high >= 0) & (high <= highest))
-    high, a, b = high[pair, low], 2 * row[pair], 2 * row[pair] + 1
+    cases = batch.cases.take(batch.whole.urn[batch.cases.row].argsort(kind="stable"))
+    urn, low = batch.whole.urn[cases.row], np.arange(halves.most + 1)
+    high = cases.drawn[:, None] - low
+    highest = np.minimum(halves.sizes[2 * urn + 1], halves.most)
+    pair, low = np.nonzero((low <= halves.sizes[2 * urn]) & (high >= 0) & (high <= highest))
+    high, a, b = high[pair, low], 2 * urn[pair], 2 * urn[pair] + 1
     least = halves.least + np.arange(halves.most + 1) * halves.origins
-    room = batch.room[row, case][pair] - least[a, low] - least[b, high]
+    room = cases.room[pair] - least[a, low] - least[b, high]
     ways = np.zeros(len(pair))
     whole = room >= halves.ranges[a, low] + halves.ranges[b, high]
     binomials = _binomials(halves.sizes[:, 0], halves.most)
@@ -164,9 +176,8 @@ def _subsets(batch: Conditioned) -> Reals:
         tables = halves.tables(slice(first, first + step), fewest := counts.min(), counts.max())
         lower, upper = counts - fewest
         ways[members] = join(tables, (a[members] - first) // 2, lower, upper, room[members])
-    logs = np.full(batch.cut.shape, -np.inf)
-    logs[row, case] = safe_log(np.bincount(pair, ways, len(row)))
-    return log_sum(logs + batch.log_weights)
+    logs = safe_log(np.bincount(pair, ways, len(urn))) + cases.log_weights
+    return log_sums_by(cases.row, logs, len(batch))
 
 
 def _binomials(sizes: Counts, most: int) -> Reals:

@@ -20,9 +20,10 @@ from ..kernels.selection import worth_keeping
 from ..problem_rows import Conditioned
 from .exponential_sums import ROUGH_ERROR
 from .jensen import Jensen, angle_window
-from .tilt_rows import LEAST_TAIL, Tilts, round_period
+from .tilt_rows import Tilts, round_period
 from .trapezoid import kernel_modulus, kernel_total, node_weights, poles
 
+_SOLVE_FROM = 3.0  # standard deviations; nearer the mean, the tilt need not be solved for
 _STRIDE = 4  # nodes to a point of the FFT; the line's error then loosens the bound by about e
 _MAX_PERIOD = 1 << 20  # beyond, one law's screen is quicker: it interpolates from a coarser grid
 _MARGIN = 10  # the tolerance over each part left out: cells, nodes, angles, and the aliases
@@ -40,6 +41,7 @@ class _Rows(NamedTuple):
     counts: Counts
     rest_counts: Counts  # without the block
     rates: Reals
+    quota: Counts  # 0 for signs
     target: Scores
     s: Reals
     negligible: Reals
@@ -63,12 +65,11 @@ class _Nodes(NamedTuple):
     window: Window
 
 
-def solve(batch: Conditioned, tolerance: float, work: Reals) -> Reals:
+def solve(conditioned: Conditioned, tolerance: float, work: Reals) -> Reals:
     """The whole log probability; NaN where it takes more than the row's `work`, or is in doubt."""
-    tilts = Tilts(batch, positive=True)
-    spread = tilts.spread
-    expected = spread.quota_chance * LEAST_TAIL / (1 + np.abs(tilts.s) * spread.sd)
-    negligible = tolerance * expected / _MARGIN
+    batch = conditioned.whole
+    tilts = Tilts(batch, batch.z < -_SOLVE_FROM)
+    spread, negligible = tilts.spread, tolerance * tilts.expected / _MARGIN
     precision = -np.log(negligible / 4)
     excess = batch.target - spread.mean - batch.for_each_drawn(spread.slope)
     down, up = spread.reaches(precision)
@@ -79,22 +80,23 @@ def solve(batch: Conditioned, tolerance: float, work: Reals) -> Reals:
         radius = spread.count_radius(precision) + np.abs(spread.drawn - batch.quota) + 1
         angle_counts += np.minimum(radius, tilts.counts.sum(-1)).astype(np.int64)
     centre = np.rint(spread.slope).astype(np.int64)
-    scores, target = batch.scores - centre[:, None], batch.target - batch.for_each_drawn(centre)
-    groups = scores, tilts.counts, batch.counts, spread.rates
-    rows = _Rows(*groups, target, tilts.s, negligible, angle_counts, work, _term_work(tilts.counts))
+    scores, target = tilts.scores - centre[:, None], batch.target - batch.for_each_drawn(centre)
+    groups = scores, tilts.counts, conditioned.rest.counts[batch.urn], spread.rates
+    event = batch.for_each_drawn(np.ones_like(target)), target
+    rows = _Rows(*groups, *event, tilts.s, negligible, angle_counts, work, _term_work(tilts.counts))
     sums, noise = np.full((2, len(work)), np.nan)
     usable = tilts.usable & (periods < _MAX_PERIOD) & (_least_work(rows, periods) < work)
     for period in set(periods[usable].tolist()):
         members = np.flatnonzero(usable & (periods == period))
         for part in chunks(len(members), period, 1 << 19):
             own = rows.take(members[part])
-            sums[members[part]], noise[members[part]] = _invert(own, batch.quota, period)
+            sums[members[part]], noise[members[part]] = _invert(own, period)
     # Where the bound's exponent exceeds the tilt, the aliases from above have probability 1.
     decay = np.maximum(tilts.s * periods, 1e-9)
     known = np.exp(np.minimum(-decay - tilts.log_scale, 300)) / -np.expm1(-decay)
     known *= spread.exponent(precision) >= tilts.s
     errors = (noise + 4 * negligible) / -np.expm1(-decay) + EPSILON * tilts.log_outcomes * known
-    return tilts.checked(sums - known, errors, np.full(len(work), -np.inf), tolerance)
+    return tilts.checked(sums - known, errors, tolerance)
 
 
 def _term_work(counts: Counts) -> Reals:
@@ -171,10 +173,10 @@ def _choose_nodes(rows: _Rows, period: int, *, signs: bool) -> _Nodes:
     return _Nodes(row, nodes, shares[kept], angle_window(sums[kept], level, angle_count))
 
 
-def _invert(rows: _Rows, quota: int | None, period: int) -> tuple[Reals, Reals]:
+def _invert(rows: _Rows, period: int) -> tuple[Reals, Reals]:
     """Each row's trapezoid sum and its rounding error."""
     count = len(rows.s)
-    row, nodes, shares, window = _choose_nodes(rows, period, signs=quota is None)
+    row, nodes, shares, window = _choose_nodes(rows, period, signs=not rows.quota.any())
     each, terms = rows.term_work, np.bincount(row, window.lengths, count)
     affordable = (terms > 0) & (terms * each < rows.work)
 
@@ -192,7 +194,7 @@ def _invert(rows: _Rows, quota: int | None, period: int) -> tuple[Reals, Reals]:
             if len(part):
                 own_angles = window.take(part)
                 values[part] = subset_transform(
-                    factors, quota or 0, nodes[part], period, own_angles, dtype
+                    factors, rows.quota[i], nodes[part], period, own_angles, dtype
                 )
 
     values *= roots(nodes, -rows.target[row], period) * node_weights(nodes, period)

@@ -26,6 +26,11 @@ class Pooled(NamedTuple):
         return np.hypot(logits, nearest) < 1
 
 
+def least_rate(scores: Scores) -> float:
+    """That at which one bin holds all the scores."""
+    return 2 * _HALF_WIDTH / (float(scores[-1] - scores[0]) + 1)
+
+
 def pooled_size(scores: Scores, modulus: int, rate: float) -> float:
     return _DEGREE * modulus * (1 + float(scores[-1] - scores[0]) * rate / (2 * _HALF_WIDTH))
 

@@ -6,59 +6,63 @@ import numpy as np
 
 from ...._laws.moves import free_moves, subset_moves
 from ...._numerics import EPSILON, first_sums, log_choose, safe_log
-from ...._types import Ints, Logs, Reals
-from ..problem_rows import Conditioned
+from ...._types import Ints, Logs, Mask, Reals, Scores
+from ..problem_rows import Batch
 from ..spread import Spread
 
 LEAST_TAIL = 0.3  # over 1 + |z|, about the least that a tilted tail is
-_SOLVE_FROM = 3.0  # standard deviations; nearer the mean, the tilt need not be solved for
 _TILT_TOLERANCE = 0.3  # standard deviations
 _LEAST_TILT = 0.5  # standard deviations; a cdf's kernel needs the tilt to keep clear of 0
 _MAX_LOGIT = 300  # beyond, the point is so near the end that counting is quick
 
 
 class Tilts:
-    """Each row's items, the block among them, taken independently with these `logits`.
+    """Each row's items, taken independently with these `logits`.
 
-    Near the mean the tilt is 0, or with `positive` about the normal law's.
+    The tilt is solved for in the rows that are `far`. In the others it is the normal law's.
     """
 
-    def __init__(self, batch: Conditioned, *, positive: bool) -> None:
-        scores, self.counts = batch.scores, batch.whole_counts()
-        size = self.counts.sum(-1)
-        s = np.maximum(-batch.z, _LEAST_TILT) / batch.sd * positive
+    def __init__(self, batch: Batch, far: Mask) -> None:
+        self.scores, self.counts = scores, counts = batch.urns.take(batch.urn)
+        size, s = counts.sum(-1), np.maximum(-batch.z, _LEAST_TILT) / batch.sd
         # Measuring from the last score of the least sum keeps the terms of `log_scale` small.
         if (quota := batch.quota) is None:
             origin = bottom = np.zeros_like(size)
             level, self.log_outcomes = np.zeros(len(size)), size * math.log(2)
         else:
-            before, bottom = first_sums(scores, self.counts, np.array([[quota - 1, quota]])).T
-            origin, self.log_outcomes = bottom - before, log_choose(int(size[0]), quota)
-            mean = (self.counts * scores).sum(-1) / size
-            level = math.log(quota / (size[0] - quota)) + s * (mean - origin)
-        offsets = scores - origin[:, None]
-        if len(far := np.flatnonzero(batch.z < -_SOLVE_FROM)):
-            parts = offsets[far], self.counts[far]
-            moves = free_moves(*parts) if quota is None else subset_moves(*parts, quota)
+            before, bottom = first_sums(scores, counts, np.column_stack([quota - 1, quota])).T
+            origin, self.log_outcomes = bottom - before, log_choose(size, quota)
+            level = np.log(quota / (size - quota)) + s * ((counts * scores).sum(-1) / size - origin)
+        if far.any():
+            parts = scores[far] - origin[far, None], counts[far]
+            moves = free_moves(*parts) if quota is None else subset_moves(*parts, quota[far])
             s[far], shift = moves.solve(batch.target[far] - bottom[far] + 0.5, _TILT_TOLERANCE)
-            level[far] = moves.logit + moves.balance(s[far], shift, _TILT_TOLERANCE)
-        self.s, self.logits = s, level[:, None] - s[:, None] * offsets
-        self.usable = (np.abs(self.logits).max(-1) < _MAX_LOGIT) & (s > 0 if positive else s >= 0)
-        self.block_logit = level - s * (batch.block_score - origin)
-        self.spread = Spread(scores, self.counts, self.logits, fixed=quota is not None)
+            level[far] = np.ravel(moves.logit) + moves.balance(s[far], shift, _TILT_TOLERANCE)
+        self.s, self._level, self._origin = s, level, origin
+        self.logits = self.logits_at(scores)
+        self.usable = (np.abs(self.logits).max(-1) < _MAX_LOGIT) & (s > 0)
+        self.spread = Spread(scores, counts, self.logits, fixed=quota is not None)
+        # Of each item, the log of 1 + its odds.
+        self.log_norms = np.logaddexp(0, self.logits)
         # This takes a tilted probability at the target to the true one.
-        self.log_scale = (self.counts * np.logaddexp(0, self.logits)).sum(-1) - self.log_outcomes
-        self.log_scale += s * (batch.target - batch.for_each_drawn(origin)) - batch.for_each_drawn(
-            level
-        )
+        self.log_scale = (counts * self.log_norms).sum(-1) - self.log_outcomes
+        self.log_scale += s * (batch.target - batch.for_each_drawn(origin))
+        self.log_scale -= batch.for_each_drawn(level)
 
-    def checked(self, sums: Reals, errors: Reals, log_sure: Logs, tolerance: float) -> Reals:
+    def logits_at(self, scores: Scores) -> Reals:
+        """For a row of scores in each row."""
+        return self._level[:, None] - self.s[:, None] * (scores - self._origin[:, None])
+
+    @property
+    def expected(self) -> Reals:
+        """A low guess at the tilted sum whose product with exp(`log_scale`) is the answer."""
+        return self.spread.quota_chance * LEAST_TAIL / (1 + np.abs(self.s) * self.spread.sd)
+
+    def checked(self, sums: Reals, errors: Reals, tolerance: float) -> Logs:
         """The log probabilities from tilted sums, or NaN where those are missing or in doubt."""
         with np.errstate(invalid="ignore"):
-            logs = np.logaddexp(log_sure, safe_log(sums) + self.log_scale)
             errors = errors + 2 * EPSILON * (self.log_outcomes + np.abs(self.log_scale)) * sums
-            trusted = safe_log(errors) + self.log_scale - logs < math.log(tolerance)
-        return np.where(trusted, logs, np.nan)
+            return np.where(errors < tolerance * sums, safe_log(sums) + self.log_scale, np.nan)
 
 
 def round_period(length: Reals) -> Ints:

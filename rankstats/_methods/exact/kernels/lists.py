@@ -1,4 +1,6 @@
-"""Closing a list of states with the last three groups, whose counts are independent."""
+"""Closing a list of states with a table of the smallest groups and one of the two largest."""
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -6,43 +8,82 @@ from numpy.lib.stride_tricks import as_strided
 from ...._numerics import chunks
 from ...._types import Counts, Indices, Ints, Reals, Scores
 
-_SPARSEST = 6  # states are merged on a grid with at most this many cells for each
+_PAIRS = 1 << 14  # at once, which keeps them in the cache
 
 
-def merged_densely(drawn: Counts, sums: Scores, chances: Reals) -> tuple[Ints, Ints, Reals]:
-    """Equal states made one; or as they are, if their grid is too sparse for that to pay."""
-    least, rows = int(sums.min()), int(drawn.max()) + 1
-    if rows * (int(sums.max()) - least + 1) >= _SPARSEST * len(chances):
-        return drawn, sums, chances
-    chances = np.bincount((sums - least) * rows + drawn, chances).astype(float, copy=False)
-    sums, drawn = np.divmod(np.flatnonzero(chances), rows)
-    return drawn, sums + least, chances[chances > 0]
+def toeplitz(values: Reals, columns: int) -> Reals:
+    """A view whose entry [d, i] is values[d + i]."""
+    return as_strided(values, (len(values) - columns + 1, columns), values.strides * 2)
 
 
-def running_products(first: Reals, second: Reals) -> Reals:
-    """Entry [d, y] is the sum over i < y of first[d + i] * second[i]."""
-    shape = len(first) - len(second) + 1, len(second)
-    totals = np.zeros((shape[0], shape[1] + 1))
-    (as_strided(first, shape, first.strides * 2) * second).cumsum(axis=1, out=totals[:, 1:])
-    return totals
+def with_group(ways: Reals, shift: int, choices: Reals, most: int) -> Reals:
+    """Cumulative ways by items and sum, after adding a group that gives i items in choices[i] ways.
 
-
-def table_total(
-    table: Reals, step: int, first: tuple[Indices, Indices, Reals], second: tuple[Ints, Ints, Reals]
-) -> float:
-    """The sum of table[row, room // step] * chance over all pairs from two lists.
-
-    Each list is (rows, rooms, chances). A pair adds its rows and its rooms, and multiplies its
-    chances. Columns beyond the table's count as its first or last.
+    Sums are measured anew from that group's score, which adds `shift` for each earlier item. Its
+    own items then add nothing, so the step is one matrix product.
     """
-    (rows, rooms, chances), width = first, table.shape[1]
-    starts, total = rows * width, 0.0
-    for part in chunks(len(second[0]), len(rooms), 1 << 14):
-        more_rows, more_rooms, more_chances = (each[part] for each in second)
-        index = rooms + more_rooms[:, None]
-        index //= step
-        np.clip(index, 0, width - 1, out=index)
-        index += starts
-        index += more_rows[:, None] * width
-        total += float(more_chances @ table.take(index) @ chances)
+    rows, width = ways.shape
+    lowest = min((rows - 1) * shift, 0)
+    sheared = np.zeros((rows, width + (rows - 1) * abs(shift)))
+    for k in range(rows):
+        start = k * shift - lowest
+        sheared[k, start : start + width] = ways[k]
+        sheared[k, start + width :] = ways[k, -1]
+    padded = np.concatenate([np.zeros(rows - 1), choices, np.zeros(rows - 1)])
+    return toeplitz(padded, rows)[: most + 1, ::-1].copy() @ sheared
+
+
+class Listed(NamedTuple):
+    """States, the likeliest first: each one's row of the closing table, and the room it leaves."""
+
+    rows: Indices
+    rooms: Scores
+    chances: Reals
+
+
+class Tabled(NamedTuple):
+    """For each number of items from some groups, as `Listed` at their least sum.
+
+    From ways[start] on stand the cumulative ways of their sums, for `spread` more values.
+    """
+
+    rows: Indices
+    rooms: Scores
+    chances: Reals
+    partners: Counts  # how many of the listed states it is paired with
+    starts: Indices
+    spreads: Ints
+    ways: Reals
+
+
+def closed_total(terms: Reals, step: int, listed: Listed, tabled: Tabled) -> float:
+    """The chance that a listed state, a tabled one and a column of `terms` fit the room together.
+
+    A pair adds its rows and its rooms, and multiplies its chances. Column y of `terms` takes
+    y * `step` of the room. Its first and last columns are 0, and stand for all those beyond.
+    """
+    tails, width, total = terms.cumsum(-1), terms.shape[1], 0.0
+    for part in chunks(len(tabled.rows), len(listed.rows), _PAIRS):
+        rows, rooms, chances = (column[: tabled.partners[part].max()] for column in listed)
+        starts, spreads = tabled.starts[part, None], tabled.spreads[part, None]
+        room, origins = rooms + tabled.rooms[part, None], (rows + tabled.rows[part, None]) * width
+        column = room // step
+        # The last few columns that fit leave room for only some of the tabled sums.
+        if cut := -(-int(spreads.max()) // step):
+            room -= column * step
+            weights = tabled.chances[part] / tabled.ways[starts + spreads][:, 0]
+            for _ in range(cut):
+                found = terms.take(_clipped(column, width) + origins)
+                found *= tabled.ways.take(np.minimum(room, spreads) + starts)
+                total += float(weights @ found @ chances)
+                column -= 1
+                room += step
+        total += float(
+            tabled.chances[part] @ tails.take(_clipped(column, width) + origins) @ chances
+        )
     return total
+
+
+def _clipped(columns: Indices, width: int) -> Ints:
+    clipped = np.maximum(columns, 0)
+    return np.minimum(clipped, width - 1, out=clipped)

@@ -28,7 +28,7 @@ def phasors(angle: Reals) -> Complexes:
 
 @lru_cache(maxsize=64)
 def _root_table(count: int, step: int, period: int, dtype: type) -> Complexes:
-    table: Array = phasors(np.arange(count) * (2 * math.pi * step / period)).astype(dtype)
+    table: Array = phasors(angles(np.arange(count), step, period)).astype(dtype)
     table.flags.writeable = False
     return table
 

@@ -1,53 +1,124 @@
-"""Conditioning every row of a batch on the count from its largest tie block."""
+"""Conditioning every row of a batch on the count from its urn's largest tie block.
+
+The count is hypergeometric. Both it and the sum of the other items drawn obey Bernstein's
+inequality, which holds without replacement too (Hoeffding, 1963). That leaves few cases to solve.
+"""
 
 import numpy as np
+from scipy import special
 
-from ...._numerics import LOG_2, first_sums, log_choose, log_sum
-from ...._types import Mask
-from ..problem_rows import Batch, Conditioned
+from ...._laws.base import Urns
+from ...._numerics import (
+    LOG_2,
+    bernstein_log_chance,
+    bernstein_radius,
+    first_sums,
+    log_choose,
+    log_sums_by,
+    ragged_ranges,
+)
+from ...._types import Counts, Indices, Ints, Logs, Mask, Reals, Scores
+from ..problem_rows import Batch, Cases, Conditioned
 from . import blocks
 
 _NEGLIGIBLE = 37  # a component exp(-37) times a sure part of the answer is below its rounding
+_FEW_CASES = 64  # so few are all looked at, and then nothing is lost however small the answer
 
 
 def has_block(batch: Batch) -> Mask:
-    size = batch.counts.sum(-1)
-    return (batch.counts.max(-1) >= blocks.for_rows(size.max()) * size) & (batch.quota is not None)
+    counts = batch.urns.counts
+    size = counts.sum(-1)
+    blocked = counts.max(-1) >= blocks.for_rows(size.max()) * size
+    return blocked[batch.urn] & (batch.quota is not None)
 
 
 def unconditioned(batch: Batch) -> Conditioned:
     """With an empty block, and so one case."""
-    size, column = batch.counts.sum(-1, keepdims=True), np.ones((len(batch.target), 1), np.int64)
-    log_outcomes = size * LOG_2 if batch.quota is None else log_choose(int(size[0, 0]), batch.quota)
-    return Conditioned(
-        **vars(batch),
-        block_count=0 * batch.target,
-        block_score=batch.scores[:, 0],
-        drawn=batch.for_each_drawn(column),
-        room=batch.target[:, None],
-        log_weights=-log_outcomes * column,
-        cut=column > 0,
-        log_sure=np.full(len(column), -np.inf),
-    )
+    count, size = len(batch.urn), batch.urns.counts.sum(-1)
+    origin, nothing, certain = 0 * size, np.full(count, -np.inf), np.zeros(count)
+    size, drawn = size[batch.urn], batch.for_each_drawn(np.ones(count, dtype=np.int64))
+    log_outcomes = size * LOG_2 if batch.quota is None else log_choose(size, batch.quota)
+    cases = Cases(np.arange(count), drawn, batch.target, -log_outcomes, certain, certain)
+    guess = special.log_ndtr(batch.z)
+    return Conditioned(batch, batch.urns, origin, origin + 1, cases, nothing, guess, nothing)
+
+
+class _Rest:
+    """Each urn without its block, in the least integers."""
+
+    def __init__(self, urns: Urns) -> None:
+        (scores, counts), every = urns, np.arange(len(urns.scores))
+        block = counts.argmax(-1)
+        self.block_count, self.block_score = counts[every, block], scores[every, block]
+        counts = counts.copy()
+        counts[every, block] = 0
+        present, self.items = counts > 0, counts.sum(-1)
+        self.origin = scores[every, present.argmax(-1)]
+        scores = scores - self.origin[:, None]
+        self.step = np.maximum(np.gcd.reduce(scores * present, axis=-1), 1)
+        scores //= self.step[:, None]
+        self.urns, self.totals = Urns(scores, counts), (counts * scores).sum(-1)
+        self.mean = self.totals / self.items
+        self.variance = (counts * (scores - self.mean[:, None]) ** 2).sum(-1) / self.items
+        self.reach = np.maximum((scores * present).max(-1) - self.mean, self.mean) + 1e-9
+
+    def extremes(self, urn: Indices, drawn: Counts) -> tuple[Scores, Scores]:
+        """The least and the greatest sum of so many items."""
+        least, left = first_sums(*self.urns, np.array([drawn, self.items[urn] - drawn]), urn)
+        return least, self.totals[urn] - left
+
+    def log_chance_to_stray(self, urn: Indices, drawn: Counts, distance: Reals) -> Logs:
+        """A bound on the chance that their sum lies that far to one side of its mean."""
+        fewer, reach = np.minimum(drawn, self.items[urn] - drawn), self.reach[urn]
+        return bernstein_log_chance(fewer * self.variance[urn] / reach**2, distance / reach)
+
+    def sd(self, urn: Indices, drawn: Counts) -> Reals:
+        return np.sqrt(self.variance[urn] * drawn * (1 - drawn / self.items[urn])) + 1e-9
+
+
+def _likely_counts(batch: Batch, quota: Counts, rest: _Rest) -> tuple[Ints, Ints, Reals]:
+    """The fewest and the most drawn from the rest, but for a chance of exp(-depth) at each end."""
+    items, block_count = rest.items[batch.urn], rest.block_count[batch.urn]
+    fewest, most = np.maximum(quota - block_count, 0), np.minimum(quota, items)
+    depth = np.full(len(quota), np.inf)
+    if (many := most - fewest > _FEW_CASES).any():
+        # Hardly a tail of ranks is below exp(-z**2), and the planner checks that this one is not.
+        depth[many] = _NEGLIGIBLE + np.minimum(batch.z[many], 0) ** 2
+        share = quota / (items + block_count)
+        variance = np.minimum(items, block_count) * share * (1 - share)
+        radius = np.where(many, bernstein_radius(variance, depth), most)
+        fewest = np.maximum(fewest, np.ceil(items * share - radius).astype(np.int64))
+        most = np.minimum(most, (items * share + radius).astype(np.int64))
+    return fewest, most, depth
 
 
 def conditioned(batch: Batch) -> Conditioned:
-    scores, quota, row = batch.scores, batch.quota, np.arange(len(batch.scores))
+    quota, rest, count = batch.quota, _Rest(batch.urns), len(batch.urn)
     assert quota is not None
-    block, size = batch.counts.argmax(-1), int(batch.counts[0].sum())
-    block_count = batch.counts[row, block]
-    block_score = scores[row, block]
-    counts = batch.counts.copy()
-    counts[row, block] = 0
-    rest = size - block_count[:, None]
-    least, most = max(quota - int(block_count.max()), 0), min(quota, int(rest.max()))
-    drawn = np.arange(least, most + 1) + 0 * rest
-    room = batch.target[:, None] - (quota - drawn) * block_score[:, None]
-    log_weights = log_choose(block_count[:, None], quota - drawn) - log_choose(size, quota)
-    log_chances = log_weights + log_choose(rest, drawn)
-    below = first_sums(scores[:, ::-1], counts[:, ::-1], drawn) <= room
-    log_sure = log_sum(np.where(below, log_chances, -np.inf))
-    cut = ~below & (first_sums(scores, counts, drawn) <= room)
-    cut &= log_chances > log_sure[:, None] - _NEGLIGIBLE
-    cases = block_count, block_score, drawn, room, log_weights, cut, log_sure
-    return Conditioned(quota, scores, counts, batch.target, batch.sd, batch.z, *cases)
+    fewest, most, depth = _likely_counts(batch, quota, rest)
+    row, drawn = ragged_ranges(fewest, most - fewest + 1)
+    urn, from_block = batch.urn[row], quota[row] - drawn
+    room = batch.target[row] - from_block * rest.block_score[urn] - drawn * rest.origin[urn]
+    room //= rest.step[urn]
+    excess = room - drawn * rest.mean[urn]
+    log_stray = rest.log_chance_to_stray(urn, drawn, excess)
+    least, greatest = rest.extremes(urn, drawn)
+    below = (greatest <= room) | ((excess > 0) & (log_stray < -_NEGLIGIBLE))
+    log_within = np.where(excess < 0, log_stray, 0)
+
+    possible = np.flatnonzero((least <= room) & (log_within > -depth[row]))
+    row, urn, drawn, below = row[possible], urn[possible], drawn[possible], below[possible]
+    log_outcomes = log_choose((rest.items + rest.block_count)[batch.urn], quota)
+    log_weights = log_choose(rest.block_count[urn], from_block[possible]) - log_outcomes[row]
+    log_chances = log_weights + log_choose(rest.items[urn], drawn)
+    log_sure = log_sums_by(row[below], log_chances[below], count)
+    log_bounds = log_chances + log_within[possible]
+
+    cut = np.flatnonzero(~below & (log_bounds > log_sure[row] - _NEGLIGIBLE))
+    cases = Cases(row, drawn, room[possible], log_weights, log_chances, log_bounds).take(cut)
+    z = (excess[possible[cut]] + 0.5) / rest.sd(urn[cut], cases.drawn)
+    guess = np.minimum(cases.log_chances + special.log_ndtr(z), cases.log_bounds)
+    log_guess = np.logaddexp(log_sure, log_sums_by(cases.row, guess, count))
+    log_lost = np.log(3) - depth  # at two ends, and in the cases too far from their room
+    urns = rest.urns, rest.origin, rest.step
+    return Conditioned(batch, *urns, cases, log_sure, log_guess, log_lost)

@@ -1,134 +1,210 @@
-"""A list of the counts from all but the two largest groups, which close as a table of tails.
+"""A list of the counts from a few groups, between a table of the smallest and the two largest.
 
-It wins for a few groups. Given the others' counts, the two largest share the rest of the draw,
-and the tail is hypergeometric. Counts too unlikely to matter are left out, by a guess at the
-answer that is checked afterwards. Every term is positive.
+It wins for a few groups, or for a few large ones among many small, as in counts of molecules.
+Given the others' counts, the two largest share the rest of the draw, and the tail is
+hypergeometric. The smallest groups' sum, given their count, is the same for every row of an urn.
+Counts too unlikely to matter are left out, by a guess at the answer that is checked afterwards.
+Every term is positive.
 
 It is count_lists.py without the tilt or the search.
 """
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from ...._laws.base import Urns
 from ...._laws.states import States
-from ...._numerics import log_binomial_peak, log_binomial_pmf
-from ...._types import Array, Ints, Reals
-from ..budget import LOOP_STEP, PASS
-from ..kernels.lists import merged_densely, running_products, table_total
+from ...._numerics import (
+    LOG_MAX_COUNT,
+    bernstein_radius,
+    first_sums,
+    log_binomial_peak,
+    log_binomial_pmf,
+    log_choose,
+    run_starts,
+)
+from ...._types import Counts, Ints, Logs, Reals, Scores
+from ..budget import ADD, LOOP_STEP, PASS
+from ..kernels.lists import Listed, Tabled, closed_total, toeplitz, with_group
 from ..problem_rows import Conditioned
 
-_MAX_GROUPS = 16  # beyond, the lists never beat the inversion
-_MARGIN = 5.0  # the answer may be exp(-5) times the normal guess without a second try
+_MAX_GROUPS = 64  # beyond, the lists never beat the inversion
+_MAX_LISTED = 4  # groups; each multiplies the states
+_MARGIN = 3.0  # the answer may be exp(-3) times the guess without a second try
 _MAX_PRECISION = 600  # the probabilities are floats
-_STATE, _MERGED_STATE = 0.7 * PASS, 4 * PASS  # the work for a state in the last step, and before
-_WORTH_PRUNING = 300  # states
+_MAX_ENTRIES = 1 << 22  # in the table of the smallest groups
+_WHOLE_PMF = 300  # items; a shorter pmf is made whole, so that many rows can use it
+_EXACT_TO = 40  # a pmf is normalised over all but exp(-40) of itself, at least
+_PAIR, _CUT_PAIR = PASS, 1.6 * PASS  # the work for a pair of states, and for each column it cuts
+_PRODUCT = ADD / 6  # for each term of a matrix product
+# The share of its box that an ellipsoid fills, by the number of groups listed.
+_FILLED = np.array([1, 0.8, 0.55, 0.35, 0.2])
 
 
 def _precision(batch: Conditioned, aim: float) -> Reals:
-    return _MARGIN - math.log(aim) - special.log_ndtr(batch.z)
+    return _MARGIN - math.log(aim) - batch.log_guess
+
+
+def _by_size(urns: Urns) -> Urns:
+    """The groups from the smallest to the largest, with room for all that may be listed."""
+    order = urns.counts.argsort(kind="stable")[:, -_MAX_GROUPS:]
+    lacking = np.zeros((len(order), max(_MAX_LISTED + 3 - order.shape[1], 0)), dtype=np.int64)
+    return Urns(*(np.hstack([lacking, np.take_along_axis(a, order, 1)]) for a in urns))
+
+
+def _prices(batch: Conditioned, aim: float) -> Reals:
+    """A column for each number of groups listed. The smaller ones are tabled."""
+    whole, precision = batch.whole, _precision(batch, aim)[:, None]
+    scores, counts = _by_size(whole.urns)
+    highest = np.maximum.accumulate(np.where(counts > 0, scores, 0), axis=-1)
+    lowest = np.minimum.accumulate(np.where(counts > 0, scores, scores.max()), axis=-1)
+    # Column c describes the groups that are tabled if c are listed.
+    span, items, tabled = (
+        a[whole.urn, -3 : -4 - _MAX_LISTED : -1]
+        for a in (np.maximum(highest - lowest, 0), counts.cumsum(-1), (counts > 0).cumsum(-1))
+    )
+    step, sizes = np.abs(scores[:, -1] - scores[:, -2])[whole.urn, None], counts[whole.urn, ::-1]
+    rate = (whole.quota / sizes.sum(-1))[:, None]
+
+    def likely(items: Counts) -> tuple[Reals, Reals]:
+        """How many counts matter, and the greatest."""
+        radius = np.sqrt(2 * precision * items * rate * (1 - rate))
+        most = np.minimum(items * rate + radius + precision / 8, items)
+        return most - np.maximum(items * rate - radius, 0) + 1, most
+
+    widths, (drawn, most) = likely(sizes[:, : 2 + _MAX_LISTED])[0], likely(items)
+    states = np.hstack([np.ones_like(rate), widths[:, 2:]]).cumprod(-1)
+    cut = np.ceil((most + items * rate) / 2 * span / step)
+    pairs = states * drawn * _FILLED * (_PAIR + _CUT_PAIR * cut) + states * 10 * PASS
+    entries = (most + 1) * (most * span + 1)
+    table = entries * (PASS + 2 * _PRODUCT * most) + (tabled - 1) * LOOP_STEP * (12 + most / 4)
+    work = pairs + table * whole.share_of_urn[:, None] * (tabled > 1) + LOOP_STEP * 4 * cut
+    work += widths[:, 1:2] * likely(items[:, :1])[0] * 2 * PASS
+    work += LOOP_STEP * (36 + 4 * np.arange(_MAX_LISTED + 1))
+    log_ways = most * np.log(math.e * (items + 1) / (most + 1))
+    return np.where((entries < _MAX_ENTRIES) & (log_ways < LOG_MAX_COUNT / 2), work, np.inf)
 
 
 def cost(batch: Conditioned, aim: float) -> Reals:
-    work = np.full(len(batch.target), np.inf)
-    groups = (batch.counts > 0).sum(-1) + (batch.block_count > 0)
-    if batch.quota is None or groups.min() > _MAX_GROUPS:
-        return work
-    counts, precision = batch.whole_counts(), _precision(batch, aim)
-    if not len(rows := np.flatnonzero((groups <= _MAX_GROUPS) & (precision < _MAX_PRECISION))):
-        return work
-    order = counts[rows].argsort(kind="stable")[:, -_MAX_GROUPS:]
-    counts, scores = (np.take_along_axis(a[rows], order, 1) for a in (counts, batch.scores))
-    rate, precision = batch.quota / counts[0].sum(), precision[rows, None]
-
-    def likely(items: Ints) -> Reals:
-        radius = np.sqrt(2 * precision * items * rate * (1 - rate))
-        return np.minimum(np.minimum(items * rate, radius) + radius + precision / 12, items) + 1
-
-    widths, drawn = likely(counts), likely(counts.cumsum(-1))
-    highest = np.maximum.accumulate(np.where(counts > 0, scores, 0), axis=-1)
-    lowest = np.minimum.accumulate(np.where(counts > 0, scores, scores.max()), axis=-1)
-    cells = drawn * (drawn * np.maximum(highest - lowest, 0) / 6 + 1)
-    states, merging = np.ones(len(rows)), np.zeros(len(rows))
-    for group in range(counts.shape[1] - 3):
-        merging += states * widths[:, group]
-        states = np.minimum(states * widths[:, group], cells[:, group])
-    last = states * widths[:, max(counts.shape[1] - 3, 0)]
-    tails = widths[:, -2:].prod(-1)
-    work[rows] = merging * _MERGED_STATE + (last + tails) * _STATE
-    return work + LOOP_STEP * (8 + 4 * groups)
+    work, whole = np.full(len(batch), np.inf), batch.whole
+    if whole.quota is not None:
+        few = np.count_nonzero(whole.urns.counts, axis=1)[whole.urn] <= _MAX_GROUPS
+        if len(rows := np.flatnonzero(few & (_precision(batch, aim) < _MAX_PRECISION))):
+            work[rows] = _prices(batch.take(rows), aim).min(-1)
+    return work
 
 
-def solve(batch: Conditioned, aim: float, tolerance: float) -> Reals:
+class _Count(NamedTuple):
+    """A group's binomial count: its likely values, their chances, and the chance of the others."""
+
+    taken: Counts
+    chances: Reals
+    lost: float
+
+
+@lru_cache(maxsize=1024)
+def _short_pmf(items: int, logit: float) -> Reals:
+    pmf = np.exp(log_binomial_pmf(items, logit, 0, items))
+    pmf.flags.writeable = False
+    return pmf
+
+
+def _count(items: int, rate: float, negligible: float) -> _Count:
+    logit, first, beyond = math.log(rate / (1 - rate)), 0, 0.0
+    if items <= _WHOLE_PMF:
+        pmf = _short_pmf(items, logit)
+    else:
+        precision = max(-math.log(negligible), _EXACT_TO)
+        radius = float(bernstein_radius(items * rate * (1 - rate), precision))
+        first, last = max(int(items * rate - radius), 0), min(int(items * rate + radius), items)
+        pmf, beyond = np.exp(log_binomial_pmf(items, logit, first, last)), 2 * math.exp(-precision)
+    kept = (pmf > negligible).nonzero()[0]
+    lost = float(pmf[: kept[0]].sum() + pmf[kept[-1] + 1 :].sum())
+    return _Count(kept + first, pmf[kept], lost + beyond)
+
+
+class _Table:
+    """For up to `most` items of some groups, the cumulative ways of their sums."""
+
+    def __init__(self, scores: Scores, counts: Counts, most: int) -> None:
+        drawn, order = np.arange(most + 1), scores.argsort()
+        if len(scores) < 2:
+            self.least, self.ways = drawn * scores.sum(), np.ones(1)
+            self.starts = self.spreads = 0 * drawn
+            return
+        self.least = first_sums(scores[order], counts[order], drawn)
+        self.spreads = first_sums(scores[order[::-1]], counts[order[::-1]], drawn) - self.least
+        # The table widens with each group, so those where the items are go last.
+        if 2 * (scores @ counts) < (scores.min() + scores.max()) * counts.sum():
+            order = order[::-1]
+        ways, origin, lowest = np.ones((1, 1)), int(scores[order[0]]), 0
+        for score, count in zip(scores[order].tolist(), counts[order].tolist()):
+            lowest += min((len(ways) - 1) * (origin - score), 0)
+            choices = np.exp(log_choose(count, drawn[: count + 1]))
+            ways, origin = with_group(ways, origin - score, choices, most), score
+        self.starts = drawn * (ways.shape[1] - origin) + self.least - lowest
+        self.ways = ways.ravel()
+
+
+def solve(batch: Conditioned, aim: float, tolerance: float) -> Logs:
     """The whole log probability, or NaN where too much was left out."""
-    counts, m = batch.whole_counts(), batch.quota
-    assert m is not None
-    size = int(counts[0].sum())
-    pmfs: dict[int, Array] = {}
-    for count in np.unique(counts).tolist():
-        pmfs[count] = np.exp(log_binomial_pmf(count, math.log(m / (size - m)), 0, count))
-    quota_chance = math.exp(log_binomial_peak(size, m))
-    chances = np.empty(len(counts))
-    for row, precision in enumerate(_precision(batch, aim).tolist()):
-        pairs = zip(counts[row].tolist(), batch.scores[row].tolist())
-        groups = [(score, pmfs[count]) for count, score in sorted(pairs) if count]
-        chance, lost = _tail(groups, m, int(batch.target[row]), math.exp(-precision))
-        chances[row] = chance / quota_chance if lost < tolerance * chance else np.nan
-    return np.log(chances)
-
-
-def _likely(pmf: Reals, negligible: float) -> tuple[Ints, Reals, float]:
-    """The counts that are kept, their chances, and the chance of the others."""
-    kept = pmf > negligible
-    counts = np.flatnonzero(kept)
-    return counts, pmf[counts], float(pmf[~kept].sum())
+    whole, listed = batch.whole, _prices(batch, aim).argmin(-1)
+    assert whole.quota is not None
+    urns, sizes = _by_size(whole.urns), whole.urns.counts.sum(-1)[whole.urn]
+    quota_chances = np.exp(log_binomial_peak(sizes, whole.quota))
+    negligible, rates = np.exp(-_precision(batch, aim)), whole.quota / sizes
+    chances, order = np.empty(len(batch)), np.lexsort((listed, whole.urn))
+    for rows in np.split(order, run_starts((whole.urn * (_MAX_LISTED + 1) + listed)[order])[1:]):
+        scores, counts = urns.take(whole.urn[rows[0]])
+        scores, counts = scores[counts > 0], counts[counts > 0]
+        split = max(len(counts) - 2 - listed[rows[0]], 0)
+        items = [int(counts[:split].sum()), *counts[split:].tolist()]
+        every = [[_count(n, rates[row], negligible[row]) for n in items] for row in rows]
+        table = _Table(scores[:split], counts[:split], max(own[0].taken[-1] for own in every))
+        for row, own in zip(rows, every):
+            event = int(whole.quota[row]), int(whole.target[row])
+            chance, lost = _tail(table, scores[split:].tolist(), own, *event, negligible[row])
+            chances[row] = chance if lost < tolerance * chance else np.nan
+    return np.log(chances / quota_chances)
 
 
 def _tail(
-    groups: list[tuple[int, Reals]], m: int, target: int, negligible: float
+    table: _Table, scores: list[int], counts: list[_Count], m: int, target: int, negligible: float
 ) -> tuple[float, float]:
     """For independent binomial counts, P(they total m and the sum is within the target).
 
-    Each group is a score and its count's pmf, the smallest group first. The second value bounds
-    the probability left out.
+    The first count is that of the tabled groups, and the others have the `scores`. The second
+    value bounds the probability left out.
     """
-    *listed, (low, low_pmf), (high, high_pmf) = groups
-    if low > high:
-        low, low_pmf, high, high_pmf = high, high_pmf, low, low_pmf
-    last_score, last_pmf = listed.pop() if listed else (low, np.ones(1))
-    origin = listed[0][0] if listed else 0
-    (drawn, sums, chances), lost = _list_states(listed, origin, negligible)
-    taken, last_chances, last_lost = _likely(last_pmf, negligible)
-    higher, high_chances, high_lost = _likely(high_pmf, negligible)
+    small, *middle = zip([0, *scores], counts)
+    (low, lower), (high, higher) = sorted(middle[-2:])
+    states = States.start(1.0)
+    for score, count in middle[:-2]:
+        states = states.plus(score - low, count.taken[:, None], count.chances[:, None], np.multiply)
+    states, (taken, chances, _) = states.take(states.weights.argsort()[::-1]), small[1]
 
-    # tails[d, y]: the two largest give what is left after d more than the fewest were drawn,
-    # with fewer than y more than its least count from the higher one.
-    fewest = int(drawn.min() + taken[0])
-    rows, width = int(drawn.max() + taken[-1]) - fewest + 1, len(higher)
-    lower = m - fewest - int(higher[0]) - np.arange(rows + width - 1)
-    low_chances = np.where(
-        (lower >= 0) & (lower < len(low_pmf)), low_pmf.take(lower, mode="clip"), 0
+    # terms[d, y]: the two largest give what is left after d more than the fewest were drawn,
+    # with y - 1 more than its least count from the higher one.
+    fewest, width = int(states.drawn.min() + taken[0]), len(higher.taken)
+    rows = int(states.drawn.max() + taken[-1]) - fewest + 1
+    places = m - fewest - int(higher.taken[0] + lower.taken[0]) - np.arange(rows + width - 1)
+    low_chances = np.concatenate([[0], lower.chances, [0]]).take(places + 1, mode="clip")
+    terms = np.zeros((rows, width + 2))
+    np.multiply(toeplitz(low_chances, width), higher.chances, terms[:, 1:-1])
+
+    # Each tabled count leaves out the least likely states, and an equal share of the chance.
+    remainders = np.append(0, states.weights[::-1].cumsum())
+    dropped = remainders.searchsorted(negligible / chances) - 1
+    room = target - m * low - (int(higher.taken[0]) - 1) * (high - low)
+    rooms, partners = taken * low - table.least[taken], len(states.weights) - dropped
+    lookups = table.starts[taken], table.spreads[taken], table.ways
+    listed = Listed(states.drawn - fewest, room - states.sums, states.weights)
+    total = closed_total(
+        terms, high - low, listed, Tabled(taken, rooms, chances, partners, *lookups)
     )
-    tails, step = running_products(low_chances, high_chances), high - low
-    room = target - m * low - (int(higher[0]) - 1) * step - sums - drawn * (origin - low)
-    last = taken, -taken * (last_score - low), last_chances
-    return table_total(
-        tails, step, (drawn - fewest, room, chances), last
-    ), lost + last_lost + high_lost
-
-
-def _list_states(
-    groups: list[tuple[int, Reals]], origin: int, negligible: float
-) -> tuple[States, float]:
-    """With their sums from `origin`, and plain chances as weights; and the chance left out."""
-    states, lost = States.start(1.0), 0.0
-    for score, pmf in groups:
-        taken, own, own_lost = _likely(pmf, negligible)
-        states = states.plus(score - origin, taken[:, None], own[:, None], np.multiply)
-        lost += own_lost
-        if len(states.sums) >= _WORTH_PRUNING:
-            states = States(*merged_densely(*states))
-            kept = states.weights > negligible / 100  # many states are dropped, for each count
-            states, lost = states.take(kept), lost + float(states.weights @ ~kept)
-    return states, lost
+    # Whatever one group's count, another large one must make up the quota.
+    lost = float(remainders[dropped] @ chances) + sum(count.lost for count in counts)
+    return total, lost * max(lower.chances.max(), higher.chances.max())

@@ -1,0 +1,129 @@
+"""Comparisons among groups for many features. A task is a block of features, ranking included."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from ..._errors import with_default_float_errors
+from ..._methods.base import Method
+from ..._samples.blame import naming_row, renumbering_row
+from ..._samples.comparisons import Comparisons, Design
+from ..._samples.entries import Entries, similar_rows
+from ..._samples.matrix import Block, Matrix, block_sample
+from ..._samples.rounding import round_significant
+from ..._samples.rows import Layout, Rows, warn_too_small
+from ..._samples.suspicions import BrokenTies
+from ..._types import Indices, Ints
+from .driver import Findings
+from .options import Options
+from .outcome import Outcome
+from .posing import mann_whitney, mann_whitney_in_urns
+from .workers import in_order, progress_bar
+
+# A block takes half a second or so, and tens of megabytes.
+_BLOCK = 1 << 18  # entries
+_TEST = 200  # the entries that take as long as a test, unless it has fewer observations
+
+
+class _Task(NamedTuple):
+    blocks: list[tuple[int, Block]]  # neighbours, each after its first feature's number
+    features: int  # in the whole call
+    design: Design
+    options: Options
+    broken: BrokenTies | None
+
+
+class _Done(NamedTuple):
+    where: Indices  # the tests' numbers in the whole call: by comparison, then by feature
+    found: Findings
+    too_small: bool
+    lacking: Indices  # the features with a missing value
+
+
+def compare_groups(
+    matrix: Matrix,
+    design: Design,
+    rows: Rows,
+    options: Options,
+    watch: Callable[[int, Block], None] | None = None,
+) -> Outcome:
+    """Test every feature in every comparison. `watch` sees each block as it is read."""
+
+    def new_broken() -> BrokenTies | None:
+        return None if options.digits else BrokenTies(rows.digits, matrix.entries)
+
+    def read() -> Iterator[tuple[int, Block]]:
+        for block in matrix.blocks(len(design.first) * min(matrix.length, _TEST), _BLOCK):
+            if watch:
+                watch(*block)
+            yield block
+
+    blocks = read()
+    first = list(itertools.islice(blocks, 2))
+    groups: Iterable[list[tuple[int, Block]]] = ([b] for b in itertools.chain(first, blocks))
+    # One block shares out its own tests. Resampling takes them all at once, as they have one seed.
+    alone = len(first) < 2 or isinstance(options.method, stats.PermutationMethod)
+    if alone and first:
+        groups = [[*first, *blocks]]
+    own = options if alone else replace(options, workers=1)
+    features = rows.count // len(design.first)
+    todo = (_Task(group, features, design, own, new_broken()) for group in groups)
+
+    found, too_small = Findings(rows.count, new_broken()), False
+    with (
+        progress_bar(rows.count, shown=options.progress) as advance,
+        naming_row(rows.labels),
+        closing(in_order(_perform, todo, 1 if alone else options.workers)) as results,
+    ):
+        for done in results:
+            lacking = np.ones((len(done.lacking), 1), dtype=bool)
+            matrix.layout.refuse_missing(matrix.name, lacking, options.nan_policy, done.lacking)
+            found.take_in(done.where, done.found)
+            too_small |= done.too_small
+            advance(len(done.where))
+    outcome = found.outcome(rows, options)
+    if too_small:
+        warn_too_small()
+    return outcome
+
+
+def _ranked(task: _Task) -> Iterator[tuple[Ints, Comparisons]]:
+    """Features of similar widths, by their numbers in the whole call."""
+    digits, propagate = task.options.digits, task.options.nan_policy == "propagate"
+    for first, block in task.blocks:
+        sample = block_sample("data", block)
+        entries = Entries(sample, Layout([sample], 1))
+        for features in similar_rows([entries]):
+            chunk = entries.take(features)
+            if digits:
+                chunk = chunk._replace(values=round_significant(chunk.values, digits))
+            own = Comparisons(chunk, task.design, is_sparse=entries.is_sparse, propagate=propagate)
+            yield first + features, own
+
+
+@with_default_float_errors
+def _perform(task: _Task) -> _Done:
+    method, pairs, parts = task.options.method, len(task.design.first), list(_ranked(task))
+    features = np.concatenate([features for features, _ in parts])
+    where = (features[:, None] + task.features * np.arange(pairs)).ravel()
+    lacking = np.sort(features[np.concatenate([own.lacking.any(-1) for _, own in parts])])
+    found = Findings(len(where), task.broken)
+    done = _Done(where, found, any(own.too_small for _, own in parts), lacking)
+    if len(lacking) and task.options.nan_policy == "raise":
+        return done
+    numbered = list(
+        zip(np.cumsum([0, *(own.count for _, own in parts)]), (own for _, own in parts))
+    )
+    with renumbering_row(where):
+        if isinstance(method, Method) and method._width is not None:
+            sums = ((first + s.rows, s) for first, own in numbered for s in own.rank_sums())
+            found.test(sums, mann_whitney_in_urns, task.options, int)
+        else:
+            ties = ((first + t.rows, t) for first, own in numbered for t in own.ties())
+            found.test(ties, mann_whitney, task.options, int)
+    return done

@@ -5,9 +5,10 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from scipy import special
 
 from ..._laws.base import Stack, Urns
-from ..._numerics import chunks
+from ..._numerics import EPSILON, chunks
 from ..._types import Array, Indices, Mask, Reals
 from ..answer import Answer
 from ..base import Evaluator, oriented
@@ -28,6 +29,7 @@ _FEW_DRAWN = 100  # from outside the block; hardly a tilt brings more within rea
 _WIDE = 300  # groups; from here pooling them beats a product of all, even for rows side by side
 _MAX_WORK = 50 * MILLISECOND  # for a row; the engine for single laws has more ways with such
 _WORK_PER_ITEM = MICROSECOND  # besides, as that engine's screen grows with the observations
+_ACROSS_GAP = 4  # times as much, where a block parts the other items: that engine finds those hard
 _MAX_CASES_ALONE = 16 * MILLISECOND  # beyond, the form for one law is quicker on the whole
 _MEMORY = 2**27  # the most that the solvers use within that work
 _MAX_SIZE = 10**6  # observations; the products lose digits in proportion
@@ -35,7 +37,9 @@ _MAX_SIZE_ALONE = 50_000
 _FEW_OUTSIDE, _FEW_GROUPS = 28, 5  # so few items outside the block, or groups, are soon counted
 _MAX_TOP = 2**40  # the greatest sum; its products with counts must stay within 64 bits
 _PART = 1 << 18  # groups and cases conditioned at once, which bounds the memory
-_AIM_SHARE = 1 / 30  # of the tolerance: the solvers' errors are bounds, so need little room
+_LEAST_NEAR_TAIL = 0.07  # by the normal law, for the true one to be above MIN_COMPLEMENT
+_LOST_ULPS = 4  # for each observation, by the logarithms of the cases' chances
+_LOST_SHARE = 1e-2  # of the tolerance, for the cases that conditioning never looked at
 
 
 def stack_evaluator(stack: Stack, limits: Limits) -> Evaluator[Stack] | None:
@@ -63,26 +67,31 @@ class StackEvaluator(Evaluator[Stack]):
         super().__init__(law)
         self.tolerance = limits._replace(size=int(law.counts.sum(-1).min())).tolerance
         self.work = _MAX_WORK + _WORK_PER_ITEM * law.size
-        self.cases_work = _MAX_CASES_ALONE if len(law.top) == 1 else self.work
+        self.cases_work = _MAX_CASES_ALONE if len(law.top) == 1 else math.inf
 
     def _tail(self, k: Array, upper: Mask) -> Answer:
-        high = k + 0.5 > self.law.mean
-        logs = self._from_ends(self.law, k, high)
+        # The two tails of an urn share nothing, so near the mean all its rows take the lower one.
+        z = (k + 0.5 - self.law.mean) / np.sqrt(self.law.variance)
+        least = max(_LEAST_NEAR_TAIL, _LOST_ULPS * EPSILON * self.law.size / self.tolerance)
+        high = z > (-special.ndtri(least) if len(self.law.counts) < len(k) else 0)
+        logs = self._from_ends(self.law, k, high, z)
         # A lopsided law can have nearly all its mass on one side of the mean.
         if (rows := (logs > np.log1p(-MIN_COMPLEMENT)) & (high != upper)).any():
             high = high ^ rows
-            logs[rows] = self._from_ends(self.law.take(rows), k[rows], high[rows])
+            logs[rows] = self._from_ends(self.law.take(rows), k[rows], high[rows], z[rows])
         return Answer.exact(oriented(logs, high, upper))
 
-    def _from_ends(self, stack: Stack, k: Indices, high: Mask) -> Reals:
+    def _from_ends(self, stack: Stack, k: Indices, high: Mask, z: Reals) -> Reals:
         logs = np.full(len(k), np.nan)
         rows = np.flatnonzero((stack.resolution.blur == 0) & (stack.top < _MAX_TOP))
         if not len(rows):
             return logs
-        sd = np.sqrt(stack.variance)
-        z = np.where(high, -1, 1) * (k + 0.5 - stack.mean) / sd
+        sd, z = np.sqrt(stack.variance), np.where(high, -z, z)
+        # The complement of a tail that holds the mean must be as accurate as the tail itself.
+        tolerance = self.tolerance * np.clip(2 * special.ndtr(-z), MIN_COMPLEMENT, 1)
         (scores, counts), urn, quota, target = stack.lower_tails(k, high)
-        batch = Batch(Urns(scores, merged_counts(scores, counts)), urn, quota, target, sd, z)
+        urns = Urns(scores, merged_counts(scores, counts))
+        batch = Batch(urns, urn, quota, target, sd, z, tolerance)
         blocked, groups = has_block(batch)[rows], scores.size // len(k)
         # A row with a block has a case for each likely count from it.
         cases = 0 if quota is None else min(most := int(quota.max()), 64 + 16 * math.isqrt(most))
@@ -94,36 +103,34 @@ class StackEvaluator(Evaluator[Stack]):
 
     def _solve(self, batch: Conditioned) -> Reals:
         """Counting has a known price and inversion has not, so that goes first, within that price."""
-        tolerance, aim = self.tolerance, self.tolerance * _AIM_SHARE
         logs = np.where(is_open := batch.cut_counts > 0, np.nan, batch.log_sure)
         by_tables, by_lists = shift_rows.cost(batch), np.full(len(logs), np.inf)
         if len(rows := np.flatnonzero(is_open & (by_tables > _WORTH_PRICING))):
-            by_lists[rows] = count_lists_rows.cost(batch.take(rows), aim)
-        work = np.minimum(np.minimum(by_tables, by_lists), self.work)
+            by_lists[rows] = count_lists_rows.cost(batch.take(rows))
+        most = self.work * np.where(batch.below_gap > 0, _ACROSS_GAP, 1)[batch.whole.urn]
+        work = np.minimum(np.minimum(by_tables, by_lists), most)
         ladder: dict[str, tuple[Array, Callable[[Conditioned, Array], Array]]] = {
             # Given the count from the block, a law is smooth, and the same for a whole urn.
             "cases": (
                 (work > _QUICK) & _suits_cases(batch),
-                lambda own, rows: cases_rows.solve(
-                    own, tolerance, np.minimum(work[rows], self.cases_work)
-                ),
+                lambda own, rows: cases_rows.solve(own, np.minimum(work[rows], self.cases_work)),
             ),
             # Many items: a smooth law needs few nodes, and the screen soon says if it is not.
             "fourier": (
                 work > _QUICK,
-                lambda own, rows: fourier_rows.solve(own, tolerance, work[rows]),
+                lambda own, rows: fourier_rows.solve(own, work[rows]),
             ),
             # A few groups, whose counts have fewer combinations than a table has cells.
-            "lists": (by_lists <= work, lambda own, _: count_lists_rows.solve(own, aim, tolerance)),
+            "lists": (by_lists <= work, lambda own, _: count_lists_rows.solve(own)),
             # Counting by tables never fails.
-            "tables": (by_tables <= self.work, lambda own, _: shift_rows.solve(own)),
+            "tables": (by_tables <= most, lambda own, _: shift_rows.solve(own)),
         }
         tried = dict.fromkeys(ladder, 0)
         for name, (suited, solve) in ladder.items():
             if len(rows := (is_open & suited).nonzero()[0]):
                 logs[rows], tried[name] = solve(batch.take(rows), rows), len(rows)
                 is_open = np.isnan(logs)
-        logs[batch.log_lost > logs + math.log(aim)] = np.nan
+        logs[batch.log_lost > logs + math.log(self.tolerance * _LOST_SHARE)] = np.nan
         left = np.count_nonzero(np.isnan(logs))
         _log.debug("For a batch of %d laws: tried %s; %d are left.", len(logs), tried, left)
         return logs

@@ -27,6 +27,7 @@ class Batch:
     target: Scores
     sd: Reals
     z: Reals  # the target in standard units
+    tolerance: Reals  # the largest estimated relative error
 
     def take(self, rows: Indices) -> "Batch":
         """For increasing row numbers."""
@@ -36,7 +37,7 @@ class Batch:
         """Those rows, and which urns they use."""
         used, urn = renumbered(self.urn[rows], len(self.urns.scores))
         quota = None if self.quota is None else self.quota[rows]
-        columns = self.target[rows], self.sd[rows], self.z[rows]
+        columns = self.target[rows], self.sd[rows], self.z[rows], self.tolerance[rows]
         return Batch(self.urns.take(used), urn, quota, *columns), used
 
     def for_each_drawn(self, values: Array) -> Array:
@@ -76,6 +77,8 @@ class Conditioned:
     rest: Urns  # its scores are the whole's less `origin`, over `step`; the block's count is 0
     origin: Scores
     step: Ints
+    below_gap: Counts  # the items below the block, if it leaves a gap of most of their range; or 0
+    span: Scores  # the range of the rest's scores, without such a gap
     cases: Cases  # those that are cut
     log_sure: Logs  # the probability of the cases that lie wholly below
     log_guess: Logs  # at the answer, by the normal law in each case
@@ -98,11 +101,18 @@ class Conditioned:
             rest=self.rest.take(used),
             origin=self.origin[used],
             step=self.step[used],
+            below_gap=self.below_gap[used],
+            span=self.span[used],
             cases=cases.take(cases.row >= 0),
             log_sure=self.log_sure[rows],
             log_guess=self.log_guess[rows],
             log_lost=self.log_lost[rows],
         )
+
+    @cached_property
+    def items(self) -> Ints:
+        """In each urn's rest."""
+        return self.rest.counts.sum(-1)
 
     @cached_property
     def cut_counts(self) -> Ints:

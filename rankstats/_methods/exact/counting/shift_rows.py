@@ -44,19 +44,22 @@ class _Shape(NamedTuple):
     width: Ints  # the widest range of sums for one number drawn
 
 
+def _lower_half(batch: Conditioned) -> Counts:
+    """Its items, in each urn. A half that spanned a wide gap would need a far larger table."""
+    return np.where(batch.below_gap > 0, batch.below_gap, batch.items // 2)
+
+
 def _shape(batch: Conditioned) -> _Shape:
     urn = batch.whole.urn
-    items = batch.rest.counts.sum(-1)[urn]
+    items = batch.items[urn]
     if batch.whole.quota is None:
         return _Shape(items, 0 * items, batch.whole.target + 1)
-    middle, half = items // 2, items - items // 2
+    middle = _lower_half(batch)[urn]
+    half = np.maximum(middle, items - middle)
     most = np.minimum(batch.most_drawn, half)
     # A half's sums range widest when half of its items are drawn, from its first to its last.
-    drawn = np.minimum(most, half // 2)
-    edges = (
-        [0 * items, drawn, np.maximum(middle - drawn, 0), middle],
-        [middle, middle + drawn, items - drawn, items],
-    )
+    low, high = np.minimum(most, middle // 2), np.minimum(most, (items - middle) // 2)
+    edges = [0 * items, low, middle - low, middle], [middle, middle + high, items - high, items]
     sums = first_sums(*batch.rest, np.reshape(edges, (8, -1)).T, urn[:, None])
     start, after_first, before_last, end = sums.reshape(-1, 2, 4).T
     return _Shape(half, most, ((end - before_last) - (after_first - start)).max(0) + 1)
@@ -71,7 +74,7 @@ def cost(batch: Conditioned) -> Reals:
     work = entries * ((2 * half - most) * _SHIFT * share + _JOIN * (share + batch.cut_counts / 2))
     work *= 1 + np.minimum(entries / CACHE, 1)  # wide integers, out of the cache
     work += half * LOOP_STEP * np.minimum(2 * entries / CACHE, 1) * share
-    items = batch.rest.counts.sum(-1)[batch.whole.urn]
+    items = batch.items[batch.whole.urn]
     if items.max() * LOG_2 < LOG_MAX_COUNT:
         return work
     fits = log_choose(items, np.minimum(batch.most_drawn, items // 2)) < LOG_MAX_COUNT
@@ -81,19 +84,22 @@ def cost(batch: Conditioned) -> Reals:
 def solve(batch: Conditioned) -> Reals:
     """The whole log probability."""
     half, most, width = _shape(batch)
-    logs, entries = np.empty(len(half)), np.zeros(len(batch.step), dtype=np.int64)
-    np.maximum.at(entries, batch.whole.urn, (most + 1) * width)
-    for rows in _similar_rows(entries[batch.whole.urn], half):
+    logs, urn, largest = np.empty(len(half)), batch.whole.urn, np.zeros((2, len(batch.step)), int)
+    for of_urns, of_rows in zip(largest, (most, width)):
+        np.maximum.at(of_urns, urn, of_rows)
+    for rows in _similar_rows(_Shape(half, *largest[:, urn])):
         part = batch.take(rows)
         logs[rows] = _signs(part) if batch.whole.quota is None else _subsets(part)
     return np.logaddexp(batch.log_sure, logs)
 
 
-def _similar_rows(entries: Ints, steps: Indices) -> Iterator[Array]:
+def _similar_rows(shape: _Shape) -> Iterator[Array]:
     """Rows whose tables differ by less than half or so, a few hundred at a time."""
+    steps, entries = shape.steps, (shape.most + 1) * shape.width
     by_entries = np.log(entries + _FEW_ENTRIES) // _LOG_ENTRIES_RATIO
     by_steps = np.log(steps + _FEW_STEPS) // _LOG_STEPS_RATIO
-    size_class = 1000 * by_entries + by_steps  # one number for the pair
+    by_most = np.log(shape.most + _FEW_STEPS) // _LOG_STEPS_RATIO
+    size_class = 10_000 * by_entries + 100 * by_steps + by_most  # one number for the three
     for value in set(size_class.tolist()):
         rows = np.flatnonzero(size_class == value)
         yield from (rows[part] for part in chunks(len(rows), int(steps[rows].max()), CACHE))
@@ -122,8 +128,8 @@ class _Halves:
     """Row 2i has the lower half of urn i's items, and row 2i + 1 the upper half."""
 
     def __init__(self, batch: Conditioned) -> None:
-        scores, items = _items(batch.rest)
-        self.sizes = sizes = np.column_stack([items // 2, items - items // 2]).reshape(-1, 1)
+        (scores, items), lower = _items(batch.rest), _lower_half(batch)
+        self.sizes = sizes = np.column_stack([lower, items - lower]).reshape(-1, 1)
         first, place = sizes.cumsum()[:, None] - sizes, np.arange(sizes.max())
         self.present = place < sizes
         self.most = min(int(batch.most_drawn.max()), len(place))

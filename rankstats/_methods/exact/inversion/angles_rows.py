@@ -12,58 +12,95 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from ...._numerics import EPSILON, chunks, ragged_ranges
-from ...._types import Array, Complexes, Counts, Indices, Ints, Reals, Scores
+from ...._numerics import EPSILON, bernstein_radius, chunks, ragged_ranges
+from ...._types import Array, Complexes, Counts, Indices, Ints, Mask, Reals, Scores
 from ..budget import ADD, COMPLEX_LOG, MICROSECOND, PASS, PHASOR
-from ..kernels.products import Factors, Powers, Window, log_product, product_at, series_product
-from ..kernels.roots import angles, phasors, roots
+from ..kernels.products import (
+    Factors,
+    Powers,
+    Window,
+    log_product,
+    power_sums,
+    product_at,
+    series_product,
+)
+from ..kernels.roots import angles, roots
 from ..kernels.selection import worth_keeping
-from ..spread import Spread
+from ..problem_rows import Conditioned
 from . import pooling
 from .exponential_sums import ROUGH_ERROR
 from .jensen import Jensen, angle_window
-from .jobs import HARMONIC_SUM, RADII, Job, Sums, window_sums
+from .jobs import HARMONIC_SUM, Job, Sums, window_sums
 from .tilt_rows import round_period
 
-SET_UP = 700 * MICROSECOND  # the least that a job costs
-_MANY_GROUPS = 150  # fewer are not worth pooling
-# How far a height may bulge between the screen's points. Few groups have many peaks to tell apart.
-_BULGE, _BULGE_OF_FEW = 0.02, 0.004
+_SET_UP = 700 * MICROSECOND  # the least that a job costs
+_CANDIDATE = 2 * PHASOR  # the work of bounding one node
+_NOISE = 1.5  # the usual height there, times the root of the number of items
+_BULGE = 0.02  # how far a height may rise between the screen's points
 _MAX_CELLS = 1 << 23  # of the screen, which bounds the memory
+_MANY_GROUPS = 150  # fewer are not worth pooling
 _NEAR_PEAK = 0.25  # radians from 0 or pi, where nearly untied mid-ranks have their only peaks
-_CLEARANCE = 0.7  # of the distance to a singularity: a margin, as pooling errs in every item
+_CLEAR_LOGIT = 0.5  # nearer to 0, a factor almost vanishes at the angle pi
 _MAX_SERIES_ODDS = 0.7  # beyond, the series of the logarithm takes over a hundred terms
-_FINER = 4  # a rule that is up to this much finer than needed is not worth making anew
+_SHORT_PERIOD, _PERIOD_PER_GROUP = 50_000, 300  # its FFT costs less than a rule, or the groups
+_FINER = 3  # a rule that is up to this much finer than needed is not worth making anew
 _PART = 1 << 16  # entries at once, which keeps them in the cache
 
 
+def least_work(batch: Conditioned, drawn: Reals) -> Reals:
+    """For each row, by how much of the noise between nearly untied scores' peaks the bound clears."""
+    items = batch.items[batch.whole.urn]
+    fewer = np.maximum(np.minimum(drawn, items - drawn), 1)
+    depth = fewer * (1 + np.log(items / fewer)) / 2 - _NOISE * np.sqrt(fewer)
+    uncleared = np.exp(np.minimum(-np.log(batch.whole.tolerance) - depth, 0) / 2)
+    return _SET_UP + uncleared * items * fewer * (_CANDIDATE + items * PASS / 4)
+
+
 class _Screen:
-    """For each cell of frequencies, a bound on |sum of weight * exp(i omega score)| / total."""
+    """The mean of exp(i omega (score - centre)) under some weights, on a coarse grid.
+
+    Between its points that is interpolated along a line, whose error the curvature bounds.
+    """
 
     def __init__(self, scores: Scores, weights: Reals) -> None:
         weights = weights / weights.sum()
-        variance = float(weights @ (scores - weights @ scores) ** 2)
-        bulge = _BULGE if len(scores) > _MANY_GROUPS else _BULGE_OF_FEW
-        wanted = min(2 * math.pi * math.sqrt(variance / 8 / bulge) + 1, _MAX_CELLS)
-        self.cells = cells = int(round_period(np.array(wanted)))
+        self.mean = float(weights @ scores)
+        self.centre = round(self.mean)
+        scores = scores - self.centre
+        self.variance = float((weights * scores) @ scores)  # about the centre
+        self.reach = max(-int(scores[0]), int(scores[-1]), 1)
+        wanted = min(2 * math.pi * math.sqrt(self.variance / 8 / _BULGE), _MAX_CELLS)
+        self.cells = cells = int(round_period(wanted))
         signal = np.zeros(cells, dtype=np.float32)
-        np.add.at(signal, scores % cells, weights.astype(np.float32))
-        heights = np.abs(fft.rfft(signal, overwrite_x=True))
+        np.add.at(signal, -scores % cells, weights.astype(np.float32))
+        self.values = fft.rfft(signal, overwrite_x=True)
+        heights = np.abs(self.values)
         self.tops = np.maximum(heights[:-1], heights[1:])
-        self.error = variance * (2 * math.pi / cells) ** 2 / 8 + 4 * ROUGH_ERROR
+        self.bulge = self.variance * (2 * math.pi / cells) ** 2 / 8
 
     def ranges(self, level: float, period: int) -> tuple[Ints, Ints]:
         """The first node and the number of nodes in each cell that may reach the level."""
-        close = np.flatnonzero(self.tops >= np.float32(level - self.error))
-        starts, ends = (-(-edge * period // self.cells) for edge in (close, close + 1))
-        return starts, ends - starts + (2 * (close + 1) == self.cells)
+        close = (self.tops >= np.float32(level - self.bulge - 4 * ROUGH_ERROR)).nonzero()[0]
+        starts, ends = -(-(close + np.arange(2)[:, None]) * period // self.cells)
+        ends[-1] += 2 * (close[-1] + 1) == self.cells
+        return starts, ends - starts
+
+    def at(self, nodes: Indices, period: int) -> tuple[Complexes, Reals]:
+        """The means, and bounds on their errors."""
+        place = nodes * (self.cells / period)
+        cell = np.minimum(place.astype(np.intp), self.cells // 2 - 1)
+        left, place = self.values[cell], place - cell
+        errors = 4 * self.bulge * place * (1 - place) + 4 * ROUGH_ERROR
+        return left + (self.values[cell + 1] - left) * place, errors
 
 
 class Urn:
     """The groups outside a block, with what their jobs can share."""
 
-    def __init__(self, scores: Scores, counts: Counts) -> None:
-        self.scores, self.counts = scores, counts
+    def __init__(self, scores: Scores, counts: Counts, below_gap: int) -> None:
+        self.scores, self.counts, self.items = scores, counts, int(counts.sum())
+        split = counts.cumsum().searchsorted(below_gap) + 1
+        self._sides = [scores[:split], scores[split:]] if below_gap else [scores]
         self._rules: list[tuple[int, float, pooling.Pooled]] = []
 
     @cached_property
@@ -80,10 +117,32 @@ class Urn:
         for own_modulus, own_rate, rule in reversed(self._rules):
             if own_modulus == modulus and rate <= own_rate <= _FINER * rate:
                 return rule
-        if 2 * pooling.pooled_size(self.scores, modulus, rate) > len(self.scores):
+        size = sum(pooling.pooled_size(side, modulus, rate) for side in self._sides)
+        if 2 * size > len(self.scores):
             return None
         self._rules.append((modulus, rate, pooling.pool(self.scores, self.counts, modulus, rate)))
         return self._rules[-1][-1]
+
+
+class _Tilted(NamedTuple):
+    """The items under a job's odds."""
+
+    screen: _Screen  # weighted by each item's variance
+    drawn: float  # the mean of their count
+    variance: float  # and its variance
+    mean: float  # of their sum, less the screen's centre for each
+
+    @classmethod
+    def of(cls, job: Job, urn: Urn) -> "_Tilted":
+        if not job.s:
+            drawn = urn.items / (1 + math.exp(-job.level))
+            lean = urn.screen.mean - urn.screen.centre
+            return cls(urn.screen, drawn, drawn * (1 - drawn / urn.items), drawn * lean)
+        logits = job.level - job.s * job.scores
+        taken = job.counts * special.expit(logits)
+        variances = taken * special.expit(-logits)
+        screen = _Screen(job.scores, variances)
+        return cls(screen, taken.sum(), variances.sum(), taken @ (job.scores - screen.centre))
 
 
 class _Frame(NamedTuple):
@@ -95,202 +154,201 @@ class _Frame(NamedTuple):
     circle: int  # the number of angles
 
 
-def _frame(job: Job, spread: Spread) -> _Frame:
+def _frame(job: Job, urn: Urn, tilted: _Tilted, total_weight: float) -> _Frame:
     """So large that the sums and the counts which alias are negligible."""
-    precision = max(math.log(8 * job.weights.sum() / job.negligible), 1)
-    centre, stray = round(float(spread.slope)), float(spread.count_radius(precision))
-    lean = float(spread.slope) - centre
-    mean = float(spread.mean + lean * spread.drawn)
-    radius = float(spread.radius(precision)) + abs(lean) * stray + 1
-    circle = min(stray + np.abs(job.drawn - spread.drawn).max() + 1, job.counts.sum()) + 1
-    period = int(round_period(np.array(2 * radius + 2)))
-    return _Frame(centre, math.floor(mean - radius), period, int(circle))
+    precision, screen = max(math.log(8 * total_weight / job.negligible), 1), tilted.screen
+    variance = tilted.variance * screen.variance / screen.reach**2
+    radius, stray = bernstein_radius(np.array([variance, tilted.variance]), precision).tolist()
+    radius = radius * screen.reach + 1
+    farthest = max(tilted.drawn - job.drawn[0], job.drawn[-1] - tilted.drawn)
+    lengths = np.array([2 * radius + 2, min(stray + farthest, urn.items) + 1])
+    return _Frame(screen.centre, math.floor(tilted.mean - radius), *round_period(lengths).tolist())
 
 
 class _Bound:
-    """On a node's part in the answer, times the node, from the height of the sum in jensen.py.
+    """On a node's part in the answer, times the node, from the height of the screen there.
 
     It is Jensen's bound at the best of several radii, as Cauchy's integral allows.
     """
 
-    def __init__(self, job: Job, spread: Spread) -> None:
-        items, total, gain = int(job.counts.sum()), float(spread.count_variance), RADII[:, 0] - 1
-        # At a larger radius each item's variance is at least this multiple of its own.
-        scales = RADII[:, 0] / (1 + gain * spread.rates.max()) ** 2
-        logs = special.logsumexp(np.log(job.weights + 1e-300) - job.drawn * np.log(RADII), axis=1)
-        logs += items * np.log1p(gain * spread.drawn / items)
-        floors = np.minimum(math.log(job.negligible / HARMONIC_SUM) - logs, 0)
-        levels = Jensen(total * scales, items).level(floors) / (total * scales)
-        best = int(levels.argmax())
-        self.level, self._scale, self._log = float(levels[best]), scales[best], logs[best]
-        self._jensen = Jensen(total * self._scale, items)
+    def __init__(self, job: Job, items: int, tilted: _Tilted) -> None:
+        fewest, top_rate = int(job.drawn[0]), float(special.expit(job.level))
+        radii, options = np.exp(job.log_radii), []
+        sums = radii ** (fewest - job.drawn) @ job.weights
+        for radius, total in zip(radii.ravel().tolist(), sums.tolist()):
+            # At a larger radius each item's variance is at least this multiple of its own.
+            variance = tilted.variance * radius / (1 + (radius - 1) * top_rate) ** 2
+            log = math.log(total + 1e-300) - fewest * math.log(radius)
+            log += items * math.log1p((radius - 1) * tilted.drawn / items)
+            floor = min(math.log(job.negligible / HARMONIC_SUM) - log, 0)
+            options.append((float(Jensen(variance, items).level(floor)) / variance, log, variance))
+        self.level, self._log, self._variance = max(options)
+        self._jensen = Jensen(self._variance, items)
 
     def __call__(self, heights: Reals) -> Reals:
-        return np.exp(np.minimum(self._log + self._jensen.log_bound(self._scale * heights), 300))
+        logs = self._log + self._jensen.log_bound(self._variance * heights)
+        return np.exp(np.minimum(logs, 300))
 
 
-class _Items:
-    """The urn's groups, or a rule that stands in for them at nodes near one peak."""
+def _series_length(job: Job) -> int:
+    return math.ceil(math.log(EPSILON) / min(job.level, -1e-9))
 
-    def __init__(self, job: Job, frame: _Frame, modulus: int, rule: pooling.Pooled | None) -> None:
-        self.job, self.frame, self.modulus, self.rule = job, frame, modulus, rule
-        self.counts: Array = job.counts
-        self.logits = job.level - job.s * job.scores
-        if rule:
-            self.counts = rule.counts.ravel()
-            self.logits = job.level - job.s * (rule.centres[:, None] + rule.offsets).ravel()
+
+def _by_spectrum(job: Job, frame: _Frame) -> bool:
+    """Whether one FFT over the whole period is a quick way to the series' power sums."""
+    has_series = not job.s and job.level < math.log(_MAX_SERIES_ODDS)
+    return has_series and frame.period <= min(_SHORT_PERIOD, _PERIOD_PER_GROUP * len(job.scores))
+
+
+class _Product:
+    """Over the urn's groups, or over a rule that stands in for them near the peaks."""
+
+    def __init__(self, job: Job, urn: Urn, frame: _Frame, rule: pooling.Pooled | None) -> None:
+        self.job, self.urn, self.frame, self.rule = job, urn, frame, rule
+        self.counts: Array = rule.counts.ravel() if rule else job.counts
+        self.logits: Reals = job.level - job.s * (rule.points if rule else job.scores)
+        self.spectrum = None
+        if _by_spectrum(job, frame):
+            places = (frame.centre - job.scores) % frame.period
+            self.spectrum = fft.rfft(np.bincount(places, job.counts, frame.period))
+
+    def _ways(self, width: int) -> dict[str, float]:
+        """The work at a node with so many angles, by each kernel that applies."""
+        count, length = len(self.counts), _series_length(self.job)
+        ways = {"logs": 2 * COMPLEX_LOG * count * width}
+        if not self.rule:
+            ways = {"powers": width * (count + 8) * 4 * ADD + 2 * PASS * count}
+        if self.job.level < math.log(_MAX_SERIES_ODDS):
+            sums = (
+                count * (2 * PASS + length * 3 * ADD) if self.spectrum is None else length * PHASOR
+            )
+            ways["series"] = sums + width * (PHASOR + length * ADD)
+        return ways
+
+    def work(self, width: int) -> float:
+        return min(self._ways(width).values())
 
     def _angles(self, nodes: Indices, rule: pooling.Pooled) -> tuple[Reals, Reals]:
         """Of the bins' centres, and from there to their points."""
         period, centre = self.frame.period, self.frame.centre
-        drift = angles(nodes, self.modulus, period) / self.modulus
+        drift = 2 * math.pi / period * np.where(4 * nodes < period, nodes, nodes - period // 2)
         return angles(nodes[:, None], rule.centres - centre, period), drift[:, None] * rule.offsets
 
-    def waves(self, nodes: Indices) -> Complexes:
-        """exp(i omega score), with a row for each node."""
-        if not self.rule:
-            return roots(nodes[:, None], self.job.scores - self.frame.centre, self.frame.period)
-        centres, offsets = map(phasors, self._angles(nodes, self.rule))
-        return (centres[:, :, None] * offsets[:, None]).reshape(len(nodes), -1)
-
-    def sums(self, nodes: Indices) -> Complexes:
-        """Those whose heights bound the product."""
-        rates = special.expit(self.logits)
-        weights = (self.counts * rates * (1 - rates)).astype(complex)
-        parts = chunks(len(nodes), len(weights), _PART)
-        return np.concatenate([self.waves(nodes[part]) @ weights for part in parts])
-
-    @cached_property
-    def _series_length(self) -> int:
-        return math.ceil(math.log(EPSILON) / min(float(self.logits.max()), -1e-9))
-
-    def _ways(self, width: int) -> dict[str, float]:
-        """The work at a node with so many angles, by each kernel that applies."""
-        count, length = len(self.counts), self._series_length
-        ways = {"logs": 2 * COMPLEX_LOG * count * width}
-        if not self.rule:
-            ways = {"powers": width * (count + 8) * 4 * ADD}
-        if self.logits.max() < math.log(_MAX_SERIES_ODDS):
-            ways["series"] = count * length * 3 * ADD + width * (PHASOR + length * ADD)
-        return ways
-
-    def work(self, width: int) -> float:
-        return min(self._ways(width).values()) + 2 * PASS * len(self.counts)
-
-    def products(self, nodes: Indices, window: Window, urn: Urn) -> Complexes:
+    def at(self, nodes: Indices, window: Window) -> Complexes:
         """A row for each node, with its window's angles from the left; any others are small."""
-        job, frame, width = self.job, self.frame, int(window.lengths.max())
+        width, circle = int(window.lengths.max()), window.circle
         ways = self._ways(width)
-        way = min(ways, key=ways.__getitem__)
-        if way == "series":
-            odds = self.waves(nodes) * np.exp(self.logits)
-            odds *= roots(window.first, 1, frame.circle)[:, None]
-            return series_product(
-                odds, self.counts, self._series_length, width, frame.circle, job.log_norm
-            )
+        if min(ways, key=ways.__getitem__) == "series":
+            return series_product(self._power_sums(nodes, window), width, circle, self.job.log_norm)
         owner, steps = ragged_ranges(window.first, window.lengths)
-        if self.rule:
-            centres, offsets = self._angles(nodes, self.rule)
-            centres = centres[owner] + angles(steps, 1, frame.circle)[:, None]
-            centres -= 2 * math.pi * np.rint(centres / (2 * math.pi))
-            theta = (centres[:, :, None] + offsets[owner, None]).reshape(len(owner), -1)
-            terms = np.exp(log_product(self.logits, theta, self.counts))
-        else:
-            factors = Factors(job.scores - frame.centre, special.expit(self.logits), urn.powers)
-            terms = product_at(factors, nodes, frame.period, owner, steps, frame.circle)
         table = np.zeros((len(nodes), width), dtype=complex)
-        table[owner, steps - window.first[owner]] = terms
+        table[owner, steps - window.first[owner]] = self._one_by_one(nodes, owner, steps)
         return table
 
+    def _power_sums(self, nodes: Indices, window: Window) -> Complexes:
+        """Of the odds, turned to the first angle of each node's window."""
+        turns = window.first * (2 * math.pi / window.circle)
+        if self.spectrum is None:
+            odds = self._waves(nodes, turns) * np.exp(self.logits)
+            return power_sums(odds, self.counts, _series_length(self.job))
+        # Without a tilt, each is the first at a multiple of the frequency.
+        orders, period = np.arange(1, _series_length(self.job) + 1)[:, None], self.frame.period
+        multiples = orders * nodes % period
+        sums = self.spectrum[np.minimum(multiples, period - multiples)]
+        np.conjugate(sums, sums, where=2 * multiples > period)
+        return sums * np.exp(orders * self.job.level) * roots(window.first, orders, window.circle)
 
-class _Zone:
-    """Nodes near one peak, with its modulus; or, with the modulus 0, all the others."""
+    def _waves(self, nodes: Indices, turns: Reals) -> Complexes:
+        """exp(i (omega score + turn)), with a row for each node."""
+        if not self.rule:
+            waves = roots(nodes[:, None], self.job.scores - self.frame.centre, self.frame.period)
+            return np.multiply(waves, np.exp(1j * turns)[:, None], waves)
+        centres, offsets = self._angles(nodes, self.rule)
+        waves = np.exp(1j * (centres + turns[:, None]))[:, :, None] * np.exp(1j * offsets)[:, None]
+        return waves.reshape(len(nodes), -1)
 
-    def __init__(self, job: Job, urn: Urn, frame: _Frame, modulus: int, nodes: Indices) -> None:
-        self.job, self.urn, self.frame, self.modulus, self.nodes = job, urn, frame, modulus, nodes
-
-    def _drift(self) -> float:
-        """The farthest that a node lies from the peak, in radians."""
-        period = self.frame.period
-        return (
-            2
-            * math.pi
-            / period
-            * (self.nodes[-1] if self.modulus == 1 else period / 2 - self.nodes[0])
-        )
-
-    def items(self, distance: float) -> _Items:
-        """For functions of an item's logit + i angle that are analytic within that distance."""
-        rule = None
-        if self.modulus and distance > 0:
-            rate = math.hypot(self.job.s, self._drift()) / (_CLEARANCE * distance)
-            rule = self.urn.rule(self.modulus, rate)
-        return _Items(self.job, self.frame, self.modulus, rule)
-
-    def singularity(self, window: Window) -> float:
-        """How near a factor comes to its zeros, where the logit is 0 and the angle is pi."""
-        job, frame = self.job, self.frame
-        logit = max(-job.level, job.level - job.s * job.scores[-1], 0)
-        if self.modulus != 1:
-            return logit
-        steps = np.maximum(np.abs(window.first), np.abs(window.first + window.lengths)).max()
-        turn = self._drift() * max(frame.centre, job.scores[-1] - frame.centre)
-        return math.hypot(logit, max(math.pi * (1 - 2 * steps / frame.circle) - turn, 0))
+    def _one_by_one(self, nodes: Indices, owner: Indices, steps: Indices) -> Complexes:
+        centre, _, period, circle = self.frame
+        if not self.rule:
+            factors = Factors(self.job.scores - centre, special.expit(self.logits), self.urn.powers)
+            return product_at(factors, nodes, period, owner, steps, circle)
+        centres, offsets = self._angles(nodes, self.rule)
+        centres = centres[owner] + angles(steps, 1, circle)[:, None]
+        centres -= 2 * math.pi * np.rint(centres / (2 * math.pi))
+        logs = np.empty(len(owner), dtype=complex)
+        for part in chunks(len(owner), len(self.counts), _PART):
+            theta = centres[part, :, None] + offsets[owner[part], None]
+            logs[part] = log_product(self.logits, theta.reshape(len(theta), -1), self.counts)
+        return np.exp(logs)
 
 
-def _zones(job: Job, urn: Urn, frame: _Frame, nodes: Indices) -> list[_Zone]:
-    if len(job.scores) <= _MANY_GROUPS:
-        return [_Zone(job, urn, frame, 0, nodes)]
-    near = _NEAR_PEAK * frame.period / (2 * math.pi)
-    parts = np.split(nodes, nodes.searchsorted([near, frame.period / 2 - near]))
-    return [_Zone(job, urn, frame, q, part) for q, part in zip((1, 0, 2), parts) if len(part)]
+def _pooled(
+    job: Job, urn: Urn, frame: _Frame, nodes: Indices, window: Window
+) -> tuple[Mask, pooling.Pooled | None]:
+    """The nodes near the peaks, and a rule that serves for them, if one is worth making.
+
+    A factor's logarithm is singular where its logit is 0 and its angle is pi. Near the peak at pi
+    the odd scores have that angle, and the rule takes them apart.
+    """
+    logit = max(-job.level, job.level - job.s * int(job.scores[-1]), 0)
+    drift = np.minimum(nodes, frame.period // 2 - nodes) if logit > _CLEAR_LOGIT else nodes
+    near = drift < _NEAR_PEAK * frame.period / (2 * math.pi)
+    if len(job.scores) <= _MANY_GROUPS or _by_spectrum(job, frame) or not near.any():
+        return near, None
+    farthest, angle = 2 * math.pi / frame.period * int(drift[near].max()), math.pi
+    modulus = 1 if 4 * nodes[near][-1] < frame.period else 2
+    if modulus == 1:
+        steps = np.maximum(-window.first, window.first + window.lengths)[near].max()
+        angle = 2 * math.pi * steps / frame.circle
+        angle += farthest * max(frame.centre, int(job.scores[-1]) - frame.centre)
+    distance = math.hypot(logit, max(math.pi - angle, 0))
+    return near, urn.rule(modulus, math.hypot(job.s, farthest) / distance) if distance else None
+
+
+def _choose_nodes(
+    job: Job, urn: Urn, tilted: _Tilted, frame: _Frame, work: float
+) -> tuple[Indices, Window] | None:
+    """Those that matter, with their angles. None if there are too many even to look at."""
+    bound = _Bound(job, urn.items, tilted)
+    starts, lengths = tilted.screen.ranges(bound.level, frame.period)
+    if lengths.sum() * _CANDIDATE > work / 2:
+        return None
+    nodes = ragged_ranges(starts, lengths)[1]
+    means, errors = tilted.screen.at(nodes, frame.period)
+    spare = np.maximum(nodes, 1) * job.negligible  # over the kernel
+    kept = worth_keeping(bound(np.abs(means) + errors) / spare).nonzero()[0]
+    # The angles left out share one more negligible part among the nodes.
+    floors = np.log(spare[kept] / (max(len(kept), 1) * job.weights.sum()))
+    levels = Jensen(tilted.variance, urn.items).level(floors) / tilted.variance - errors[kept]
+    return nodes[kept], angle_window(means[kept], levels, frame.circle)
 
 
 def invert(job: Job, urn: Urn, work: float) -> Sums | None:
-    """None if it is too much work."""
-    spread = Spread(job.scores, job.counts, job.logits, fixed=True)
-    frame, bound = _frame(job, spread), _Bound(job, spread)
-    screen = _Screen(job.scores, spread.weights) if job.s else urn.screen
-    starts, lengths = screen.ranges(bound.level, frame.period)
-    if lengths.sum() * (PHASOR + PASS * min(len(job.scores), _MANY_GROUPS)) > work / 2:
+    """For the cases of one row. None if it is too much work."""
+    tilted = _Tilted.of(job, urn)
+    frame = _frame(job, urn, tilted, float(job.weights.sum()))
+    if not (chosen := _choose_nodes(job, urn, tilted, frame, work)):
         return None
-    zones = _zones(job, urn, frame, ragged_ranges(starts, lengths)[1])
-    items = [zone.items(math.pi) for zone in zones]
-    work -= sum(len(zone.nodes) * 2 * PASS * len(own.counts) for zone, own in zip(zones, items))
-    if work < 0:
+    nodes, window = chosen
+    near, rule = _pooled(job, urn, frame, nodes, window)
+    stages = [(nodes, window, _Product(job, urn, frame, rule))]
+    if rule and not near.all():
+        parts = (near, stages[0][2]), (~near, _Product(job, urn, frame, None))
+        stages = [(nodes[own], window.take(own), product) for own, product in parts]
+    width = int(window.lengths.sum()) // max(len(nodes), 1) + 1
+    finishing = len(job.drawn) * (4 * PASS + width * ADD)
+    if sum(len(own) * (product.work(width) + finishing) for own, _, product in stages) > work:
         return None
 
-    stages = []
-    for zone, own in zip(zones, items):
-        sums = own.sums(zone.nodes)
-        kernel = 1 / np.maximum(zone.nodes, 1)
-        kept = worth_keeping(bound(np.abs(sums)) * kernel * (len(zones) / job.negligible))
-        zone.nodes = zone.nodes[kept]
-        if not len(zone.nodes):
-            continue
-        # The angles left out share one more negligible part among the nodes.
-        floors = job.negligible / (len(zones) * len(zone.nodes) * job.weights.sum() * kernel[kept])
-        level = Jensen(float(spread.count_variance), int(job.counts.sum())).level(np.log(floors))
-        window = angle_window(sums[kept], level, frame.circle)
-        own, width = zone.items(zone.singularity(window)), int(window.lengths.mean()) + 1
-        work -= len(zone.nodes) * (own.work(width) + len(job.drawn) * (4 * PASS + width * ADD))
-        stages.append((zone.nodes, window, own))
-    return None if work < 0 else _summed(job, urn, frame, stages)
-
-
-def _summed(
-    job: Job, urn: Urn, frame: _Frame, stages: list[tuple[Indices, Window, _Items]]
-) -> Sums:
     room, totals, noise = job.room - job.drawn * frame.centre, np.zeros(len(job.drawn)), 0.0
-    for nodes, window, items in stages:
-        entries = max(int(window.lengths.max()), len(job.drawn), len(items.counts))
-        ulps = 16 + 2 * job.drawn.max() + (0 if items.rule else np.linalg.norm(job.counts))
-        for part in chunks(len(nodes), entries, _PART):
-            terms = items.products(nodes[part], window.take(part), urn)
+    for nodes, window, product in stages:
+        ulps = 16 + 2 * job.drawn[-1] + (0 if product.rule else math.sqrt(job.counts @ job.counts))
+        for part in chunks(len(nodes), max(2 * width, len(room), len(product.counts)), _PART):
+            terms = product.at(nodes[part], window.take(part))
             # The sum over angles picks out the outcomes with each case's number of items.
-            drawn = job.drawn[:, None]
-            values = roots(np.arange(terms.shape[1]), -drawn, frame.circle) @ terms.T
-            values *= roots(window.first[part], -drawn, frame.circle)
+            steps = np.append(np.arange(width := terms.shape[1]), window.first[part])
+            turns = roots(steps, -job.drawn[:, None], frame.circle)
+            values = turns[:, :width] @ terms.T * turns[:, width:]
             totals += window_sums(nodes[part], values, frame.period, frame.first, room, job.s)
             sizes = np.abs(terms).sum(-1) / np.maximum(nodes[part], 1)
             noise += ulps**2 * float(sizes @ sizes)

@@ -6,7 +6,6 @@ tiny beside the chance of its cut cases. That is rare where the block is most of
 the sure cases then carry the answer even in a far tail.
 """
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -19,82 +18,70 @@ from ...._numerics import (
     run_starts,
     safe_log,
 )
-from ...._types import Indices, Ints, Logs, Mask, Reals
-from ..problem_rows import Cases, Conditioned
+from ...._types import Indices, Logs, Mask, Reals
+from ..problem_rows import Conditioned
 from ..spread import Spread
 from . import angles_rows, newton_rows
 from .jobs import PARTS_LEFT_OUT, Job, Sums
 from .tilt_rows import Tilts
 
 _MARGIN = 24  # the tolerance over each part left out, with room for a guess that is too high
-_LOST_ULPS = 100  # by a case, besides four for each item drawn
-_ANGLES_FROM = 12  # items drawn; with fewer, Jensen's bound clears too few nodes
+_LOST_ULPS = 300  # by a case, besides four for each item drawn
 _TILTED_AT_ONCE = 1 << 16  # groups
+_MAX_LOG_WEIGHT = 300  # a row with such a weight fails its check, so weights may be cut there
 
 
-def solve(batch: Conditioned, tolerance: float, work: Reals) -> Logs:
+def solve(batch: Conditioned, work: Reals) -> Logs:
     """The whole log probability; NaN where it takes more than the row's `work`, or is in doubt."""
-    mixture = _Mixture(batch, tolerance)
-    is_open, by_newton = mixture.usable.copy(), mixture.newton_price()
-    suited = (mixture.typical_drawn >= _ANGLES_FROM) & is_open
+    logs, drowned = _attempt(_Mixture(batch, tilt_all=False), work)
+    if len(rows := np.flatnonzero(drowned)):
+        logs[rows] = _attempt(_Mixture(batch.take(rows), tilt_all=True), work[rows])[0]
+    return logs
+
+
+def _attempt(mixture: "_Mixture", work: Reals) -> tuple[Logs, Mask]:
+    """The logarithms, and the rows that only their errors spoiled and a tilt may save."""
+    batch, tilted = mixture.batch, mixture.s > 0
+    drawn = mixture.typical, mixture.most_drawn
+    by_newton = newton_rows.least_work(batch, *drawn, tilted=tilted)
     allowed = np.minimum(work, by_newton)
-    for rows in _runs(np.flatnonzero(suited & (allowed > angles_rows.SET_UP)), batch.whole.urn):
-        urn = angles_rows.Urn(*mixture.groups(rows[0]))
-        # The fewest drawn need the finest rule, which may then serve the others.
-        for row in rows[mixture.typical_drawn[rows].argsort()].tolist():
-            members = mixture.cases_of(row)
-            if sums := angles_rows.invert(mixture.job(members), urn, allowed[row]):
-                mixture.add(members, sums)
-                is_open[row] = False
-    is_open &= by_newton < work
-    settled = mixture.usable & ~is_open & (mixture.errors > 0) | is_open
-    for members in mixture.newton_jobs(is_open):
-        rows = mixture.cases.row[members]
-        if not settled[rows].any():
-            continue
-        if sums := newton_rows.invert(mixture.job(members), work[np.unique(rows)].sum()):
-            mixture.add(members, sums)
-        else:
-            settled[rows] = False
-    return np.where(settled | (mixture.usable & (mixture.lengths == 0)), mixture.logs(), np.nan)
-
-
-def _runs(members: Indices, keys: Indices) -> list[Indices]:
-    """The members, one array for each key."""
-    members = members[keys[members].argsort(kind="stable")]
-    return np.split(members, run_starts(keys[members])[1:]) if len(members) else []
+    by_angles = angles_rows.least_work(batch, mixture.typical)
+    _by_angles(mixture, allowed, by_angles < allowed)
+    _by_newton(mixture, work, mixture.is_open() & (by_newton < work))
+    logs = mixture.logs()
+    return logs, np.isnan(logs) & mixture.usable & ~tilted & ~mixture.is_open()
 
 
 class _Mixture:
-    """Each row's tilt and the cases that matter under it, and the sums found so far."""
+    """Each row's tilt, the cases that matter under it, and their sums, NaN until they are found."""
 
-    def __init__(self, batch: Conditioned, tolerance: float) -> None:
-        self.batch, self.tolerance, count = batch, tolerance, len(batch)
-        self.negligible = tolerance / _MARGIN
-        self.s, self.level, self.log_norm, self.values, self.errors = np.zeros((5, count))
+    def __init__(self, batch: Conditioned, *, tilt_all: bool) -> None:
+        self.batch, self.urn, count = batch, batch.whole.urn, len(batch)
+        self.tolerance = batch.whole.tolerance
+        self.negligible = self.tolerance / _MARGIN
+        self.s, self.level, self.log_norm = np.zeros((3, count))
         self.usable, self.log_expected = np.ones(count, dtype=bool), batch.log_guess.copy()
 
         cases, log_bounds = batch.cases, batch.cases.log_bounds.copy()
         untilted = cases.take(self._matters(log_bounds))
         log_noise = untilted.log_chances + np.log(EPSILON * (_LOST_ULPS + 4 * untilted.drawn))
-        far = log_sums_by(untilted.row, log_noise, count) > batch.log_guess + math.log(tolerance)
-        far = np.flatnonzero(far | np.isinf(batch.log_guess))
+        drowned = log_sums_by(untilted.row, log_noise, count) - np.log(self.tolerance)
+        far = np.flatnonzero((drowned >= batch.log_guess) | tilt_all)
         for part in chunks(len(far), batch.rest.scores.shape[1], _TILTED_AT_ONCE):
             members = np.isin(cases.row, far[part])
             log_bounds[members] = np.minimum(log_bounds[members], self._tilt(far[part]))
 
         matters = self._matters(log_bounds) & self.usable[cases.row]
-        self.cases: Cases = cases.take(matters)
-        self.lengths = np.bincount(self.cases.row, minlength=count)
-        self.ends = self.lengths.cumsum()
-        log_bounds = log_bounds[matters]
-        shares = np.exp(log_bounds - log_sums_by(self.cases.row, log_bounds, count)[self.cases.row])
-        self.typical_drawn = np.bincount(self.cases.row, shares * self.cases.drawn, count)
-        self.most_drawn = np.append(self.cases.drawn, 0)[self.ends - 1] * (self.lengths > 0)
-        self.items = batch.rest.counts.sum(-1)[batch.whole.urn]
+        self.cases, log_bounds = cases.take(matters), log_bounds[matters]
+        row, drawn = self.cases.row, self.cases.drawn
+        shares = np.exp(log_bounds - log_sums_by(row, log_bounds, count)[row])
+        self.typical = np.bincount(row, shares * drawn, count)  # the number drawn
+        self.most_drawn = np.zeros(count, dtype=np.int64)
+        np.maximum.at(self.most_drawn, row, drawn)
+        self.sums = Sums(*np.full((2, len(row)), np.nan))
 
     def _matters(self, log_bounds: Logs) -> Mask:
-        floor = self.log_expected + np.log(self.negligible / np.maximum(self.batch.cut_counts, 1))
+        floor = self.log_expected + np.log(self.negligible / self.batch.cut_counts)
         return log_bounds > floor[self.batch.cases.row]
 
     def _tilt(self, rows: Indices) -> Logs:
@@ -112,58 +99,73 @@ class _Mixture:
         log_factor = log_norm[row] - cases.drawn * level[row] + s[row] * cases.room
         return cases.log_weights + log_factor + log_count
 
-    def cases_of(self, row: int) -> Indices:
-        return np.arange(self.ends[row] - self.lengths[row], self.ends[row])
+    def is_open(self) -> Mask:
+        return np.bincount(self.cases.row, np.isnan(self.sums.values), len(self.s)) > 0
 
-    def newton_price(self) -> Reals:
-        batch = self.batch
-        spans = (batch.rest.scores * (batch.rest.counts > 0)).max(-1)[batch.whole.urn]
-        return newton_rows.least_work(self.items, spans, self.most_drawn, tilted=self.s > 0)
+    def jobs(self, rows: Mask, keys: Indices) -> Iterator[tuple[Indices, int, Job]]:
+        """The cases of these rows, a job for each of their keys in turn: its cases, and its urn."""
+        members = np.flatnonzero(rows[self.cases.row])
+        if not len(members):
+            return
+        # A row's jobs share what may be left out of it.
+        row, own_keys = self.cases.row[members], keys[members]
+        job_counts = np.bincount(row[run_starts(own_keys * len(rows) + row)], minlength=len(rows))
+        members = members[own_keys.argsort(kind="stable")]
+        cases, starts = self.cases.take(members), run_starts(keys[members])
+        row, lengths = cases.row[starts], np.diff(starts, append=len(members))
+        urn, s, items = self.urn[row], self.s[row], self.batch.items[self.urn[row]]
+        # Without a tilt any odds will do, and those that make the cases likely lose least.
+        fewest, most = (each.reduceat(cases.drawn, starts) for each in (np.minimum, np.maximum))
+        rate = np.clip(np.maximum.reduceat(self.typical[cases.row], starts), fewest, most) / items
+        level = np.where(s > 0, self.level[row], np.log(rate / (1 - rate)))
+        log_norm = np.where(s > 0, self.log_norm[row], -items * np.log1p(-rate))
+        logs = cases.log_weights - self.log_expected[cases.row] + log_norm.repeat(lengths)
+        logs += s.repeat(lengths) * cases.room - cases.drawn * level.repeat(lengths)
+        weights, last = np.exp(np.minimum(logs, _MAX_LOG_WEIGHT)), -1
+        negligible = np.minimum.reduceat(self.negligible[cases.row] / job_counts[cases.row], starts)
+        numbers = starts, lengths, urn, negligible, level, s, log_norm
+        for start, length, own, own_negligible, *tilt in zip(*(each.tolist() for each in numbers)):
+            if own != last:
+                (scores, counts), last = self.batch.rest.take(own), own
+                groups = scores[counts > 0], counts[counts > 0], int(self.batch.below_gap[own])
+            part = slice(start, start + length)
+            columns = cases.drawn[part], cases.room[part], weights[part]
+            yield members[part], own, Job(*groups, *tilt, *columns, own_negligible)
 
-    def newton_jobs(self, rows: Mask) -> Iterator[Ints]:
-        """Untilted cases of an urn go together, in octaves of the number drawn from the top."""
-        cases, urn = self.cases, self.batch.whole.urn
-        owner = np.where(self.s > 0, len(urn) + np.arange(len(urn)), urn)
-        most = np.zeros(2 * len(urn), dtype=np.int64)
-        np.maximum.at(most, owner[rows], self.most_drawn[rows])
-        owner = owner[cases.row]
-        octave = np.frexp((most[owner] + 2) // (cases.drawn + 2))[1] * (self.s[cases.row] == 0)
-        yield from _runs(np.flatnonzero(rows[cases.row]), 64 * owner - octave)
-
-    def groups(self, row: int) -> tuple[Ints, Ints]:
-        scores, counts = self.batch.rest.take(self.batch.whole.urn[row])
-        return scores[counts > 0], counts[counts > 0]
-
-    def job(self, members: Indices) -> Job:
-        cases = self.cases.take(members)
-        row, drawn = cases.row[0], cases.drawn
-        s, level, log_norm = float(self.s[row]), float(self.level[row]), float(self.log_norm[row])
-        if not s:
-            items = int(self.items[row])
-            typical = min(max(self.typical_drawn[cases.row].max(), drawn.min()), drawn.max())
-            level, log_norm = (
-                math.log(typical / (items - typical)),
-                -items * math.log1p(-typical / items),
-            )
-        logs = cases.log_weights - self.log_expected[cases.row] + log_norm
-        weights = np.exp(np.minimum(logs - drawn * level + s * cases.room, 300))
-        groups = self.groups(row)
-        return Job(*groups, level, s, log_norm, drawn, cases.room, weights, self.negligible)
-
-    def add(self, members: Indices, sums: Sums) -> None:
-        row = self.cases.row[members]
-        np.add.at(self.values, row, sums.values)
-        np.add.at(self.errors, row, sums.errors)
-        self.errors[row] += PARTS_LEFT_OUT * self.negligible
+    def record(self, members: Indices, sums: Sums | None) -> None:
+        if sums:
+            self.sums.values[members], self.sums.errors[members] = sums
 
     def logs(self) -> Logs:
-        """NaN where the errors are too large."""
-        batch, cases = self.batch, self.cases
+        """NaN where a case is missing, or the errors are too large."""
+        row, count = self.cases.row, len(self.s)
+        # The weights are differences of logarithms as large as these.
+        largest = (np.abs(self.log_expected) + self.log_norm)[row] - self.cases.log_weights
+        errors = self.sums.errors + 2 * EPSILON * largest * np.abs(self.sums.values)
+        left_out = (PARTS_LEFT_OUT + 1) * self.negligible
         with np.errstate(invalid="ignore"):
-            total = np.exp(batch.log_sure - self.log_expected) + self.values
-            # The weights are differences of logarithms as large as these.
-            largest = np.abs(self.log_expected) + self.log_norm
-            np.maximum.at(largest, cases.row, -cases.log_weights)
-            errors = self.errors + self.negligible + 4 * EPSILON * largest * np.abs(self.values)
-            trusted = errors < self.tolerance * total
-            return np.where(trusted, safe_log(total) + self.log_expected, np.nan)
+            total = np.exp(self.batch.log_sure - self.log_expected)
+            total += np.bincount(row, self.sums.values, count)
+            trusted = np.bincount(row, errors, count) + left_out < self.tolerance * total
+            return np.where(trusted & self.usable, safe_log(total) + self.log_expected, np.nan)
+
+
+def _by_angles(mixture: _Mixture, work: Reals, rows: Mask) -> None:
+    """A job for each row. In an urn the fewest drawn go first, as their rule may serve others."""
+    turns, last = np.lexsort((mixture.typical, mixture.urn)).argsort(), -1
+    for members, number, job in mixture.jobs(rows, turns[mixture.cases.row]):
+        if number != last:
+            urn, last = angles_rows.Urn(job.scores, job.counts, job.below_gap), number
+        mixture.record(members, angles_rows.invert(job, urn, work[mixture.cases.row[members[0]]]))
+
+
+def _by_newton(mixture: _Mixture, work: Reals, rows: Mask) -> None:
+    """An urn's untilted cases go together, in octaves of the number drawn down from the most."""
+    cases, count, tilted = mixture.cases, len(rows), mixture.s > 0
+    owner = np.where(tilted, count + np.arange(count), mixture.urn)
+    most, allowed = np.zeros(2 * count, np.int64), np.bincount(owner, work * rows)
+    np.maximum.at(most, owner[rows], mixture.most_drawn[rows])
+    owner = owner[cases.row]
+    octave = np.frexp((most[owner] + 2) // (cases.drawn + 2))[1] * ~tilted[cases.row]
+    for members, _, job in mixture.jobs(rows, 64 * owner + octave):
+        mixture.record(members, newton_rows.invert(job, allowed[owner[members[0]]]))

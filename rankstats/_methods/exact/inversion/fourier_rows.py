@@ -65,11 +65,11 @@ class _Nodes(NamedTuple):
     window: Window
 
 
-def solve(conditioned: Conditioned, tolerance: float, work: Reals) -> Reals:
+def solve(conditioned: Conditioned, work: Reals) -> Reals:
     """The whole log probability; NaN where it takes more than the row's `work`, or is in doubt."""
     batch = conditioned.whole
     tilts = Tilts(batch, batch.z < -_SOLVE_FROM)
-    spread, negligible = tilts.spread, tolerance * tilts.expected / _MARGIN
+    spread, negligible = tilts.spread, batch.tolerance * tilts.expected / _MARGIN
     precision = -np.log(negligible / 4)
     excess = batch.target - spread.mean - batch.for_each_drawn(spread.slope)
     down, up = spread.reaches(precision)
@@ -96,7 +96,7 @@ def solve(conditioned: Conditioned, tolerance: float, work: Reals) -> Reals:
     known = np.exp(np.minimum(-decay - tilts.log_scale, 300)) / -np.expm1(-decay)
     known *= spread.exponent(precision) >= tilts.s
     errors = (noise + 4 * negligible) / -np.expm1(-decay) + EPSILON * tilts.log_outcomes * known
-    return tilts.checked(sums - known, errors, tolerance)
+    return tilts.checked(sums - known, errors, batch.tolerance)
 
 
 def _term_work(counts: Counts) -> Reals:

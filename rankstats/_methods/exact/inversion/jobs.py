@@ -9,21 +9,22 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from ...._types import Complexes, Counts, Indices, Reals, Scores
+from ...._types import Complexes, Counts, Indices, Logs, Reals, Scores
 from ..kernels.roots import roots
-from .trapezoid import node_weights, poles
+from .trapezoid import poles
 
 # The kernel is at most 1 / node, so the nodes under a bound add up to at most 1.5 times this of it.
 HARMONIC_SUM = 10
-RADII = np.array([[1.0], [1.6], [2.6], [4.5], [9]])  # of the odds, at which Cauchy's bound is tried
-PARTS_LEFT_OUT = 4  # the most times that a solver may spend a job's negligible amount
+PARTS_LEFT_OUT = 5  # the most times that a solver may spend a job's negligible amount
+_RADII = np.linspace(0, 1, 5)[:, None]  # from the job's own odds to the largest, in logarithms
+_LOG_LARGEST_ODDS = math.log(0.45)  # beyond, the higher power sums outweigh what the first gains
 
 
 class Job(NamedTuple):
     scores: Scores  # increasing from 0
     counts: Counts
+    below_gap: int  # the items below a gap that is most of the scores' range, or 0
     level: float  # an item's log-odds are level - s * score
     s: float
     log_norm: float  # minus the log chance that no item is taken
@@ -33,9 +34,9 @@ class Job(NamedTuple):
     negligible: float
 
     @property
-    def logits(self) -> Reals:
-        """Without a tilt, one for all the groups."""
-        return self.level - self.s * (self.scores if self.s else np.zeros(1))
+    def log_radii(self) -> Logs:
+        """A column of multiples of the odds, at which Cauchy's bound is tried."""
+        return _RADII * max(_LOG_LARGEST_ODDS - self.level, 1)
 
 
 class Sums(NamedTuple):
@@ -52,18 +53,19 @@ def window_sums(
 
     `values` has a row of E exp(i omega x) for each case. No x lies outside the period from `first`.
     """
-    if not len(nodes):
-        return np.zeros(len(room))
     dtype, before = values.dtype.type, first - 1
-    last = np.minimum(np.maximum(room, before), before + period)
-    upper, lower = (np.exp(s * np.minimum(end - room, 0)) for end in (last, before))
-    pole = poles(nodes, period, s)
-    pole[0] = pole[0] if nodes[0] else math.inf
-    kernel = (node_weights(nodes, period) / pole).astype(dtype)
-    sums = upper * ((values * roots(nodes, -last[:, None], period, dtype)) @ kernel).real
-    sums -= lower * (values @ (kernel * roots(nodes, -before, period, dtype))).real
-    if not nodes[0]:
-        # Here the difference above cancels, so sum the geometric series directly.
-        lengths = (last - before) * special.exprel(s * (before - last)) / special.exprel(-s)
-        sums += upper * lengths * values[:, 0].real / period
-    return sums
+    lengths = np.minimum(np.maximum(room - before, 0), period)
+    # A node stands for its conjugate too, unless it is its own.
+    pole, at_zero = poles(nodes, period, s), not nodes[0]
+    pole[0] = math.inf if at_zero else pole[0]
+    pole[-1] *= 2 if 2 * nodes[-1] == period else 1
+    kernel = (2 / period / pole).astype(dtype, copy=False)
+    phases = roots(nodes, -before - np.append(lengths, 0)[:, None], period, dtype)
+    lower = (values @ (phases[-1] * kernel)).real
+    upper = (np.multiply(phases[:-1], values, phases[:-1]) @ kernel).real
+    # At the node 0 the two ends cancel, so there the geometric series is summed directly.
+    flat = values[:, 0].real * (at_zero / period)
+    if not s:
+        return upper - lower + flat * lengths
+    sums = upper - lower * np.exp(-s * lengths) + flat * np.expm1(-s * lengths) / math.expm1(-s)
+    return sums * np.exp(s * np.minimum(before + lengths - room, 0))

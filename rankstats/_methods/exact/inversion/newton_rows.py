@@ -1,132 +1,223 @@
 """Newton's identities on a job's cases, which win where a few dozen items or fewer are drawn.
 
 The period holds every sum, so nothing aliases. The odds' power sums come from FFTs, and Cauchy's
-bound on the coefficients of exp(sum of y**k p_k / k) screens the nodes.
+bound on the coefficients of exp(sum of y**k p_k / k) screens the nodes. Items on two sides of a
+wide gap are taken apart, so that the period need not span it.
 
 newton.py does the same for one law.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
-from ...._numerics import EPSILON, LOG_MAX_COUNT, chunks, first_sums
-from ...._types import Complexes, Counts, Indices, Ints, Mask, Reals
-from ..budget import ADD, LOOP_STEP, PASS
+from ...._numerics import EPSILON, LOG_MAX_COUNT, chunks, log_choose, ragged_ranges
+from ...._types import Complexes, Counts, Indices, Ints, Logs, Mask, Reals, Scores
+from ..budget import ADD, LOOP_STEP, MICROSECOND, PASS
 from ..kernels.roots import modulo
 from ..kernels.selection import worth_keeping
 from ..kernels.symmetric import elementary
-from .jobs import HARMONIC_SUM, RADII, Job, Sums, window_sums
+from ..problem_rows import Conditioned
+from .jobs import HARMONIC_SUM, Job, Sums, window_sums
 from .tilt_rows import round_period
 
-# The identities lose about exp(drawn**2 / items) to cancellation.
-_MAX_CANCELLATION = 9.0
-_MAX_DRAWN = 80  # from here the sum over angles is always quicker
+_LOST_ULPS = 30  # times exp(drawn**2 / items), which the identities lose to cancellation
+_MAX_DRAWN = 100  # from here the sum over angles is always quicker
 _SCREENING_SUMS = 6  # the later power sums are bounded by their values at frequency 0
 _ROUGH_ERROR = 2e-6  # of the identities in single precision, relative to the bound
 _MAX_ROUGH_LOG = 60  # of the polynomials, for them to fit single precision
 _MAX_LOG_POWER = 300  # a job whose odds' powers reach this is refused, so they may be cut there
-_WORTH_SPLITTING = 500  # nodes; fewer do not repay a second pass in single precision
+# Less work at the nodes does not repay a screen, or a second pass in single precision.
+_WORTH_SCREENING, _WORTH_SPLITTING = 250 * MICROSECOND, 500 * MICROSECOND
 _CALLS = 60  # the turns of a loop that a job costs, besides one for each item drawn
-_MAX_ENTRIES = 1 << 22  # in a table of power sums
-_PART = 1 << 16  # polynomials at once, which keeps them in the cache
+_MAX_ENTRIES = 1 << 21  # in a table of power sums
+_PART = 1 << 15  # polynomials at once, which keeps them in the cache
 _KERNEL = 2 * PASS  # the work for each node and each case
 _UNTILTED_PASSES, _TILTED_PASSES = 4, 20  # over the period, for the FFTs and the screen
 
 
-def least_work(items: Counts, spans: Ints, most: Counts, *, tilted: Mask) -> Reals:
-    """For each row, if the screen clears nearly every node."""
-    passes = np.where(tilted, _TILTED_PASSES, _UNTILTED_PASSES)
-    work = passes * PASS * most * spans.astype(float) + LOOP_STEP * (most + _CALLS)
-    return np.where((most**2 < _MAX_CANCELLATION * items) & (most <= _MAX_DRAWN), work, np.inf)
+def least_work(batch: Conditioned, typical: Reals, most: Counts, *, tilted: Mask) -> Reals:
+    """For each row, from the numbers that it draws, if the screen clears nearly every node."""
+    urn, passes = batch.whole.urn, np.where(tilted, _TILTED_PASSES, _UNTILTED_PASSES)
+    work = passes * PASS * most * batch.span[urn].astype(float) + LOOP_STEP * (most + _CALLS)
+    stable = typical**2 < np.log(batch.whole.tolerance / _LOST_ULPS / EPSILON) * batch.items[urn]
+    return np.where(stable & (typical <= _MAX_DRAWN), work, np.inf)
+
+
+class _Side(NamedTuple):
+    """Some of a job's groups, with their scores from 0."""
+
+    scores: Scores
+    counts: Counts
+    level: float
+
+    def extremes(self, most: int) -> tuple[Ints, Ints]:
+        """The least and the greatest sum of 0, 1, ... items, as far as `most` or all."""
+        ends = slice(most), slice(-1, -most - 1, -1)
+        items = (self.scores[end].repeat(np.minimum(self.counts[end], most))[:most] for end in ends)
+        least, greatest = (np.append(0, each.cumsum()) for each in items)
+        return least, greatest
+
+
+class _Terms(NamedTuple):
+    """The parts of the cases that need inverting, each with a number drawn from each side."""
+
+    sides: list[_Side]
+    drawn: list[Counts]
+    case: Indices
+    room: Scores
+    greatest: int  # of their sums
+    sure: Reals | float  # for each case, its other parts
+
+
+def _terms(job: Job) -> _Terms:
+    most, every = int(job.drawn.max()), np.arange(len(job.drawn))
+    if not job.below_gap:
+        side = _Side(job.scores, job.counts, job.level)
+        return _Terms([side], [job.drawn], every, job.room, side.extremes(most)[1][-1], 0.0)
+    split = job.counts.cumsum().searchsorted(job.below_gap) + 1
+    origin, above_gap = int(job.scores[split]), int(job.counts[split:].sum())
+    lower = _Side(job.scores[:split], job.counts[:split], job.level)
+    upper = _Side(job.scores[split:] - origin, job.counts[split:], job.level - job.s * origin)
+    fewest = np.maximum(job.drawn - job.below_gap, 0)
+    case, high = ragged_ranges(fewest, np.minimum(job.drawn, above_gap) - fewest + 1)
+    low, room = job.drawn[case] - high, job.room[case] - high * origin
+    least, greatest = (a[low] + b[high] for a, b in zip(lower.extremes(most), upper.extremes(most)))
+    # In these units every subset of a case has the same weight.
+    log_each = (job.drawn * job.level - job.s * job.room - job.log_norm)[case]
+    logs = log_choose(job.below_gap, low) + log_choose(above_gap, high) + log_each
+    sure = np.bincount(case, np.exp(np.where(greatest <= room, logs, -np.inf)), len(every))
+    cut = (least <= room) & (room < greatest)
+    drawn, top = [low[cut], high[cut]], greatest[cut].max(initial=0)
+    return _Terms([lower, upper], drawn, case[cut], room[cut], top, sure)
 
 
 class _PowerSums:
-    """The odds' power sums that matter, at every node of the period."""
+    """One side's power sums of the odds, as many as matter, at every node of the period."""
 
-    def __init__(self, job: Job, period: int) -> None:
-        self.job, self.period, self.most = job, period, int(job.drawn.max())
-        orders = np.arange(1, self.most + 1)[:, None]
-        powers = np.exp(np.minimum(orders * job.logits, _MAX_LOG_POWER))
-        powers = powers * (job.counts if job.s else job.counts.sum())
-        totals = powers.sum(-1, keepdims=True)  # the sums at frequency 0
+    def __init__(self, job: Job, side: _Side, drawn: Counts, period: int) -> None:
+        self.side, self.s, self.drawn, self.period = side, job.s, drawn, period
+        self.most = max(int(drawn.max()), 1)
+        k = np.arange(1, self.most + 1)
+        logits = side.level - job.s * side.scores if job.s else side.level
+        powers = np.exp(np.minimum(k[:, None] * logits, _MAX_LOG_POWER))
+        powers = powers * (side.counts if job.s else side.counts.sum())
+        totals = powers.sum(-1)  # the sums at frequency 0
         # Cauchy's bound on every polynomial, at a radius inside the largest odds' pole.
-        k, shrink = orders[:, 0], max(job.level, 0)
-        self.log_largest = float(totals[:, 0] @ (np.exp(-shrink * k) / k)) + shrink * self.most
-        growth = math.exp(min(self.log_largest - job.log_norm, _MAX_LOG_POWER))
-        matters = totals * (growth * job.weights.sum()) > job.negligible / HARMONIC_SUM
-        self.used = max(int(np.count_nonzero(matters)), 1)
-        self.orders, self.powers, self.totals = (a[: self.used] for a in (orders, powers, totals))
+        shrink = max(side.level, 0)
+        self.log_largest = float(totals @ (np.exp(-shrink * k) / k)) + shrink * self.most
+        self.orders, self.powers, self.totals = k[:, None], powers, totals[:, None]
+
+    def shorten(self, least_total: float) -> None:
+        used = max(int(np.count_nonzero(self.totals > least_total)), 1)
+        self.orders, self.powers, self.totals = (
+            each[:used] for each in (self.orders, self.powers, self.totals)
+        )
 
     @property
     def ffts(self) -> int:
         """Without a tilt, each power sum is the first at a multiple of the frequency."""
-        return self.used if self.job.s else 1
+        return len(self.orders) if self.s else 1
 
-    def transform(self) -> Reals:
-        """Takes the FFTs. Returns the first few sums' sizes over their totals, for the screen."""
-        period, scores, orders = self.period, self.job.scores, self.orders
-        if self.job.s:
+    def transform(self) -> None:
+        period, (scores, counts, _), orders = self.period, self.side, self.orders
+        if self.s:
             index = (orders - 1) * period + (-orders * scores) % period
-            signals = np.bincount(index.ravel(), self.powers.ravel(), self.used * period)
-            self.spectra = fft.rfft(signals.reshape(self.used, period), overwrite_x=True)
-            return np.abs(self.spectra[:_SCREENING_SUMS]) / self.totals[:_SCREENING_SUMS]
-        signal = np.zeros(period)
-        signal[-scores] = self.job.counts / self.job.counts.sum()
-        half = fft.rfft(signal, overwrite_x=True)
-        self.spectra = np.concatenate([half, half[-2:0:-1].conj()])
-        size = np.abs(half).astype(np.float32)
-        circles = np.concatenate([size, size[-2:0:-1]] * (_SCREENING_SUMS // 2 + 1))
-        return np.array([circles[::k][: len(half)] for k in orders[:_SCREENING_SUMS, 0]])
+            signals = np.bincount(index.ravel(), self.powers.ravel(), len(orders) * period)
+            self.spectra = fft.rfft(signals.reshape(-1, period), overwrite_x=True)
+        else:
+            half = fft.rfft(np.bincount(-scores % period, counts / counts.sum(), period))
+            self.spectra = np.concatenate([half, half[-2:0:-1].conj()])
 
-    def signed(self, nodes: Indices, dtype: type) -> Complexes:
-        """With the alternating signs that the identities take."""
+    def exponents(self, log_radii: Logs) -> Reals:
+        """Those of Cauchy's bound, at each radius and node."""
+        screened, nodes = min(len(self.orders), _SCREENING_SUMS), self.period // 2 + 1
+        if self.s:
+            sizes = np.abs(self.spectra[:screened]) / (self.totals[:screened] + 1e-300)
+        else:
+            size = np.abs(self.spectra[:nodes]).astype(np.float32)
+            circles = np.concatenate([size, size[-2:0:-1]] * (screened // 2 + 1))
+            sizes = np.array([circles[::k][:nodes] for k in range(1, screened + 1)])
+        logs = log_radii * self.orders.T + np.log(self.totals / self.orders + 1e-300).T
+        terms = np.exp(np.minimum(logs, _MAX_ROUGH_LOG)).astype(sizes.dtype)
+        exponents = terms[:, :screened] @ sizes
+        exponents += terms[:, screened:].sum(-1, keepdims=True)
+        return exponents
+
+    def polynomials(self, nodes: Indices, dtype: type) -> Complexes:
+        """A row for each term. A last column, with no signs or phases, has the size of its parts."""
         signs = (-1.0) ** (self.orders - 1)
-        if self.job.s:
-            return np.multiply(self.spectra[:, nodes], signs, dtype=dtype)
-        sums = self.spectra.take(modulo(self.orders * nodes, self.period))
-        return np.multiply(sums, signs * self.totals, dtype=dtype)
+        signed = np.empty((len(signs), len(nodes) + 1), dtype)
+        signed[:, -1:] = self.totals
+        if self.s:
+            np.multiply(self.spectra[:, nodes], signs, signed[:, :-1])
+        else:
+            sums = self.spectra.take(modulo(self.orders * nodes, self.period))
+            np.multiply(sums, signs * self.totals, signed[:, :-1])
+        return elementary(signed, self.most)[self.drawn]
 
 
 def invert(job: Job, work: float) -> Sums | None:
     """None if it is too much work."""
-    most = job.drawn.max(keepdims=True)
-    period = int(round_period(first_sums(job.scores[::-1], job.counts[::-1], most) + 1)[0])
-    sums = _PowerSums(job, period)
-    work -= (sums.ffts + 2) * period * PASS + LOOP_STEP * (sums.most + _CALLS)
-    if work < 0 or sums.ffts * period > _MAX_ENTRIES or sums.log_largest > LOG_MAX_COUNT / 2:
+    terms = _terms(job)
+    if not len(terms.case):
+        return Sums(job.weights * terms.sure, 0 * job.weights)
+    period, weights = int(round_period(terms.greatest + 1)), job.weights[terms.case]
+    sides = [_PowerSums(job, *own, period) for own in zip(terms.sides, terms.drawn)]
+    log_largest = sum(side.log_largest for side in sides)
+    if log_largest > LOG_MAX_COUNT / 2:
         return None
-    exponents = RADII**sums.orders.T * (sums.totals / sums.orders).T
-    nodes, shares = _choose_nodes(job, exponents, sums.transform())
-    if len(nodes) * (sums.most * sums.used * ADD + len(job.drawn) * _KERNEL) > work:
-        return None
+    for side in sides:
+        growth = math.exp(log_largest - job.log_norm) * job.weights.sum() + 1e-300
+        side.shorten(job.negligible / HARMONIC_SUM / growth)
+        work -= (side.ffts + 2) * period * PASS + LOOP_STEP * (side.most + _CALLS)
+        if work < 0 or side.ffts * period > _MAX_ENTRIES:
+            return None
+        side.transform()
+    each = sum(len(side.orders) * (PASS + side.most * ADD) for side in sides)
+    each += (len(weights) + 2) * _KERNEL
+    nodes, effective_nodes = np.arange(period // 2 + 1), math.log(period)
+    stages: list[tuple[Indices, type]] = [(nodes, np.complex128)]
+    if len(nodes) * each > _WORTH_SCREENING:
+        nodes, shares = _choose_nodes(job, sides, terms)
+        stages, effective_nodes = (
+            [(nodes, np.complex128)],
+            shares.sum() / shares.max(initial=1e-300),
+        )
+        if len(nodes) * each > work:
+            return None
+        if len(nodes) * each > _WORTH_SPLITTING and log_largest < _MAX_ROUGH_LOG:
+            # A node whose share is tiny needs few digits, and single precision is twice as fast.
+            rough = shares * (_ROUGH_ERROR * math.sqrt(len(nodes))) < job.negligible
+            stages = [(nodes[rough], np.complex64), (nodes[~rough], np.complex128)]
 
-    # A node whose share is tiny needs few digits, and single precision is thrice as fast.
-    rough = shares * (_ROUGH_ERROR * math.sqrt(len(nodes))) < job.negligible
-    rough &= len(nodes) > _WORTH_SPLITTING and sums.log_largest < _MAX_ROUGH_LOG
-    totals = np.zeros(len(job.drawn))
-    for own, dtype in ((nodes[~rough], np.complex128), (nodes[rough], np.complex64)):
-        for part in chunks(len(own), max(sums.most, len(job.drawn)), _PART):
-            values = elementary(sums.signed(own[part], dtype), sums.most)[job.drawn]
-            totals += window_sums(own[part], values, period, 0, job.room, job.s)
-    weights = job.weights * math.exp(-job.log_norm)
-    effective_nodes = shares.sum() / shares.max() if len(shares) else 0
-    # Without signs or phases, the identities give the size of their own terms.
-    sizes = elementary(sums.totals, sums.most)[job.drawn, 0]
-    return Sums(weights * totals, 2 * EPSILON * effective_nodes * weights * sizes)
+    sums, sizes = np.zeros((2, len(weights)))
+    for own, dtype in stages:
+        for part in chunks(len(own), max(sides[0].most, len(weights)), _PART):
+            values = sides[0].polynomials(own[part], dtype)
+            for side in sides[1:]:
+                values *= side.polynomials(own[part], dtype)
+            sums += window_sums(own[part], values[:, :-1], period, 0, terms.room, job.s)
+            sizes = values[:, -1].real.astype(float)
+    sums, sizes = (np.bincount(terms.case, a, len(job.drawn)) for a in (sums, sizes))
+    none = job.weights * math.exp(-job.log_norm)
+    return Sums(
+        none * sums + job.weights * terms.sure, 2 * EPSILON * effective_nodes * none * sizes
+    )
 
 
-def _choose_nodes(job: Job, terms: Reals, sizes: Reals) -> tuple[Ints, Reals]:
-    """The nodes that matter, and a bound on each one's share of the answers.
-
-    `terms` are those of the bound's exponent at frequency 0, and `sizes` scale the first few.
-    """
-    constant = np.log(RADII**-job.drawn @ job.weights + 1e-300) + terms[:, len(sizes) :].sum(-1)
-    logs = terms[:, : len(sizes)].astype(sizes.dtype) @ sizes
-    logs += np.minimum(constant - job.log_norm, 1e30)[:, None].astype(sizes.dtype)
+def _choose_nodes(job: Job, sides: list[_PowerSums], terms: _Terms) -> tuple[Ints, Reals]:
+    """The nodes that matter, and a bound on each one's share of the answers."""
+    log_radii = job.log_radii
+    logs = sides[0].exponents(log_radii)
+    for side in sides[1:]:
+        logs += side.exponents(log_radii)
+    constant = np.log(np.exp(-log_radii * job.drawn[terms.case]) @ job.weights[terms.case] + 1e-300)
+    logs += (constant - job.log_norm)[:, None].astype(logs.dtype)
     logs = logs.min(0)
-    nodes = np.flatnonzero(logs > math.log(job.negligible / HARMONIC_SUM))
+    nodes = (logs > math.log(job.negligible / HARMONIC_SUM)).nonzero()[0]
     shares = np.exp(np.minimum(logs[nodes], _MAX_LOG_POWER), dtype=float) / np.maximum(nodes, 1)
     kept = worth_keeping(shares / job.negligible)
     return nodes[kept], shares[kept]

@@ -8,8 +8,11 @@ import numpy as np
 from ...._numerics import chunks, run_starts
 from ...._types import Counts, Ints, Mask, Reals, Scores
 
-_DEGREE = 12  # with the half width below, interpolation is exact to rounding
-_HALF_WIDTH = 0.125  # of a bin, in units where the nearest singularity is at least 1 away
+_DEGREE = 20  # with the half width below, interpolation is exact to rounding
+_HALF_WIDTH = 0.33  # of a bin, in units where the nearest singularity is at least 1 away
+_ZEROS = math.pi * (np.arange(_DEGREE) + 0.5) / _DEGREE  # of Chebyshev's polynomial, as angles
+_TO_WEIGHTS = np.cos(np.arange(_DEGREE)[:, None] * _ZEROS) * (2 / _DEGREE)
+_TO_WEIGHTS[0] /= 2
 
 
 class Pooled(NamedTuple):
@@ -19,6 +22,10 @@ class Pooled(NamedTuple):
     offsets: Reals  # from a centre
     counts: Reals  # bins by offsets
     bin_of: Ints  # for each group
+
+    @property
+    def points(self) -> Reals:
+        return (self.centres[:, None] + self.offsets).ravel()
 
     def singular(self, logits: Reals, theta: Reals) -> Mask:
         """The bins that come near a zero of their factor, from the values at their centres."""
@@ -53,16 +60,16 @@ def pool(scores: Scores, counts: Counts, modulus: int, rate: float) -> Pooled:
     radius = max(steps // 2, 1) * modulus
 
     moments = np.zeros((len(every), _DEGREE))
-    for part in chunks(len(scores), elements=1 << 15):
+    for part in chunks(len(scores), _DEGREE):
         order = np.argsort(label[part], kind="stable") if modulus > 1 else slice(None)
-        bins, previous = label[part][order], counts[part][order].astype(float)
-        starts = run_starts(bins)
+        bins, terms = label[part][order], np.empty((_DEGREE, part.stop - part.start))
         doubled = (shifted[part][order] - centres[bins]) * (2 / radius)
-        current = previous * doubled / 2
-        for degree in range(_DEGREE):
-            moments[bins[starts], degree] += np.add.reduceat(previous, starts)
-            previous, current = current, doubled * current - previous
-    zeros = math.pi * (np.arange(_DEGREE) + 0.5) / _DEGREE
-    moments[:, 1:] *= 2
-    weights = moments @ np.cos(np.arange(_DEGREE)[:, None] * zeros) / _DEGREE
-    return Pooled(centres + scores[0], radius * np.cos(zeros), weights, label)
+        terms[0], starts = counts[part][order], run_starts(bins)
+        terms[1] = terms[0] * doubled / 2
+        for before, last, following in zip(terms, terms[1:], terms[2:]):
+            np.subtract(np.multiply(doubled, last, following), before, following)
+        moments[bins[starts]] += np.add.reduceat(terms, starts, axis=1).T
+    # Empty bins are left out.
+    used = moments[:, 0] > 0
+    weights, bin_of = moments[used] @ _TO_WEIGHTS, (used.cumsum() - 1)[label]
+    return Pooled(centres[used] + scores[0], radius * np.cos(_ZEROS), weights, bin_of)

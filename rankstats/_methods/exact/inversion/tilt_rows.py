@@ -6,7 +6,7 @@ import numpy as np
 
 from ...._laws.moves import free_moves, subset_moves
 from ...._numerics import EPSILON, first_sums, log_choose, safe_log
-from ...._types import Ints, Logs, Mask, Reals, Scores
+from ...._types import Ints, Logs, Mask, Numbers, Reals, Scores
 from ..problem_rows import Batch
 from ..spread import Spread
 
@@ -14,6 +14,7 @@ LEAST_TAIL = 0.3  # over 1 + |z|, about the least that a tilted tail is
 _TILT_TOLERANCE = 0.3  # standard deviations
 _LEAST_TILT = 0.5  # standard deviations; a cdf's kernel needs the tilt to keep clear of 0
 _MAX_LOGIT = 300  # beyond, the point is so near the end that counting is quick
+_PERIODS = np.outer(2 << np.arange(50), [8, 9, 10, 12, 15]).ravel()
 
 
 class Tilts:
@@ -58,15 +59,13 @@ class Tilts:
         """A low guess at the tilted sum whose product with exp(`log_scale`) is the answer."""
         return self.spread.quota_chance * LEAST_TAIL / (1 + np.abs(self.s) * self.spread.sd)
 
-    def checked(self, sums: Reals, errors: Reals, tolerance: float) -> Logs:
+    def checked(self, sums: Reals, errors: Reals, tolerance: Reals) -> Logs:
         """The log probabilities from tilted sums, or NaN where those are missing or in doubt."""
         with np.errstate(invalid="ignore"):
             errors = errors + 2 * EPSILON * (self.log_outcomes + np.abs(self.log_scale)) * sums
             return np.where(errors < tolerance * sums, safe_log(sums) + self.log_scale, np.nan)
 
 
-def round_period(length: Reals) -> Ints:
+def round_period(length: Numbers) -> Ints:
     """The next even length that is 8, 9, 10, 12 or 15 times a power of two: few, and quick."""
-    unit = 2.0 ** np.maximum(np.frexp(length)[1] - 4, 1)
-    steps = np.array([8, 9, 10, 12, 15, 16])
-    return (steps[steps.searchsorted(np.minimum(length / unit, 16))] * unit).astype(np.int64)
+    return _PERIODS[_PERIODS.searchsorted(length)]

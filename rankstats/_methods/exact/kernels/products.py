@@ -25,20 +25,24 @@ def log_product(logits: Reals, theta: Reals, counts: Array) -> Complexes:
     return (modulus * counts).sum(-1) + 1j * (phase * counts).sum(-1)
 
 
-def series_product(
-    odds: Complexes, counts: Array, length: int, width: int, circle: int, log_norm: float
-) -> Complexes:
-    """Entry [node, a]: the product of (1 + odds[node] exp(2 pi i a / circle))**counts, over a norm.
-
-    It takes `length` terms of the logarithm's series, in which nodes and angles separate.
-    """
+def power_sums(odds: Complexes, counts: Array, length: int) -> Complexes:
+    """Entry [k - 1, node] is the sum of counts * odds[node]**k, for k up to `length`."""
     sums, power = np.empty((length, len(odds)), dtype=complex), np.ones_like(odds)
     counts = counts.astype(complex)
     for row in sums:
         power *= odds
         np.dot(power, counts, row)
-    orders = np.arange(1, length + 1)[:, None]
-    turns = roots(np.arange(width), orders, circle) * ((-1.0) ** (orders - 1) / orders)
+    return sums
+
+
+def series_product(sums: Complexes, width: int, circle: int, log_norm: float) -> Complexes:
+    """Entry [node, a]: the product of 1 + odds * exp(2 pi i a / circle), over exp(log_norm).
+
+    It comes from the odds' power sums, by the logarithm's series, in which nodes and angles part.
+    """
+    orders = np.arange(1, len(sums) + 1)[:, None]
+    turns = roots(np.arange(width), orders, circle)
+    turns /= np.where(orders & 1, orders, -orders)
     return np.exp(sums.T @ turns - log_norm)
 
 
@@ -49,7 +53,7 @@ class Window(NamedTuple):
     first: Indices
     lengths: Counts
 
-    def take(self, nodes: Indices | slice) -> "Window":
+    def take(self, nodes: Array | slice) -> "Window":
         return Window(self.circle, self.first[nodes], self.lengths[nodes])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...._types import Array, Complexes, Indices, Integers, Ints, Reals
 
-_MAX_TABLE = 1 << 16  # roots; a longer period takes them from two short tables
+_MAX_TABLE = 1 << 14  # roots; a longer period takes them from two short tables
 _MAX_TABULATED = 1 << 31  # a period; beyond, a node times a value may not fit int64
 _REUSE = 16  # a table is made for a sixteenth as many roots as it holds, since it is kept
 
@@ -26,7 +26,7 @@ def phasors(angle: Reals) -> Complexes:
     return result
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)
 def _root_table(count: int, step: int, period: int, dtype: type) -> Complexes:
     table: Array = phasors(angles(np.arange(count), step, period)).astype(dtype)
     table.flags.writeable = False

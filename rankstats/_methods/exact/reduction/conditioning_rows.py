@@ -22,6 +22,7 @@ from ..problem_rows import Batch, Cases, Conditioned
 from . import blocks
 
 _NEGLIGIBLE = 37  # a component exp(-37) times a sure part of the answer is below its rounding
+_WIDE_GAP = 2 / 3  # of the range; then its two sides are best solved apart, however unequal
 _FEW_CASES = 64  # so few are all looked at, and then nothing is lost however small the answer
 
 
@@ -35,12 +36,13 @@ def has_block(batch: Batch) -> Mask:
 def unconditioned(batch: Batch) -> Conditioned:
     """With an empty block, and so one case."""
     count, size = len(batch.urn), batch.urns.counts.sum(-1)
-    origin, nothing, certain = 0 * size, np.full(count, -np.inf), np.zeros(count)
+    zeros, nothing, certain = 0 * size, np.full(count, -np.inf), np.zeros(count)
     size, drawn = size[batch.urn], batch.for_each_drawn(np.ones(count, dtype=np.int64))
     log_outcomes = size * LOG_2 if batch.quota is None else log_choose(size, batch.quota)
     cases = Cases(np.arange(count), drawn, batch.target, -log_outcomes, certain, certain)
     guess = special.log_ndtr(batch.z)
-    return Conditioned(batch, batch.urns, origin, origin + 1, cases, nothing, guess, nothing)
+    urns = batch.urns, zeros, zeros + 1, zeros, batch.urns.scores[:, -1] - batch.urns.scores[:, 0]
+    return Conditioned(batch, *urns, cases, nothing, guess, nothing)
 
 
 class _Rest:
@@ -60,7 +62,12 @@ class _Rest:
         self.urns, self.totals = Urns(scores, counts), (counts * scores).sum(-1)
         self.mean = self.totals / self.items
         self.variance = (counts * (scores - self.mean[:, None]) ** 2).sum(-1) / self.items
-        self.reach = np.maximum((scores * present).max(-1) - self.mean, self.mean) + 1e-9
+        top, is_below = (scores * present).max(-1), np.arange(scores.shape[1]) < block[:, None]
+        self.reach = np.maximum(top - self.mean, self.mean) + 1e-9
+        gap = np.where(present & ~is_below, scores, top[:, None]).min(-1)
+        gap -= (scores * (present & is_below)).max(-1)
+        is_wide = gap > _WIDE_GAP * top
+        self.below_gap, self.span = (counts * is_below).sum(-1) * is_wide, top - gap * is_wide
 
     def extremes(self, urn: Indices, drawn: Counts) -> tuple[Scores, Scores]:
         """The least and the greatest sum of so many items."""
@@ -120,5 +127,5 @@ def conditioned(batch: Batch) -> Conditioned:
     guess = np.minimum(cases.log_chances + special.log_ndtr(z), cases.log_bounds)
     log_guess = np.logaddexp(log_sure, log_sums_by(cases.row, guess, count))
     log_lost = np.log(3) - depth  # at two ends, and in the cases too far from their room
-    urns = rest.urns, rest.origin, rest.step
+    urns = rest.urns, rest.origin, rest.step, rest.below_gap, rest.span
     return Conditioned(batch, *urns, cases, log_sure, log_guess, log_lost)

@@ -33,7 +33,7 @@ from ..problem_rows import Conditioned
 
 _MAX_GROUPS = 64  # beyond, the lists never beat the inversion
 _MAX_LISTED = 4  # groups; each multiplies the states
-_MARGIN = 3.0  # the answer may be exp(-3) times the guess without a second try
+_MARGIN = 6.0  # for the several parts left out, and for an answer that is below the guess
 _MAX_PRECISION = 600  # the probabilities are floats
 _MAX_ENTRIES = 1 << 22  # in the table of the smallest groups
 _WHOLE_PMF = 300  # items; a shorter pmf is made whole, so that many rows can use it
@@ -44,8 +44,8 @@ _PRODUCT = ADD / 6  # for each term of a matrix product
 _FILLED = np.array([1, 0.8, 0.55, 0.35, 0.2])
 
 
-def _precision(batch: Conditioned, aim: float) -> Reals:
-    return _MARGIN - math.log(aim) - batch.log_guess
+def _precision(batch: Conditioned) -> Reals:
+    return _MARGIN - np.log(batch.whole.tolerance) - batch.log_guess
 
 
 def _by_size(urns: Urns) -> Urns:
@@ -55,9 +55,9 @@ def _by_size(urns: Urns) -> Urns:
     return Urns(*(np.hstack([lacking, np.take_along_axis(a, order, 1)]) for a in urns))
 
 
-def _prices(batch: Conditioned, aim: float) -> Reals:
+def _prices(batch: Conditioned) -> Reals:
     """A column for each number of groups listed. The smaller ones are tabled."""
-    whole, precision = batch.whole, _precision(batch, aim)[:, None]
+    whole, precision = batch.whole, _precision(batch)[:, None]
     scores, counts = _by_size(whole.urns)
     highest = np.maximum.accumulate(np.where(counts > 0, scores, 0), axis=-1)
     lowest = np.minimum.accumulate(np.where(counts > 0, scores, scores.max()), axis=-1)
@@ -88,12 +88,12 @@ def _prices(batch: Conditioned, aim: float) -> Reals:
     return np.where((entries < _MAX_ENTRIES) & (log_ways < LOG_MAX_COUNT / 2), work, np.inf)
 
 
-def cost(batch: Conditioned, aim: float) -> Reals:
+def cost(batch: Conditioned) -> Reals:
     work, whole = np.full(len(batch), np.inf), batch.whole
     if whole.quota is not None:
         few = np.count_nonzero(whole.urns.counts, axis=1)[whole.urn] <= _MAX_GROUPS
-        if len(rows := np.flatnonzero(few & (_precision(batch, aim) < _MAX_PRECISION))):
-            work[rows] = _prices(batch.take(rows), aim).min(-1)
+        if len(rows := np.flatnonzero(few & (_precision(batch) < _MAX_PRECISION))):
+            work[rows] = _prices(batch.take(rows)).min(-1)
     return work
 
 
@@ -149,13 +149,13 @@ class _Table:
         self.ways = ways.ravel()
 
 
-def solve(batch: Conditioned, aim: float, tolerance: float) -> Logs:
+def solve(batch: Conditioned) -> Logs:
     """The whole log probability, or NaN where too much was left out."""
-    whole, listed = batch.whole, _prices(batch, aim).argmin(-1)
+    whole, listed = batch.whole, _prices(batch).argmin(-1)
     assert whole.quota is not None
     urns, sizes = _by_size(whole.urns), whole.urns.counts.sum(-1)[whole.urn]
     quota_chances = np.exp(log_binomial_peak(sizes, whole.quota))
-    negligible, rates = np.exp(-_precision(batch, aim)), whole.quota / sizes
+    negligible, rates = np.exp(-_precision(batch)), whole.quota / sizes
     chances, order = np.empty(len(batch)), np.lexsort((listed, whole.urn))
     for rows in np.split(order, run_starts((whole.urn * (_MAX_LISTED + 1) + listed)[order])[1:]):
         scores, counts = urns.take(whole.urn[rows[0]])
@@ -167,7 +167,7 @@ def solve(batch: Conditioned, aim: float, tolerance: float) -> Logs:
         for row, own in zip(rows, every):
             event = int(whole.quota[row]), int(whole.target[row])
             chance, lost = _tail(table, scores[split:].tolist(), own, *event, negligible[row])
-            chances[row] = chance if lost < tolerance * chance else np.nan
+            chances[row] = chance if lost < whole.tolerance[row] * chance else np.nan
     return np.log(chances / quota_chances)
 
 

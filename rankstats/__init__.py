@@ -10,6 +10,7 @@ from ._errors import ApproximationWarning, DataWarning, ExactTooLargeError, Smal
 from ._hypothesis.procedures.groups import mannwhitneyu_groups
 from ._hypothesis.procedures.linear import linear_rank_test
 from ._hypothesis.procedures.location import mannwhitneyu
+from ._hypothesis.procedures.markers import rank_genes_groups
 from ._hypothesis.procedures.paired import bagai_test, wilcoxon
 from ._hypothesis.procedures.scale import ansari, mood
 from ._hypothesis.procedures.stratified import van_elteren
@@ -63,6 +64,7 @@ __all__ = [
     "mannwhitneyu",
     "mannwhitneyu_groups",
     "mood",
+    "rank_genes_groups",
     "signed_rank",
     "van_elteren",
     "wilcoxon",

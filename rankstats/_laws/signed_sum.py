@@ -7,7 +7,7 @@ import numpy as np
 
 from .._numerics import LOG_2
 from .._types import Array, Counts, Indices, Ints, Logs, Mask, Reals, Scores
-from .base import Expandable, LowerTails, Urns, MAX_ROUNDED_OUTCOMES, MAX_TOP, Stack
+from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Expandable, LowerTails, Stack, Urns
 from .cumulants import bernoulli, power_sum, power_sums
 from .groups import Signs
 from .integer_rule import integer_rule

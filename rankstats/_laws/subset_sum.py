@@ -8,7 +8,7 @@ import numpy as np
 
 from .._numerics import exact_dot, least_draw, log_choose_ratio, run_starts
 from .._types import Array, Counts, Indices, Ints, Logs, Mask, Reals, Scores
-from .base import Expandable, LowerTails, Urns, MAX_TOP, LimitMoments, Negated, Stack
+from .base import MAX_TOP, Expandable, LimitMoments, LowerTails, Negated, Stack, Urns
 from .cumulants import power_sums, subset_cumulants, uniform_moments
 from .groups import Subset
 from .items import SubsetLaw, subset_outcomes

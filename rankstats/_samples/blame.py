@@ -39,7 +39,7 @@ def finding_row(numbers: Indices, attempt: Callable[[Array], object]) -> Iterato
 
 @contextmanager
 def renumbering_row(numbers: Indices) -> Iterator[None]:
-    """Takes the mark on an error from a part of a batch, whose rows have these numbers, to the whole."""
+    """Takes an error's mark from a part of a batch, whose rows have these numbers, to the whole."""
     try:
         yield
     except ValueError as error:

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics import chunks, ragged_ranges, renumbered, run_starts
-from .._types import Array, Counts, Indices, Ints, Mask
-from .entries import Chunk
+from .._types import Array, Counts, Indices, Ints
+from .entries import Entries, similar_rows
+from .rounding import round_significant
 from .rows import CHUNK, equal_rows
 from .ties import Runs, Ties, counted_ties, padded, rank_entries, width_class
 
@@ -17,9 +18,14 @@ class Design(NamedTuple):
     """Comparison i sets the group first[i] against second[i], or without those against the rest."""
 
     codes: Indices  # each observation's group; -1 if it is in none
-    count: int  # of the groups
+    group_count: int
     first: Indices
     second: Indices | None
+
+    def sides(self, table: Array) -> tuple[Array, Array]:
+        """From a column for each group, the totals on each side of each comparison."""
+        first, second = table[:, self.first], self.second
+        return first, table.sum(-1, keepdims=True) - first if second is None else table[:, second]
 
 
 class RankSums(NamedTuple):
@@ -50,40 +56,69 @@ class _Tallies(NamedTuple):
     counts: Counts
 
 
+def _ranked(entries: Entries, digits: int | None) -> tuple[Runs, Ints, Ints]:
+    """Each feature's distinct values; and which of them each entry is, and each feature's zero."""
+    value, zero = (
+        np.zeros(len(entries.values) + 1, np.int64),
+        np.empty(len(entries.widths), np.int64),
+    )
+    widths, parts = 0 * zero, []
+    for features in similar_rows([entries]):
+        values = entries.take(features).values
+        runs, own = rank_entries(round_significant(values, digits) if digits else values)
+        widths[features] = runs.widths
+        own -= (runs.widths.cumsum() - runs.widths)[:, None]
+        parts.append((features, runs, own))
+    starts = widths.cumsum() - widths
+    distinct = np.empty(int(widths.sum()), entries.values.dtype)
+    for features, runs, own in parts:
+        distinct[ragged_ranges(starts[features], runs.widths)[1]] = runs.values
+        own += starts[features, None]
+        place = np.arange(own.shape[1])
+        stored = place < entries.widths[features, None]
+        value[np.where(stored, entries.starts[features, None] + place, -1)] = own
+        zero[features] = own[:, -1]
+    return Runs(widths, distinct, widths[:0], widths[:0]), value[:-1], zero
+
+
 class Comparisons:
     """Tests are numbered by feature, then by comparison. Those that cannot be made are left out."""
 
-    def __init__(self, chunk: Chunk, design: Design, *, is_sparse: bool, propagate: bool) -> None:
-        """The last column of a sparse chunk stands for the zeros that are not stored."""
-        self.design, (self.distinct, value) = design, rank_entries(chunk.values)
-        self.shape = shape = len(value), design.count
-        codes = np.append(design.codes, -1)[chunk.places]  # padding has the place -1
-        cell, labelled = codes + design.count * np.arange(len(value))[:, None], codes >= 0
-        seen = labelled & (chunk.counts > 0)
-        self.tallies = _Tallies(value[seen], cell[seen], chunk.counts[seen])
-        if is_sparse:
-            members = np.bincount(design.codes + 1, minlength=design.count + 1)[1:]
+    def __init__(
+        self, entries: Entries, design: Design, digits: int | None, *, propagate: bool
+    ) -> None:
+        self.design, (self.distinct, value, zero) = design, _ranked(entries, digits)
+        self.shape = len(zero), design.group_count
+        codes = (
+            design.codes[entries.places] if entries.is_sparse else np.tile(design.codes, len(zero))
+        )
+        cell = codes + design.group_count * np.arange(len(zero)).repeat(entries.widths)
+        labelled: Mask = codes >= 0
+        seen = labelled
+        for absent in (entries.missing, entries.masked):
+            seen = seen if absent is None else np.logical_and(seen, ~absent)
+        self.tallies = _Tallies(value[seen], cell[seen], np.ones(np.count_nonzero(seen), np.int64))
+        if entries.is_sparse:
+            members = np.bincount(design.codes + 1, minlength=design.group_count + 1)[1:]
             zeros = (members - self._by_cell(cell[labelled], 1)).ravel()
             cells = np.flatnonzero(zeros)
-            more = value[cells // design.count, -1], cells, zeros[cells]
+            more = zero[cells // design.group_count], cells, zeros[cells]
             self.tallies = _Tallies(*map(np.concatenate, zip(self.tallies, more)))
 
-        self.lacking: Mask = self._by_cell(cell[labelled & chunk.missing], 1) > 0
-        m, n = self._sides(self._by_cell(self.tallies.cell, self.tallies.counts))
-        wanted = ~(np.any(self._sides(self.lacking.astype(int)), axis=0) & propagate)
+        lacking: Indices = cell[:0] if entries.missing is None else cell[labelled & entries.missing]
+        self.lacking: Indices = np.unique(
+            lacking // design.group_count
+        )  # features with a missing value
+        m, n = design.sides(self._by_cell(self.tallies.cell, self.tallies.counts))
+        wanted = ~(np.any(design.sides(self._by_cell(lacking, 1)), axis=0) & propagate)
         self.too_small = bool((wanted & ((m == 0) | (n == 0))).any())
         self.rows = np.flatnonzero(wanted & (m > 0) & (n > 0))
-        self.first_sizes, self.count = m.ravel(), shape[0] * len(design.first)
+        self.first_sizes = m.ravel()
 
     def _by_cell(self, cells: Indices, amounts: Ints | int) -> Ints:
         table = np.zeros(self.shape, dtype=np.int64)
         np.add.at(table.ravel(), cells, amounts)
         return table
-
-    def _sides(self, table: Ints) -> tuple[Ints, Ints]:
-        """The totals on each side of each comparison."""
-        first, second = table[:, self.design.first], self.design.second
-        return first, table.sum(-1, keepdims=True) - first if second is None else table[:, second]
 
     @cached_property
     def _totals(self) -> Counts:
@@ -108,9 +143,12 @@ class Comparisons:
         if not len(self.rows):
             return
         (feature, which), design = np.divmod(self.rows, len(self.design.first)), self.design
-        first, second = feature * design.count + design.first[which], feature + np.prod(self.shape)
+        first, second = (
+            feature * design.group_count + design.first[which],
+            feature + np.prod(self.shape),
+        )
         if design.second is not None:
-            second = feature * design.count + design.second[which]
+            second = feature * design.group_count + design.second[which]
         value, cell, counts = self._sorted
         starts, ends = (cell.searchsorted(np.column_stack([first, second]) + end) for end in (0, 1))
         for part in chunks(len(first), int((ends - starts).sum(-1).max()), CHUNK // 4):

@@ -68,7 +68,9 @@ class Entries:
         else:
             self.widths = np.full(size, self.length)
             columns = [a if a is None else layout.turn(a).ravel() for a in (sample.values, *flags)]
-        self.values, self.missing, self.masked, self.counts = columns
+        values, self.missing, self.masked, self.counts = columns
+        assert values is not None
+        self.values: Array = values
         self.starts = self.widths.cumsum() - self.widths
 
     def take(self, rows: Indices) -> Chunk:
@@ -82,7 +84,6 @@ class Entries:
                 result[stored] = flat[index[stored]]
             return result
 
-        assert self.values is not None
         values, masked = column(self.values, self.values.dtype), column(self.masked, bool)
         counts = stored.astype(np.int64) if self.counts is None else column(self.counts, np.int64)
         missing = column(self.missing, bool) & (counts > 0)

@@ -1,6 +1,6 @@
 """Labels that sort observations into groups or strata."""
 
-from collections.abc import Sized
+from collections.abc import Sequence, Sized
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -70,7 +70,7 @@ def read_labels(name: str, data: object, count: int) -> Labels:
     return Labels(names, codes, missing & ~masked, axis_labels(data))
 
 
-def label_code(subject: str, label: object, names: list[object]) -> int:
+def label_code(subject: str, label: object, names: Sequence[object]) -> int:
     """Its index among the names. `subject` starts the message if it is none of them."""
     if isinstance(label, np.ndarray) or label not in names:
         some = ", ".join(map(repr, names[:20])) + ", ..." * (len(names) > 20)

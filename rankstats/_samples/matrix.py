@@ -6,7 +6,7 @@ h5py, zarr, anndata and Dask are recognised by their objects' modules, and never
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Protocol, TypeAlias
+from typing import Protocol, TypeAlias, TypeGuard, cast
 
 import numpy as np
 from scipy import sparse
@@ -29,15 +29,21 @@ _READ_AT_ONCE = 1 << 24  # rows times columns of a sparse file, zeros included
 
 
 class Stored(Protocol):
-    """A matrix that can be sliced."""
+    """A matrix that can be sliced. Only a sparse one has the other members."""
 
     shape: tuple[int, int]
     dtype: np.dtype[np.generic]
 
     def __getitem__(self, index: object) -> "Stored": ...
 
+    format: str
+    nnz: int
+    indices: Ints
 
-def _is_matrix(data: object) -> bool:
+    def asformat(self, format: str) -> "Stored": ...
+
+
+def is_matrix(data: object) -> TypeGuard[Stored]:
     """Whether it is a table of plain numbers, so that its blocks can be converted one by one."""
     stored = type(data).__module__.partition(".")[0] in _STORES
     if not (stored or sparse.issparse(data) or isinstance(data, np.ndarray)):
@@ -50,11 +56,11 @@ def _is_matrix(data: object) -> bool:
 class Matrix:
     """`sample` has the data's shape, kind and labels, but need not have their values."""
 
-    def __init__(self, name: str, data: Stored, axis: Axis, wanted: Mask | None = None) -> None:
+    def __init__(self, name: str, data: object, axis: Axis, wanted: Mask | None = None) -> None:
         """`wanted` picks some features of a table of numbers whose rows are the observations."""
-        self.name, self._data, self._wanted = name, data, wanted
+        self.name, self._data, self._wanted = name, cast(Stored, data), wanted
         self._is_converted = True
-        if _is_matrix(data):
+        if is_matrix(data):
             shape = data.shape if wanted is None else (data.shape[0], int(wanted.sum()))
             empty = to_sample(name, np.empty(0, data.dtype))
             self.sample = replace(empty, values=np.broadcast_to(0.0, shape))
@@ -63,7 +69,7 @@ class Matrix:
             (self.sample,) = comparable(read_sample(name, data))
         self.layout = Layout([self.sample], axis)
         self.length = self.layout.split(self.sample.shape)[1]
-        self.entries: int = data.nnz if sparse.issparse(data) else self.sample.values.size  # type: ignore[attr-defined]
+        self.entries = self._data.nnz if sparse.issparse(data) else self.sample.values.size
 
     def blocks(self, overhead: int, size: int) -> Iterator[tuple[int, Block]]:
         """Each block's first feature, and the block.
@@ -89,6 +95,7 @@ class Matrix:
         else:
             turned = (a if a is None else self.layout.turn(a).reshape(shape) for a in flags)
             (values, missing, masked), stored = turned, None
+        assert values is not None
         return Sample(self.name, values, missing, masked, sparse=stored)
 
     def _slabs(self) -> Iterator["Array | sparse.csr_array"]:
@@ -146,7 +153,7 @@ def _read(data: Stored, features: slice, axis: int) -> "Array | sparse.csr_array
 
 
 def _widths(slab: Block) -> Ints:
-    if sparse.issparse(slab):
+    if not isinstance(slab, np.ndarray | Sample):
         return np.diff(slab.indptr).astype(np.int64)
     if isinstance(slab, Sample) and slab.sparse:
         return np.bincount(slab.sparse[1][0], minlength=slab.shape[0])
@@ -162,8 +169,8 @@ def _rows(slab: Block, part: slice) -> Block:
         (feature, place), shape = slab.sparse[1], (part.stop - part.start, slab.shape[1])
         own = slice(*feature.searchsorted([part.start, part.stop]))
         stored, part = (shape, (feature[own] - part.start, place[own])), own
-    flags = (a if a is None else a[part] for a in (slab.missing, slab.masked))
-    return Sample(slab.name, slab.values[part], *flags, sparse=stored)
+    missing, masked = (a if a is None else a[part] for a in (slab.missing, slab.masked))
+    return Sample(slab.name, slab.values[part], missing, masked, sparse=stored)
 
 
 def block_sample(name: str, block: Block) -> Sample:

@@ -105,6 +105,7 @@ class ShiftData:
                 closed[side, row] = accepts(self._problem(arrays, shift), level)
             if self.zero_method == "wilcox" and self.mu not in (low[row], high[row]):
                 null = self._problem(arrays, self.mu)
+                assert null.ties
                 inside = low[row] < self.mu < high[row]
                 at_odds[row] = null.ties.zeros[0] and accepts(null, level) != inside
         if isinstance(self.method, Method):

@@ -1,9 +1,9 @@
 """Mann-Whitney tests among several groups, for many features at once."""
 
 import itertools
-from collections.abc import Collection, Iterable, Set
+from collections.abc import Iterable, Set
 from dataclasses import replace
-from typing import Literal
+from typing import Literal, cast
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from ..run.by_features import compare_groups
 from ..run.driver import Findings
 from ..run.options import (
     NanPolicy,
-    Options,
     TestMethod,
     TwoSided,
     Workers,
@@ -164,10 +163,12 @@ def mannwhitneyu_groups(
     several = len(labels.names) > 2 and len(design.first) > 1
     if how and not over and layout.outer and rows.count == 1 and several:
         rows.suspicions.append(_ONE_FEATURE)
-    names, others = np.fromiter([*labels.names, None], dtype=object), design.second
-    comparisons = list(
-        zip(names[design.first], names[0 * design.first - 1 if others is None else others])
+    others = (
+        [None] * len(design.first)
+        if design.second is None
+        else [labels.names[b] for b in design.second]
     )
+    comparisons = [(labels.names[a], other) for a, other in zip(design.first, others)]
     by_comparison = AxisLabels(np.fromiter(comparisons, dtype=object))
     rows = replace(
         rows, shape=(len(comparisons), *rows.shape), labels=[by_comparison, *rows.labels]
@@ -220,12 +221,14 @@ def _feature_labels(features: object, layout: Layout) -> tuple[AxisLabels | None
         raise ValueError(
             f"`features` needs data with one axis of features; `data` has {len(layout.outer)}."
         )
-    is_vector = isinstance(features, Collection) and not isinstance(features, str | Set)
-    if not is_vector or getattr(features, "ndim", 1) != 1 or len(features) != layout.outer[0]:
-        found = f"{len(features)} entries" if is_vector else f"a {type(features).__name__}"
+    is_vector = isinstance(features, Iterable) and not isinstance(features, str | Set)
+    is_vector = is_vector and getattr(features, "ndim", 1) == 1
+    names = np.fromiter(cast(Iterable[object], features) if is_vector else (), dtype=object)
+    if not is_vector or len(names) != layout.outer[0]:
+        found = f"{len(names)} names" if is_vector else f"a {type(features).__name__}"
         raise ValueError(
             f"`features` must be a vector with a name for each of the {layout.outer[0]} features "
             f"of `data`; got {found}."
         )
-    named = AxisLabels(np.fromiter(features, dtype=object), tuple(getattr(features, "names", ())))
+    named = AxisLabels(names, tuple(getattr(features, "names", ())))
     return tuple(named if axis in layout.kept else None for axis in range(layout.ndim))

@@ -13,12 +13,11 @@ from ..._errors import with_default_float_errors
 from ..._methods.base import Method
 from ..._samples.blame import naming_row, renumbering_row
 from ..._samples.comparisons import Comparisons, Design
-from ..._samples.entries import Entries, similar_rows
+from ..._samples.entries import Entries
 from ..._samples.matrix import Block, Matrix, block_sample
-from ..._samples.rounding import round_significant
 from ..._samples.rows import Layout, Rows, warn_too_small
 from ..._samples.suspicions import BrokenTies
-from ..._types import Indices, Ints
+from ..._types import Indices
 from .driver import Findings
 from .options import Options
 from .outcome import Outcome
@@ -92,38 +91,31 @@ def compare_groups(
     return outcome
 
 
-def _ranked(task: _Task) -> Iterator[tuple[Ints, Comparisons]]:
-    """Features of similar widths, by their numbers in the whole call."""
-    digits, propagate = task.options.digits, task.options.nan_policy == "propagate"
-    for first, block in task.blocks:
-        sample = block_sample("data", block)
-        entries = Entries(sample, Layout([sample], 1))
-        for features in similar_rows([entries]):
-            chunk = entries.take(features)
-            if digits:
-                chunk = chunk._replace(values=round_significant(chunk.values, digits))
-            own = Comparisons(chunk, task.design, is_sparse=entries.is_sparse, propagate=propagate)
-            yield first + features, own
+def _comparisons(task: _Task, block: Block) -> Comparisons:
+    sample, options = block_sample("data", block), task.options
+    entries = Entries(sample, Layout([sample], 1))
+    return Comparisons(
+        entries, task.design, options.digits, propagate=options.nan_policy == "propagate"
+    )
 
 
 @with_default_float_errors
 def _perform(task: _Task) -> _Done:
-    method, pairs, parts = task.options.method, len(task.design.first), list(_ranked(task))
-    features = np.concatenate([features for features, _ in parts])
+    method, pairs, start = task.options.method, len(task.design.first), task.blocks[0][0]
+    parts = [(first - start, _comparisons(task, block)) for first, block in task.blocks]
+    features = start + np.arange(sum(own.shape[0] for _, own in parts))
     where = (features[:, None] + task.features * np.arange(pairs)).ravel()
-    lacking = np.sort(features[np.concatenate([own.lacking.any(-1) for _, own in parts])])
+    lacking = np.concatenate([features[first + own.lacking] for first, own in parts])
     found = Findings(len(where), task.broken)
     done = _Done(where, found, any(own.too_small for _, own in parts), lacking)
     if len(lacking) and task.options.nan_policy == "raise":
         return done
-    numbered = list(
-        zip(np.cumsum([0, *(own.count for _, own in parts)]), (own for _, own in parts))
-    )
     with renumbering_row(where):
+        # An approximation has no work for a feature's tests to share.
         if isinstance(method, Method) and method._width is not None:
-            sums = ((first + s.rows, s) for first, own in numbered for s in own.rank_sums())
+            sums = ((first * pairs + s.rows, s) for first, own in parts for s in own.rank_sums())
             found.test(sums, mann_whitney_in_urns, task.options, int)
         else:
-            ties = ((first + t.rows, t) for first, own in numbered for t in own.ties())
+            ties = ((first * pairs + t.rows, t) for first, own in parts for t in own.ties())
             found.test(ties, mann_whitney, task.options, int)
     return done

@@ -107,7 +107,8 @@ class Findings:
     def outcome(self, rows: Rows, options: Options) -> Outcome:
         """With the call's warnings."""
         (statistic, pvalue, z, share), answer, method = self.numbers, self.answer, options.method
-        if suspicions := [*rows.suspicions, *filter(None, [self.broken and self.broken.message()])]:
+        near_ties = self.broken.message() if self.broken else None
+        if suspicions := list(filter(None, [*rows.suspicions, near_ties])):
             warn(" ".join(suspicions), DataWarning)
         if isinstance(method, Method):
             doubts = Doubts()

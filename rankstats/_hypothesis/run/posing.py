@@ -7,15 +7,15 @@ from functools import cached_property
 import numpy as np
 
 from ..._laws.base import Laws, Urns
-from ..._laws.urn_stack import UrnStack
-from ..._samples.comparisons import RankSums
 from ..._laws.grids.choose import row_grids
 from ..._laws.grids.parts import RealPart
 from ..._laws.rank_sum import RankSum
 from ..._laws.scale import Scale
 from ..._laws.signed_sum import SignedStack
 from ..._laws.subset_sum import SubsetStack
+from ..._laws.urn_stack import UrnStack
 from ..._numerics import least_draw
+from ..._samples.comparisons import RankSums
 from ..._samples.families import FAMILIES, Family, group_scores, precise_scores
 from ..._samples.rows import label_rows
 from ..._samples.ties import Ties, fill_empty

@@ -53,8 +53,8 @@ def tasks(posed: Posed, rows: Indices, method: Method, tails: TailRule) -> Itera
         return
     count, order = _LAWS_PER_TASK, np.lexsort((k, which))
     if method._stack_evaluator(laws):
-        groups = laws.counts.size // len(laws.top)  # fewer than its width, if laws share urns
-        count = max(count, _OBSERVATIONS_PER_TASK // min(laws.size + 1, 8 * groups + 200))
+        count = max(count, _OBSERVATIONS_PER_TASK // min(laws.size + 1, 8 * laws.width + 200))
+        count *= len(laws.top) // len(laws.counts)  # the laws that share an urn
     for members in np.split(order, run_starts(which[order] // count)[1:]):
         first = which[members[0]]
         stack = laws.take(slice(first, first + count))

@@ -77,8 +77,9 @@ class SaddlepointMethod(Method):
         return Saddlepoint(law, self)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
-        whole = isinstance(stack, Expandable) and can_stack(stack.width)
-        return Saddlepoint(stack, self) if whole else None
+        if isinstance(stack, Expandable) and can_stack(stack.width):
+            return Saddlepoint(stack, self)
+        return None
 
     def _is_conditional(self, law: Expandable) -> bool:
         conditional = not law.has_closed_cgf if self.conditional is None else self.conditional

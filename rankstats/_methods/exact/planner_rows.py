@@ -25,8 +25,6 @@ _log = logging.getLogger("rankstats")
 
 _QUICK = 250 * MICROSECOND  # no inversion takes less, so a cheaper count goes first
 _WORTH_PRICING = _QUICK / 5  # lists cost more than a cheaper table just to price
-_FEW_DRAWN = 100  # from outside the block; hardly a tilt brings more within reach of Newton
-_WIDE = 300  # groups; from here pooling them beats a product of all, even for rows side by side
 _MAX_WORK = 50 * MILLISECOND  # for a row; the engine for single laws has more ways with such
 _WORK_PER_ITEM = MICROSECOND  # besides, as that engine's screen grows with the observations
 _ACROSS_GAP = 4  # times as much, where a block parts the other items: that engine finds those hard
@@ -102,24 +100,22 @@ class StackEvaluator(Evaluator[Stack]):
         return logs
 
     def _solve(self, batch: Conditioned) -> Reals:
-        """Counting has a known price and inversion has not, so that goes first, within that price."""
+        """Counting has a known price and inversion has not, so that goes first, within it."""
         logs = np.where(is_open := batch.cut_counts > 0, np.nan, batch.log_sure)
         by_tables, by_lists = shift_rows.cost(batch), np.full(len(logs), np.inf)
         if len(rows := np.flatnonzero(is_open & (by_tables > _WORTH_PRICING))):
             by_lists[rows] = count_lists_rows.cost(batch.take(rows))
         most = self.work * np.where(batch.below_gap > 0, _ACROSS_GAP, 1)[batch.whole.urn]
         work = np.minimum(np.minimum(by_tables, by_lists), most)
-        ladder: dict[str, tuple[Array, Callable[[Conditioned, Array], Array]]] = {
+        hard, by_cases = work > _QUICK, np.minimum(work, self.cases_work)
+        ladder: dict[str, tuple[Mask, Callable[[Conditioned, Indices], Reals]]] = {
             # Given the count from the block, a law is smooth, and the same for a whole urn.
             "cases": (
-                (work > _QUICK) & _suits_cases(batch),
-                lambda own, rows: cases_rows.solve(own, np.minimum(work[rows], self.cases_work)),
+                hard & cases_rows.may_suit(batch, by_cases) if hard.any() else hard,
+                lambda own, rows: cases_rows.solve(own, by_cases[rows]),
             ),
             # Many items: a smooth law needs few nodes, and the screen soon says if it is not.
-            "fourier": (
-                work > _QUICK,
-                lambda own, rows: fourier_rows.solve(own, work[rows]),
-            ),
+            "fourier": (hard, lambda own, rows: fourier_rows.solve(own, work[rows])),
             # A few groups, whose counts have fewer combinations than a table has cells.
             "lists": (by_lists <= work, lambda own, _: count_lists_rows.solve(own)),
             # Counting by tables never fails.
@@ -134,12 +130,3 @@ class StackEvaluator(Evaluator[Stack]):
         left = np.count_nonzero(np.isnan(logs))
         _log.debug("For a batch of %d laws: tried %s; %d are left.", len(logs), tried, left)
         return logs
-
-
-def _suits_cases(batch: Conditioned) -> Mask:
-    """All subsets but the small laws with many drawn, which `fourier_rows` takes side by side."""
-    if batch.whole.quota is None:
-        return np.zeros(len(batch), dtype=bool)
-    return (batch.most_drawn < _FEW_DRAWN) | (batch.whole.urns.counts.sum(-1) > 1000)[
-        batch.whole.urn
-    ]

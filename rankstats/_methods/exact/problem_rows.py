@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._laws.base import Urns
-from ..._numerics import renumbered
+from ..._numerics import LOG_2, log_choose, renumbered
 from ..._types import Array, Counts, Indices, Ints, Logs, Mask, Reals, Scores
 
 _MAX_SHARERS = 3  # a table is as large as its largest sample needs, and few others are near that
@@ -43,6 +43,21 @@ class Batch:
     def for_each_drawn(self, values: Array) -> Array:
         """What subtracting `values` from every score takes off the sum; signs are never moved."""
         return values * (0 if self.quota is None else self.quota)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        return self.urns.counts.sum(-1)[self.urn]
+
+    @cached_property
+    def log_outcomes(self) -> Logs:
+        sizes, quota = self.sizes, self.quota
+        if quota is None:
+            return sizes * LOG_2
+        # For one row, plain integers are ten times quicker.
+        alone = len(sizes) == 1
+        return np.ravel(
+            log_choose(int(sizes[0]), int(quota[0])) if alone else log_choose(sizes, quota)
+        )
 
     @property
     def share_of_urn(self) -> Reals:

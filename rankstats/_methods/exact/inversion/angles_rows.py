@@ -35,7 +35,12 @@ from .tilt_rows import round_period
 
 _SET_UP = 700 * MICROSECOND  # the least that a job costs
 _CANDIDATE = 2 * PHASOR  # the work of bounding one node
-_NOISE = 1.5  # the usual height there, times the root of the number of items
+_NOISE = 1.5  # the usual height between the peaks, times the root of the number of items
+_SMALL_REST = 1 / 4  # of the items; the whole law then needs several times as many nodes
+_WIDE_SD, _WIDE_SD_OF_FEW = (
+    5000,
+    50_000,
+)  # of the whole law, whose screen then costs more than a job
 _BULGE = 0.02  # how far a height may rise between the screen's points
 _MAX_CELLS = 1 << 23  # of the screen, which bounds the memory
 _MANY_GROUPS = 150  # fewer are not worth pooling
@@ -47,13 +52,23 @@ _FINER = 3  # a rule that is up to this much finer than needed is not worth maki
 _PART = 1 << 16  # entries at once, which keeps them in the cache
 
 
+def beats_whole_law(batch: Conditioned) -> Mask:
+    """Elsewhere `fourier_rows` is quicker, as it takes short periods side by side."""
+    urn = batch.whole.urn
+    can_pool = np.count_nonzero(batch.rest.counts, axis=1)[urn] > _MANY_GROUPS
+    mostly_block = batch.items[urn] < _SMALL_REST * batch.whole.sizes
+    is_wide = batch.whole.sd > np.where(can_pool, _WIDE_SD, _WIDE_SD_OF_FEW)
+    return is_wide | mostly_block | (can_pool & (batch.whole.share_of_urn < 1))
+
+
 def least_work(batch: Conditioned, drawn: Reals) -> Reals:
-    """For each row, by how much of the noise between nearly untied scores' peaks the bound clears."""
+    """For each row, from the share of the noise between the peaks that the bound cannot clear."""
     items = batch.items[batch.whole.urn]
     fewer = np.maximum(np.minimum(drawn, items - drawn), 1)
     depth = fewer * (1 + np.log(items / fewer)) / 2 - _NOISE * np.sqrt(fewer)
     uncleared = np.exp(np.minimum(-np.log(batch.whole.tolerance) - depth, 0) / 2)
-    return _SET_UP + uncleared * items * fewer * (_CANDIDATE + items * PASS / 4)
+    work = _SET_UP + uncleared * items * fewer * (_CANDIDATE + items * PASS / 4)
+    return np.where(beats_whole_law(batch), work, np.inf)
 
 
 class _Screen:
@@ -215,7 +230,7 @@ class _Product:
     def _ways(self, width: int) -> dict[str, float]:
         """The work at a node with so many angles, by each kernel that applies."""
         count, length = len(self.counts), _series_length(self.job)
-        ways = {"logs": 2 * COMPLEX_LOG * count * width}
+        ways: dict[str, float] = {"logs": 2 * COMPLEX_LOG * count * width}
         if not self.rule:
             ways = {"powers": width * (count + 8) * 4 * ADD + 2 * PASS * count}
         if self.job.level < math.log(_MAX_SERIES_ODDS):

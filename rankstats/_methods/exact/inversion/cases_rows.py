@@ -31,6 +31,16 @@ _TILTED_AT_ONCE = 1 << 16  # groups
 _MAX_LOG_WEIGHT = 300  # a row with such a weight fails its check, so weights may be cut there
 
 
+def may_suit(batch: Conditioned, work: Reals) -> Mask:
+    """A hopeful guess, which costs far less than `solve` takes to find out."""
+    whole = batch.whole
+    if whole.quota is None:
+        return np.zeros(len(batch), dtype=bool)
+    fewer = np.minimum(batch.most_drawn, whole.quota * batch.items[whole.urn] / whole.sizes)
+    by_newton = newton_rows.least_work(batch, fewer, fewer, tilted=False)
+    return angles_rows.beats_whole_law(batch) | (by_newton < work)
+
+
 def solve(batch: Conditioned, work: Reals) -> Logs:
     """The whole log probability; NaN where it takes more than the row's `work`, or is in doubt."""
     logs, drowned = _attempt(_Mixture(batch, tilt_all=False), work)
@@ -42,8 +52,7 @@ def solve(batch: Conditioned, work: Reals) -> Logs:
 def _attempt(mixture: "_Mixture", work: Reals) -> tuple[Logs, Mask]:
     """The logarithms, and the rows that only their errors spoiled and a tilt may save."""
     batch, tilted = mixture.batch, mixture.s > 0
-    drawn = mixture.typical, mixture.most_drawn
-    by_newton = newton_rows.least_work(batch, *drawn, tilted=tilted)
+    by_newton = newton_rows.least_work(batch, mixture.typical, mixture.most_drawn, tilted=tilted)
     allowed = np.minimum(work, by_newton)
     by_angles = angles_rows.least_work(batch, mixture.typical)
     _by_angles(mixture, allowed, by_angles < allowed)
@@ -75,7 +84,7 @@ class _Mixture:
         self.cases, log_bounds = cases.take(matters), log_bounds[matters]
         row, drawn = self.cases.row, self.cases.drawn
         shares = np.exp(log_bounds - log_sums_by(row, log_bounds, count)[row])
-        self.typical = np.bincount(row, shares * drawn, count)  # the number drawn
+        self.typical = np.bincount(row, shares * drawn, count).astype(float)  # the number drawn
         self.most_drawn = np.zeros(count, dtype=np.int64)
         np.maximum.at(self.most_drawn, row, drawn)
         self.sums = Sums(*np.full((2, len(row)), np.nan))
@@ -123,8 +132,10 @@ class _Mixture:
         logs += s.repeat(lengths) * cases.room - cases.drawn * level.repeat(lengths)
         weights, last = np.exp(np.minimum(logs, _MAX_LOG_WEIGHT)), -1
         negligible = np.minimum.reduceat(self.negligible[cases.row] / job_counts[cases.row], starts)
-        numbers = starts, lengths, urn, negligible, level, s, log_norm
-        for start, length, own, own_negligible, *tilt in zip(*(each.tolist() for each in numbers)):
+        tilts = zip(level.tolist(), s.tolist(), log_norm.tolist())
+        for start, length, own, tilt, own_negligible in zip(
+            starts, lengths, urn, tilts, negligible
+        ):
             if own != last:
                 (scores, counts), last = self.batch.rest.take(own), own
                 groups = scores[counts > 0], counts[counts > 0], int(self.batch.below_gap[own])

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import fft
 
 from ...._numerics import EPSILON, LOG_MAX_COUNT, chunks, log_choose, ragged_ranges
-from ...._types import Complexes, Counts, Indices, Ints, Logs, Mask, Reals, Scores
+from ...._types import Array, Complexes, Counts, Flags, Indices, Ints, Logs, Numbers, Reals, Scores
 from ..budget import ADD, LOOP_STEP, MICROSECOND, PASS
 from ..kernels.roots import modulo
 from ..kernels.selection import worth_keeping
@@ -24,7 +24,7 @@ from .jobs import HARMONIC_SUM, Job, Sums, window_sums
 from .tilt_rows import round_period
 
 _LOST_ULPS = 30  # times exp(drawn**2 / items), which the identities lose to cancellation
-_MAX_DRAWN = 100  # from here the sum over angles is always quicker
+_MAX_DRAWN = 45  # from each side of any gap; beyond, a sum over angles is quicker
 _SCREENING_SUMS = 6  # the later power sums are bounded by their values at frequency 0
 _ROUGH_ERROR = 2e-6  # of the identities in single precision, relative to the bound
 _MAX_ROUGH_LOG = 60  # of the polynomials, for them to fit single precision
@@ -38,12 +38,14 @@ _KERNEL = 2 * PASS  # the work for each node and each case
 _UNTILTED_PASSES, _TILTED_PASSES = 4, 20  # over the period, for the FFTs and the screen
 
 
-def least_work(batch: Conditioned, typical: Reals, most: Counts, *, tilted: Mask) -> Reals:
+def least_work(batch: Conditioned, typical: Reals, most: Numbers, *, tilted: Flags) -> Reals:
     """For each row, from the numbers that it draws, if the screen clears nearly every node."""
     urn, passes = batch.whole.urn, np.where(tilted, _TILTED_PASSES, _UNTILTED_PASSES)
     work = passes * PASS * most * batch.span[urn].astype(float) + LOOP_STEP * (most + _CALLS)
     stable = typical**2 < np.log(batch.whole.tolerance / _LOST_ULPS / EPSILON) * batch.items[urn]
-    return np.where(stable & (typical <= _MAX_DRAWN), work, np.inf)
+    return np.where(
+        stable & (typical <= _MAX_DRAWN * (1 + (batch.below_gap[urn] > 0))), work, np.inf
+    )
 
 
 class _Side(NamedTuple):
@@ -69,7 +71,7 @@ class _Terms(NamedTuple):
     case: Indices
     room: Scores
     greatest: int  # of their sums
-    sure: Reals | float  # for each case, its other parts
+    sure: Numbers  # for each case, its other parts
 
 
 def _terms(job: Job) -> _Terms:
@@ -147,9 +149,9 @@ class _PowerSums:
         return exponents
 
     def polynomials(self, nodes: Indices, dtype: type) -> Complexes:
-        """A row for each term. A last column, with no signs or phases, has the size of its parts."""
+        """A row for each term. A last column, with no signs or phases, has its parts' size."""
         signs = (-1.0) ** (self.orders - 1)
-        signed = np.empty((len(signs), len(nodes) + 1), dtype)
+        signed: Array = np.empty((len(signs), len(nodes) + 1), dtype)
         signed[:, -1:] = self.totals
         if self.s:
             np.multiply(self.spectra[:, nodes], signs, signed[:, :-1])
@@ -201,10 +203,10 @@ def invert(job: Job, work: float) -> Sums | None:
                 values *= side.polynomials(own[part], dtype)
             sums += window_sums(own[part], values[:, :-1], period, 0, terms.room, job.s)
             sizes = values[:, -1].real.astype(float)
-    sums, sizes = (np.bincount(terms.case, a, len(job.drawn)) for a in (sums, sizes))
+    found, noise = (np.bincount(terms.case, a, len(job.drawn)) for a in (sums, sizes))
     none = job.weights * math.exp(-job.log_norm)
     return Sums(
-        none * sums + job.weights * terms.sure, 2 * EPSILON * effective_nodes * none * sizes
+        none * found + job.weights * terms.sure, 2 * EPSILON * effective_nodes * none * noise
     )
 
 

@@ -1,11 +1,9 @@
 """What the inversions of many rows share: each row's tilt, and a short list of periods."""
 
-import math
-
 import numpy as np
 
 from ...._laws.moves import free_moves, subset_moves
-from ...._numerics import EPSILON, first_sums, log_choose, safe_log
+from ...._numerics import EPSILON, first_sums, safe_log
 from ...._types import Ints, Logs, Mask, Numbers, Reals, Scores
 from ..problem_rows import Batch
 from ..spread import Spread
@@ -25,21 +23,21 @@ class Tilts:
 
     def __init__(self, batch: Batch, far: Mask) -> None:
         self.scores, self.counts = scores, counts = batch.urns.take(batch.urn)
-        size, s = counts.sum(-1), np.maximum(-batch.z, _LEAST_TILT) / batch.sd
+        size, s = batch.sizes, np.maximum(-batch.z, _LEAST_TILT) / batch.sd
         # Measuring from the last score of the least sum keeps the terms of `log_scale` small.
         if (quota := batch.quota) is None:
             origin = bottom = np.zeros_like(size)
-            level, self.log_outcomes = np.zeros(len(size)), size * math.log(2)
+            level = np.zeros(len(size))
         else:
             before, bottom = first_sums(scores, counts, np.column_stack([quota - 1, quota])).T
-            origin, self.log_outcomes = bottom - before, log_choose(size, quota)
+            origin = bottom - before
             level = np.log(quota / (size - quota)) + s * ((counts * scores).sum(-1) / size - origin)
         if far.any():
             parts = scores[far] - origin[far, None], counts[far]
             moves = free_moves(*parts) if quota is None else subset_moves(*parts, quota[far])
             s[far], shift = moves.solve(batch.target[far] - bottom[far] + 0.5, _TILT_TOLERANCE)
             level[far] = np.ravel(moves.logit) + moves.balance(s[far], shift, _TILT_TOLERANCE)
-        self.s, self._level, self._origin = s, level, origin
+        self.s, self._level, self._origin, self.log_outcomes = s, level, origin, batch.log_outcomes
         self.logits = self.logits_at(scores)
         self.usable = (np.abs(self.logits).max(-1) < _MAX_LOGIT) & (s > 0)
         self.spread = Spread(scores, counts, self.logits, fixed=quota is not None)

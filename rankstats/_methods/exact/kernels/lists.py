@@ -67,7 +67,7 @@ def closed_total(terms: Reals, step: int, listed: Listed, tabled: Tabled) -> flo
         rows, rooms, chances = (column[: tabled.partners[part].max()] for column in listed)
         starts, spreads = tabled.starts[part, None], tabled.spreads[part, None]
         room, origins = rooms + tabled.rooms[part, None], (rows + tabled.rows[part, None]) * width
-        column = room // step
+        column: Ints = room // step
         # The last few columns that fit leave room for only some of the tabled sums.
         if cut := -(-int(spreads.max()) // step):
             room -= column * step

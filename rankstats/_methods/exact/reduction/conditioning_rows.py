@@ -9,7 +9,6 @@ from scipy import special
 
 from ...._laws.base import Urns
 from ...._numerics import (
-    LOG_2,
     bernstein_log_chance,
     bernstein_radius,
     first_sums,
@@ -35,11 +34,10 @@ def has_block(batch: Batch) -> Mask:
 
 def unconditioned(batch: Batch) -> Conditioned:
     """With an empty block, and so one case."""
-    count, size = len(batch.urn), batch.urns.counts.sum(-1)
-    zeros, nothing, certain = 0 * size, np.full(count, -np.inf), np.zeros(count)
-    size, drawn = size[batch.urn], batch.for_each_drawn(np.ones(count, dtype=np.int64))
-    log_outcomes = size * LOG_2 if batch.quota is None else log_choose(size, batch.quota)
-    cases = Cases(np.arange(count), drawn, batch.target, -log_outcomes, certain, certain)
+    count, zeros = len(batch.urn), np.zeros(len(batch.urns.scores), dtype=np.int64)
+    nothing, certain = np.full(count, -np.inf), np.zeros(count)
+    drawn = 0 * batch.target if batch.quota is None else batch.quota
+    cases = Cases(np.arange(count), drawn, batch.target, -batch.log_outcomes, certain, certain)
     guess = special.log_ndtr(batch.z)
     urns = batch.urns, zeros, zeros + 1, zeros, batch.urns.scores[:, -1] - batch.urns.scores[:, 0]
     return Conditioned(batch, *urns, cases, nothing, guess, nothing)
@@ -115,8 +113,7 @@ def conditioned(batch: Batch) -> Conditioned:
 
     possible = np.flatnonzero((least <= room) & (log_within > -depth[row]))
     row, urn, drawn, below = row[possible], urn[possible], drawn[possible], below[possible]
-    log_outcomes = log_choose((rest.items + rest.block_count)[batch.urn], quota)
-    log_weights = log_choose(rest.block_count[urn], from_block[possible]) - log_outcomes[row]
+    log_weights = log_choose(rest.block_count[urn], from_block[possible]) - batch.log_outcomes[row]
     log_chances = log_weights + log_choose(rest.items[urn], drawn)
     log_sure = log_sums_by(row[below], log_chances[below], count)
     log_bounds = log_chances + log_within[possible]

@@ -26,17 +26,18 @@ from ...._numerics import (
     log_choose,
     run_starts,
 )
-from ...._types import Counts, Ints, Logs, Reals, Scores
+from ...._types import Counts, Logs, Reals, Scores
 from ..budget import ADD, LOOP_STEP, PASS
 from ..kernels.lists import Listed, Tabled, closed_total, toeplitz, with_group
 from ..problem_rows import Conditioned
 
-_MAX_GROUPS = 64  # beyond, the lists never beat the inversion
+# With more groups the lists never beat the inversion, even if one has a large share of the items.
+_MAX_EVEN_GROUPS, _MAX_GROUPS, _LARGE = 16, 64, 1 / 6
 _MAX_LISTED = 4  # groups; each multiplies the states
 _MARGIN = 6.0  # for the several parts left out, and for an answer that is below the guess
 _MAX_PRECISION = 600  # the probabilities are floats
 _MAX_ENTRIES = 1 << 22  # in the table of the smallest groups
-_WHOLE_PMF = 300  # items; a shorter pmf is made whole, so that many rows can use it
+_PRECISION_STEP = 4  # rounding up to it lets rows share their groups' counts
 _EXACT_TO = 40  # a pmf is normalised over all but exp(-40) of itself, at least
 _PAIR, _CUT_PAIR = PASS, 1.6 * PASS  # the work for a pair of states, and for each column it cuts
 _PRODUCT = ADD / 6  # for each term of a matrix product
@@ -83,17 +84,21 @@ def _prices(batch: Conditioned) -> Reals:
     table = entries * (PASS + 2 * _PRODUCT * most) + (tabled - 1) * LOOP_STEP * (12 + most / 4)
     work = pairs + table * whole.share_of_urn[:, None] * (tabled > 1) + LOOP_STEP * 4 * cut
     work += widths[:, 1:2] * likely(items[:, :1])[0] * 2 * PASS
-    work += LOOP_STEP * (36 + 4 * np.arange(_MAX_LISTED + 1))
+    work += LOOP_STEP * (16 + 4 * np.arange(_MAX_LISTED + 1))
     log_ways = most * np.log(math.e * (items + 1) / (most + 1))
     return np.where((entries < _MAX_ENTRIES) & (log_ways < LOG_MAX_COUNT / 2), work, np.inf)
 
 
 def cost(batch: Conditioned) -> Reals:
     work, whole = np.full(len(batch), np.inf), batch.whole
-    if whole.quota is not None:
-        few = np.count_nonzero(whole.urns.counts, axis=1)[whole.urn] <= _MAX_GROUPS
-        if len(rows := np.flatnonzero(few & (_precision(batch) < _MAX_PRECISION))):
-            work[rows] = _prices(batch.take(rows)).min(-1)
+    counts = whole.urns.counts
+    groups = (counts > 0).sum(-1)
+    has_large = counts.max(-1) > _LARGE * counts.sum(-1)
+    few = (groups <= np.where(has_large, _MAX_GROUPS, _MAX_EVEN_GROUPS))[whole.urn]
+    if whole.quota is None or not few.any():
+        return work
+    if len(rows := np.flatnonzero(few & (_precision(batch) < _MAX_PRECISION))):
+        work[rows] = _prices(batch.take(rows)).min(-1)
     return work
 
 
@@ -105,25 +110,16 @@ class _Count(NamedTuple):
     lost: float
 
 
-@lru_cache(maxsize=1024)
-def _short_pmf(items: int, logit: float) -> Reals:
-    pmf = np.exp(log_binomial_pmf(items, logit, 0, items))
-    pmf.flags.writeable = False
-    return pmf
-
-
-def _count(items: int, rate: float, negligible: float) -> _Count:
-    logit, first, beyond = math.log(rate / (1 - rate)), 0, 0.0
-    if items <= _WHOLE_PMF:
-        pmf = _short_pmf(items, logit)
-    else:
-        precision = max(-math.log(negligible), _EXACT_TO)
-        radius = float(bernstein_radius(items * rate * (1 - rate), precision))
-        first, last = max(int(items * rate - radius), 0), min(int(items * rate + radius), items)
-        pmf, beyond = np.exp(log_binomial_pmf(items, logit, first, last)), 2 * math.exp(-precision)
-    kept = (pmf > negligible).nonzero()[0]
-    lost = float(pmf[: kept[0]].sum() + pmf[kept[-1] + 1 :].sum())
-    return _Count(kept + first, pmf[kept], lost + beyond)
+@lru_cache(maxsize=512)
+def _count(items: int, rate: float, precision: int) -> _Count:
+    """The counts with a chance above exp(-precision)."""
+    depth = max(precision, _EXACT_TO)
+    radius = float(bernstein_radius(items * rate * (1 - rate), depth))
+    first, last = max(int(items * rate - radius), 0), min(int(items * rate + radius), items)
+    pmf = np.exp(log_binomial_pmf(items, math.log(rate / (1 - rate)), first, last))
+    kept = (pmf > math.exp(-precision)).nonzero()[0]
+    lost = float(pmf[: kept[0]].sum() + pmf[kept[-1] + 1 :].sum()) + 2 * math.exp(-depth)
+    return _Count(kept + first, pmf[kept], lost)
 
 
 class _Table:
@@ -140,7 +136,8 @@ class _Table:
         # The table widens with each group, so those where the items are go last.
         if 2 * (scores @ counts) < (scores.min() + scores.max()) * counts.sum():
             order = order[::-1]
-        ways, origin, lowest = np.ones((1, 1)), int(scores[order[0]]), 0
+        ways: Reals = np.ones((1, 1))
+        origin, lowest = int(scores[order[0]]), 0
         for score, count in zip(scores[order].tolist(), counts[order].tolist()):
             lowest += min((len(ways) - 1) * (origin - score), 0)
             choices = np.exp(log_choose(count, drawn[: count + 1]))
@@ -153,20 +150,23 @@ def solve(batch: Conditioned) -> Logs:
     """The whole log probability, or NaN where too much was left out."""
     whole, listed = batch.whole, _prices(batch).argmin(-1)
     assert whole.quota is not None
-    urns, sizes = _by_size(whole.urns), whole.urns.counts.sum(-1)[whole.urn]
+    urns, sizes = _by_size(whole.urns), whole.sizes
     quota_chances = np.exp(log_binomial_peak(sizes, whole.quota))
-    negligible, rates = np.exp(-_precision(batch)), whole.quota / sizes
+    steps, rates = np.ceil(_precision(batch) / _PRECISION_STEP), (whole.quota / sizes).tolist()
+    precisions = (steps * _PRECISION_STEP).astype(int).tolist()
     chances, order = np.empty(len(batch)), np.lexsort((listed, whole.urn))
     for rows in np.split(order, run_starts((whole.urn * (_MAX_LISTED + 1) + listed)[order])[1:]):
         scores, counts = urns.take(whole.urn[rows[0]])
         scores, counts = scores[counts > 0], counts[counts > 0]
         split = max(len(counts) - 2 - listed[rows[0]], 0)
         items = [int(counts[:split].sum()), *counts[split:].tolist()]
-        every = [[_count(n, rates[row], negligible[row]) for n in items] for row in rows]
+        every = [[_count(n, rates[row], precisions[row]) for n in items] for row in rows]
         table = _Table(scores[:split], counts[:split], max(own[0].taken[-1] for own in every))
         for row, own in zip(rows, every):
             event = int(whole.quota[row]), int(whole.target[row])
-            chance, lost = _tail(table, scores[split:].tolist(), own, *event, negligible[row])
+            chance, lost = _tail(
+                table, scores[split:].tolist(), own, *event, math.exp(-precisions[row])
+            )
             chances[row] = chance if lost < whole.tolerance[row] * chance else np.nan
     return np.log(chances / quota_chances)
 

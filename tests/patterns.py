@@ -113,3 +113,53 @@ def blood_cells():
     with np.load(Path(__file__).parent / "data" / "pbmc.npz") as file:
         parts = file["data"], file["indices"], file["indptr"]
         return sparse.csr_array(parts, tuple(file["shape"])), file["cell_type"], file["gene"]
+
+
+def cells(count, genes, seed=0, *, screen=0):
+    """Raw counts and log-normalised counts, as float32 CSR with about 7% non-zero, and labels.
+
+    There are 15 clusters, from 30% of the cells to 0.2%, and a tenth of the genes mark one. With
+    `screen`, label 0 is a control of a tenth of the cells, and so many small groups share the rest.
+    """
+    rng = np.random.default_rng(seed)
+    if screen:
+        shares = rng.lognormal(0, 0.6, screen)
+        shares = np.append(0.1, 0.9 * shares / shares.sum())
+    else:
+        shares = 0.7 ** np.arange(15) / (0.7 ** np.arange(15)).sum()
+    labels = rng.choice(len(shares), count, p=shares)
+    labels[: 2 * len(shares)] = np.tile(np.arange(len(shares)), 2)
+    library = np.maximum(300, rng.lognormal(np.log(2500), 0.5, count)).round()
+    values, rows = [], []
+    for mean in rng.permutation(np.exp(-4 + 2 * special.ndtri((np.arange(genes) + 0.5) / genes))):
+        rate = mean * library / library.mean()
+        if rng.random() < 0.1:
+            rate[labels == rng.integers(len(shares))] *= np.exp(rng.uniform(0.7, 3))
+        column = rng.poisson(rate * rng.gamma(2, 0.5, count))
+        rows.append(np.flatnonzero(column).astype(np.int32))
+        values.append(column[rows[-1]].astype(np.float32))
+    starts = np.cumsum([0, *map(len, rows)], dtype=np.int32)
+    parts = np.concatenate(values), np.concatenate(rows), starts
+    raw = sparse.csc_matrix(parts, (count, genes)).tocsr()
+    normalised = raw.copy()
+    depth = (library / 1e4).astype(np.float32).repeat(np.diff(raw.indptr))
+    normalised.data = np.log1p(raw.data / depth)
+    return raw, normalised, labels
+
+
+HARD_CELLS = ["strong markers", "in nearly every cell", "negative values", "a group of 66%"]
+
+
+def hard_cells(kind, count, genes, seed=0):
+    """As `cells`, normalised, with one thing that makes every gene harder; and the labels."""
+    rng, (_, data, labels) = np.random.default_rng(seed), cells(count, genes, seed)
+    if kind == "a group of 66%":
+        return data, np.maximum(labels, 2)
+    if kind == "negative values":
+        data.data *= rng.choice(np.float32([-1, 1]), data.nnz, p=[0.3, 0.7])
+        return data, labels
+    level, sd = ((-3.5, 2), 1.0) if kind == "strong markers" else ((2.5, 0.5), 0.05)
+    library = np.maximum(300, rng.lognormal(np.log(2500), 0.5, (count, 1))).round()
+    rates = np.exp(rng.normal(*level, genes) + rng.normal(0, sd, (15, genes)))[labels]
+    found = rng.poisson(rates * library / library.mean() * rng.gamma(2, 0.5, rates.shape))
+    return sparse.csr_matrix(np.log1p(found / library * 1e4), dtype=np.float32), labels

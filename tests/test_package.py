@@ -52,7 +52,7 @@ def test_scipys_private_names_stay_in_one_file():
 
 
 def test_nothing_optional_is_imported():
-    optional = {"pandas", "polars", "matplotlib", "tqdm", "dask", "mpmath"}
+    optional = {"pandas", "polars", "matplotlib", "tqdm", "dask", "mpmath", "anndata", "scanpy"}
     code = (
         f"import sys, rankstats; rankstats.wilcoxon([1, 2]); print({optional} & set(sys.modules))"
     )

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics import chunks, ragged_ranges, renumbered, run_starts
-from .._types import Array, Counts, Indices, Ints
+from .._types import Array, Counts, Indices, Ints, Mask
 from .entries import Entries, similar_rows
 from .rounding import round_significant
 from .rows import CHUNK, equal_rows

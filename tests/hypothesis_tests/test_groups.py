@@ -1,4 +1,6 @@
 import itertools
+import logging
+import pickle
 from unittest import mock
 
 import numpy as np
@@ -9,8 +11,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
 
 from rankstats import DataWarning, SmallSampleWarning, mannwhitneyu, mannwhitneyu_groups
-from rankstats._hypothesis.procedures import groups as module
-from tests.patterns import blood_cells
+from rankstats._methods.exact import planner_rows
+from rankstats._samples import comparisons as module
+from tests.patterns import HARD_CELLS, blood_cells, cells, hard_cells
 
 RNG = np.random.default_rng(0)
 LABELS = RNG.permutation(list("c" * 9 + "a" * 14 + "b" * 6 + "d" * 11))
@@ -125,6 +128,12 @@ def test_labels_in_another_order_than_the_data():
         ([1, "a"] * 20, {}, "`groups` must hold labels of one kind"),
         (LABELS, {"reference": "z"}, "`reference` must be one of the labels, 'a', 'b'"),
         (LABELS, {"reference": "a", "against": "each"}, "`reference`.*cannot go with"),
+        (LABELS, {"only": ["a", "z"]}, "`only` must be one of the labels.*got 'z'"),
+        (LABELS, {"only": ["a", "a"]}, "`only` must not repeat"),
+        (LABELS, {"only": {"a", "b"}}, "`only`.*cannot be a set"),
+        (LABELS, {"only": ["a"], "against": "each"}, "`only` must leave at least one"),
+        (LABELS, {"features": ["a"]}, "`features` must be a vector with a name for each of the 7"),
+        (LABELS, {"features": "tuvwxyz"}, "`features` must be a vector.*got a str"),
         (LABELS, {"against": "all"}, "`against`"),
         (LABELS, {"adjust": "fdr"}, "`adjust`"),
     ],
@@ -145,3 +154,83 @@ def test_blood_cells():
     for column in (0, 2, 3, 5):
         alone = one_by_one(data[:, [column]].toarray().ravel(), cell_type, result.comparisons)
         assert_allclose(result.logpvalue[:, column], [a.logpvalue for a in alone], atol=3e-11)
+
+
+@pytest.mark.parametrize(
+    ("design", "comparisons"),
+    [
+        ({"only": ["d", "a"]}, [("d", None), ("a", None)]),
+        ({"only": "c"}, [("c", None)]),
+        ({"only": np.array(list("dab")), "against": "each"}, [("d", "a"), ("d", "b"), ("a", "b")]),
+        ({"only": pd.Index(list("dba")), "reference": "b"}, [("d", "b"), ("a", "b")]),
+    ],
+)
+def test_only_gives_the_comparisons_their_order_and_direction(design, comparisons):
+    result = mannwhitneyu_groups(DATA, LABELS, alternative="less", **design)
+    assert result.comparisons == comparisons
+    expected = one_by_one(DATA, LABELS, comparisons, alternative="less")
+    assert_allclose(result, np.swapaxes(expected, 0, 1), rtol=1e-12)
+
+
+@pytest.mark.parametrize("hold", [np.array, sparse.csr_array, pd.DataFrame])
+def test_features_name_the_frames_rows_and_leave_integer_groups_alone(hold):
+    genes = pd.Index(list("tuvwxyz"), name="gene")
+    result = mannwhitneyu_groups(hold(DATA.T), np.arange(40) % 2, features=genes, axis=1)
+    for each in (result, pickle.loads(pickle.dumps(result))):
+        assert list(each.to_frame().index) == list(itertools.product([0, 1], genes))
+        assert each.to_frame().index.names == ["group", "gene"]
+
+
+@pytest.mark.parametrize("options", [{"two_sided": "distance"}, {"midp": True}])
+@pytest.mark.parametrize(("design", "comparisons"), DESIGNS)
+def test_the_other_rules_for_tails(design, comparisons, options):
+    expected = [each.pvalue for each in one_by_one(DATA, LABELS, comparisons, **options)]
+    assert_allclose(mannwhitneyu_groups(DATA, LABELS, **design, **options).pvalue, expected, 1e-12)
+
+
+def test_a_single_comparison_keeps_its_null_distribution():
+    found = mannwhitneyu_groups(DATA[:, 3], LABELS, only=["b"]).null_distribution
+    expected = one_by_one(DATA[:, 3], LABELS, [("b", None)])[0].null_distribution
+    assert_allclose(found.cdf(np.arange(0, 204, 8.5)), expected.cdf(np.arange(0, 204, 8.5)))
+
+
+def assert_as_single_laws(data, labels, caplog, **design):
+    """Returns how many tests the batch solvers left to the planner for one law."""
+    with caplog.at_level(logging.DEBUG, "rankstats"):
+        result = mannwhitneyu_groups(data, labels, **design)
+    left = sum(record.args[2] for record in caplog.records if "batch" in record.msg)
+    assert set(result.method.flat) == {"exact"}
+    with mock.patch.object(planner_rows, "_MAX_SIZE", 0):
+        alone = one_by_one(data.toarray(), labels, result.comparisons, method="exact")
+    tolerance = 1e-10 if len(labels) <= 10**4 else 1e-8
+    assert_allclose(
+        result.logpvalue, [each.logpvalue for each in alone], atol=tolerance, rtol=1e-13
+    )
+    return left
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+@pytest.mark.parametrize("kind", ["raw", "normalised", *HARD_CELLS])
+@pytest.mark.parametrize(
+    ("count", "genes", "seed"),
+    [(12_000, 3, 1), *(slow(n, 12, s) for n in (1000, 3000, 9000, 30_000) for s in range(2))],
+)
+def test_an_atlas_is_solved_together_and_agrees_with_single_laws(kind, count, genes, seed, caplog):
+    raw, normalised, labels = cells(count, genes, seed)
+    data = raw if kind == "raw" else normalised
+    if kind in HARD_CELLS:
+        data, labels = hard_cells(kind, count, genes, seed)
+    only = np.unique(labels)[:: 3 if genes < 5 else 1]
+    assert assert_as_single_laws(data, labels, caplog, only=only) <= len(only) * genes // 20
+
+
+def test_a_screen_is_one_batch_for_each_gene(caplog):
+    _, data, labels = cells(3000, 4, screen=30)
+    assert assert_as_single_laws(data[:, [0, 2]], labels, caplog, reference=0) == 0
+    with caplog.at_level(logging.DEBUG, "rankstats"):
+        caplog.clear()
+        mannwhitneyu_groups(data, labels, reference=0, alternative="less")
+    assert 0 < len(caplog.records) <= 3 * data.shape[1]

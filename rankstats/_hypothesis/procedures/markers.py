@@ -1,58 +1,32 @@
 """Marker genes in an AnnData, written where scanpy writes its own. Neither package is imported."""
 
 import logging
-import re
-from collections.abc import Iterable, Mapping, MutableMapping, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Literal, Protocol, TypeVar
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse, special
 
 from ..._errors import check_choice, check_flag, check_integer, with_default_float_errors
-from ..._numerics import LOG_2
+from ..._samples.annotated import Cells, read_genes, read_groups
 from ..._samples.comparisons import Design
 from ..._samples.convert import AxisLabels
-from ..._samples.labels import label_code, read_labels
-from ..._samples.matrix import Block, Matrix, is_matrix
-from ..._types import Array, Indices, Mask, Reals
+from ..._samples.labels import label_code
+from ..._types import Array, Indices
 from ..results.adjust import adjusted
+from ..results.marker_tables import Expression, as_records, best_first, signed_deviates
 from ..run.by_features import compare_groups
 from ..run.options import Workers, check_options
-from ..run.outcome import Outcome
-
-if TYPE_CHECKING:
-    from pandas import DataFrame, Index
 
 _log = logging.getLogger("rankstats")
 
 _CORRECTIONS = {"benjamini-hochberg": "bh", "bonferroni": "bonferroni"}
-_PSEUDOCOUNT = 1e-9  # scanpy's, which keeps the fold change of a silent gene finite
-
-_Cells = TypeVar("_Cells", bound="AnnData")
-
-
-class _Genes(Protocol):
-    """An AnnData, or its `raw`."""
-
-    X: object
-    var: "DataFrame"
-    var_names: "Index"
-
-
-class AnnData(_Genes, Protocol):
-    obs: "DataFrame"
-    raw: _Genes | None
-    layers: Mapping[str, object]
-    uns: MutableMapping[str, Mapping[str, object]]
-
-    def copy(self: _Cells) -> _Cells: ...
 
 
 @with_default_float_errors
 def rank_genes_groups(
-    adata: _Cells,
+    adata: Cells,
     groupby: str,
     *,
     mask_var: ArrayLike | str | None = None,
@@ -70,7 +44,7 @@ def rank_genes_groups(
     layer: str | None = None,
     workers: Workers = 1,
     progress: bool = False,
-) -> _Cells | None:
+) -> Cells | None:
     """Rank each group's genes by exact Wilcoxon-Mann-Whitney tests, in place of scanpy's function.
 
     It takes the arguments of ``scanpy.tl.rank_genes_groups(method="wilcoxon")`` and writes the same
@@ -157,9 +131,8 @@ def rank_genes_groups(
     if method is not None:
         check_choice("method", method, ["wilcoxon"], " (scanpy has the others)")
     correction = check_choice("corr_method", corr_method, _CORRECTIONS)
-    for name, flag in dict(
-        rankby_abs=rankby_abs, pts=pts, copy=copy, tie_correct=tie_correct
-    ).items():
+    flags = {"rankby_abs": rankby_abs, "pts": pts, "copy": copy, "tie_correct": tie_correct}
+    for name, flag in flags.items():
         check_flag(name, flag)
     kept = None if n_genes is None else check_integer("n_genes", n_genes, 1)
     if not isinstance(key_added, str | None):
@@ -167,11 +140,12 @@ def rank_genes_groups(
     options = check_options(
         "two-sided", "auto", "propagate", 0, "double", 0, None, workers, progress
     )
-    matrix, genes, use_raw = _read_genes(adata, use_raw, layer, mask_var)
-    names, design = _design(adata, groupby, groups, reference)
+    matrix, genes, use_raw = read_genes(adata, layer, mask_var, use_raw=use_raw)
+    names, codes = read_groups(adata, groupby)
+    design, named = _design(names, codes, groups, reference)
     written = adata.copy() if copy else adata
 
-    tested, expression = [names[code] for code in design.first], _Expression(design, len(genes))
+    tested, expression = [names[code] for code in design.first], Expression(design, len(genes))
     labels = [AxisLabels(np.array(tested)), AxisLabels(np.asarray(genes))]
     rows = matrix.layout.rows([], keepdims=False)
     rows = replace(rows, shape=(len(tested), len(genes)), labels=labels)
@@ -179,8 +153,8 @@ def rank_genes_groups(
     if expression.are_counts:
         _log.warning("The data look like raw counts, but fold changes assume logarithms.")
 
-    scores = _scores(outcome)
-    order = _order(scores, np.asarray(outcome.zstatistic), by_size=rankby_abs)[:, :kept]
+    scores = signed_deviates(outcome)
+    order = best_first(scores, np.asarray(outcome.zstatistic), by_size=rankby_abs)[:, :kept]
     tables: dict[str, Array] = {
         "names": np.broadcast_to(np.asarray(genes, dtype=object), scores.shape),
         "scores": scores.astype(np.float32),
@@ -189,7 +163,7 @@ def rank_genes_groups(
         "logfoldchanges": expression.log_fold_changes(adata.uns.get("log1p", {}).get("base")),
     }
     entry: dict[str, object] = {
-        name: _records(np.take_along_axis(table, order, 1), tested)
+        name: as_records(np.take_along_axis(table, order, 1), tested)
         for name, table in tables.items()
     }
     entry["params"] = {
@@ -201,157 +175,27 @@ def rank_genes_groups(
         "corr_method": correction,
     }
     if pts:
-        entry |= expression.shares(genes, names, in_order=isinstance(groups, str))
+        entry |= expression.shares(genes, names, named)
     written.uns["rank_genes_groups" if key_added is None else key_added] = entry
     return written if copy else None
 
 
-def _read_genes(
-    adata: AnnData, use_raw: bool | None, layer: str | None, mask_var: object
-) -> tuple[Matrix, "Index", bool]:
-    """The genes to test, their names, and whether they come from `raw`."""
-    if use_raw is None:
-        use_raw = adata.raw is not None and layer is None
-    source: _Genes = adata
-    if use_raw := check_flag("use_raw", use_raw):
-        if layer is not None:
-            raise ValueError("`layer` cannot go with use_raw=True. Pass one or the other.")
-        if adata.raw is None:
-            raise ValueError("`use_raw` is True, but `adata.raw` is empty.")
-        source = adata.raw
-    if layer is not None:
-        _check_key("layer", layer, list(adata.layers), "`adata.layers`")
-    data = source.X if layer is None else adata.layers[layer]
-    if not is_matrix(data):
-        raise TypeError(f"`adata` must hold a matrix of real numbers; got a {type(data).__name__}.")
-    mask = None if mask_var is None else _mask(adata, source, mask_var)
-    genes = source.var_names if mask is None else source.var_names[mask]
-    return Matrix("adata", data, 0, mask), genes, use_raw
-
-
-class MissingKeyError(KeyError, ValueError):
-    """A column or a layer that is not there. scanpy raises one or the other base for these."""
-
-    __str__ = ValueError.__str__
-
-
-def _check_key(name: str, key: object, keys: Sequence[object], holder: str) -> None:
-    if key not in keys:
-        raise MissingKeyError(f"`{name}` must be in {holder}, which has {keys}; got {key!r}.")
-
-
-def _mask(adata: AnnData, source: _Genes, mask_var: object) -> Mask:
-    if isinstance(mask_var, str):
-        # A column made after `raw` was set serves for it too, if the genes are the same.
-        is_newer = mask_var in adata.var and adata.var_names.equals(source.var_names)
-        var = adata.var if is_newer else source.var
-        where = "`adata.var`" if source is adata else "`adata.raw.var`"
-        _check_key("mask_var", mask_var, list(var), where)
-        mask_var = var[mask_var]
-    mask = np.asarray(mask_var)
-    if mask.dtype != bool or mask.shape != source.var_names.shape:
-        holder = "adata" if source is adata else "adata.raw"
-        raise ValueError(
-            f"`mask_var` must have a boolean for each of the {len(source.var_names)} genes of "
-            f"`{holder}`; got {mask.dtype} of shape {mask.shape}."
-        )
-    if not mask.any():
-        raise ValueError("`mask_var` must leave at least one gene.")
-    return mask
-
-
-def _naturally(name: str) -> list[str | int]:
-    """A key that puts "2" before "10", as anndata does when it makes text into categories."""
-    return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"(\d+)", name))]
-
-
-def _read_groups(adata: AnnData, groupby: str) -> tuple[list[str], Indices]:
-    """The groups that have cells, in scanpy's order. Cells with no label come after them all."""
-    _check_key("groupby", groupby, list(adata.obs), "`adata.obs`")
-    column = adata.obs[groupby]
-    is_categorical = hasattr(column, "cat")
-    codes = np.ma.masked_less(np.asarray(column.cat.codes), 0) if is_categorical else column
-    labels = read_labels("groupby", codes, len(column))
-    found = column.cat.categories[labels.names] if is_categorical else labels.names
-    names, order = [str(name) for name in found], list(range(len(found)))
-    if not is_categorical and all(isinstance(name, str) for name in found):
-        order.sort(key=lambda code: _naturally(names[code]))
-    return [names[code] for code in order], np.append(np.argsort(order), len(order))[labels.codes]
-
-
 def _design(
-    adata: AnnData, groupby: str, groups: object, reference: object
-) -> tuple[list[str], Design]:
-    names, codes = _read_groups(adata, groupby)
+    names: list[str], codes: Indices, groups: object, reference: object
+) -> tuple[Design, list[int]]:
+    """The comparisons, and all the groups that are named in them, in the order given."""
     if len(np.unique(codes)) < 2:
-        raise ValueError(f"`groupby` must have at least two groups; {groupby!r} has {names}.")
+        raise ValueError(f"`groupby` must have at least two groups; it has {names}.")
     if isinstance(groups, str) and groups == "all":
         groups = names
     if isinstance(groups, str) or not isinstance(groups, Iterable):
         raise ValueError(f"`groups` must be 'all' or a sequence of groups; got {groups!r}.")
-    first = [label_code("Each entry of `groups`", str(group), names) for group in groups]
-    other = None if reference == "rest" else label_code("`reference`", str(reference), names)
-    first = [code for code in dict.fromkeys(first) if code != other]
-    if not first:
+    named = [label_code("Each entry of `groups`", str(group), names) for group in groups]
+    other = [] if reference == "rest" else [label_code("`reference`", str(reference), names)]
+    named = list(dict.fromkeys(named + other))
+    first = np.array([code for code in named if code not in other])
+    if not len(first):
         raise ValueError("`groups` must have a group to test, besides any `reference`.")
-    second = None if other is None else np.full(len(first), other)
-    return names, Design(codes, len(names) + 1, np.array(first), second)
-
-
-class _Expression:
-    """For each gene and group, the sum of its values and the number of them that are not zero."""
-
-    def __init__(self, design: Design, genes: int) -> None:
-        self.design, self.are_counts, cells = design, True, len(design.codes)
-        self.sums, self.expressing = np.zeros((2, genes, design.group_count))
-        self.sizes = np.bincount(design.codes, minlength=design.group_count)[None]
-        places = np.arange(cells), design.codes
-        self._members = sparse.csr_array((np.ones(cells), places), (cells, design.group_count))
-
-    def add(self, first: int, block: Block) -> None:
-        values = sparse.csr_array(block if sparse.issparse(block) else np.asarray(block, float))
-        genes = slice(first, first + values.shape[0])
-        self.sums[genes] = (values @ self._members).toarray()
-        self.expressing[genes] = ((values != 0) @ self._members).toarray()
-        self.are_counts = self.are_counts and bool(
-            (np.abs(values.data).round() == values.data).all()
-        )
-
-    def _means(self, totals: Reals) -> list[Reals]:
-        """On each side of each comparison, by genes."""
-        return [(a / n).T for a, n in zip(self.design.sides(totals), self.design.sides(self.sizes))]
-
-    def log_fold_changes(self, base: object) -> Reals:
-        """`base` is that of the logarithm that the data have had, if not e."""
-        scale = 1 if base is None else np.log(np.asarray(base, dtype=float))
-        with np.errstate(all="ignore"):
-            own, other = (np.expm1(mean * scale) + _PSEUDOCOUNT for mean in self._means(self.sums))
-            return np.log2(own / other).astype(np.float32)
-
-    def shares(self, genes: "Index", names: list[str], *, in_order: bool) -> dict[str, "DataFrame"]:
-        """Any reference has a column too: the last, unless all the groups stand `in_order`."""
-        from pandas import DataFrame
-
-        first, second = self.design.first, self.design.second
-        shown = first if second is None else np.append(first, second[0])
-        shown = np.sort(shown) if in_order else shown
-        tables = {"pts": self.expressing[:, shown] / self.sizes[:, shown]}
-        if second is None:
-            tables["pts_rest"] = self._means(self.expressing)[1].T
-        columns = [names[code] for code in shown]
-        return {name: DataFrame(table, genes, columns) for name, table in tables.items()}
-
-
-def _scores(outcome: Outcome) -> Reals:
-    size = -special.ndtri_exp(outcome.logpvalue - LOG_2)
-    return np.where(outcome.pvalue == 1, 0, size * np.sign(outcome.context.share - 0.5))
-
-
-def _order(scores: Reals, z: Reals, *, by_size: bool) -> Indices:
-    """Best first. The many genes whose p-value is 1 go by their statistics, and NaNs go last."""
-    keys = np.array([np.nan_to_num(z), scores])
-    return np.lexsort(-(np.abs(keys) if by_size else keys))
-
-
-def _records(table: Array, groups: list[str]) -> Array:
-    return np.rec.fromarrays(list(table), dtype=[(group, table.dtype) for group in groups])
+    return Design(
+        codes, len(names) + 1, first, np.repeat(other, len(first)) if other else None
+    ), named

@@ -1,7 +1,7 @@
 """Every batch solver against integer counts, from end to end of the support."""
 
 import logging
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, nullcontext
 from unittest import mock
 
 import numpy as np
@@ -10,70 +10,106 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import rankstats
+from rankstats._laws.base import Urns
 from rankstats._laws.signed_sum import SignedStack
 from rankstats._laws.subset_sum import SubsetStack
+from rankstats._laws.urn_stack import UrnStack
 from rankstats._methods.exact import planner_rows
 from rankstats._methods.exact.counting import shift_rows
-from rankstats._methods.exact.inversion import cases_rows, fourier_rows
+from rankstats._methods.exact.inversion import angles_rows, fourier_rows, newton_rows, pooling
 from rankstats._methods.exact.split_up import count_lists_rows
 from tests.patterns import PATTERNS, ROW_KINDS, doubled_midranks, rows_of
-from tests.reference import counts
+from tests.reference import counts, inversion
 from tests.sweep import error_of
 
-SOLVERS = {
-    "tables": shift_rows,
-    "lists": count_lists_rows,
-    "newton": cases_rows,
-    "fourier": fourier_rows,
-}
-
-
-def batch_errors(scores, m, solver=None, points=40):
-    """The error of each tail that the solver settles, and how far out the farthest is."""
-    distinct, sizes = np.unique(scores, return_counts=True)
-    if m:
-        distinct = distinct - distinct[0]
-        few = len(distinct) < 5
-        each = distinct.repeat(sizes)
-        ways = (
-            counts.sparse_subset_counts(distinct, sizes, m)
-            if few
-            else counts.subset_counts(each, m)
-        )
-    table = counts.Table(ways if m else counts.signed_counts(scores))
-    cdf, last = [through / table.total for through in table.through], len(table.support) - 2
-    levels = np.geomspace(1e-12, 0.5, points // 4)
-    indices = [*np.searchsorted(cdf, [*levels, *(1 - levels)]), *np.linspace(0, last, points // 2)]
-    indices = np.minimum(indices, last).astype(int).tolist()
-    rows = [np.tile(column, (len(indices), 1)) for column in (distinct, sizes)]
-    stack = SubsetStack(*rows, m) if m else SignedStack(*rows)
-    k, expected = np.array(table.support)[indices] - table.support[0], table.logs(indices)
-    with ExitStack() as patches:
-        for name, module in SOLVERS.items() if solver else ():
-            if name != solver:
-                patches.enter_context(mock.patch.object(module, "solve", give_up))
-                if hasattr(module, "cost"):
-                    patches.enter_context(mock.patch.object(module, "cost", endless))
-        if solver:
-            patches.enter_context(
-                mock.patch.multiple(planner_rows, _QUICK=0, _MAX_WORK=3e8, _MAX_CASES_ALONE=3e8)
-            )
-        evaluator = rankstats.ExactMethod()._stack_evaluator(stack)
-        found = np.array([evaluator.tail(k, upper).log for upper in (False, True)]).ravel()
-    expected, settled = np.ravel([expected["logcdf"], expected["logsf"]]), ~np.isnan(found)
-    return list(map(error_of, found[settled], expected[settled])), expected[settled].min(initial=0)
+SOLVERS = ["tables", "lists", "newton", "angles", "fourier"]
 
 
 def give_up(batch, *_):
     return np.full(len(batch), np.nan)
 
 
-def endless(batch, *_):
+def endless(batch, *_, **__):
     return np.full(len(batch), np.inf)
 
 
+@contextmanager
+def only_solver(solver):
+    prices = {
+        "tables": (shift_rows, "cost"),
+        "lists": (count_lists_rows, "cost"),
+        "newton": (newton_rows, "least_work"),
+        "angles": (angles_rows, "least_work"),
+    }
+    with ExitStack() as patches:
+        for name in set(prices) - {solver}:
+            patches.enter_context(mock.patch.object(*prices[name], endless))
+        if solver != "fourier":
+            patches.enter_context(mock.patch.object(fourier_rows, "solve", give_up))
+        if solver == "angles":
+            patches.enter_context(mock.patch.multiple(angles_rows, _SMALL_REST=2, _NOISE=-9))
+        limits = {"_QUICK": 0, "_MAX_WORK": 3e8, "_MAX_CASES_ALONE": 3e8, "_WORTH_PRICING": 0}
+        patches.enter_context(mock.patch.multiple(planner_rows, **limits))
+        yield
+
+
+def some_tails(distinct, sizes, m, points):
+    """Indices from end to end of the support, and the logarithms of both tails there."""
+    if not m:
+        ways = counts.signed_counts(distinct.repeat(sizes))
+    elif len(distinct) < 5:
+        ways = counts.sparse_subset_counts(distinct, sizes, m)
+    else:
+        ways = counts.subset_counts(distinct.repeat(sizes), m)
+    table = counts.Table(ways)
+    cdf, last = [through / table.total for through in table.through], len(table.support) - 2
+    levels = np.geomspace(1e-12, 0.5, points // 4)
+    indices = [*np.searchsorted(cdf, [*levels, *(1 - levels)]), *np.linspace(0, last, points // 2)]
+    indices = np.minimum(indices, last).astype(int).tolist()
+    logs = table.logs(indices)
+    return np.array(table.support)[indices] - table.support[0], logs["logcdf"], logs["logsf"]
+
+
+def batch_errors(scores, m, solver=None, points=40):
+    """The error of each tail that the solver settles, and how far out the farthest is.
+
+    If `m` is a list, the rows of all those sample sizes share one urn.
+    """
+    distinct, sizes = np.unique(scores, return_counts=True)
+    distinct -= distinct[0] * bool(m)
+    tails = [some_tails(distinct, sizes, int(each), points) for each in np.ravel(m)]
+    k, *expected = map(np.concatenate, zip(*tails))
+    if isinstance(m, list):
+        quotas = np.repeat(m, len(k) // len(m))
+        stack = UrnStack(Urns(distinct[None], sizes[None]), 0 * quotas, quotas)
+    else:
+        rows = [np.tile(column, (len(k), 1)) for column in (distinct, sizes)]
+        stack = SubsetStack(*rows, m) if m else SignedStack(*rows)
+    with only_solver(solver) if solver else nullcontext():
+        evaluator = rankstats.ExactMethod()._stack_evaluator(stack)
+        found = np.array([evaluator.tail(k, upper).log for upper in (False, True)]).ravel()
+    expected, settled = np.ravel(expected), ~np.isnan(found)
+    return list(map(error_of, found[settled], expected[settled])), expected[settled].min(initial=0)
+
+
 def ranks(pattern, size, seed=1):
-    return doubled_midranks(PATTERNS[pattern](np.random.default_rng(seed), size))
+    return doubled_midranks((PATTERNS | GENES)[pattern](np.random.default_rng(seed), size))
+
+
+def _gene(share, signs=(1,), levels=3000):
+    def pattern(rng, size):
+        return rng.integers(1, levels, size) * rng.choice(signs, size) * (rng.random(size) < share)
+
+    return pattern
+
+
+GENES = {
+    "a gene in 10%": _gene(0.1),
+    "a gene in 60%": _gene(0.6, levels=10**4),
+    "a gene everywhere": _gene(1, levels=10**4),
+    "a gene of both signs": _gene(0.1, (-1, 1, 1)),
+    "molecules": lambda rng, size: rng.poisson(rng.gamma(2, 0.4, size)),
+}
 
 
 @pytest.mark.parametrize(
@@ -91,6 +127,13 @@ def ranks(pattern, size, seed=1):
         ("newton", "half at a floor", 400, 14, -27),
         ("newton", "one decimal", 300, 290, -27),
         ("newton", "a block, 300 around", 700, 9, -25),
+        ("tables", "a gene of both signs", 500, [7, 30], -50),
+        ("lists", "molecules", 200, [9, 40, 150], -70),
+        ("newton", "a gene in 10%", 900, [4, 12, 25], -50),
+        ("newton", "a gene of both signs", 700, [6, 20], -45),
+        ("angles", "a gene in 10%", 400, [60, 90], -50),
+        ("angles", "a gene in 60%", 200, [30, 90, 130], -90),
+        ("angles", "molecules", 150, [20, 60], -50),
         ("fourier", "one decimal", 150, 70, -60),
         ("fourier", "seven values", 160, 100, -60),
         ("fourier", "half at a floor", 170, 85, -60),
@@ -121,6 +164,45 @@ def test_whatever_a_solver_settles_is_right(seed):
     errors = [error for solver in SOLVERS for error in batch_errors(scores, m, solver, 12)[0]]
     assert errors
     assert max(errors) < 1e-10
+
+
+@pytest.mark.parametrize(
+    "seed", [*range(3), *(pytest.param(s, marks=pytest.mark.slow) for s in range(100, 300))]
+)
+def test_whatever_a_solver_settles_in_a_shared_urn_is_right(seed):
+    rng = np.random.default_rng(seed)
+    size = int(rng.integers(60, 500))
+    scores = ranks(rng.choice([*GENES, *GENES, "half at a floor", "seven values"]), size, seed)
+    quotas = [*rng.integers(1, 12_000 // size, 3).clip(1, size - 1).tolist()]
+    quotas[0] = size - quotas[0] if size < 120 else quotas[0]
+    errors = [error for solver in SOLVERS for error in batch_errors(scores, quotas, solver, 12)[0]]
+    assert errors
+    assert max(errors) < 1e-10
+
+
+@pytest.mark.parametrize("pattern", ["a gene everywhere", "a gene in 60%"])
+@pytest.mark.parametrize(("size", "m"), [(600, 44), (1500, 740)])
+def test_angles_over_a_rule(pattern, size, m):
+    """Few drawn take the series, and have a peak at pi. Odds near 1 take logarithms."""
+    if m > 100 and not inversion.HAS_EXTENDED_PRECISION:
+        pytest.skip("The reference needs extended precision.")
+    scores = ranks(pattern, size)
+    distinct, sizes = np.unique(scores - scores.min(), return_counts=True)
+    stack = UrnStack(Urns(distinct[None], sizes[None]), np.zeros(4, int), np.full(4, m))
+    k = np.rint(stack.mean + [-6, -3, -1, 1.2] * np.sqrt(stack.variance)).astype(int)
+    with (
+        only_solver("angles"),
+        mock.patch.object(angles_rows, "_SHORT_PERIOD", 0),
+        mock.patch.object(pooling, "pool", side_effect=pooling.pool) as pool,
+    ):
+        found = rankstats.ExactMethod()._stack_evaluator(stack).tail(k, upper=False).log
+    assert pool.called
+    if m > 100:
+        expected = [inversion.subset_logcdf(x, distinct, sizes, m) for x in k + stack.bottom]
+    else:
+        ways = counts.float_subset_counts(distinct.repeat(sizes), m).cumsum()
+        expected = np.log(ways[k + stack.bottom] / ways[-1])
+    np.testing.assert_allclose(found, expected, atol=3e-11, rtol=0)
 
 
 @given(st.lists(st.integers(1, 40), min_size=2, max_size=14).filter(np.ptp), st.data())

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
 from ...._numerics import chunks
-from ...._types import Counts, Indices, Ints, Reals, Scores
+from ...._types import Array, Counts, Indices, Ints, Reals, Scores
 
 _PAIRS = 1 << 14  # at once, which keeps them in the cache
 
@@ -67,7 +67,7 @@ def closed_total(terms: Reals, step: int, listed: Listed, tabled: Tabled) -> flo
         rows, rooms, chances = (column[: tabled.partners[part].max()] for column in listed)
         starts, spreads = tabled.starts[part, None], tabled.spreads[part, None]
         room, origins = rooms + tabled.rooms[part, None], (rows + tabled.rows[part, None]) * width
-        column: Ints = room // step
+        column: Array = room // step
         # The last few columns that fit leave room for only some of the tabled sums.
         if cut := -(-int(spreads.max()) // step):
             room -= column * step

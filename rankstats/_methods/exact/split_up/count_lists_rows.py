@@ -128,7 +128,8 @@ class _Table:
     def __init__(self, scores: Scores, counts: Counts, most: int) -> None:
         drawn, order = np.arange(most + 1), scores.argsort()
         if len(scores) < 2:
-            self.least, self.ways = drawn * scores.sum(), np.ones(1)
+            self.least = drawn * scores.sum()
+            self.ways: Reals = np.ones(1)
             self.starts = self.spreads = 0 * drawn
             return
         self.least = first_sums(scores[order], counts[order], drawn)

@@ -1,0 +1,74 @@
+"""What scanpy stores beside the p-values: scores, fold changes and the shares expressing."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse, special
+
+from ..._numerics import LOG_2
+from ..._samples.comparisons import Design
+from ..._samples.matrix import Block
+from ..._types import Array, Indices, Reals
+from ..run.outcome import Outcome
+
+if TYPE_CHECKING:
+    from pandas import DataFrame, Index
+
+_PSEUDOCOUNT = 1e-9  # scanpy's, which keeps the fold change of a silent gene finite
+
+
+class Expression:
+    """For each gene and group, the sum of its values and the number of them that are not zero."""
+
+    def __init__(self, design: Design, genes: int) -> None:
+        self.design, self.are_counts, cells = design, True, len(design.codes)
+        self.sums, self.expressing = np.zeros((2, genes, design.group_count))
+        self.sizes = np.bincount(design.codes, minlength=design.group_count)[None]
+        places = np.arange(cells), design.codes
+        self._members = sparse.csr_array((np.ones(cells), places), (cells, design.group_count))
+
+    def add(self, first: int, block: Block) -> None:
+        values = sparse.csr_array(block if sparse.issparse(block) else np.asarray(block, float))
+        genes = slice(first, first + values.shape[0])
+        self.sums[genes] = (values @ self._members).toarray()
+        self.expressing[genes] = ((values != 0) @ self._members).toarray()
+        self.are_counts = self.are_counts and bool(
+            (np.abs(values.data).round() == values.data).all()
+        )
+
+    def _means(self, totals: Reals) -> list[Reals]:
+        """On each side of each comparison, by genes."""
+        return [(a / n).T for a, n in zip(self.design.sides(totals), self.design.sides(self.sizes))]
+
+    def log_fold_changes(self, base: object) -> Reals:
+        """`base` is that of the logarithm that the data have had, if not e."""
+        scale = 1 if base is None else np.log(np.asarray(base, dtype=float))
+        with np.errstate(all="ignore"):
+            own, other = (np.expm1(mean * scale) + _PSEUDOCOUNT for mean in self._means(self.sums))
+            return np.log2(own / other).astype(np.float32)
+
+    def shares(self, genes: "Index", names: list[str], shown: list[int]) -> dict[str, "DataFrame"]:
+        """With a column for each of the groups `shown`."""
+        from pandas import DataFrame
+
+        tables: dict[str, Reals] = {"pts": self.expressing[:, shown] / self.sizes[:, shown]}
+        if self.design.second is None:
+            tables["pts_rest"] = self._means(self.expressing)[1].T
+        columns = [names[code] for code in shown]
+        return {name: DataFrame(table, genes, columns) for name, table in tables.items()}
+
+
+def signed_deviates(outcome: Outcome) -> Reals:
+    """Those that have the two-sided p-values under the normal law."""
+    size = -special.ndtri_exp(outcome.logpvalue - LOG_2)
+    return np.where(outcome.pvalue == 1, 0, size * np.sign(outcome.context.share - 0.5))
+
+
+def best_first(scores: Reals, z: Reals, *, by_size: bool) -> Indices:
+    """Best first. The many genes whose p-value is 1 go by their statistics, and NaNs go last."""
+    keys = np.array([np.nan_to_num(z), scores])
+    return np.lexsort(-(np.abs(keys) if by_size else keys))
+
+
+def as_records(table: Array, groups: list[str]) -> Array:
+    return np.rec.fromarrays(list(table), dtype=[(group, table.dtype) for group in groups])

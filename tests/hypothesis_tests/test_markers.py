@@ -1,0 +1,201 @@
+"""rank_genes_groups beside scanpy's own, and under scanpy's tools."""
+
+import logging
+from copy import deepcopy
+
+import dask.array as da
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import special, stats
+
+from rankstats import mannwhitneyu, rank_genes_groups
+from tests.patterns import cells
+
+sc, anndata = pytest.importorskip("scanpy"), pytest.importorskip("anndata")
+pytestmark = pytest.mark.filterwarnings("ignore:::(scanpy|anndata|numba|matplotlib|legacy_api).*")
+
+KEY = "rank_genes_groups"
+RAW, DATA, CLUSTERS = cells(300, 60, seed=3)
+RAW, DATA = (each[:, np.argsort(-DATA.getnnz(axis=0))[:12]] for each in (RAW, DATA))
+
+
+@pytest.fixture
+def adata():
+    labels = pd.Categorical(np.array(["10", "2", "b", "a"])[np.minimum(CLUSTERS, 3)])
+    labels = labels.reorder_categories(["b", "2", "10", "a"])
+    labels[5::20] = np.nan
+    obs = pd.DataFrame({"type": labels}, [f"cell{i}" for i in range(300)])
+    var = pd.DataFrame({"odd": np.arange(12) % 2 == 1}, [f"gene{i}" for i in range(12)])
+    return anndata.AnnData(DATA.copy(), obs, var, layers={"other": DATA[::-1] / 2})
+
+
+def by_gene(adata, key=KEY):
+    table = sc.get.rank_genes_groups_df(adata, None, key=key)
+    return table.set_index([name for name in ("group", "names") if name in table]).sort_index()
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"reference": "2"},
+        {"groups": ["a", "10"]},
+        {"groups": [10], "reference": "b", "corr_method": "bonferroni"},
+        {"groups": ["a", "2", "b"], "reference": "2"},
+        {"layer": "other", "mask_var": "odd", "key_added": "other", "tie_correct": True},
+        {"mask_var": np.arange(12) < 5, "n_genes": 99},
+    ],
+)
+def test_all_but_the_p_values_is_scanpys(adata, options):
+    adata.uns["log1p"] = {"base": 2}
+    theirs, key = adata.copy(), options.get("key_added", KEY)
+    sc.tl.rank_genes_groups(theirs, "type", method="wilcoxon", pts=True, **options)
+    assert rank_genes_groups(adata, "type", method="wilcoxon", pts=True, **options) is None
+    found, expected = adata.uns[key], theirs.uns[key]
+    assert set(found) == set(expected)
+    assert found["params"] == expected["params"]
+    for name in set(found) - {"params"}:
+        if name.startswith("pts"):
+            pd.testing.assert_frame_equal(found[name], expected[name])
+        else:
+            assert type(found[name]) is type(expected[name])
+            assert (found[name].dtype, len(found[name])) == (
+                expected[name].dtype,
+                len(expected[name]),
+            )
+    assert_allclose(*(by_gene(a, key)["logfoldchanges"] for a in (adata, theirs)), atol=1e-5)
+
+
+@pytest.mark.parametrize("reference", ["rest", "2"])
+@pytest.mark.parametrize("corr_method", ["benjamini-hochberg", "bonferroni"])
+def test_p_values_are_exact_and_cells_with_no_label_are_in_the_rest(adata, reference, corr_method):
+    rank_genes_groups(adata, "type", reference=reference, corr_method=corr_method, n_genes=7)
+    own = (adata.obs["type"] == "a").to_numpy()
+    other = ~own if reference == "rest" else (adata.obs["type"] == reference).to_numpy()
+    expected = mannwhitneyu(DATA[own].toarray(), DATA[other].toarray())
+    p = expected.pvalue
+    adjusted = (
+        np.minimum(12 * p, 1) if corr_method == "bonferroni" else stats.false_discovery_control(p)
+    )
+    scores = stats.norm.isf(p / 2) * np.sign(expected.rank_biserial)
+    best = np.lexsort((-expected.zstatistic, -scores))[:7]
+    found = sc.get.rank_genes_groups_df(adata, "a")
+    assert_array_equal(found["names"], adata.var_names[best])
+    assert_allclose(found[["pvals", "pvals_adj"]].T, [p[best], adjusted[best]], rtol=1e-10)
+    assert_allclose(found["scores"], scores[best], rtol=1e-6)
+
+
+def test_scores_order_the_genes_whose_p_values_underflow():
+    own = np.arange(4000) < 2000
+    data = np.column_stack([np.where(np.arange(4000) % 100 < k, ~own, own) for k in (5, 99, 0, 2)])
+    adata = anndata.AnnData(data / 2)
+    adata.obs["own"] = own
+    rank_genes_groups(adata, "own", rankby_abs=True)
+    found = sc.get.rank_genes_groups_df(adata, "True")
+    assert (list(found["names"]), list(found["pvals"])) == (["2", "1", "3", "0"], [0] * 4)
+    assert list(np.sign(found["scores"])) == [1, -1, 1, 1]
+    log_ways = special.gammaln(4001) - 2 * special.gammaln(2001)
+    assert special.log_ndtr(-found["scores"][0]) == pytest.approx(-log_ways, rel=1e-6)
+
+
+def test_scanpys_tools_take_the_result(adata, tmp_path):
+    adata = adata[adata.obs["type"].notna()].copy()
+    adata.obs["type"] = adata.obs["type"].astype(str)
+    rank_genes_groups(adata, "type", pts=True)
+    assert adata.uns[KEY]["names"].dtype.names == ("2", "10", "a", "b")
+    sc.tl.filter_rank_genes_groups(adata, min_fold_change=0.1, max_out_group_fraction=1)
+    kept = pd.DataFrame(adata.uns[KEY + "_filtered"]["names"]).notna().to_numpy()
+    assert 0 < kept.sum() < kept.size
+    del adata.uns[KEY + "_filtered"]
+    axes = sc.pl.rank_genes_groups_dotplot(adata, n_genes=2, dendrogram=False, show=False)
+    shown = [label.get_text() for label in axes["mainplot_ax"].get_xticklabels()]
+    plt.close("all")
+    assert shown[:2] == list(adata.uns[KEY]["names"]["2"][:2])
+    adata.write_h5ad(tmp_path / "cells.h5ad")
+    pd.testing.assert_frame_equal(by_gene(sc.read_h5ad(tmp_path / "cells.h5ad")), by_gene(adata))
+
+
+def test_raw_is_the_default_and_has_its_own_genes(adata):
+    expected = by_gene(rank_genes_groups(adata, "type", mask_var="odd", copy=True))
+    assert KEY not in adata.uns
+    adata.raw = adata
+    adata = adata[:, 3:7].copy()
+    adata.X = adata.layers["other"]
+    rank_genes_groups(adata, "type", mask_var="odd")
+    pd.testing.assert_frame_equal(by_gene(adata), expected)
+    assert adata.uns[KEY]["params"]["use_raw"] is True
+    for options in ({"use_raw": False}, {"layer": "other"}):
+        rank_genes_groups(adata, "type", **options)
+        assert set(adata.uns[KEY]["names"]["a"]) == set(adata.var_names)
+
+
+@pytest.mark.parametrize("form", ["csr", "csc", "dense", "dask"])
+def test_backed_files_and_dask_arrays(adata, form, tmp_path):
+    options = {"mask_var": "odd", "pts": True}
+    expected = by_gene(rank_genes_groups(adata, "type", copy=True, **options))
+    if form == "dask":
+        adata.X = da.from_array(DATA, chunks=(100, -1), asarray=False)
+    else:
+        adata.X = DATA.toarray() if form == "dense" else DATA.asformat(form)
+        adata.write_h5ad(tmp_path / "cells.h5ad")
+        adata = sc.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+    rank_genes_groups(adata, "type", **options)
+    pd.testing.assert_frame_equal(by_gene(adata), expected)
+
+
+def test_integer_clusters_and_groups_with_one_cell_or_none(adata):
+    adata.obs["number"] = np.append(np.minimum(CLUSTERS[1:], 1) * 8 + 2, 11)
+    adata.obs["type"] = adata.obs["type"].cat.add_categories("unused")
+    for column, names in {"number": ("2", "10", "11"), "type": ("b", "2", "10", "a")}.items():
+        rank_genes_groups(adata, column)
+        assert adata.uns[KEY]["pvals"].dtype.names == names
+
+
+def test_raw_counts_are_remarked_on(adata, caplog):
+    with caplog.at_level(logging.WARNING, "rankstats"):
+        rank_genes_groups(adata, "type")
+        assert not caplog.records
+        adata.X = RAW
+        rank_genes_groups(adata, "type")
+    assert "raw counts" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"groupby": "kind"}, r"`groupby` must be in `adata.obs`, which has \['type', 'one'\]"),
+        ({"groupby": "one"}, "`groupby` must have at least two groups"),
+        ({"layer": "counts"}, "`layer` must be in `adata.layers`"),
+        ({"layer": "other", "use_raw": True}, "`layer` cannot go with use_raw"),
+        ({"use_raw": True}, "`adata.raw` is empty"),
+        ({"groups": ["a", "z"]}, "`groups` must be one of the labels, 'b', '2'.*got 'z'"),
+        ({"groups": "a"}, "`groups` must be 'all' or a sequence"),
+        ({"groups": ["a"], "reference": "a"}, "`groups` must have a group to test"),
+        ({"reference": "z"}, "`reference` must be one of the labels"),
+        ({"method": "t-test"}, "`method` must be one of 'wilcoxon'"),
+        ({"corr_method": "holm"}, "`corr_method`"),
+        ({"mask_var": "even"}, "`mask_var` must be in `adata.var`"),
+        ({"mask_var": np.arange(12)}, "`mask_var` must have a boolean for each of the 12"),
+        ({"mask_var": np.zeros(12, bool)}, "`mask_var` must leave"),
+        ({"n_genes": 0}, "`n_genes`"),
+        ({"pts": "yes"}, "`pts`"),
+        ({"workers": 0}, "`workers`"),
+    ],
+)
+def test_an_error_leaves_the_data_untouched(adata, options, message):
+    adata.obs["one"], adata.uns[KEY] = "x", {"earlier": 1}
+    before = deepcopy(adata)
+    with pytest.raises(ValueError, match=message):
+        rank_genes_groups(adata, **{"groupby": "type", **options})
+    assert dict(adata.uns) == dict(before.uns)
+    pd.testing.assert_frame_equal(adata.obs, before.obs)
+
+
+def test_what_is_no_anndata_or_has_no_matrix(adata):
+    with pytest.raises(TypeError, match="`adata` must be an AnnData.*mannwhitneyu_groups"):
+        rank_genes_groups(DATA, "type")
+    with pytest.raises(TypeError, match="`adata` must hold a matrix"):
+        rank_genes_groups(anndata.AnnData(obs=adata.obs), "type")

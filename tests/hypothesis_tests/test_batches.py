@@ -138,7 +138,7 @@ def test_on_a_dask_cluster():
 def test_working_memory_does_not_grow_with_the_rows(test, monkeypatch):
     monkeypatch.setattr("rankstats._samples.rows.CHUNK", 1 << 15)
     peaks = []
-    for rows in (1000, 4000):
+    for rows in (2000, 5000):  # both in several chunks
         x, y = rows_of("one decimal", rows, 16, 16)
         tracemalloc.start()
         test(x, y, axis=1)

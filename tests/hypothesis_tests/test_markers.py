@@ -15,7 +15,6 @@ from rankstats import mannwhitneyu, rank_genes_groups
 from tests.patterns import cells
 
 sc, anndata = pytest.importorskip("scanpy"), pytest.importorskip("anndata")
-pytestmark = pytest.mark.filterwarnings("ignore:::(scanpy|anndata|numba|matplotlib|legacy_api).*")
 
 KEY = "rank_genes_groups"
 RAW, DATA, CLUSTERS = cells(300, 60, seed=3)
@@ -45,7 +44,7 @@ def by_gene(adata, key=KEY):
         {"groups": ["a", "10"]},
         {"groups": [10], "reference": "b", "corr_method": "bonferroni"},
         {"groups": ["a", "2", "b"], "reference": "2"},
-        {"layer": "other", "mask_var": "odd", "key_added": "other", "tie_correct": True},
+        {"layer": "other", "mask_var": "odd", "key_added": "other"},
         {"mask_var": np.arange(12) < 5, "n_genes": 99},
     ],
 )
@@ -53,7 +52,10 @@ def test_all_but_the_p_values_is_scanpys(adata, options):
     adata.uns["log1p"] = {"base": 2}
     theirs, key = adata.copy(), options.get("key_added", KEY)
     sc.tl.rank_genes_groups(theirs, "type", method="wilcoxon", pts=True, **options)
-    assert rank_genes_groups(adata, "type", method="wilcoxon", pts=True, **options) is None
+    assert (
+        rank_genes_groups(adata, "type", method="wilcoxon", pts=True, tie_correct=True, **options)
+        is None
+    )
     found, expected = adata.uns[key], theirs.uns[key]
     assert set(found) == set(expected)
     assert found["params"] == expected["params"]

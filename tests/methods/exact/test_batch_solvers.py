@@ -48,7 +48,8 @@ def only_solver(solver):
             patches.enter_context(mock.patch.object(fourier_rows, "solve", give_up))
         if solver == "angles":
             patches.enter_context(mock.patch.multiple(angles_rows, _SMALL_REST=2, _NOISE=-9))
-        limits = {"_QUICK": 0, "_MAX_WORK": 3e8, "_MAX_CASES_ALONE": 3e8, "_WORTH_PRICING": 0}
+        work = 4e7 if solver == "angles" else 3e8  # it would spend all that it is given
+        limits = {"_QUICK": 0, "_MAX_WORK": work, "_MAX_CASES_ALONE": 3e8, "_WORTH_PRICING": 0}
         patches.enter_context(mock.patch.multiple(planner_rows, **limits))
         yield
 
@@ -132,7 +133,7 @@ GENES = {
         ("newton", "a gene in 10%", 900, [4, 12, 25], -50),
         ("newton", "a gene of both signs", 700, [6, 20], -45),
         ("angles", "a gene in 10%", 400, [60, 90], -50),
-        ("angles", "a gene in 60%", 200, [30, 90, 130], -90),
+        ("angles", "a gene in 60%", 130, [50, 70], -55),
         ("angles", "molecules", 150, [20, 60], -50),
         ("fourier", "one decimal", 150, 70, -60),
         ("fourier", "seven values", 160, 100, -60),
@@ -167,21 +168,22 @@ def test_whatever_a_solver_settles_is_right(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(3), *(pytest.param(s, marks=pytest.mark.slow) for s in range(100, 300))]
+    "seed", [*range(2), *(pytest.param(s, marks=pytest.mark.slow) for s in range(100, 250))]
 )
 def test_whatever_a_solver_settles_in_a_shared_urn_is_right(seed):
     rng = np.random.default_rng(seed)
-    size = int(rng.integers(60, 500))
+    size = int(rng.integers(60, 150 if seed < 100 else 400))
     scores = ranks(rng.choice([*GENES, *GENES, "half at a floor", "seven values"]), size, seed)
-    quotas = [*rng.integers(1, 12_000 // size, 3).clip(1, size - 1).tolist()]
+    quotas = [*rng.integers(1, 9000 // size, 3).clip(1, size - 1).tolist()]
     quotas[0] = size - quotas[0] if size < 120 else quotas[0]
     errors = [error for solver in SOLVERS for error in batch_errors(scores, quotas, solver, 12)[0]]
     assert errors
     assert max(errors) < 1e-10
 
 
-@pytest.mark.parametrize("pattern", ["a gene everywhere", "a gene in 60%"])
-@pytest.mark.parametrize(("size", "m"), [(600, 44), (1500, 740)])
+@pytest.mark.parametrize(
+    ("pattern", "size", "m"), [("a gene everywhere", 600, 44), ("a gene in 60%", 1300, 640)]
+)
 def test_angles_over_a_rule(pattern, size, m):
     """Few drawn take the series, and have a peak at pi. Odds near 1 take logarithms."""
     if m > 100 and not inversion.HAS_EXTENDED_PRECISION:

@@ -118,7 +118,8 @@ def _count(items: int, rate: float, precision: int) -> _Count:
     first, last = max(int(items * rate - radius), 0), min(int(items * rate + radius), items)
     pmf = np.exp(log_binomial_pmf(items, math.log(rate / (1 - rate)), first, last))
     kept = (pmf > math.exp(-precision)).nonzero()[0]
-    lost = float(pmf[: kept[0]].sum() + pmf[kept[-1] + 1 :].sum()) + 2 * math.exp(-depth)
+    lost = float(pmf[: kept[0]].sum() + pmf[kept[-1] + 1 :].sum())
+    lost += ((first > 0) + (last < items)) * math.exp(-depth)
     return _Count(kept + first, pmf[kept], lost)
 
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from ._types import Array, Counts, Indices, Integers, Ints, Logs, Mask, Numbers, Reals, Scores
 
-EPSILON = 2.0**-52
+EPSILON, ROUGH_EPSILON = 2.0**-52, 2.0**-23  # of double and of single precision
 LOG_2 = math.log(2)
 LOG_MAX_COUNT = 650  # a count held as a float stays below exp of this, with room for sums
 _LOG_CANCELS = 1000  # logarithms beyond this lose more than 1e-13 in a difference

@@ -16,7 +16,7 @@ import scanpy as sc
 from scipy import sparse, stats
 
 import rankstats
-from tests.benchmarks.measure import cold, peak_bytes, print_header, print_row, show
+from tests.benchmarks.measure import clear_caches, peak_bytes, print_header, print_row, show, timed
 from tests.patterns import HARD_CELLS, blood_cells, cells, hard_cells
 
 SEEDS = range(3)
@@ -59,10 +59,9 @@ def speed():
         times, missed = [], 0
         for seed in SEEDS:
             data, labels = simulated(kind, count, genes, seed)
-            ours, result = cold(partial(rankstats.mannwhitneyu_groups, data, labels), most=1)
-            theirs = [
-                cold(partial(peer, annotated(data, labels)), 0.5, 5)[0] for peer in others.values()
-            ]
+            clear_caches()
+            ours, result = timed(partial(rankstats.mannwhitneyu_groups, data, labels))
+            theirs = [timed(partial(peer, annotated(data, labels)))[0] for peer in others.values()]
             times.append([ours / result.pvalue.size, *(ours / each for each in theirs)])
             missed += np.count_nonzero(result.method != "exact")
         (each, *medians), (_, *worst) = np.median(times, 0), np.max(times, 0)
@@ -78,11 +77,11 @@ def screen():
         for seed in SEEDS:
             _, data, labels = cells(30_000, genes, seed, screen=300)
             call = partial(rankstats.mannwhitneyu_groups, data, labels, reference=0)
-            ours, result = cold(call, most=1)
+            ours, result = timed(call)
             times.append(ours / result.pvalue.size)
             missed += np.count_nonzero(result.method != "exact")
         scanpy(annotated(data[:, :2], labels), groups=["1"])
-        ratio = ours / cold(partial(scanpy, annotated(data, labels)), most=1)[0]
+        ratio = ours / timed(partial(scanpy, annotated(data, labels)))[0]
         print_row(genes, f"{show(np.median(times))} ({show(max(times))})", missed, f"{ratio:.2g}x")
 
 

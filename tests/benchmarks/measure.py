@@ -14,7 +14,7 @@ def clear_caches():
                     value.cache_clear()
 
 
-def _timed(call):
+def timed(call):
     start = time.perf_counter()
     result = call()
     return time.perf_counter() - start, result
@@ -29,7 +29,7 @@ def cold(call, seconds=2.0, most=31):
     while not times or (sum(times) < seconds and len(times) < most):
         clear_caches()
         with ThreadPoolExecutor(1) as fresh:
-            elapsed, result = fresh.submit(_timed, call).result()
+            elapsed, result = fresh.submit(timed, call).result()
         times.append(elapsed)
     return sorted(times)[len(times) // 2], result
 

@@ -24,9 +24,9 @@ from .outcome import Outcome
 from .posing import mann_whitney, mann_whitney_in_urns
 from .workers import in_order, progress_bar
 
-# A block takes half a second or so, and tens of megabytes.
+# A block takes a second or so, and tens of megabytes.
 _BLOCK = 1 << 18  # entries
-_TEST = 200  # the entries that take as long as a test, unless it has fewer observations
+_TEST = 100  # the entries that count as much as a test, unless it has fewer observations
 
 
 class _Task(NamedTuple):

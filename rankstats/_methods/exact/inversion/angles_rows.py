@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, special
 
-from ...._numerics import EPSILON, bernstein_radius, chunks, ragged_ranges
+from ...._numerics import EPSILON, ROUGH_EPSILON, bernstein_radius, chunks, ragged_ranges
 from ...._types import Array, Complexes, Counts, Indices, Ints, Mask, Reals, Scores
 from ..budget import ADD, COMPLEX_LOG, MICROSECOND, PASS, PHASOR
 from ..kernels.products import (
@@ -20,6 +20,7 @@ from ..kernels.products import (
     Powers,
     Window,
     log_product,
+    pick_counts,
     power_sums,
     product_at,
     series_product,
@@ -33,21 +34,23 @@ from .jensen import Jensen, angle_window
 from .jobs import HARMONIC_SUM, Job, Sums, window_sums
 from .tilt_rows import round_period
 
-_SET_UP = 700 * MICROSECOND  # the least that a job costs
-_CANDIDATE = 2 * PHASOR  # the work of bounding one node
+_SET_UP = 900 * MICROSECOND  # the least that a job costs
+_CANDIDATE = 6 * PHASOR  # the work for a node in a close cell: its bound, and a part in the sum
 _NOISE = 1.5  # the usual height between the peaks, times the root of the number of items
 _SMALL_REST = 1 / 4  # of the items; the whole law then needs several times as many nodes
 _WIDE_SD, _WIDE_SD_OF_FEW = (
     5000,
     50_000,
 )  # of the whole law, whose screen then costs more than a job
-_BULGE = 0.02  # how far a height may rise between the screen's points
+# How far a height may rise between the screen's points. Few groups have many peaks to tell apart.
+_BULGE, _BULGE_OF_FEW, _FEW_GROUPS = 0.02, 0.001, 100
 _MAX_CELLS = 1 << 23  # of the screen, which bounds the memory
 _MANY_GROUPS = 150  # fewer are not worth pooling
 _NEAR_PEAK = 0.25  # radians from 0 or pi, where nearly untied mid-ranks have their only peaks
 _CLEAR_LOGIT = 0.5  # nearer to 0, a factor almost vanishes at the angle pi
 _MAX_SERIES_ODDS = 0.7  # beyond, the series of the logarithm takes over a hundred terms
 _SHORT_PERIOD, _PERIOD_PER_GROUP = 50_000, 300  # its FFT costs less than a rule, or the groups
+_WORTH_SPLITTING = 1000  # nodes; fewer do not repay a second pass in single precision
 _FINER = 3  # a rule that is up to this much finer than needed is not worth making anew
 _PART = 1 << 16  # entries at once, which keeps them in the cache
 
@@ -67,7 +70,7 @@ def least_work(batch: Conditioned, drawn: Reals) -> Reals:
     fewer = np.maximum(np.minimum(drawn, items - drawn), 1)
     depth = fewer * (1 + np.log(items / fewer)) / 2 - _NOISE * np.sqrt(fewer)
     uncleared = np.exp(np.minimum(-np.log(batch.whole.tolerance) - depth, 0) / 2)
-    work = _SET_UP + uncleared * items * fewer * (_CANDIDATE + items * PASS / 4)
+    work = _SET_UP + uncleared * items * fewer * (2 * PHASOR + items * PASS / 4)
     return np.where(beats_whole_law(batch), work, np.inf)
 
 
@@ -84,7 +87,8 @@ class _Screen:
         scores = scores - self.centre
         self.variance = float((weights * scores) @ scores)  # about the centre
         self.reach = max(-int(scores[0]), int(scores[-1]), 1)
-        wanted = min(2 * math.pi * math.sqrt(self.variance / 8 / _BULGE), _MAX_CELLS)
+        bulge = _BULGE if len(scores) > _FEW_GROUPS else _BULGE_OF_FEW
+        wanted = min(2 * math.pi * math.sqrt(self.variance / 8 / bulge), _MAX_CELLS)
         self.cells = cells = int(round_period(wanted))
         signal = np.zeros(cells, dtype=np.float32)
         np.add.at(signal, -scores % cells, weights.astype(np.float32))
@@ -218,30 +222,40 @@ def _by_spectrum(job: Job, frame: _Frame) -> bool:
 class _Product:
     """Over the urn's groups, or over a rule that stands in for them near the peaks."""
 
-    def __init__(self, job: Job, urn: Urn, frame: _Frame, rule: pooling.Pooled | None) -> None:
-        self.job, self.urn, self.frame, self.rule = job, urn, frame, rule
+    def __init__(
+        self,
+        job: Job,
+        urn: Urn,
+        frame: _Frame,
+        rule: pooling.Pooled | None,
+        dtype: type = np.complex128,
+    ) -> None:
+        self.job, self.urn, self.frame, self.rule, self.dtype = job, urn, frame, rule, dtype
         self.counts: Array = rule.counts.ravel() if rule else job.counts
         self.logits: Reals = job.level - job.s * (rule.points if rule else job.scores)
-        self.spectrum = None
-        if _by_spectrum(job, frame):
-            places = (frame.centre - job.scores) % frame.period
-            self.spectrum = fft.rfft(np.bincount(places, job.counts, frame.period))
+        self.ulps = 16 + 2 * job.drawn[-1] + (0 if rule else math.sqrt(job.counts @ job.counts))
+
+    @cached_property
+    def _spectrum(self) -> Complexes:
+        places = (self.frame.centre - self.job.scores) % self.frame.period
+        return fft.rfft(np.bincount(places, self.job.counts, self.frame.period))
 
     def _ways(self, width: int) -> dict[str, float]:
         """The work at a node with so many angles, by each kernel that applies."""
         count, length = len(self.counts), _series_length(self.job)
         ways: dict[str, float] = {"logs": 2 * COMPLEX_LOG * count * width}
         if not self.rule:
-            ways = {"powers": width * (count + 8) * 4 * ADD + 2 * PASS * count}
+            each = (4 if self.dtype is np.complex128 else 2) * ADD
+            ways = {"powers": width * (self.urn.powers.passes + 8) * each + 2 * PASS * count}
         if self.job.level < math.log(_MAX_SERIES_ODDS):
-            sums = (
-                count * (2 * PASS + length * 3 * ADD) if self.spectrum is None else length * PHASOR
-            )
+            sums = count * (2 * PASS + length * 3 * ADD)
+            sums = length * PHASOR if _by_spectrum(self.job, self.frame) else sums
             ways["series"] = sums + width * (PHASOR + length * ADD)
         return ways
 
     def work(self, width: int) -> float:
-        return min(self._ways(width).values())
+        """For a node, with its cases."""
+        return min(self._ways(width).values()) + len(self.job.drawn) * (3 * PASS + width * ADD / 2)
 
     def _angles(self, nodes: Indices, rule: pooling.Pooled) -> tuple[Reals, Reals]:
         """Of the bins' centres, and from there to their points."""
@@ -256,20 +270,20 @@ class _Product:
         if min(ways, key=ways.__getitem__) == "series":
             return series_product(self._power_sums(nodes, window), width, circle, self.job.log_norm)
         owner, steps = ragged_ranges(window.first, window.lengths)
-        table = np.zeros((len(nodes), width), dtype=complex)
+        table: Array = np.zeros((len(nodes), width), self.dtype)
         table[owner, steps - window.first[owner]] = self._one_by_one(nodes, owner, steps)
         return table
 
     def _power_sums(self, nodes: Indices, window: Window) -> Complexes:
         """Of the odds, turned to the first angle of each node's window."""
         turns = window.first * (2 * math.pi / window.circle)
-        if self.spectrum is None:
+        if not _by_spectrum(self.job, self.frame):
             odds = self._waves(nodes, turns) * np.exp(self.logits)
             return power_sums(odds, self.counts, _series_length(self.job))
         # Without a tilt, each is the first at a multiple of the frequency.
         orders, period = np.arange(1, _series_length(self.job) + 1)[:, None], self.frame.period
         multiples = orders * nodes % period
-        sums = self.spectrum[np.minimum(multiples, period - multiples)]
+        sums = self._spectrum[np.minimum(multiples, period - multiples)]
         np.conjugate(sums, sums, where=2 * multiples > period)
         return sums * np.exp(orders * self.job.level) * roots(window.first, orders, window.circle)
 
@@ -286,7 +300,7 @@ class _Product:
         centre, _, period, circle = self.frame
         if not self.rule:
             factors = Factors(self.job.scores - centre, special.expit(self.logits), self.urn.powers)
-            return product_at(factors, nodes, period, owner, steps, circle)
+            return product_at(factors, nodes, period, owner, steps, circle, self.dtype)
         centres, offsets = self._angles(nodes, self.rule)
         centres = centres[owner] + angles(steps, 1, circle)[:, None]
         centres -= 2 * math.pi * np.rint(centres / (2 * math.pi))
@@ -320,22 +334,45 @@ def _pooled(
     return near, urn.rule(modulus, math.hypot(job.s, farthest) / distance) if distance else None
 
 
-def _choose_nodes(
-    job: Job, urn: Urn, tilted: _Tilted, frame: _Frame, work: float
-) -> tuple[Indices, Window] | None:
+class _Nodes(NamedTuple):
+    nodes: Indices
+    window: Window
+    shares: Reals  # a bound on each one's part in the answer, over what is negligible
+
+    def take(self, own: Array | slice) -> "_Nodes":
+        return _Nodes(self.nodes[own], self.window.take(own), self.shares[own])
+
+
+def _choose_nodes(job: Job, urn: Urn, tilted: _Tilted, frame: _Frame, work: float) -> _Nodes | None:
     """Those that matter, with their angles. None if there are too many even to look at."""
     bound = _Bound(job, urn.items, tilted)
     starts, lengths = tilted.screen.ranges(bound.level, frame.period)
-    if lengths.sum() * _CANDIDATE > work / 2:
+    if lengths.sum() * _CANDIDATE > work:
         return None
     nodes = ragged_ranges(starts, lengths)[1]
     means, errors = tilted.screen.at(nodes, frame.period)
     spare = np.maximum(nodes, 1) * job.negligible  # over the kernel
-    kept = worth_keeping(bound(np.abs(means) + errors) / spare).nonzero()[0]
+    shares = bound(np.abs(means) + errors) / spare
+    kept = worth_keeping(shares).nonzero()[0]
     # The angles left out share one more negligible part among the nodes.
     floors = np.log(spare[kept] / (max(len(kept), 1) * job.weights.sum()))
     levels = Jensen(tilted.variance, urn.items).level(floors) / tilted.variance - errors[kept]
-    return nodes[kept], angle_window(means[kept], levels, frame.circle)
+    return _Nodes(nodes[kept], angle_window(means[kept], levels, frame.circle), shares[kept])
+
+
+def _stages(job: Job, urn: Urn, frame: _Frame, chosen: _Nodes) -> list[tuple[_Nodes, _Product]]:
+    """The nodes near the peaks by a rule, and very many others mostly in single precision."""
+    near, rule = _pooled(job, urn, frame, chosen.nodes, chosen.window)
+    stages = [(chosen.take(near), _Product(job, urn, frame, rule))] if rule else []
+    if rule and near.all():
+        return stages
+    others, product = chosen.take(~near) if rule else chosen, _Product(job, urn, frame, None)
+    if len(others.nodes) < _WORTH_SPLITTING:
+        return [*stages, (others, product)]
+    # Their errors add in squares.
+    rough = worth_keeping((others.shares * (ROUGH_EPSILON * product.ulps)) ** 2) == 0
+    roughly = _Product(job, urn, frame, None, np.complex64)
+    return [*stages, (others.take(~rough), product), (others.take(rough), roughly)]
 
 
 def invert(job: Job, urn: Urn, work: float) -> Sums | None:
@@ -344,28 +381,20 @@ def invert(job: Job, urn: Urn, work: float) -> Sums | None:
     frame = _frame(job, urn, tilted, float(job.weights.sum()))
     if not (chosen := _choose_nodes(job, urn, tilted, frame, work)):
         return None
-    nodes, window = chosen
-    near, rule = _pooled(job, urn, frame, nodes, window)
-    stages = [(nodes, window, _Product(job, urn, frame, rule))]
-    if rule and not near.all():
-        parts = (near, stages[0][2]), (~near, _Product(job, urn, frame, None))
-        stages = [(nodes[own], window.take(own), product) for own, product in parts]
-    width = int(window.lengths.sum()) // max(len(nodes), 1) + 1
-    finishing = len(job.drawn) * (4 * PASS + width * ADD)
-    if sum(len(own) * (product.work(width) + finishing) for own, _, product in stages) > work:
+    stages = _stages(job, urn, frame, chosen)
+    width = int(chosen.window.lengths.sum()) // max(len(chosen.nodes), 1) + 1
+    if sum(len(own.nodes) * product.work(width) for own, product in stages) > work:
         return None
 
     room, totals, noise = job.room - job.drawn * frame.centre, np.zeros(len(job.drawn)), 0.0
-    for nodes, window, product in stages:
-        ulps = 16 + 2 * job.drawn[-1] + (0 if product.rule else math.sqrt(job.counts @ job.counts))
-        for part in chunks(len(nodes), max(2 * width, len(room), len(product.counts)), _PART):
-            terms = product.at(nodes[part], window.take(part))
-            # The sum over angles picks out the outcomes with each case's number of items.
-            steps = np.append(np.arange(width := terms.shape[1]), window.first[part])
-            turns = roots(steps, -job.drawn[:, None], frame.circle)
-            values = turns[:, :width] @ terms.T * turns[:, width:]
-            totals += window_sums(nodes[part], values, frame.period, frame.first, room, job.s)
-            sizes = np.abs(terms).sum(-1) / np.maximum(nodes[part], 1)
-            noise += ulps**2 * float(sizes @ sizes)
+    for own, product in stages:
+        for part in chunks(len(own.nodes), max(2 * width, len(room), len(product.counts)), _PART):
+            nodes, window, _ = own.take(part)
+            terms = product.at(nodes, window)
+            values = pick_counts(terms, window, job.drawn)
+            totals += window_sums(nodes, values, frame.period, frame.first, room, job.s)
+            if terms.dtype == complex:
+                sizes = np.abs(terms).sum(-1) / np.maximum(nodes, 1)
+                noise += product.ulps**2 * float(sizes @ sizes)
     weights = job.weights / frame.circle
     return Sums(weights * totals, weights * (EPSILON * math.sqrt(noise)))

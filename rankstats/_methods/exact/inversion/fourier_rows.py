@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from ...._numerics import EPSILON, chunks
+from ...._numerics import EPSILON, ROUGH_EPSILON, chunks
 from ...._types import Array, Complexes, Counts, Indices, Ints, Mask, Reals, Scores
 from ..budget import MULTIPLY, PASS, PHASOR, SET_UP
 from ..kernels.products import Factors, Powers, Window, subset_transform
@@ -31,7 +31,6 @@ _NODE = 2 * PHASOR  # the work of bounding one node
 _TERM = PHASOR  # the work at one node and angle, besides the groups'
 _LEAST_ANGLES = 6  # for each of the period's nodes, where all pass the screen
 _WORTH_SPLITTING = 2 * SET_UP  # a row with less work is not split by precision
-_ROUGH_EPSILON = 2.0**-23
 
 
 class _Rows(NamedTuple):
@@ -182,7 +181,7 @@ def _invert(rows: _Rows, period: int) -> tuple[Reals, Reals]:
 
     # A node whose share is tiny needs few digits, and single precision is twice as fast.
     error = np.sqrt(16 + (rows.counts**2.0).sum(-1))
-    is_rough = shares * (_ROUGH_EPSILON * error * np.sqrt(terms))[row] < rows.negligible[row]
+    is_rough = shares * (ROUGH_EPSILON * error * np.sqrt(terms))[row] < rows.negligible[row]
     edges, values = row.searchsorted(np.arange(count + 1)), np.zeros(len(nodes), dtype=complex)
     for i in np.flatnonzero(affordable).tolist():
         present, own = rows.counts[i] > 0, np.arange(edges[i], edges[i + 1])

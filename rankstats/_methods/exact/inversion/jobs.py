@@ -16,7 +16,7 @@ from .trapezoid import poles
 
 # The kernel is at most 1 / node, so the nodes under a bound add up to at most 1.5 times this of it.
 HARMONIC_SUM = 10
-PARTS_LEFT_OUT = 5  # the most times that a solver may spend a job's negligible amount
+PARTS_LEFT_OUT = 6  # the most times that a solver may spend a job's negligible amount
 _RADII = np.linspace(0, 1, 5)[:, None]  # from the job's own odds to the largest, in logarithms
 _LOG_LARGEST_ODDS = math.log(0.45)  # beyond, the higher power sums outweigh what the first gains
 

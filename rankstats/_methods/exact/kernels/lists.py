@@ -62,28 +62,27 @@ def closed_total(terms: Reals, step: int, listed: Listed, tabled: Tabled) -> flo
     A pair adds its rows and its rooms, and multiplies its chances. Column y of `terms` takes
     y * `step` of the room. Its first and last columns are 0, and stand for all those beyond.
     """
-    tails, width, total = terms.cumsum(-1), terms.shape[1], 0.0
-    for part in chunks(len(tabled.rows), len(listed.rows), _PAIRS):
-        rows, rooms, chances = (column[: tabled.partners[part].max()] for column in listed)
-        starts, spreads = tabled.starts[part, None], tabled.spreads[part, None]
-        room, origins = rooms + tabled.rooms[part, None], (rows + tabled.rows[part, None]) * width
-        column: Array = room // step
-        # The last few columns that fit leave room for only some of the tabled sums.
-        if cut := -(-int(spreads.max()) // step):
-            room -= column * step
-            weights = tabled.chances[part] / tabled.ways[starts + spreads][:, 0]
-            for _ in range(cut):
-                found = terms.take(_clipped(column, width) + origins)
-                found *= tabled.ways.take(np.minimum(room, spreads) + starts)
-                total += float(weights @ found @ chances)
-                column -= 1
-                room += step
-        total += float(
-            tabled.chances[part] @ tails.take(_clipped(column, width) + origins) @ chances
-        )
+    # The last few columns that fit leave room for only some of the tabled sums.
+    cuts = -(-tabled.spreads // step)
+    pad, total = int(cuts.max()), 0.0
+    padded = np.zeros((len(terms), terms.shape[1] + 2 * pad))
+    padded[:, pad : pad + terms.shape[1]] = terms
+    width, flat, tails = padded.shape[1], padded.ravel(), padded.cumsum(-1).ravel()
+    origins, ends = listed.rows * width, tabled.starts + tabled.spreads
+    weights = tabled.chances / tabled.ways[ends]
+    for part in chunks(len(tabled.rows), len(origins), _PAIRS):
+        own, cut = slice(tabled.partners[part].max()), int(cuts[part].max())
+        room, chances = listed.rooms[own] + tabled.rooms[part, None], listed.chances[own]
+        index: Array = room // step
+        if cut:
+            room -= index * step - tabled.starts[part, None]
+        np.minimum(np.maximum(index, 0, out=index), width - pad - 1, out=index)
+        index += origins[own]
+        index += tabled.rows[part, None] * width
+        for back in range(cut):
+            found = flat[pad - back :].take(index)
+            found *= tabled.ways.take(np.minimum(room, ends[part, None]))
+            total += float(weights[part] @ found @ chances)
+            room += step
+        total += float(tabled.chances[part] @ tails[pad - cut :].take(index) @ chances)
     return total
-
-
-def _clipped(columns: Indices, width: int) -> Ints:
-    clipped = np.maximum(columns, 0)
-    return np.minimum(clipped, width - 1, out=clipped)

@@ -57,12 +57,29 @@ class Window(NamedTuple):
         return Window(self.circle, self.first[nodes], self.lengths[nodes])
 
 
+def pick_counts(terms: Complexes, window: Window, drawn: Counts) -> Complexes:
+    """Entry [c, node] is the sum over the window of terms[node] * exp(-i angle * drawn[c]).
+
+    Over `circle`, that is the part of a product in which so many items are taken.
+    """
+    width, dtype = terms.shape[1], terms.dtype.type
+    steps = np.append(np.arange(width), window.first % window.circle)
+    if len(steps) > window.circle:
+        turns = roots(np.arange(window.circle), -drawn[:, None], window.circle, dtype).take(
+            steps, 1
+        )
+    else:
+        turns = roots(steps, -drawn[:, None], window.circle, dtype)
+    return turns[:, :width] @ terms.T * turns[:, width:]
+
+
 class Powers:
     """A product of powers by repeated squaring: far faster, with an error of 1e-16 an item."""
 
     def __init__(self, counts: Counts) -> None:
         bits = range(int(counts.max(initial=0)).bit_length() - 1, -1, -1)
         self.members = [(counts & 1 << bit).nonzero()[0] for bit in bits]
+        self.passes = sum(len(rows) + 1 for rows in self.members)  # over the factors
 
     def __call__(self, factors: Complexes) -> Complexes:
         """`factors` has a row for each group."""

@@ -34,7 +34,7 @@ from ..problem_rows import Conditioned
 # With more groups the lists never beat the inversion, even if one has a large share of the items.
 _MAX_EVEN_GROUPS, _MAX_GROUPS, _LARGE = 16, 64, 1 / 6
 _MAX_LISTED = 4  # groups; each multiplies the states
-_MARGIN = 6.0  # for the several parts left out, and for an answer that is below the guess
+_MARGIN = 3.0  # for an answer that is below the guess
 _MAX_PRECISION = 600  # the probabilities are floats
 _MAX_ENTRIES = 1 << 22  # in the table of the smallest groups
 _PRECISION_STEP = 4  # rounding up to it lets rows share their groups' counts
@@ -154,8 +154,9 @@ def solve(batch: Conditioned) -> Logs:
     assert whole.quota is not None
     urns, sizes = _by_size(whole.urns), whole.sizes
     quota_chances = np.exp(log_binomial_peak(sizes, whole.quota))
-    steps, rates = np.ceil(_precision(batch) / _PRECISION_STEP), (whole.quota / sizes).tolist()
-    precisions = (steps * _PRECISION_STEP).astype(int).tolist()
+    precision, rates = _precision(batch), (whole.quota / sizes).tolist()
+    # Each end of each group's count leaves out a little more than this.
+    precisions = (np.ceil(precision / _PRECISION_STEP + 1) * _PRECISION_STEP).astype(int).tolist()
     chances, order = np.empty(len(batch)), np.lexsort((listed, whole.urn))
     for rows in np.split(order, run_starts((whole.urn * (_MAX_LISTED + 1) + listed)[order])[1:]):
         scores, counts = urns.take(whole.urn[rows[0]])
@@ -167,7 +168,7 @@ def solve(batch: Conditioned) -> Logs:
         for row, own in zip(rows, every):
             event = int(whole.quota[row]), int(whole.target[row])
             chance, lost = _tail(
-                table, scores[split:].tolist(), own, *event, math.exp(-precisions[row])
+                table, scores[split:].tolist(), own, *event, math.exp(-precision[row])
             )
             chances[row] = chance if lost < whole.tolerance[row] * chance else np.nan
     return np.log(chances / quota_chances)
@@ -199,7 +200,7 @@ def _tail(
 
     # Each tabled count leaves out the least likely states, and an equal share of the chance.
     remainders = np.append(0, states.weights[::-1].cumsum())
-    dropped = remainders.searchsorted(negligible / chances) - 1
+    dropped = remainders.searchsorted(negligible / len(chances) / chances) - 1
     room = target - m * low - (int(higher.taken[0]) - 1) * (high - low)
     rooms, partners = taken * low - table.least[taken], len(states.weights) - dropped
     lookups = table.starts[taken], table.spreads[taken], table.ways

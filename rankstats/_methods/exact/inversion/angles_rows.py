@@ -43,8 +43,9 @@ _WIDE_SD, _WIDE_SD_OF_FEW = (
     50_000,
 )  # of the whole law, whose screen then costs more than a job
 # How far a height may rise between the screen's points. Few groups have many peaks to tell apart.
-_BULGE, _BULGE_OF_FEW, _FEW_GROUPS = 0.02, 0.001, 100
+_BULGE, _BULGE_OF_FEW, _FEW_GROUPS = 0.02, 0.003, 120
 _MAX_CELLS = 1 << 23  # of the screen, which bounds the memory
+_LISTED_GROUPS = 6
 _MANY_GROUPS = 150  # fewer are not worth pooling
 _NEAR_PEAK = 0.25  # radians from 0 or pi, where nearly untied mid-ranks have their only peaks
 _CLEAR_LOGIT = 0.5  # nearer to 0, a factor almost vanishes at the angle pi
@@ -58,10 +59,14 @@ _PART = 1 << 16  # entries at once, which keeps them in the cache
 def beats_whole_law(batch: Conditioned) -> Mask:
     """Elsewhere `fourier_rows` is quicker, as it takes short periods side by side."""
     urn = batch.whole.urn
-    can_pool = np.count_nonzero(batch.rest.counts, axis=1)[urn] > _MANY_GROUPS
+    groups = (batch.rest.counts > 0).sum(-1)[urn]
+    can_pool = groups > _MANY_GROUPS
     mostly_block = batch.items[urn] < _SMALL_REST * batch.whole.sizes
     is_wide = batch.whole.sd > np.where(can_pool, _WIDE_SD, _WIDE_SD_OF_FEW)
-    return is_wide | mostly_block | (can_pool & (batch.whole.share_of_urn < 1))
+    # Far out among a few groups, the planner for one law lists the likely counts at once.
+    return (groups > _LISTED_GROUPS) & (
+        is_wide | mostly_block | (can_pool & (batch.whole.share_of_urn < 1))
+    )
 
 
 def least_work(batch: Conditioned, drawn: Reals) -> Reals:
@@ -209,10 +214,6 @@ class _Bound:
         return np.exp(np.minimum(logs, 300))
 
 
-def _series_length(job: Job) -> int:
-    return math.ceil(math.log(EPSILON) / min(job.level, -1e-9))
-
-
 def _by_spectrum(job: Job, frame: _Frame) -> bool:
     """Whether one FFT over the whole period is a quick way to the series' power sums."""
     has_series = not job.s and job.level < math.log(_MAX_SERIES_ODDS)
@@ -233,6 +234,9 @@ class _Product:
         self.job, self.urn, self.frame, self.rule, self.dtype = job, urn, frame, rule, dtype
         self.counts: Array = rule.counts.ravel() if rule else job.counts
         self.logits: Reals = job.level - job.s * (rule.points if rule else job.scores)
+        self.length = math.ceil(
+            math.log(np.finfo(dtype).eps) / min(job.level, -1e-9)
+        )  # of a series
         self.ulps = 16 + 2 * job.drawn[-1] + (0 if rule else math.sqrt(job.counts @ job.counts))
 
     @cached_property
@@ -242,15 +246,15 @@ class _Product:
 
     def _ways(self, width: int) -> dict[str, float]:
         """The work at a node with so many angles, by each kernel that applies."""
-        count, length = len(self.counts), _series_length(self.job)
+        count, length, thrift = len(self.counts), self.length, np.dtype(self.dtype).itemsize / 16
         ways: dict[str, float] = {"logs": 2 * COMPLEX_LOG * count * width}
         if not self.rule:
-            each = (4 if self.dtype is np.complex128 else 2) * ADD
+            each = 4 * ADD * thrift
             ways = {"powers": width * (self.urn.powers.passes + 8) * each + 2 * PASS * count}
         if self.job.level < math.log(_MAX_SERIES_ODDS):
-            sums = count * (2 * PASS + length * 3 * ADD)
+            sums = count * (2 * PASS + length * 3 * ADD * thrift)
             sums = length * PHASOR if _by_spectrum(self.job, self.frame) else sums
-            ways["series"] = sums + width * (PHASOR + length * ADD)
+            ways["series"] = sums + width * (PHASOR * thrift**2 + length * ADD)
         return ways
 
     def work(self, width: int) -> float:
@@ -278,10 +282,10 @@ class _Product:
         """Of the odds, turned to the first angle of each node's window."""
         turns = window.first * (2 * math.pi / window.circle)
         if not _by_spectrum(self.job, self.frame):
-            odds = self._waves(nodes, turns) * np.exp(self.logits)
-            return power_sums(odds, self.counts, _series_length(self.job))
+            odds = self._waves(nodes, turns) * np.exp(self.logits).astype(self.dtype)
+            return power_sums(odds, self.counts, self.length)
         # Without a tilt, each is the first at a multiple of the frequency.
-        orders, period = np.arange(1, _series_length(self.job) + 1)[:, None], self.frame.period
+        orders, period = np.arange(1, self.length + 1)[:, None], self.frame.period
         multiples = orders * nodes % period
         sums = self._spectrum[np.minimum(multiples, period - multiples)]
         np.conjugate(sums, sums, where=2 * multiples > period)
@@ -290,8 +294,10 @@ class _Product:
     def _waves(self, nodes: Indices, turns: Reals) -> Complexes:
         """exp(i (omega score + turn)), with a row for each node."""
         if not self.rule:
-            waves = roots(nodes[:, None], self.job.scores - self.frame.centre, self.frame.period)
-            return np.multiply(waves, np.exp(1j * turns)[:, None], waves)
+            waves = roots(
+                nodes[:, None], self.job.scores - self.frame.centre, self.frame.period, self.dtype
+            )
+            return np.multiply(waves, np.exp(1j * turns).astype(self.dtype)[:, None], waves)
         centres, offsets = self._angles(nodes, self.rule)
         waves = np.exp(1j * (centres + turns[:, None]))[:, :, None] * np.exp(1j * offsets)[:, None]
         return waves.reshape(len(nodes), -1)
@@ -347,7 +353,7 @@ def _choose_nodes(job: Job, urn: Urn, tilted: _Tilted, frame: _Frame, work: floa
     """Those that matter, with their angles. None if there are too many even to look at."""
     bound = _Bound(job, urn.items, tilted)
     starts, lengths = tilted.screen.ranges(bound.level, frame.period)
-    if lengths.sum() * _CANDIDATE > work:
+    if lengths.sum() * (_CANDIDATE + PASS * len(job.drawn)) > work:
         return None
     nodes = ragged_ranges(starts, lengths)[1]
     means, errors = tilted.screen.at(nodes, frame.period)

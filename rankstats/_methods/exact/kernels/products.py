@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from ...._numerics import chunks, ragged_ranges
 from ...._types import Array, Complexes, Counts, Indices, Reals, Scores
-from .roots import roots
+from .roots import phasors, roots
 
 _CACHED = 1 << 15  # factors that fit the processor's cache
 _LEAST_RUN = 256  # entries for each group; NumPy multiplies shorter runs slowly
@@ -27,8 +27,8 @@ def log_product(logits: Reals, theta: Reals, counts: Array) -> Complexes:
 
 def power_sums(odds: Complexes, counts: Array, length: int) -> Complexes:
     """Entry [k - 1, node] is the sum of counts * odds[node]**k, for k up to `length`."""
-    sums, power = np.empty((length, len(odds)), dtype=complex), np.ones_like(odds)
-    counts = counts.astype(complex)
+    sums, power = np.empty((length, len(odds)), odds.dtype), np.ones_like(odds)
+    counts = counts.astype(odds.dtype)
     for row in sums:
         power *= odds
         np.dot(power, counts, row)
@@ -41,9 +41,13 @@ def series_product(sums: Complexes, width: int, circle: int, log_norm: float) ->
     It comes from the odds' power sums, by the logarithm's series, in which nodes and angles part.
     """
     orders = np.arange(1, len(sums) + 1)[:, None]
-    turns = roots(np.arange(width), orders, circle)
+    turns = roots(np.arange(width), orders, circle, sums.dtype.type)
     turns /= np.where(orders & 1, orders, -orders)
-    return np.exp(sums.T @ turns - log_norm)
+    logs = sums.T @ turns - log_norm
+    if logs.dtype == complex:
+        return np.exp(logs)
+    # In single precision NumPy vectorises only the real functions.
+    return phasors(logs.imag.copy()) * np.exp(logs.real.copy())
 
 
 class Window(NamedTuple):

@@ -20,7 +20,7 @@ def angles(nodes: Indices, values: Integers, period: int) -> Reals:
 
 
 def phasors(angle: Reals) -> Complexes:
-    result = np.empty(angle.shape, dtype=complex)
+    result = np.empty(angle.shape, np.result_type(angle, np.complex64))
     np.cos(angle, out=result.real)
     np.sin(angle, out=result.imag)
     return result

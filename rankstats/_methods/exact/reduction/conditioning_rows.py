@@ -28,7 +28,7 @@ _FEW_CASES = 64  # so few are all looked at, and then nothing is lost however sm
 def has_block(batch: Batch) -> Mask:
     counts = batch.urns.counts
     size = counts.sum(-1)
-    blocked = counts.max(-1) >= blocks.for_rows(size.max()) * size
+    blocked = counts.max(-1) >= blocks.for_rows(size.max(), (counts > 0).sum(-1)) * size
     return blocked[batch.urn] & (batch.quota is not None)
 
 

@@ -32,7 +32,7 @@ from ..kernels.lists import Listed, Tabled, closed_total, toeplitz, with_group
 from ..problem_rows import Conditioned
 
 # With more groups the lists never beat the inversion, even if one has a large share of the items.
-_MAX_EVEN_GROUPS, _MAX_GROUPS, _LARGE = 16, 64, 1 / 6
+_MAX_EVEN_GROUPS, _MAX_GROUPS, _LARGE = 16, 120, 1 / 6
 _MAX_LISTED = 4  # groups; each multiplies the states
 _MARGIN = 3.0  # for an answer that is below the guess
 _MAX_PRECISION = 600  # the probabilities are floats

@@ -16,7 +16,13 @@ from rankstats._laws.subset_sum import SubsetStack
 from rankstats._laws.urn_stack import UrnStack
 from rankstats._methods.exact import planner_rows
 from rankstats._methods.exact.counting import shift_rows
-from rankstats._methods.exact.inversion import angles_rows, fourier_rows, newton_rows, pooling
+from rankstats._methods.exact.inversion import (
+    angles_product,
+    angles_rows,
+    fourier_rows,
+    newton_rows,
+    pooling,
+)
 from rankstats._methods.exact.split_up import count_lists_rows
 from tests.patterns import PATTERNS, ROW_KINDS, doubled_midranks, rows_of
 from tests.reference import counts, inversion
@@ -47,7 +53,9 @@ def only_solver(solver):
         if solver != "fourier":
             patches.enter_context(mock.patch.object(fourier_rows, "solve", give_up))
         if solver == "angles":
-            patches.enter_context(mock.patch.multiple(angles_rows, _SMALL_REST=2, _NOISE=-9))
+            patches.enter_context(
+                mock.patch.multiple(angles_rows, _SMALL_REST=2, _LISTED_GROUPS=0, _NOISE=-9)
+            )
         work = 4e7 if solver == "angles" else 3e8  # it would spend all that it is given
         limits = {"_QUICK": 0, "_MAX_WORK": work, "_MAX_CASES_ALONE": 3e8, "_WORTH_PRICING": 0}
         patches.enter_context(mock.patch.multiple(planner_rows, **limits))
@@ -194,7 +202,7 @@ def test_angles_over_a_rule(pattern, size, m):
     k = np.rint(stack.mean + [-6, -3, -1, 1.2] * np.sqrt(stack.variance)).astype(int)
     with (
         only_solver("angles"),
-        mock.patch.object(angles_rows, "_SHORT_PERIOD", 0),
+        mock.patch.object(angles_product, "_SHORT_PERIOD", 0),
         mock.patch.object(pooling, "pool", side_effect=pooling.pool) as pool,
     ):
         found = rankstats.ExactMethod()._stack_evaluator(stack).tail(k, upper=False).log

@@ -22,6 +22,7 @@ from ...._types import Indices, Logs, Mask, Reals
 from ..problem_rows import Conditioned
 from ..spread import Spread
 from . import angles_rows, newton_rows
+from .angles_nodes import Urn
 from .jobs import PARTS_LEFT_OUT, Job, Sums
 from .tilt_rows import Tilts
 
@@ -166,7 +167,7 @@ def _by_angles(mixture: _Mixture, work: Reals, rows: Mask) -> None:
     turns, last = np.lexsort((mixture.typical, mixture.urn)).argsort(), -1
     for members, number, job in mixture.jobs(rows, turns[mixture.cases.row]):
         if number != last:
-            urn, last = angles_rows.Urn(job.scores, job.counts, job.below_gap), number
+            urn, last = Urn(job.scores, job.counts, job.below_gap), number
         mixture.record(members, angles_rows.invert(job, urn, work[mixture.cases.row[members[0]]]))
 
 

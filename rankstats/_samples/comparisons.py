@@ -58,11 +58,8 @@ class _Tallies(NamedTuple):
 
 def _ranked(entries: Entries, digits: int | None) -> tuple[Runs, Ints, Ints]:
     """Each feature's distinct values; and which of them each entry is, and each feature's zero."""
-    value, zero = (
-        np.zeros(len(entries.values) + 1, np.int64),
-        np.empty(len(entries.widths), np.int64),
-    )
-    widths, parts = 0 * zero, []
+    value = np.zeros(len(entries.values) + 1, np.int64)  # padding writes to the last
+    (widths, zero), parts = np.zeros((2, len(entries.widths)), np.int64), []
     for features in similar_rows([entries]):
         values = entries.take(features).values
         runs, own = rank_entries(round_significant(values, digits) if digits else values)
@@ -89,9 +86,8 @@ class Comparisons:
     ) -> None:
         self.design, (self.distinct, value, zero) = design, _ranked(entries, digits)
         self.shape = len(zero), design.group_count
-        codes = (
-            design.codes[entries.places] if entries.is_sparse else np.tile(design.codes, len(zero))
-        )
+        codes = design.codes
+        codes = codes[entries.places] if entries.is_sparse else np.tile(codes, len(zero))
         cell = codes + design.group_count * np.arange(len(zero)).repeat(entries.widths)
         labelled: Mask = codes >= 0
         seen = labelled
@@ -106,9 +102,7 @@ class Comparisons:
             self.tallies = _Tallies(*map(np.concatenate, zip(self.tallies, more)))
 
         lacking: Indices = cell[:0] if entries.missing is None else cell[labelled & entries.missing]
-        self.lacking: Indices = np.unique(
-            lacking // design.group_count
-        )  # features with a missing value
+        self.lacking: Indices = np.unique(lacking // design.group_count)  # features with a NaN
         m, n = design.sides(self._by_cell(self.tallies.cell, self.tallies.counts))
         wanted = ~(np.any(design.sides(self._by_cell(lacking, 1)), axis=0) & propagate)
         self.too_small = bool((wanted & ((m == 0) | (n == 0))).any())
@@ -143,26 +137,22 @@ class Comparisons:
         if not len(self.rows):
             return
         (feature, which), design = np.divmod(self.rows, len(self.design.first)), self.design
-        first, second = (
-            feature * design.group_count + design.first[which],
-            feature + np.prod(self.shape),
-        )
+        first = feature * design.group_count + design.first[which]
+        second = feature + np.prod(self.shape)
         if design.second is not None:
             second = feature * design.group_count + design.second[which]
         value, cell, counts = self._sorted
         starts, ends = (cell.searchsorted(np.column_stack([first, second]) + end) for end in (0, 1))
         for part in chunks(len(first), int((ends - starts).sum(-1).max()), CHUNK // 4):
             side, index = ragged_ranges(starts[part].ravel(), (ends - starts)[part].ravel())
-            keys = (side >> 1) * len(self.distinct.values) + value[index]
+            keys = side // 2 * len(self.distinct.values) + value[index]
             order = keys.argsort(kind="stable")
             side, index, runs = side[order], index[order], run_starts(keys[order])
-            marked = np.add.reduceat(counts[index] * (1 - (side & 1)), runs)
+            marked = np.add.reduceat(counts[index] * (side % 2 == 0), runs)
+            # The whole feature stands in for the rest, and has the first group already.
             seen = np.add.reduceat(counts[index], runs) - marked * (design.second is None)
-            widths = np.bincount(side[runs] >> 1)
-            yield (
-                self.rows[part],
-                Runs(widths, self.distinct.values[value[index[runs]]], seen, marked),
-            )
+            widths, values = np.bincount(side[runs] // 2), self.distinct.values[value[index[runs]]]
+            yield self.rows[part], Runs(widths, values, seen, marked)
 
     def ties(self) -> Iterator[Ties]:
         """Each test with its own."""

@@ -111,3 +111,11 @@ def test_no_worker_outlives_ctrl_c_or_its_parent(send, number):
 def test_every_core_means_those_allowed(monkeypatch):
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: {0, 5, 9}, raising=False)
     assert _check_workers(-1) == 3
+
+
+def test_a_callers_map_gets_the_next_wave_before_the_last_is_waited_for(monkeypatch):
+    monkeypatch.setattr("rankstats._hypothesis.run.workers._WAVE", 2)
+    waves = []
+    results = in_order(abs, range(0, -7, -1), lambda f, wave: waves.append(wave) or map(f, wave))
+    assert (next(results), len(waves)) == (0, 2)
+    assert list(results) == [1, 2, 3, 4, 5, 6]

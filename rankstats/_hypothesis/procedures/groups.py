@@ -163,12 +163,9 @@ def mannwhitneyu_groups(
     several = len(labels.names) > 2 and len(design.first) > 1
     if how and not over and layout.outer and rows.count == 1 and several:
         rows.suspicions.append(_ONE_FEATURE)
-    others = (
-        [None] * len(design.first)
-        if design.second is None
-        else [labels.names[b] for b in design.second]
-    )
-    comparisons = [(labels.names[a], other) for a, other in zip(design.first, others)]
+    others = itertools.repeat(None) if design.second is None else design.second
+    names = labels.names
+    comparisons = [(names[a], b if b is None else names[b]) for a, b in zip(design.first, others)]
     by_comparison = AxisLabels(np.fromiter(comparisons, dtype=object))
     rows = replace(
         rows, shape=(len(comparisons), *rows.shape), labels=[by_comparison, *rows.labels]

@@ -253,7 +253,8 @@ class GroupsTestResult(_WithEffect):
     Attributes
     ----------
     comparisons : list of tuple
-        ``(label, other label)`` in sorted order of the labels. None stands for the rest.
+        ``(label, other label)`` in sorted order of the labels, or in that of `only`.
+        None stands for the rest.
     adjusted_pvalue : ndarray or None
         Adjusted as `adjust` and `adjust_over` asked.
     """

@@ -1,7 +1,7 @@
 """Comparisons among groups for many features. A task is a block of features, ranking included."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
 from typing import NamedTuple
@@ -53,38 +53,46 @@ def compare_groups(
 ) -> Outcome:
     """Test every feature in every comparison. `watch` sees each block as it is read."""
 
+    # Every task carries the labels.
+    design = design._replace(codes=design.codes.astype(np.min_scalar_type(-design.group_count - 2)))
+
     def new_broken() -> BrokenTies | None:
         return None if options.digits else BrokenTies(rows.digits, matrix.entries)
 
     def read() -> Iterator[tuple[int, Block]]:
-        for block in matrix.blocks(len(design.first) * min(matrix.length, _TEST), _BLOCK):
+        overhead = len(design.first) * min(matrix.length, _TEST) + design.group_count
+        for block in matrix.blocks(overhead, _BLOCK):
             if watch:
                 watch(*block)
             yield block
 
-    blocks = read()
-    first = list(itertools.islice(blocks, 2))
-    groups: Iterable[list[tuple[int, Block]]] = ([b] for b in itertools.chain(first, blocks))
-    # One block shares out its own tests. Resampling takes them all at once, as they have one seed.
-    alone = len(first) < 2 or isinstance(options.method, stats.PermutationMethod)
-    if alone and first:
-        groups = [[*first, *blocks]]
-    own = options if alone else replace(options, workers=1)
-    features = rows.count // len(design.first)
-    todo = (_Task(group, features, design, own, new_broken()) for group in groups)
+    def task(blocks: list[tuple[int, Block]], options: Options) -> _Task:
+        return _Task(blocks, rows.count // len(design.first), design, options, new_broken())
+
+    def each_done(advance: Callable[[int], object]) -> Generator[_Done, None, None]:
+        blocks = read()
+        first = list(itertools.islice(blocks, 2))
+        # One block shares out its own tests. Resampling takes all at once, as they have one seed.
+        if len(first) < 2 or isinstance(options.method, stats.PermutationMethod):
+            yield from [_perform(task([*first, *blocks], options), advance)] if first else []
+            return
+        todo = (task([b], replace(options, workers=1)) for b in itertools.chain(first, blocks))
+        with closing(in_order(_perform, todo, options.workers)) as results:
+            for done in results:
+                advance(len(done.where))
+                yield done
 
     found, too_small = Findings(rows.count, new_broken()), False
     with (
         progress_bar(rows.count, shown=options.progress) as advance,
         naming_row(rows.labels),
-        closing(in_order(_perform, todo, 1 if alone else options.workers)) as results,
+        closing(each_done(advance)) as results,
     ):
         for done in results:
             lacking = np.ones((len(done.lacking), 1), dtype=bool)
             matrix.layout.refuse_missing(matrix.name, lacking, options.nan_policy, done.lacking)
             found.take_in(done.where, done.found)
             too_small |= done.too_small
-            advance(len(done.where))
     outcome = found.outcome(rows, options)
     if too_small:
         warn_too_small()
@@ -100,7 +108,7 @@ def _comparisons(task: _Task, block: Block) -> Comparisons:
 
 
 @with_default_float_errors
-def _perform(task: _Task) -> _Done:
+def _perform(task: _Task, advance: Callable[[int], object] = int) -> _Done:
     method, pairs, start = task.options.method, len(task.design.first), task.blocks[0][0]
     parts = [(first - start, _comparisons(task, block)) for first, block in task.blocks]
     features = start + np.arange(sum(own.shape[0] for _, own in parts))
@@ -114,8 +122,8 @@ def _perform(task: _Task) -> _Done:
         # An approximation has no work for a feature's tests to share.
         if isinstance(method, Method) and method._width is not None:
             sums = ((first * pairs + s.rows, s) for first, own in parts for s in own.rank_sums())
-            found.test(sums, mann_whitney_in_urns, task.options, int)
+            found.test(sums, mann_whitney_in_urns, task.options, advance)
         else:
             ties = ((first * pairs + t.rows, t) for first, own in parts for t in own.ties())
-            found.test(ties, mann_whitney, task.options, int)
+            found.test(ties, mann_whitney, task.options, advance)
     return done

@@ -150,7 +150,7 @@ def mann_whitney_in_urns(sums: RankSums) -> Posed:
     share, (first, urn) = u / (m * (size - m).astype(float)), label_rows(sums.counts)
     counts, urn = sums.counts[first], urn[sums.urn]
     doubled = _doubled_midranks(counts)
-    if counts.max() == 1 == len(counts) == counts.min() and (m == m[0]).all():
+    if counts.max() == 1:
         law, k = RankSum(int(m[0]), int(size[0] - m[0])), (sums.doubled - m * (m + 1)) // 2
         return Posed(None, law, 0 * m, doubled, k, u, share=share)
     scores = doubled - doubled[:, :1]

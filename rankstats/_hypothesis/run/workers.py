@@ -13,7 +13,7 @@ from .processes import process_pool
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
 
-_WAVE = 256  # tasks handed to a caller's map at once: it may hold them all, and waits for the last
+_WAVE = 128  # tasks handed to a caller's map at once, which may hold them all
 _QUEUED = 3  # tasks for each process, so that none waits while the next is posed
 
 
@@ -22,11 +22,16 @@ def in_order(
 ) -> Generator[_Result, None, None]:
     tasks = iter(tasks)
     if callable(workers):
-        while wave := list(itertools.islice(tasks, _WAVE)):
-            results: Iterable[Any] = workers(function, wave)
-            for _, result in zip(wave, results, strict=True):
+        # A map that does not wait gets the next wave while it works on the last.
+        earlier: Iterable[tuple[int, Any]] = ()
+        while True:
+            wave = list(itertools.islice(tasks, _WAVE))
+            later = zip(range(len(wave)), workers(function, wave), strict=True) if wave else ()
+            for _, result in earlier:
                 yield result.result() if hasattr(result, "result") else result  # Dask gives futures
-        return
+            if not wave:
+                return
+            earlier = later
     first = list(itertools.islice(tasks, workers))
     if len(first) < 2:
         yield from map(function, itertools.chain(first, tasks))

@@ -31,7 +31,7 @@ _ACROSS_GAP = 4  # times as much, where a block parts the other items: that engi
 _MAX_CASES_ALONE = 16 * MILLISECOND  # beyond, the form for one law is quicker on the whole
 _MEMORY = 2**27  # the most that the solvers use within that work
 _MAX_SIZE = 10**6  # observations; the products lose digits in proportion
-_MAX_SIZE_ALONE = 50_000
+_MAX_SIZE_ALONE = 50_000  # beyond, a lone row goes to the engine that has more ways with it
 _FEW_OUTSIDE, _FEW_GROUPS = 28, 5  # so few items outside the block, or groups, are soon counted
 _MAX_TOP = 2**40  # the greatest sum; its products with counts must stay within 64 bits
 _PART = 1 << 18  # groups and cases conditioned at once, which bounds the memory
@@ -51,7 +51,6 @@ def stack_evaluator(stack: Stack, limits: Limits) -> Evaluator[Stack] | None:
 
 def _is_quicker_alone(stack: Stack) -> bool:
     """Pricing a batch takes half a millisecond, which one row repays only if its law is hard."""
-    # Conditioning a row takes a column for every count, where one law lists only the likely ones.
     if stack.size > _MAX_SIZE_ALONE:
         return True
     outside = stack.size - int(stack.counts.max(initial=0))

@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 from scipy import special
 
+from ._compiled.choice import twinned
 from ._types import Array, Counts, Indices, Integers, Ints, Logs, Mask, Numbers, Reals, Scores
 
 EPSILON, ROUGH_EPSILON = 2.0**-52, 2.0**-23  # of double and of single precision
@@ -21,6 +22,12 @@ def chunks(count: int, width: int = 1, elements: int = 1 << 16) -> Iterator[slic
     """Slices of `count` rows, few enough at a time for temporaries to stay in the cache."""
     rows = max(1, elements // max(width, 1))
     return (slice(start, min(start + rows, count)) for start in range(0, count, rows))
+
+
+def parts_by_size(sizes: Array, most: float) -> list[slice]:
+    """Slices whose sizes add up to about `most`."""
+    starts = run_starts((sizes.cumsum() - sizes) // most).tolist()
+    return list(map(slice, starts, [*starts[1:], len(sizes)]))
 
 
 def safe_log(x: Numbers) -> Logs:
@@ -172,9 +179,17 @@ def first_sums(scores: Scores, counts: Counts, drawn: Counts, row: Indices | Non
     """
     if scores.ndim == 1:
         return first_sums(scores[None], counts[None], drawn[None])[0]
+    row = np.arange(len(scores))[:, None] if row is None else row
+    return sums_from_left(scores, counts, drawn.ravel(), (row + 0 * drawn).ravel()).reshape(
+        drawn.shape
+    )
+
+
+@twinned
+def sums_from_left(scores: Scores, counts: Counts, drawn: Counts, row: Indices) -> Ints:
+    """`first_sums` for a flat list of questions."""
     through, sums = counts.cumsum(-1), (counts * scores).cumsum(-1)
     every, lift = np.arange(len(scores))[:, None], int(through.max()) + 1
-    row = every if row is None else row
     drawn = np.minimum(drawn, through[:, -1][row])
     group = (through + every * lift).ravel().searchsorted(drawn + row * lift)
     return sums.take(group) - (through.take(group) - drawn) * scores.take(group)

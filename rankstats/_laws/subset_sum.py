@@ -173,8 +173,12 @@ class SubsetStack(_Scores, Stack, Expandable):
         return [np.broadcast_to(each, len(self.scores))[rows] for each in self.resolution]
 
     def take(self, rows: Array | slice) -> "SubsetStack":
-        scores, counts, resolution = self.scores[rows], self.counts[rows], self._resolutions(rows)
-        return SubsetStack(scores, counts, self.quota, Resolution(*resolution), self.limit_moments)
+        part = SubsetStack.__new__(SubsetStack)
+        # Every array here has an entry for each law, and picking those beats working them out.
+        for name, value in vars(self).items():
+            vars(part)[name] = value[rows] if isinstance(value, np.ndarray) else value
+        part.resolution = Resolution(*self._resolutions(rows))
+        return part
 
     def row(self, index: int) -> SubsetLaw:
         scores, counts = self.scores[index], self.counts[index]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics import chunks, ragged_ranges, renumbered, run_starts
-from .._types import Array, Counts, Indices, Ints, Mask
+from .._types import Array, Counts, Indices, Ints, Mask, Reals
 from .entries import Entries, similar_rows
 from .rounding import round_significant
 from .rows import CHUNK, equal_rows
@@ -107,7 +107,14 @@ class Comparisons:
         wanted = ~(np.any(design.sides(self._by_cell(lacking, 1)), axis=0) & propagate)
         self.too_small = bool((wanted & ((m == 0) | (n == 0))).any())
         self.rows = np.flatnonzero(wanted & (m > 0) & (n > 0))
-        self.first_sizes = m.ravel()
+        self.first_sizes, self.sizes = m.ravel(), m + n
+
+    def outside_blocks(self) -> Reals:
+        """About how many observations of each test lie outside its largest tie; 0 if untied."""
+        largest = np.zeros(self.shape[0], dtype=np.int64)
+        np.maximum.at(largest, self.distinct.owners, self._totals)
+        seen = np.bincount(self.distinct.owners, self._totals, self.shape[0])
+        return self.sizes * ((1 - largest / np.maximum(seen, 1)) * (largest > 1))[:, None]
 
     def _by_cell(self, cells: Indices, amounts: Ints | int) -> Ints:
         table = np.zeros(self.shape, dtype=np.int64)

@@ -11,8 +11,8 @@ from typing import Protocol, TypeAlias, TypeGuard, cast
 import numpy as np
 from scipy import sparse
 
-from .._numerics import chunks, run_starts
-from .._types import Array, Counts, Ints, Mask
+from .._numerics import chunks, parts_by_size
+from .._types import Array, Ints, Mask
 from .convert import Sample, comparable, to_sample
 from .entries import read_sample
 from .rows import Axis, Layout
@@ -79,7 +79,7 @@ class Matrix:
         done = 0
         for slab in [self._converted()] if self._is_converted else self._slabs():
             count = slab.shape[0]
-            for part in _parts(_widths(slab) + overhead, size):
+            for part in parts_by_size(_widths(slab) + overhead, size):
                 yield done + part.start, _rows(slab, part)
             done += count
             del slab  # before the next is read
@@ -109,7 +109,7 @@ class Matrix:
             widths = np.full(data.shape[axis], self.length)
             if sparse.issparse(data):
                 widths = _occurrences(data.indices, len(widths))
-            parts = _parts(widths + 1, max(int(widths.sum()) // _SLABS + 1, _LEAST_SLAB))
+            parts = parts_by_size(widths + 1, max(int(widths.sum()) // _SLABS + 1, _LEAST_SLAB))
         for part in parts:
             wanted = None if self._wanted is None else self._wanted[part]
             if wanted is None or wanted.all():
@@ -122,11 +122,6 @@ def _occurrences(indices: Ints, count: int) -> Ints:
     """In parts, since `bincount` would copy them all to wider integers."""
     parts = chunks(len(indices), elements=_LEAST_SLAB)
     return sum((np.bincount(indices[p], minlength=count) for p in parts), np.zeros(count, int))
-
-
-def _parts(sizes: Counts, most: int) -> list[slice]:
-    starts = run_starts((sizes.cumsum() - sizes) // most).tolist()
-    return list(map(slice, starts, [*starts[1:], len(sizes)]))
 
 
 def _read(data: Stored, features: slice, axis: int) -> "Array | sparse.csr_array":

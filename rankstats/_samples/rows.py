@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .._compiled.choice import twinned
 from .._errors import SmallSampleWarning, warn
 from .._numerics import chunks
 from .._types import Array, Indices, Ints, Mask
@@ -242,6 +243,12 @@ def label_rows(table: Array) -> tuple[Ints, Ints]:
     """The index of one row of each kind, and each row's kind."""
     if len(table) == 1 or not table.shape[1]:
         return np.zeros(1, dtype=np.intp), np.zeros(len(table), dtype=np.intp)
+    return row_kinds(table.view(np.int64) if table.dtype == float else table)
+
+
+@twinned
+def row_kinds(table: Ints) -> tuple[Ints, Ints]:
+    """The first row of each kind, with the kinds in any order; and each row's kind."""
     packed = np.ascontiguousarray(table).view(f"V{table.shape[1] * table.itemsize}").ravel()
     _, first, labels = np.unique(packed, return_index=True, return_inverse=True)
     return first, labels
@@ -253,3 +260,9 @@ def equal_rows(table: Array) -> list[Ints]:
         return [np.arange(len(table))] if len(table) else []
     labels = label_rows(table)[1]
     return np.split(labels.argsort(kind="stable"), np.bincount(labels).cumsum()[:-1])
+
+
+def equal_values(values: Ints) -> list[Ints]:
+    """The same for a few small integers."""
+    kinds = range(int(values.min()), int(values.max()) + 1)
+    return [own for kind in kinds if len(own := (values == kind).nonzero()[0])]

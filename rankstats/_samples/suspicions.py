@@ -114,7 +114,7 @@ class BrokenTies:
             steps = bits[part.start + 1 : part.stop + 1] - bits[part]
             if np.abs(steps, out=steps).min() <= self.ulps:
                 found.append(np.flatnonzero((steps <= self.ulps) & (steps > 0)) + part.start)
-        if found:
+        if any(map(len, found)):
             near = np.concatenate(found)
             self._weigh(flat, near[near % width < width - 1], width)
 

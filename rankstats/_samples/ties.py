@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._compiled.choice import twinned
 from .._types import Array, Counts, Indices, Ints, Mask, Reals
-from .rows import equal_rows
+from .rows import equal_rows, equal_values
 
 _MERGE_FROM = 2000  # observations; from here, sorting each sample and merging beats one argsort
 _NARROW = 32  # groups; rows with fewer are padded alike, and wider ones at most fourfold
@@ -96,7 +97,8 @@ def marked_ties(values: Array, marked: Mask) -> Iterator[Ties]:
     else:
         order = values.argsort()
         ordered = _gather(values, order), _gather(marked, order)
-    return _ties(*ordered, lambda row: (values[row], marked[row]))
+    # A tie group of zeros is special to the signed-rank test.
+    return _ties(*ordered, lambda row: (values[row], marked[row]), zeros_apart=True)
 
 
 def signed_ties(differences: Array) -> Iterator[Ties]:
@@ -137,7 +139,7 @@ def _merged(x: Array, y: Array) -> tuple[Array, Mask]:
 def _gather(array: Array, order: Ints) -> Array:
     if len(array) == 1:
         return array[0][order]
-    return array.ravel()[order + np.arange(0, array.size, array.shape[1])[:, None]]
+    return array.take(order + np.arange(0, array.size, array.shape[1])[:, None])
 
 
 def _firsts(ordered: Array) -> Mask:
@@ -150,22 +152,32 @@ def width_class(widths: Counts) -> Ints:
     return (np.frexp(widths // _NARROW)[1] + 1) // 2
 
 
-def _ties(ordered: Array, marked: Mask, observations: Observations) -> Iterator[Ties]:
+def _ties(
+    ordered: Array, marked: Mask, observations: Observations, *, zeros_apart: bool = False
+) -> Iterator[Ties]:
     size, is_first = ordered.shape[1], _firsts(ordered)
-    widths = is_first.sum(-1)
-    # A tie group of zeros is special to the signed-rank test, so such rows go apart.
-    kinds = 2 * np.where(widths == size, -1, width_class(widths)) + (ordered[:, 0] == 0)
-    for rows in equal_rows(kinds[:, None]):
+    widths = np.count_nonzero(is_first, 1)
+    kinds = 2 * np.where(widths == size, -1, width_class(widths))
+    for rows in equal_values(kinds + (ordered[:, 0] == 0) if zeros_apart else kinds):
         take = slice(None) if len(rows) == len(ordered) else rows
         if widths[rows[0]] == size:
             ones = np.ones((1, size), dtype=np.int64)
             yield Ties(rows, ordered[take], ones, marked[take], observations)
-            continue
-        starts = np.flatnonzero(is_first[take])
-        counts = np.concatenate([starts[1:], [len(rows) * size]]) - starts
-        taken = np.add.reduceat(marked[take].ravel(), starts, dtype=np.int64)
-        runs = Runs(widths[rows], ordered[take].ravel()[starts], counts, taken)
-        yield padded(runs, slice(None), rows, observations)
+        else:
+            starts, counts, taken = tie_groups(is_first[take], marked[take], widths[rows])
+            yield Ties(rows, ordered[take].take(starts), counts, taken, observations)
+
+
+@twinned
+def tie_groups(is_first: Mask, marked: Mask, widths: Counts) -> tuple[Indices, Counts, Counts]:
+    """Each group's first place among all the entries, its count, and how many are marked.
+
+    They are padded as in `Ties`.
+    """
+    starts = np.flatnonzero(is_first)
+    counts = np.concatenate([starts[1:], [is_first.size]]) - starts
+    runs = Runs(widths, starts, counts, np.add.reduceat(marked.ravel(), starts, dtype=np.int64))
+    return padded(runs, slice(None), widths, None)[1:4]
 
 
 def padded(

@@ -7,8 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 
 def clear_caches():
+    """All but the compiled kernels, which a process loads once."""
     for name, module in list(sys.modules.items()):
-        if name.startswith("rankstats."):
+        if name.startswith("rankstats.") and "._compiled" not in name:
             for value in vars(module).values():
                 if hasattr(value, "cache_clear"):
                     value.cache_clear()

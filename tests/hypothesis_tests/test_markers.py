@@ -117,7 +117,9 @@ def test_scanpys_tools_take_the_result(adata, tmp_path):
     plt.close("all")
     assert shown[:2] == list(adata.uns[KEY]["names"]["2"][:2])
     adata.write_h5ad(tmp_path / "cells.h5ad")
-    pd.testing.assert_frame_equal(by_gene(sc.read_h5ad(tmp_path / "cells.h5ad")), by_gene(adata))
+    pd.testing.assert_frame_equal(
+        by_gene(anndata.read_h5ad(tmp_path / "cells.h5ad")), by_gene(adata)
+    )
 
 
 def test_raw_is_the_default_and_has_its_own_genes(adata):
@@ -143,7 +145,7 @@ def test_backed_files_and_dask_arrays(adata, form, tmp_path):
     else:
         adata.X = DATA.toarray() if form == "dense" else DATA.asformat(form)
         adata.write_h5ad(tmp_path / "cells.h5ad")
-        adata = sc.read_h5ad(tmp_path / "cells.h5ad", backed="r")
+        adata = anndata.read_h5ad(tmp_path / "cells.h5ad", backed="r")
     rank_genes_groups(adata, "type", **options)
     pd.testing.assert_frame_equal(by_gene(adata), expected)
 

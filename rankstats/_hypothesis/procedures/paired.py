@@ -136,7 +136,7 @@ def wilcoxon(
     tested = rows.map(
         lambda *xy: [paired_differences(list(xy), shift, rows.digits, options.digits)]
     )
-    outcome = run(tested, signed_ties, pose, options)
+    outcome = run(tested, signed_ties, pose, options, signs=True)
     if both_sides:
         outcome = outcome._replace(zstatistic=-np.abs(outcome.zstatistic))
     data = ShiftData.of(rows, options, samples[0].unit, shift, zeros)
@@ -220,4 +220,4 @@ def bagai_test(
         times = round_significant(times, options.digits) if options.digits else times
         return marked_ties(times, cause)
 
-    return RankTestResult._of(run(rows, rank, competing_risks, options))
+    return RankTestResult._of(run(rows, rank, competing_risks, options, signs=True))

@@ -4,11 +4,13 @@ import itertools
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
+from ..._compiled.choice import kernels
 from ..._errors import with_default_float_errors
 from ..._methods.base import Method
 from ..._samples.blame import naming_row, renumbering_row
@@ -18,6 +20,7 @@ from ..._samples.matrix import Block, Matrix, block_sample
 from ..._samples.rows import Layout, Rows, warn_too_small
 from ..._samples.suspicions import BrokenTies
 from ..._types import Indices
+from .acceleration import groups_want_twins
 from .driver import Findings
 from .options import Options
 from .outcome import Outcome
@@ -35,6 +38,7 @@ class _Task(NamedTuple):
     design: Design
     options: Options
     broken: BrokenTies | None
+    compiled: bool
 
 
 class _Done(NamedTuple):
@@ -66,15 +70,19 @@ def compare_groups(
                 watch(*block)
             yield block
 
-    def task(blocks: list[tuple[int, Block]], options: Options) -> _Task:
-        return _Task(blocks, rows.count // len(design.first), design, options, new_broken())
-
     def each_done(advance: Callable[[int], object]) -> Generator[_Done, None, None]:
-        blocks = read()
-        first = list(itertools.islice(blocks, 2))
+        blocks, features = read(), rows.count // len(design.first)
+        if not (first := list(itertools.islice(blocks, 2))):
+            return
+        rank_first = partial(_comparisons, first[0][1], design, options)
+        compiled = groups_want_twins(rank_first, rows.count, options)
+
+        def task(blocks: list[tuple[int, Block]], options: Options) -> _Task:
+            return _Task(blocks, features, design, options, new_broken(), compiled)
+
         # One block shares out its own tests. Resampling takes all at once, as they have one seed.
         if len(first) < 2 or isinstance(options.method, stats.PermutationMethod):
-            yield from [_perform(task([*first, *blocks], options), advance)] if first else []
+            yield _perform(task([*first, *blocks], options), advance)
             return
         todo = (task([b], replace(options, workers=1)) for b in itertools.chain(first, blocks))
         with closing(in_order(_perform, todo, options.workers)) as results:
@@ -99,18 +107,19 @@ def compare_groups(
     return outcome
 
 
-def _comparisons(task: _Task, block: Block) -> Comparisons:
-    sample, options = block_sample("data", block), task.options
+def _comparisons(block: Block, design: Design, options: Options) -> Comparisons:
+    sample, propagate = block_sample("data", block), options.nan_policy == "propagate"
     entries = Entries(sample, Layout([sample], 1))
-    return Comparisons(
-        entries, task.design, options.digits, propagate=options.nan_policy == "propagate"
-    )
+    return Comparisons(entries, design, options.digits, propagate=propagate)
 
 
 @with_default_float_errors
 def _perform(task: _Task, advance: Callable[[int], object] = int) -> _Done:
     method, pairs, start = task.options.method, len(task.design.first), task.blocks[0][0]
-    parts = [(first - start, _comparisons(task, block)) for first, block in task.blocks]
+    parts = [
+        (first - start, _comparisons(block, task.design, task.options))
+        for first, block in task.blocks
+    ]
     features = start + np.arange(sum(own.shape[0] for _, own in parts))
     where = (features[:, None] + task.features * np.arange(pairs)).ravel()
     lacking = np.concatenate([features[first + own.lacking] for first, own in parts])
@@ -118,7 +127,7 @@ def _perform(task: _Task, advance: Callable[[int], object] = int) -> _Done:
     done = _Done(where, found, any(own.too_small for _, own in parts), lacking)
     if len(lacking) and task.options.nan_policy == "raise":
         return done
-    with renumbering_row(where):
+    with renumbering_row(where), kernels(compiled=task.compiled):
         # An approximation has no work for a feature's tests to share.
         if isinstance(method, Method) and method._width is not None:
             sums = ((first * pairs + s.rows, s) for first, own in parts for s in own.rank_sums())

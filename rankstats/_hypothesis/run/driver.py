@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing
+from contextlib import ExitStack, closing
 from typing import TypeVar
 
 import numpy as np
@@ -16,6 +16,7 @@ from ..._samples.rows import Rows
 from ..._samples.suspicions import BrokenTies
 from ..._samples.ties import Ties
 from ..._types import Array, Indices
+from .acceleration import ranked_blocks
 from .asymptotic import ScipyNormal
 from .options import Options
 from .outcome import Context, Null, Outcome
@@ -34,12 +35,17 @@ def run(
     options: Options,
     *,
     ties_matter: bool = True,
+    signs: bool = False,
 ) -> Outcome:
     """Test every row. `rank` turns a block's arrays into ties, and `pose` those into laws."""
     watched = ties_matter and not options.digits
     found = Findings(rows.count, BrokenTies(rows.digits, rows.entries) if watched else None)
-    ranked = ((numbers[t.rows], t) for numbers, arrays in rows.blocks for t in rank(*arrays))
-    with progress_bar(rows.count, shown=options.progress) as advance, naming_row(rows.labels):
+    with (
+        ExitStack() as call,
+        progress_bar(rows.count, shown=options.progress) as advance,
+        naming_row(rows.labels),
+    ):
+        ranked = ranked_blocks(rows, rank, options, call, signs=signs)
         found.test(ranked, pose, options, advance)
     return found.outcome(rows, options)
 

@@ -1,10 +1,12 @@
 """Cutting posed rows into tasks, and performing one."""
 
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._compiled.choice import by_kernels, kernels
 from ..._errors import with_default_float_errors
 from ..._laws.base import Laws, Stack
 from ..._methods.answer import Answer
@@ -30,6 +32,7 @@ class Task(NamedTuple):
     method: Method
     tails: TailRule
     draws: list[Draw] | None = None  # of the rows, if their one law is crowded
+    compiled: bool = False  # the call's choice of kernels, for a worker to follow
 
 
 def tasks(posed: Posed, rows: Indices, method: Method, tails: TailRule) -> Iterator[Task]:
@@ -48,8 +51,9 @@ def tasks(posed: Posed, rows: Indices, method: Method, tails: TailRule) -> Itera
     ):
         yield Task(rows, laws.row(which[0]), which, k, method, tails)
         return
+    task = partial(Task, method=method, tails=tails, compiled=by_kernels(numpy=False, numba=True))
     if len(k) == 1:
-        yield Task(rows, laws, which, k, method, tails)
+        yield task(rows, laws, which, k)
         return
     count, order = _LAWS_PER_TASK, np.lexsort((k, which))
     if method._stack_evaluator(laws):
@@ -58,11 +62,11 @@ def tasks(posed: Posed, rows: Indices, method: Method, tails: TailRule) -> Itera
     for members in np.split(order, run_starts(which[order] // count)[1:]):
         first = which[members[0]]
         stack = laws.take(slice(first, first + count))
-        yield Task(rows[members], stack, which[members] - first, k[members], method, tails)
+        yield task(rows[members], stack, which[members] - first, k[members])
 
 
 def _one_law(task: Task) -> Answer:
-    rows, laws, _, k, method, tails, draws = task
+    rows, laws, _, k, method, tails, draws, _ = task
 
     def solve(part: Indices) -> Answer:
         evaluator = method._evaluator(laws.row(0))
@@ -77,14 +81,19 @@ def _one_law(task: Task) -> Answer:
 @with_default_float_errors
 def perform(task: Task) -> tuple[Ints, Answer, Reals]:
     """The task's rows, their answers and their p-values."""
-    rows, laws, which, k, method, tails, _ = task
+    with kernels(compiled=task.compiled):
+        return _solved(task)
+
+
+def _solved(task: Task) -> tuple[Ints, Answer, Reals]:
+    rows, laws, which, k, method, tails, *_ = task
     if not isinstance(laws, Stack):
         answer = _one_law(task)
         return rows, answer, answer.probability(laws)
     is_new = np.ones(len(k), dtype=bool)
     is_new[1:] = (which[1:] != which[:-1]) | (k[1:] != k[:-1])
     which, k, same = which[is_new], k[is_new], is_new.cumsum() - 1
-    stack = laws if len(laws.top) == len(k) == 1 else laws.take(which)
+    stack = laws if np.array_equal(which, np.arange(len(laws.top))) else laws.take(which)
     whole = method._stack_evaluator(stack)
     answer = log_pvalues(method, whole, k, tails) if whole else Answer.missing(len(k))
     # What no solver takes together goes law by law.

@@ -10,6 +10,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from ..._numerics import parts_by_size
+from ..._types import Reals
+
 MICROSECOND, MILLISECOND, SECOND = 1e3, 1e6, 1e9
 
 # For each element of an array.
@@ -30,6 +33,13 @@ TILT = 500 * MICROSECOND  # solving for a tilt
 TILTED_SET_UP = 800 * MICROSECOND  # the least that an algorithm adds to that
 
 WORD = 8.0  # bytes in an element
+
+SPELL = 0.3 * SECOND  # in a compiled kernel, which does not hear Ctrl-C until it returns
+
+
+def spells(work: Reals) -> list[slice]:
+    """Runs of some pieces of work that are short enough for one call of a kernel."""
+    return parts_by_size(work, SPELL) if work.sum() > SPELL else [slice(None)] * (len(work) > 0)
 
 
 class Cost(NamedTuple):

@@ -3,16 +3,18 @@
 import logging
 import math
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 from scipy import special
 
+from ..._compiled.choice import by_kernels
 from ..._laws.base import Stack, Urns
 from ..._numerics import EPSILON, chunks
 from ..._types import Array, Indices, Mask, Reals
 from ..answer import Answer
 from ..base import Evaluator, oriented
-from .budget import MICROSECOND, MILLISECOND, Limits
+from .budget import MICROSECOND, MILLISECOND, SPELL, Limits, spells
 from .counting import shift_rows
 from .inversion import cases_rows, fourier_rows
 from .problem_rows import Batch, Conditioned, merged_counts
@@ -23,8 +25,10 @@ from .tails import MIN_COMPLEMENT
 
 _log = logging.getLogger("rankstats")
 
-_QUICK = 250 * MICROSECOND  # no inversion takes less, so a cheaper count goes first
-_WORTH_PRICING = _QUICK / 5  # lists cost more than a cheaper table just to price
+# No inversion takes less, with NumPy's kernels and with Numba's, so a cheaper count goes first.
+_QUICK = 250 * MICROSECOND, 60 * MICROSECOND
+_WORTH_PRICING = 1 / 5  # of that; lists cost more than a cheaper table just to price
+_LOW_GUESS = 4  # times its least work, which the inversion of a whole law may well take
 _MAX_WORK = 50 * MILLISECOND  # for a row; the engine for single laws has more ways with such
 _WORK_PER_ITEM = 3 * MICROSECOND  # besides, as that engine's screen grows with the observations
 _ACROSS_GAP = 4  # times as much, where a block parts the other items: that engine finds those hard
@@ -38,6 +42,8 @@ _PART = 1 << 18  # groups and cases conditioned at once, which bounds the memory
 _LEAST_NEAR_TAIL = 0.07  # by the normal law, for the true one to be above MIN_COMPLEMENT
 _LOST_ULPS = 4  # for each observation, by the logarithms of the cases' chances
 _LOST_SHARE = 1e-2  # of the tolerance, for the cases that conditioning never looked at
+
+_Solver: TypeAlias = Callable[[Conditioned, Indices], Reals]  # some rows, and their numbers
 
 
 def stack_evaluator(stack: Stack, limits: Limits) -> Evaluator[Stack] | None:
@@ -55,6 +61,25 @@ def _is_quicker_alone(stack: Stack) -> bool:
         return True
     outside = stack.size - int(stack.counts.max(initial=0))
     return outside <= _FEW_OUTSIDE or (stack.width <= _FEW_GROUPS and stack.size <= MAX_PLAIN_SIZE)
+
+
+def _priced(cost: Callable[[Conditioned], Reals], batch: Conditioned, wanted: Mask) -> Reals:
+    work = np.full(len(batch), np.inf)
+    if len(rows := np.flatnonzero(wanted)):
+        work[rows] = cost(batch.take(rows))
+    return work
+
+
+def _within(invert: Callable[[Conditioned, Reals], Reals], work: Reals) -> _Solver:
+    return lambda batch, rows: invert(batch, work[rows])
+
+
+def _in_spells(count: Callable[[Conditioned], Reals], work: Reals) -> _Solver:
+    def solve(batch: Conditioned, rows: Indices) -> Reals:
+        every = np.arange(len(rows))
+        return np.concatenate([count(batch.take(every[part])) for part in spells(work[rows])])
+
+    return solve
 
 
 class StackEvaluator(Evaluator[Stack]):
@@ -98,28 +123,47 @@ class StackEvaluator(Evaluator[Stack]):
                 logs[own[part]] = self._solve(condition(batch.take(own[part])))
         return logs
 
-    def _solve(self, batch: Conditioned) -> Reals:
-        """Counting has a known price and inversion has not, so that goes first, within it."""
-        logs = np.where(is_open := batch.cut_counts > 0, np.nan, batch.log_sure)
-        by_tables, by_lists = shift_rows.cost(batch), np.full(len(logs), np.inf)
-        if len(rows := np.flatnonzero(is_open & (by_tables > _WORTH_PRICING))):
-            by_lists[rows] = count_lists_rows.cost(batch.take(rows))
+    def _ladder(self, batch: Conditioned, is_open: Mask) -> dict[str, tuple[Mask, _Solver]]:
+        """The solvers in turn, each with the rows that it suits.
+
+        Counting has a known price and inversion has not, so that goes first, within it.
+        """
+        quick, by_tables = by_kernels(*_QUICK), shift_rows.cost(batch)
+        by_lists = _priced(
+            count_lists_rows.cost, batch, is_open & (by_tables > _WORTH_PRICING * quick)
+        )
         most = self.work * np.where(batch.below_gap > 0, _ACROSS_GAP, 1)[batch.whole.urn]
         work = np.minimum(np.minimum(by_tables, by_lists), most)
-        hard, by_cases = work > _QUICK, np.minimum(work, self.cases_work)
-        ladder: dict[str, tuple[Mask, Callable[[Conditioned, Indices], Reals]]] = {
+        hard, for_cases = is_open & (work > quick), np.minimum(work, self.cases_work)
+        by_cases = _priced(cases_rows.least_work, batch, hard)
+        # One row with no other inversion to try is soonest priced by trying.
+        by_fourier = np.where(hard, 0, np.inf)
+        if len(batch) > 1 or by_cases < for_cases:
+            by_fourier = _priced(fourier_rows.least_work, batch, hard)
+        at_first = np.minimum(for_cases, _LOW_GUESS * by_fourier)
+        countable = np.minimum(most, by_kernels(math.inf, SPELL))
+        return {
             # Given the count from the block, a law is smooth, and the same for a whole urn.
-            "cases": (
-                hard & cases_rows.may_suit(batch, by_cases) if hard.any() else hard,
-                lambda own, rows: cases_rows.solve(own, by_cases[rows]),
-            ),
+            "cases": (by_cases < at_first, _within(cases_rows.solve, at_first)),
             # Many items: a smooth law needs few nodes, and the screen soon says if it is not.
-            "fourier": (hard, lambda own, rows: fourier_rows.solve(own, work[rows])),
+            "fourier": (by_fourier < work, _within(fourier_rows.solve, work)),
+            # With all the work allowed, where the guess for the whole law proved too low.
+            "cases again": (
+                np.maximum(by_cases, at_first) < for_cases,
+                _within(cases_rows.solve, for_cases),
+            ),
             # A few groups, whose counts have fewer combinations than a table has cells.
-            "lists": (by_lists <= work, lambda own, _: count_lists_rows.solve(own)),
+            "lists": (
+                by_lists <= np.minimum(work, countable),
+                _in_spells(count_lists_rows.solve, by_lists),
+            ),
             # Counting by tables never fails.
-            "tables": (by_tables <= most, lambda own, _: shift_rows.solve(own)),
+            "tables": (by_tables <= countable, _in_spells(shift_rows.solve, by_tables)),
         }
+
+    def _solve(self, batch: Conditioned) -> Reals:
+        logs = np.where(is_open := batch.cut_counts > 0, np.nan, batch.log_sure)
+        ladder = self._ladder(batch, is_open)
         tried = dict.fromkeys(ladder, 0)
         for name, (suited, solve) in ladder.items():
             if len(rows := (is_open & suited).nonzero()[0]):

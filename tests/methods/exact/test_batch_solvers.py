@@ -51,13 +51,14 @@ def only_solver(solver):
         for name in set(prices) - {solver}:
             patches.enter_context(mock.patch.object(*prices[name], endless))
         if solver != "fourier":
+            patches.enter_context(mock.patch.object(fourier_rows, "least_work", endless))
             patches.enter_context(mock.patch.object(fourier_rows, "solve", give_up))
         if solver == "angles":
             patches.enter_context(
                 mock.patch.multiple(angles_rows, _SMALL_REST=2, _LISTED_GROUPS=0, _NOISE=-9)
             )
         work = 4e7 if solver == "angles" else 3e8  # it would spend all that it is given
-        limits = {"_QUICK": 0, "_MAX_WORK": work, "_MAX_CASES_ALONE": 3e8, "_WORTH_PRICING": 0}
+        limits = {"_QUICK": (0, 0), "_MAX_WORK": work, "_MAX_CASES_ALONE": 3e8, "_WORTH_PRICING": 0}
         patches.enter_context(mock.patch.multiple(planner_rows, **limits))
         yield
 

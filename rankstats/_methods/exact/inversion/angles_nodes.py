@@ -10,10 +10,7 @@ from scipy import fft, special
 from ...._numerics import bernstein_radius, ragged_ranges
 from ...._types import Array, Complexes, Counts, Indices, Ints, Reals, Scores
 from ..budget import PASS, PHASOR
-from ..kernels.products import (
-    Powers,
-    Window,
-)
+from ..kernels.products import Powers, Window
 from ..kernels.selection import worth_keeping
 from . import pooling
 from .exponential_sums import ROUGH_ERROR
@@ -81,8 +78,8 @@ class Urn:
         return _Screen(self.scores, self.counts.astype(float))
 
     @cached_property
-    def powers(self) -> Powers:
-        return Powers(self.counts)
+    def passes(self) -> int:
+        return Powers(self.counts).passes
 
     def rule(self, modulus: int, rate: float) -> pooling.Pooled | None:
         """As `pooling.pool`, or None if that saves too little."""

@@ -6,16 +6,17 @@ from functools import cached_property
 import numpy as np
 from scipy import fft, special
 
+from ...._compiled.choice import by_kernels
 from ...._numerics import chunks, ragged_ranges
 from ...._types import Array, Complexes, Indices, Mask, Reals
 from ..budget import ADD, COMPLEX_LOG, PASS, PHASOR
 from ..kernels.products import (
-    Factors,
+    Items,
     Window,
     log_product,
     power_sums,
-    product_at,
     series_product,
+    window_products,
 )
 from ..kernels.roots import angles, roots
 from . import pooling
@@ -69,8 +70,9 @@ class Product:
         )
         ways: dict[str, float] = {"logs": 2 * COMPLEX_LOG * count * width}
         if not self.rule:
-            each = (self.urn.powers.passes + count / 2) * multiply + 2 * PASS
-            ways = {"powers": 2 * PASS * count + width * each}
+            each = (self.urn.passes + count / 2) * multiply + 2 * PASS
+            by_numba = PASS * count / 2 + width * (self.urn.passes * ADD * 0.8 + PASS)
+            ways = {"powers": by_kernels(2 * PASS * count + width * each, by_numba)}
         if self.job.level < math.log(_MAX_SERIES_ODDS):
             sums = count * (2 * PASS + length * multiply)
             sums = length * PHASOR if _by_spectrum(self.job, self.frame) else sums
@@ -90,13 +92,14 @@ class Product:
     def at(self, nodes: Indices, window: Window) -> Complexes:
         """A row for each node, with its window's angles from the left; any others are small."""
         width, circle = int(window.lengths.max()), window.circle
-        ways = self._ways(width)
-        if min(ways, key=ways.__getitem__) == "series":
-            return series_product(self._power_sums(nodes, window), width, circle, self.job.log_norm)
-        owner, steps = ragged_ranges(window.first, window.lengths)
-        table: Array = np.zeros((len(nodes), width), self.dtype)
-        table[owner, steps - window.first[owner]] = self._one_by_one(nodes, owner, steps)
-        return table
+        ways, job, (centre, _, period, _) = self._ways(width), self.job, self.frame
+        way = min(ways, key=ways.__getitem__)
+        if way == "series":
+            return series_product(self._power_sums(nodes, window), width, circle, job.log_norm)
+        if self.rule:
+            return window.spread(self._by_logs(nodes, window, self.rule))
+        items = Items(job.scores - centre, job.counts, special.expit(self.logits))
+        return window_products(items, nodes, period, window, rough=self.dtype is np.complex64)
 
     def _power_sums(self, nodes: Indices, window: Window) -> Complexes:
         """Of the odds, turned to the first angle of each node's window."""
@@ -122,12 +125,9 @@ class Product:
         waves = np.exp(1j * (centres + turns[:, None]))[:, :, None] * np.exp(1j * offsets)[:, None]
         return waves.reshape(len(nodes), -1)
 
-    def _one_by_one(self, nodes: Indices, owner: Indices, steps: Indices) -> Complexes:
-        centre, _, period, circle = self.frame
-        if not self.rule:
-            factors = Factors(self.job.scores - centre, special.expit(self.logits), self.urn.powers)
-            return product_at(factors, nodes, period, owner, steps, circle, self.dtype)
-        centres, offsets = self._angles(nodes, self.rule)
+    def _by_logs(self, nodes: Indices, window: Window, rule: pooling.Pooled) -> Complexes:
+        (owner, steps), circle = ragged_ranges(window.first, window.lengths), window.circle
+        centres, offsets = self._angles(nodes, rule)
         centres = centres[owner] + angles(steps, 1, circle)[:, None]
         centres -= 2 * math.pi * np.rint(centres / (2 * math.pi))
         logs = np.empty(len(owner), dtype=complex)

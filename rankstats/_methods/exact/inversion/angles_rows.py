@@ -9,19 +9,18 @@ import math
 
 import numpy as np
 
+from ...._compiled.choice import by_kernels
 from ...._numerics import EPSILON, ROUGH_EPSILON, chunks
 from ...._types import Mask, Reals
 from ..budget import MICROSECOND, PASS, PHASOR
-from ..kernels.products import (
-    pick_counts,
-)
+from ..kernels.products import pick_counts
 from ..kernels.selection import worth_keeping
 from ..problem_rows import Conditioned
 from .angles_nodes import Frame, Nodes, Tilted, Urn, choose_frame, choose_nodes
 from .angles_product import AT_ONCE, MANY_GROUPS, Product, rule_near_peaks
 from .jobs import Job, Sums, window_sums
 
-_SET_UP = 900 * MICROSECOND  # the least that a job costs
+SET_UP = 900 * MICROSECOND  # the least that a job costs
 _NOISE = 1.5  # the usual height between the peaks, times the root of the number of items
 _SMALL_REST = 1 / 4  # of the items; the whole law then needs several times as many nodes
 # From these standard deviations, the screen of the whole law costs more than a job.
@@ -47,7 +46,7 @@ def least_work(batch: Conditioned, drawn: Reals) -> Reals:
     fewer = np.maximum(np.minimum(drawn, items - drawn), 1)
     depth = fewer * (1 + np.log(items / fewer)) / 2 - _NOISE * np.sqrt(fewer)
     uncleared = np.exp(np.minimum(-np.log(batch.whole.tolerance) - depth, 0) / 2)
-    work = _SET_UP + uncleared * items * fewer * (2 * PHASOR + items * PASS / 4)
+    work = SET_UP + uncleared * items * fewer * (2 * PHASOR + items * PASS / 4)
     return np.where(beats_whole_law(batch), work, np.inf)
 
 
@@ -58,7 +57,7 @@ def _stages(job: Job, urn: Urn, frame: Frame, chosen: Nodes) -> list[tuple[Nodes
     if rule and near.all():
         return stages
     others, product = chosen.take(~near) if rule else chosen, Product(job, urn, frame, None)
-    if len(others.nodes) < _WORTH_SPLITTING:
+    if len(others.nodes) < by_kernels(_WORTH_SPLITTING, math.inf):
         return [*stages, (others, product)]
     # Their errors add in squares.
     rough = worth_keeping((others.shares * (ROUGH_EPSILON * product.ulps)) ** 2) == 0

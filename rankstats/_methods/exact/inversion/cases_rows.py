@@ -32,14 +32,14 @@ _TILTED_AT_ONCE = 1 << 16  # groups
 _MAX_LOG_WEIGHT = 300  # a row with such a weight fails its check, so weights may be cut there
 
 
-def may_suit(batch: Conditioned, work: Reals) -> Mask:
+def least_work(batch: Conditioned) -> Reals:
     """A hopeful guess, which costs far less than `solve` takes to find out."""
     whole = batch.whole
     if whole.quota is None:
-        return np.zeros(len(batch), dtype=bool)
+        return np.full(len(batch), np.inf)
     fewer = np.minimum(batch.most_drawn, whole.quota * batch.items[whole.urn] / whole.sizes)
-    by_newton = newton_rows.least_work(batch, fewer, fewer, tilted=False)
-    return angles_rows.beats_whole_law(batch) | (by_newton < work)
+    by_angles = np.where(angles_rows.beats_whole_law(batch), angles_rows.SET_UP, np.inf)
+    return np.minimum(by_angles, newton_rows.least_work(batch, fewer, fewer, tilted=False))
 
 
 def solve(batch: Conditioned, work: Reals) -> Logs:

@@ -1,35 +1,40 @@
 """The double trapezoid sum of fourier.py, planned and screened for all rows at once.
 
-It wins beyond about a hundred items outside the block. Rows with one period share an FFT of the
-sums that bound their integrands. Between its points those sums are interpolated along a straight
-line, whose error the curvature bounds. Only the products themselves are taken row by row.
+It wins beyond about a hundred items outside the block. Rows with one period are screened together,
+and only the products themselves are taken row by row.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
-from ...._numerics import EPSILON, ROUGH_EPSILON, chunks
-from ...._types import Array, Complexes, Counts, Indices, Ints, Mask, Reals, Scores
-from ..budget import MULTIPLY, PASS, PHASOR, SET_UP
-from ..kernels.products import Factors, Powers, Window, subset_transform
-from ..kernels.roots import roots
+from ...._compiled.choice import by_kernels
+from ...._numerics import EPSILON, ROUGH_EPSILON, parts_by_size
+from ...._types import Array, Counts, Indices, Reals, Scores
+from ..budget import ADD, MULTIPLY, PASS, PHASOR, SET_UP, spells
+from ..kernels.poles import poles
+from ..kernels.products import Items, Window, subset_transforms
+from ..kernels.roots import angles, roots
 from ..kernels.selection import worth_keeping
-from ..problem_rows import Conditioned
+from ..problem_rows import Batch, Conditioned
 from .exponential_sums import ROUGH_ERROR
 from .jensen import Jensen, angle_window
+from .screen_rows import FINEST, Sums, high_nodes
 from .tilt_rows import Tilts, round_period
-from .trapezoid import kernel_modulus, kernel_total, node_weights, poles
+from .trapezoid import kernel_modulus, kernel_total, node_weights
 
 _SOLVE_FROM = 3.0  # standard deviations; nearer the mean, the tilt need not be solved for
-_STRIDE = 4  # nodes to a point of the FFT; the line's error then loosens the bound by about e
-_MAX_PERIOD = 1 << 20  # beyond, one law's screen is quicker: it interpolates from a coarser grid
+_MAX_PERIOD = 1 << 22  # beyond, one law's screen is quicker: it interpolates from a coarser grid
+_LOG_LEAST_SHARE = -80  # single precision is slow below it
 _MARGIN = 10  # the tolerance over each part left out: cells, nodes, angles, and the aliases
-_NODE = 2 * PHASOR  # the work of bounding one node
 _TERM = PHASOR  # the work at one node and angle, besides the groups'
-_LEAST_ANGLES = 6  # for each of the period's nodes, where all pass the screen
+# For the guesses at the work, as measured on the benchmark's rows.
+_USUAL_PERIOD, _USUAL_NEGLIGIBLE = 17, 1e-3  # in standard deviations, and in tolerances
+_CENTRAL_NODES, _LEAST_ANGLES = 24, 14  # that matter in a smooth law, and at each of them
+_THINNER = 1.5  # the power that takes the normal law's share of high sums to the true one
+_GROUP = 50 * PASS  # for the tilt and the period
+_SCREEN = 6 * PASS  # for each node of the period, where nearly all must be bounded
+_NODES_AT_ONCE, _LEAST_SHARE = 1 << 18, 1 / 256  # for a few megabytes, if the guess is too low
 _WORTH_SPLITTING = 2 * SET_UP  # a row with less work is not split by precision
 
 
@@ -73,7 +78,7 @@ def solve(conditioned: Conditioned, work: Reals) -> Reals:
     excess = batch.target - spread.mean - batch.for_each_drawn(spread.slope)
     down, up = spread.reaches(precision)
     length = np.maximum(down + excess, up - excess)
-    periods = round_period(np.minimum(length + 1, _MAX_PERIOD) / _STRIDE) * _STRIDE
+    periods = round_period(np.minimum(length + 1, _MAX_PERIOD) / FINEST) * FINEST
     angle_counts = np.ones(len(work), dtype=np.int64)
     if batch.quota is not None:
         radius = spread.count_radius(precision) + np.abs(spread.drawn - batch.quota) + 1
@@ -84,10 +89,18 @@ def solve(conditioned: Conditioned, work: Reals) -> Reals:
     event = batch.for_each_drawn(np.ones_like(target)), target
     rows = _Rows(*groups, *event, tilts.s, negligible, angle_counts, work, _term_work(tilts.counts))
     sums, noise = np.full((2, len(work)), np.nan)
-    usable = tilts.usable & (periods < _MAX_PERIOD) & (_least_work(rows, periods) < work)
+    counts = np.array([rows.counts, rows.rest_counts])
+    weights = counts * (rows.rates * (1 - rows.rates))
+    share = _share_passing(weights.sum(-1), (weights**2).sum(-1), counts.sum(-1), negligible)
+    usable = (
+        tilts.usable
+        & (periods < _MAX_PERIOD)
+        & (_work(batch, share, periods, rows.term_work) < work)
+    )
+    nodes = periods * (share + _LEAST_SHARE) + tilts.scores.shape[1]
     for period in set(periods[usable].tolist()):
         members = np.flatnonzero(usable & (periods == period))
-        for part in chunks(len(members), period, 1 << 19):
+        for part in parts_by_size(nodes[members], _NODES_AT_ONCE):
             own = rows.take(members[part])
             sums[members[part]], noise[members[part]] = _invert(own, period)
     # Where the bound's exponent exceeds the tilt, the aliases from above have probability 1.
@@ -98,78 +111,82 @@ def solve(conditioned: Conditioned, work: Reals) -> Reals:
     return tilts.checked(sums - known, errors, batch.tolerance)
 
 
+def least_work(conditioned: Conditioned) -> Reals:
+    """For each row, as if it needed no tilt. That takes only a few sums over each urn."""
+    batch = conditioned.whole
+    rate = 0.5 if batch.quota is None else batch.quota / batch.sizes
+    counts, variance = np.array([batch.urns.counts, conditioned.rest.counts]), rate * (1 - rate)
+    items, squares = counts.sum(-1)[:, batch.urn], (counts**2.0).sum(-1)[:, batch.urn]
+    negligible = batch.tolerance * _USUAL_NEGLIGIBLE
+    share = _share_passing(items * variance, squares * variance**2, items, negligible)
+    periods = _USUAL_PERIOD * batch.sd
+    work = _work(batch, share, periods, _term_work(batch.urns.counts)[batch.urn])
+    return np.where(periods < _MAX_PERIOD, work + _GROUP * counts.shape[-1], np.inf)
+
+
 def _term_work(counts: Counts) -> Reals:
-    passes = ((counts > 0) + np.log2(counts + 1) / 8).sum(-1)
-    return (_TERM + MULTIPLY * passes) / 2  # most terms are in single precision
+    passes = (counts > 0).sum(-1) + np.log2(counts + 1, dtype=np.float32).sum(-1) / 8
+    # With NumPy most terms are in single precision.
+    return by_kernels((_TERM + MULTIPLY * passes) / 2, 2 * PASS + 1.5 * ADD * passes)
 
 
-def _least_work(rows: _Rows, periods: Ints) -> Reals:
-    """A low guess before the screen: with g groups, about exp(-g * level**2) of the nodes pass."""
-    counts = np.array([rows.counts, rows.rest_counts])
-    weights = counts * (rows.rates * (1 - rows.rates)) + 1e-100
-    level = Jensen(weights.sum(-1), counts.sum(-1)).level(np.log(100 * rows.negligible))
-    share = np.exp(-(np.maximum(level, 0) ** 2) / (weights**2).sum(-1)).min(0)
-    return periods * (PASS / _STRIDE + share**2 * _LEAST_ANGLES * rows.term_work)
+def _share_passing(total: Reals, squares: Reals, items: Counts, negligible: Reals) -> Reals:
+    """Of the nodes, if the sums of the weights and of their squares were a normal law's.
+
+    Those have a row for all the items and a row for the rest.
+    """
+    level = Jensen(total, items).level(np.log(100 * negligible))
+    return np.exp(-(np.maximum(level, 0) ** 2) / (squares + 1e-200)).min(0)
 
 
-class _Heights:
-    """The sums that bound the product over some of the items, from one FFT for each row."""
+def _work(batch: Batch, share: Reals, periods: Array, term_work: Reals) -> Reals:
+    """A low guess before the screen. The more nodes pass it, the wider are their windows."""
+    nodes = _CENTRAL_NODES + periods / 2 * share**_THINNER
+    screen = periods * np.minimum(np.sqrt(share) * _SCREEN + ADD / 8, _SCREEN)
+    return screen + nodes * term_work * (2 if batch.quota is None else _LEAST_ANGLES * (1 + share))
 
-    def __init__(self, rows: _Rows, counts: Counts, period: int, *, signs: bool) -> None:
-        weights, cells = counts * rows.rates * (1 - rows.rates), period // _STRIDE
-        total, curvature = weights.sum(-1), (weights * rows.scores**2.0).sum(-1)
-        error = curvature * (2 * math.pi / cells) ** 2 / 8 + 4 * ROUGH_ERROR * total
-        self.jensen, self.of = Jensen(total, counts.sum(-1), error), np.real if signs else np.abs
-        index = -rows.scores % cells + np.arange(len(counts))[:, None] * cells
-        signals = np.zeros((len(counts), cells), dtype=np.float32)
-        np.add.at(signals.ravel(), index.ravel(), weights.ravel().astype(np.float32))
-        self.sums = fft.rfft(signals, overwrite_x=True)
 
-    def close_cells(self, floor: Reals) -> Mask:
-        close = self.of(self.sums) >= self.jensen.level(np.log(floor))[:, None].astype(np.float32)
-        close[:, :-1] |= close[:, 1:]
-        return close
-
-    def at(self, row: Indices, cell: Indices) -> Complexes:
-        """The sums at the `_STRIDE` nodes from each cell on."""
-        left = self.sums[row, cell]
-        right = self.sums[row, np.minimum(cell + 1, self.sums.shape[1] - 1)]
-        steps = np.arange(_STRIDE, dtype=np.float32)[:, None] / _STRIDE
-        return (left + (right - left) * steps).T.ravel()
-
-    def bound(self, row: Indices) -> Jensen:
-        return Jensen(*(np.asarray(each)[row] for each in self.jensen))
+def _jensen(rows: _Rows, counts: Counts) -> tuple[Reals, Jensen]:
+    weights = counts * rows.rates * (1 - rows.rates)
+    return weights, Jensen(weights.sum(-1), counts.sum(-1))
 
 
 def _choose_nodes(rows: _Rows, period: int, *, signs: bool) -> _Nodes:
-    whole = _Heights(rows, rows.counts, period, signs=signs)
-    angle_count = int(rows.angle_count.max())
-    # The items outside a block may bound the product better by themselves.
-    has_block = bool((rows.rest_counts != rows.counts).any())
-    rest = _Heights(rows, rows.rest_counts, period, signs=False) if has_block else None
-    floor = rows.negligible / kernel_total(period, rows.s)
-    close = whole.close_cells(floor) & (rest.close_cells(floor) if rest else True)
-    close &= (close.sum(-1) * _STRIDE * _NODE < rows.work)[:, None]
-    owner, cell = np.nonzero(close)
-    row: Array = owner.repeat(_STRIDE)
-    nodes: Array = (cell[:, None] * _STRIDE + np.arange(_STRIDE)).ravel()
+    # Only the items outside a block are screened. They bound the product by themselves too.
+    (all_weights, whole), (weights, rest) = (
+        _jensen(rows, c) for c in (rows.counts, rows.rest_counts)
+    )
+    block, angle_count = (all_weights - weights).argmax(-1), int(rows.angle_count.max())
+    block_weight = np.asarray(whole.total - rest.total)
+    log_floor = np.log(rows.negligible / kernel_total(period, rows.s))
+    level = np.maximum(rest.level(log_floor), whole.level(log_floor) - block_weight)
+    mean = (weights * rows.scores).sum(-1) / (rest.total + 1e-300)
+    centre = np.rint(mean * (not signs)).astype(np.int64)
+    screened = Sums(rows.scores - centre[:, None], weights, level, period, signs)
+    row, nodes, sums = high_nodes(screened, rows.work)
+    rest = rest._replace(error=screened.error(FINEST))
+    whole = whole._replace(error=rest.error + 4 * ROUGH_ERROR * block_weight)
 
-    sums = whole.at(owner, cell)
-    heights = whole.of(sums)
-    logs = whole.bound(row).log_bound(heights)
-    if rest:
-        logs = np.minimum(logs, rest.bound(row).log_bound(np.abs(rest.at(owner, cell))))
+    heights = screened.heights(sums)
+    logs = rest.roughly(row).log_bound(heights)
+    if block_weight.any():
+        score = screened.scores[np.arange(len(block)), block]
+        sums += (
+            roots(nodes, score[row], period, np.complex64) * block_weight.astype(np.float32)[row]
+        )
+        logs = np.minimum(logs, whole.roughly(row).log_bound(np.abs(sums)))
     elif not signs:
-        logs -= np.log1p(2 * np.minimum(heights, angle_count**2 / 8)) / 2  # the mean over angles
-    kernel = np.asarray(kernel_modulus(nodes, period, rows.s[row]))
-    shares = np.exp(logs) * kernel * (2 * nodes <= period)
+        logs -= np.log(1 + 2 * np.minimum(heights, angle_count**2 / 8)) / 2  # the mean over angles
+    kernel = np.asarray(kernel_modulus(nodes, period, rows.s, row))
+    shares = np.exp(np.maximum(logs, _LOG_LEAST_SHARE)) * kernel
     kept = np.flatnonzero(worth_keeping(shares / rows.negligible[row], row))
     row, nodes = row[kept], nodes[kept]
 
     # The angles left out share one more negligible part among a row's nodes.
-    floors = (rows.negligible / np.maximum(np.bincount(row, minlength=len(floor)), 1))[row]
-    level = whole.bound(row).level(np.log(floors / kernel[kept]))
-    return _Nodes(row, nodes, shares[kept], angle_window(sums[kept], level, angle_count))
+    floors = (rows.negligible / np.maximum(np.bincount(row, minlength=len(level)), 1))[row]
+    levels = whole.roughly(row).level(np.log(floors / kernel[kept]))
+    window = angle_window(sums[kept], levels, angle_count, angles(nodes, centre[row], period))
+    return _Nodes(row, nodes, shares[kept], window)
 
 
 def _invert(rows: _Rows, period: int) -> tuple[Reals, Reals]:
@@ -182,19 +199,13 @@ def _invert(rows: _Rows, period: int) -> tuple[Reals, Reals]:
     # A node whose share is tiny needs few digits, and single precision is twice as fast.
     error = np.sqrt(16 + (rows.counts**2.0).sum(-1))
     is_rough = shares * (ROUGH_EPSILON * error * np.sqrt(terms))[row] < rows.negligible[row]
-    edges, values = row.searchsorted(np.arange(count + 1)), np.zeros(len(nodes), dtype=complex)
-    for i in np.flatnonzero(affordable).tolist():
-        present, own = rows.counts[i] > 0, np.arange(edges[i], edges[i + 1])
-        factors = Factors(
-            rows.scores[i, present], rows.rates[i, present], Powers(rows.counts[i, present])
+    is_rough &= (terms * each > _WORTH_SPLITTING)[row]
+    values, items = np.zeros(len(nodes), dtype=complex), Items(rows.scores, rows.counts, rows.rates)
+    wanted = affordable[row].nonzero()[0]
+    for own in (wanted[part] for part in spells((window.lengths * each[row])[wanted])):
+        values[own] = subset_transforms(
+            items, rows.quota, row[own], nodes[own], period, window.take(own), rough=is_rough[own]
         )
-        rough = is_rough[own] & (terms[i] * each[i] > _WORTH_SPLITTING)
-        for part, dtype in ((own[~rough], np.complex128), (own[rough], np.complex64)):
-            if len(part):
-                own_angles = window.take(part)
-                values[part] = subset_transform(
-                    factors, rows.quota[i], nodes[part], period, own_angles, dtype
-                )
 
     values *= roots(nodes, -rows.target[row], period) * node_weights(nodes, period)
     values /= poles(nodes, period, rows.s[row])

@@ -13,12 +13,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
+from ...._compiled.choice import by_kernels
 from ...._numerics import EPSILON, LOG_MAX_COUNT, chunks, log_choose, ragged_ranges
-from ...._types import Array, Complexes, Counts, Flags, Indices, Ints, Logs, Numbers, Reals, Scores
+from ...._types import Complexes, Counts, Flags, Indices, Ints, Logs, Numbers, Reals, Scores
 from ..budget import ADD, LOOP_STEP, MICROSECOND, PASS
-from ..kernels.roots import modulo
 from ..kernels.selection import worth_keeping
-from ..kernels.symmetric import elementary
+from ..kernels.symmetric import polynomials_at
 from ..problem_rows import Conditioned
 from .jobs import HARMONIC_SUM, Job, Sums, window_sums
 from .tilt_rows import round_period
@@ -33,8 +33,10 @@ _MAX_LOG_POWER = 300  # a job whose odds' powers reach this is refused, so they 
 _WORTH_SCREENING, _WORTH_SPLITTING = 250 * MICROSECOND, 500 * MICROSECOND
 _CALLS = 60  # the turns of a loop that a job costs, besides one for each item drawn
 _MAX_ENTRIES = 1 << 21  # in a table of power sums
+_FFTS_AT_ONCE = 4  # SciPy vectorises across so many
 _PART = 1 << 15  # polynomials at once, which keeps them in the cache
 _KERNEL = 2 * PASS  # the work for each node and each case
+_COMPILED_GAIN = 4  # at each node
 _UNTILTED_PASSES, _TILTED_PASSES = 4, 20  # over the period, for the FFTs and the screen
 
 
@@ -124,41 +126,37 @@ class _PowerSums:
         return len(self.orders) if self.s else 1
 
     def transform(self) -> None:
-        period, (scores, counts, _), orders = self.period, self.side, self.orders
-        if self.s:
-            index = (orders - 1) * period + (-orders * scores) % period
-            signals = np.bincount(index.ravel(), self.powers.ravel(), len(orders) * period)
-            self.spectra = fft.rfft(signals.reshape(-1, period), overwrite_x=True)
-        else:
+        """The power sums' spectra, each over its value at frequency 0."""
+        period, (scores, counts, _) = self.period, self.side
+        if not self.s:
             half = fft.rfft(np.bincount(-scores % period, counts / counts.sum(), period))
-            self.spectra = np.concatenate([half, half[-2:0:-1].conj()])
+            self.spectra = np.concatenate([half, half[-2:0:-1].conj()])[None]
+            return
+        self.spectra = np.empty((len(self.orders), period // 2 + 1), dtype=complex)
+        # A few at a time, since fresh memory for all of them costs more than the FFTs.
+        for part in chunks(len(self.orders), elements=_FFTS_AT_ONCE):
+            orders, shares = self.orders[part], self.powers[part] / (self.totals[part] + 1e-300)
+            index = (orders - orders[0]) * period + (-orders * scores) % period
+            signals = np.bincount(index.ravel(), shares.ravel(), len(orders) * period)
+            self.spectra[part] = fft.rfft(signals.reshape(-1, period), overwrite_x=True)
 
     def exponents(self, log_radii: Logs) -> Reals:
         """Those of Cauchy's bound, at each radius and node."""
         screened, nodes = min(len(self.orders), _SCREENING_SUMS), self.period // 2 + 1
-        if self.s:
-            sizes = np.abs(self.spectra[:screened]) / (self.totals[:screened] + 1e-300)
-        else:
-            size = np.abs(self.spectra[:nodes]).astype(np.float32)
-            circles = np.concatenate([size, size[-2:0:-1]] * (screened // 2 + 1))
+        sizes = np.abs(self.spectra[:screened, :nodes].astype(np.complex64))
+        if not self.s:
+            circles = np.concatenate([sizes[0], sizes[0, -2:0:-1]] * (screened // 2 + 1))
             sizes = np.array([circles[::k][:nodes] for k in range(1, screened + 1)])
         logs = log_radii * self.orders.T + np.log(self.totals / self.orders + 1e-300).T
-        terms = np.exp(np.minimum(logs, _MAX_ROUGH_LOG)).astype(sizes.dtype)
+        terms = np.exp(np.clip(logs, -_MAX_ROUGH_LOG, _MAX_ROUGH_LOG)).astype(sizes.dtype)
         exponents = terms[:, :screened] @ sizes
         exponents += terms[:, screened:].sum(-1, keepdims=True)
         return exponents
 
-    def polynomials(self, nodes: Indices, dtype: type) -> Complexes:
-        """A row for each term. A last column, with no signs or phases, has its parts' size."""
-        signs = (-1.0) ** (self.orders - 1)
-        signed: Array = np.empty((len(signs), len(nodes) + 1), dtype)
-        signed[:, -1:] = self.totals
-        if self.s:
-            np.multiply(self.spectra[:, nodes], signs, signed[:, :-1])
-        else:
-            sums = self.spectra.take(modulo(self.orders * nodes, self.period))
-            np.multiply(sums, signs * self.totals, signed[:, :-1])
-        return elementary(signed, self.most)[self.drawn]
+    def polynomials(self, nodes: Indices, *, rough: bool) -> Complexes:
+        """A row for each term, and a last column for the size of its parts."""
+        totals = self.totals.ravel()
+        return polynomials_at(self.spectra, totals, nodes, self.period, self.drawn, rough=rough)
 
 
 def invert(job: Job, work: float) -> Sums | None:
@@ -179,28 +177,31 @@ def invert(job: Job, work: float) -> Sums | None:
             return None
         side.transform()
     each = sum(len(side.orders) * (PASS + side.most * ADD) for side in sides)
-    each += (len(weights) + 2) * _KERNEL
+    each = (each + (len(weights) + 2) * _KERNEL) / by_kernels(1, _COMPILED_GAIN)
     nodes, effective_nodes = np.arange(period // 2 + 1), math.log(period)
-    stages: list[tuple[Indices, type]] = [(nodes, np.complex128)]
+    stages: list[tuple[Indices, bool]] = [(nodes, False)]
     if len(nodes) * each > _WORTH_SCREENING:
         nodes, shares = _choose_nodes(job, sides, terms)
         stages, effective_nodes = (
-            [(nodes, np.complex128)],
+            [(nodes, False)],
             shares.sum() / shares.max(initial=1e-300),
         )
         if len(nodes) * each > work:
             return None
-        if len(nodes) * each > _WORTH_SPLITTING and log_largest < _MAX_ROUGH_LOG:
+        if (
+            len(nodes) * each > by_kernels(_WORTH_SPLITTING, math.inf)
+            and log_largest < _MAX_ROUGH_LOG
+        ):
             # A node whose share is tiny needs few digits, and single precision is twice as fast.
             rough = shares * (_ROUGH_ERROR * math.sqrt(len(nodes))) < job.negligible
-            stages = [(nodes[rough], np.complex64), (nodes[~rough], np.complex128)]
+            stages = [(nodes[rough], True), (nodes[~rough], False)]
 
     sums, sizes = np.zeros((2, len(weights)))
-    for own, dtype in stages:
-        for part in chunks(len(own), max(sides[0].most, len(weights)), _PART):
-            values = sides[0].polynomials(own[part], dtype)
+    for own, is_rough in stages:
+        for part in chunks(len(own), max(by_kernels(sides[0].most, 0), len(weights)), _PART):
+            values = sides[0].polynomials(own[part], rough=is_rough)
             for side in sides[1:]:
-                values *= side.polynomials(own[part], dtype)
+                values *= side.polynomials(own[part], rough=is_rough)
             sums += window_sums(own[part], values[:, :-1], period, 0, terms.room, job.s)
             sizes = values[:, -1].real.astype(float)
     found, noise = (np.bincount(terms.case, a, len(job.drawn)) for a in (sums, sizes))
@@ -220,6 +221,6 @@ def _choose_nodes(job: Job, sides: list[_PowerSums], terms: _Terms) -> tuple[Int
     logs += (constant - job.log_norm)[:, None].astype(logs.dtype)
     logs = logs.min(0)
     nodes = (logs > math.log(job.negligible / HARMONIC_SUM)).nonzero()[0]
-    shares = np.exp(np.minimum(logs[nodes], _MAX_LOG_POWER), dtype=float) / np.maximum(nodes, 1)
+    shares = np.exp(np.minimum(logs[nodes], _MAX_ROUGH_LOG)) / np.maximum(nodes, 1)
     kept = worth_keeping(shares / job.negligible)
     return nodes[kept], shares[kept]

@@ -17,12 +17,12 @@ from scipy import fft
 from ...._numerics import EPSILON, chunks, safe_log
 from ...._types import Array, Complexes, Indices, Numbers, Reals, Scores
 from ..budget import PASS, SEARCH, SET_UP, WORD
+from ..kernels.poles import poles
 from ..kernels.roots import angles, roots
 from ..problem import Problem, relative
 
 MAX_PERIOD = 2**58  # angles are reduced with a float's guess at the number of turns
 _FFT_NODE = 6 * PASS  # the work for each frequency of the period
-_FEW_NODES = 300  # up to here, a complex exponential for each costs less than the tables' calls
 _MANY_NODES = 2000  # from here, tables of roots beat a sine and a cosine for each
 _CHERNOFF_STEPS = 2.0 ** np.array([-6, -4, -3, -2, -1.5, -1, -0.5, 0, 1])  # of the normal's best
 
@@ -53,21 +53,19 @@ def node_weights(nodes: Indices, period: int) -> Reals:
     return np.where((nodes == 0) | (2 * nodes == period), 1 / period, 2 / period)
 
 
-def poles(nodes: Indices, period: int, s: Numbers) -> Complexes:
-    """1 - exp(i omega - s), with its relative accuracy near zero. Over it, a pmf becomes a cdf."""
-    if len(nodes) < _FEW_NODES:
-        return -np.expm1(nodes * (2j * math.pi / period) - s)
-    half = roots(nodes, 1, 2 * period)
-    return half * (half.imag * (-2j * np.exp(-s))) - np.expm1(-s)
+def kernel_modulus(
+    nodes: Indices, period: int, s: Numbers | None, row: Indices | None = None
+) -> Numbers:
+    """A bound on a node's weight over its pole, with no trigonometry. A pmf has no pole, or s.
 
-
-def kernel_modulus(nodes: Indices, period: int, s: Numbers | None) -> Numbers:
-    """A bound on a node's weight over its pole, with no trigonometry. A pmf has no pole, or s."""
+    With many rows, each has its own s.
+    """
     if s is None:
         return 2 / period
+    gap, decay = (a if row is None else a[row] for a in (np.expm1(-s) ** 2, np.exp(-s)))
     omega = nodes * (2 * math.pi / period)
     chord = omega * (1 - omega * omega / 24)
-    return 2 / period / np.sqrt(np.expm1(-s) ** 2 + np.exp(-s) * chord * chord)
+    return 2 / period / np.sqrt(gap + decay * chord * chord)
 
 
 def kernel_total(period: int, s: Numbers | None) -> Numbers:

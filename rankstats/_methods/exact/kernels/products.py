@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ...._numerics import chunks, ragged_ranges
-from ...._types import Array, Complexes, Counts, Indices, Reals, Scores
+from ...._compiled.choice import twinned
+from ...._numerics import chunks, ragged_ranges, run_starts
+from ...._types import Array, Complexes, Counts, Indices, Mask, Reals, Scores
 from .roots import phasors, roots
 
 _CACHED = 1 << 15  # factors that fit the processor's cache
@@ -59,6 +60,12 @@ class Window(NamedTuple):
 
     def take(self, nodes: Array | slice) -> "Window":
         return Window(self.circle, self.first[nodes], self.lengths[nodes])
+
+    def spread(self, terms: Complexes) -> Complexes:
+        """Terms that come node after node, with a row for each and zeros after them."""
+        table: Array = np.zeros((len(self.lengths), self.lengths.max()), terms.dtype)
+        table[np.arange(table.shape[1]) < self.lengths[:, None]] = terms
+        return table
 
 
 def pick_counts(terms: Complexes, window: Window, drawn: Counts) -> Complexes:
@@ -150,3 +157,54 @@ def subset_transform(
     totals: Complexes = np.add.reduceat(terms, window.lengths.cumsum() - window.lengths)
     totals /= window.circle
     return totals
+
+
+class Items(NamedTuple):
+    """As `Factors`, in plain arrays. Groups may be empty."""
+
+    scores: Scores
+    counts: Counts
+    rates: Reals
+
+    def factors(self, row: int | slice = slice(None)) -> Factors:
+        scores, counts, rates = self.scores[row], self.counts[row], self.rates[row]
+        present = counts > 0
+        return Factors(scores[present], rates[present], Powers(counts[present]))
+
+
+@twinned
+def window_products(
+    items: Items, nodes: Indices, period: int, window: Window, *, rough: bool
+) -> Complexes:
+    """`product_at` with a row for each node: its window's angles from the left, and then zeros.
+
+    If `rough`, single precision will do.
+    """
+    owner, steps = ragged_ranges(window.first, window.lengths)
+    dtype = np.complex64 if rough else np.complex128
+    terms = product_at(items.factors(), nodes, period, owner, steps, window.circle, dtype)
+    return window.spread(terms)
+
+
+@twinned
+def subset_transforms(
+    items: Items,
+    quota: Counts,
+    row: Indices,
+    nodes: Indices,
+    period: int,
+    window: Window,
+    *,
+    rough: Mask,
+) -> Complexes:
+    """`subset_transform` for many rows, one after another. `rough` nodes need single precision."""
+    values, starts = np.empty(len(nodes), dtype=complex), run_starts(row)
+    for i, own in zip(row[starts].tolist(), np.split(np.arange(len(row)), starts[1:])):
+        factors, is_rough = items.factors(i), rough[own]
+        for part, dtype in ((own[~is_rough], np.complex128), (own[is_rough], np.complex64)):
+            if len(part):
+                own_angles = window.take(part)
+                values[part] = subset_transform(
+                    factors, quota[i], nodes[part], period, own_angles, dtype
+                )
+    return values

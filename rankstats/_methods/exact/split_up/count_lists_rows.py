@@ -10,25 +10,15 @@ It is count_lists.py without the tilt or the search.
 """
 
 import math
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
+from ...._compiled.choice import by_kernels
 from ...._laws.base import Urns
-from ...._laws.states import States
-from ...._numerics import (
-    LOG_MAX_COUNT,
-    bernstein_radius,
-    first_sums,
-    log_binomial_peak,
-    log_binomial_pmf,
-    log_choose,
-    run_starts,
-)
-from ...._types import Counts, Logs, Reals, Scores
+from ...._numerics import LOG_MAX_COUNT, bernstein_radius, log_binomial_peak
+from ...._types import Counts, Logs, Reals
 from ..budget import ADD, LOOP_STEP, PASS
-from ..kernels.lists import Listed, Tabled, closed_total, toeplitz, with_group
+from ..kernels.listing import Binomials, listed_tails
 from ..problem_rows import Conditioned
 
 # With more groups the lists never beat the inversion, even if one has a large share of the items.
@@ -39,8 +29,13 @@ _MAX_PRECISION = 600  # the probabilities are floats
 _MAX_ENTRIES = 1 << 22  # in the table of the smallest groups
 _PRECISION_STEP = 4  # rounding up to it lets rows share their groups' counts
 _EXACT_TO = 40  # a pmf is normalised over all but exp(-40) of itself, at least
-_PAIR, _CUT_PAIR = PASS, 1.6 * PASS  # the work for a pair of states, and for each column it cuts
-_PRODUCT = ADD / 6  # for each term of a matrix product
+_FURTHER = 8  # and so much deeper than its counts are kept, for its far ends to be negligible
+# Each is for NumPy's kernel and for Numba's.
+_PAIR = PASS, PASS  # the work for a pair of states
+_CUT_PAIR = 1.6 * PASS, 2 * ADD  # and for each column that it cuts
+_STATE = 10 * PASS, 5 * PASS
+_PRODUCT = ADD / 3, ADD / 16  # for an entry of the table, and each item that it may have
+_STEP = LOOP_STEP, LOOP_STEP / 50
 # The share of its box that an ellipsoid fills, by the number of groups listed.
 _FILLED = np.array([1, 0.8, 0.55, 0.35, 0.2])
 
@@ -79,12 +74,17 @@ def _prices(batch: Conditioned) -> Reals:
     widths, (drawn, most) = likely(sizes[:, : 2 + _MAX_LISTED])[0], likely(items)
     states = np.hstack([np.ones_like(rate), widths[:, 2:]]).cumprod(-1)
     cut = np.ceil((most + items * rate) / 2 * span / step)
-    pairs = states * drawn * _FILLED * (_PAIR + _CUT_PAIR * cut) + states * 10 * PASS
+    pair, cut_pair, state, product, turn = by_kernels(
+        *zip(_PAIR, _CUT_PAIR, _STATE, _PRODUCT, _STEP)
+    )
+    pairs = states * drawn * _FILLED * (pair + cut_pair * cut) + states * state
     entries = (most + 1) * (most * span + 1)
-    table = entries * (PASS + 2 * _PRODUCT * most) + (tabled - 1) * LOOP_STEP * (12 + most / 4)
-    work = pairs + table * whole.share_of_urn[:, None] * (tabled > 1) + LOOP_STEP * 4 * cut
-    work += widths[:, 1:2] * likely(items[:, :1])[0] * 2 * PASS
-    work += LOOP_STEP * (16 + 4 * np.arange(_MAX_LISTED + 1))
+    table = entries * (by_kernels(PASS, ADD) + product * by_kernels(most, items)) + (
+        tabled - 1
+    ) * turn * (12 + most / 4)
+    work = pairs + table * whole.share_of_urn[:, None] * (tabled > 1) + turn * 4 * cut
+    work += widths[:, 1:2] * likely(items[:, :1])[0] * 2 * pair
+    work += turn * (16 + 4 * np.arange(_MAX_LISTED + 1))
     log_ways = most * np.log(math.e * (items + 1) / (most + 1))
     return np.where((entries < _MAX_ENTRIES) & (log_ways < LOG_MAX_COUNT / 2), work, np.inf)
 
@@ -102,112 +102,39 @@ def cost(batch: Conditioned) -> Reals:
     return work
 
 
-class _Count(NamedTuple):
-    """A group's binomial count: its likely values, their chances, and the chance of the others."""
-
-    taken: Counts
-    chances: Reals
-    lost: float
-
-
-@lru_cache(maxsize=512)
-def _count(items: int, rate: float, precision: int) -> _Count:
-    """The counts with a chance above exp(-precision)."""
-    depth = max(precision, _EXACT_TO)
-    radius = float(bernstein_radius(items * rate * (1 - rate), depth))
-    first, last = max(int(items * rate - radius), 0), min(int(items * rate + radius), items)
-    pmf = np.exp(log_binomial_pmf(items, math.log(rate / (1 - rate)), first, last))
-    kept = (pmf > math.exp(-precision)).nonzero()[0]
-    lost = float(pmf[: kept[0]].sum() + pmf[kept[-1] + 1 :].sum())
-    lost += ((first > 0) + (last < items)) * math.exp(-depth)
-    return _Count(kept + first, pmf[kept], lost)
-
-
-class _Table:
-    """For up to `most` items of some groups, the cumulative ways of their sums."""
-
-    def __init__(self, scores: Scores, counts: Counts, most: int) -> None:
-        drawn, order = np.arange(most + 1), scores.argsort()
-        if len(scores) < 2:
-            self.least = drawn * scores.sum()
-            self.ways: Reals = np.ones(1)
-            self.starts = self.spreads = 0 * drawn
-            return
-        self.least = first_sums(scores[order], counts[order], drawn)
-        self.spreads = first_sums(scores[order[::-1]], counts[order[::-1]], drawn) - self.least
-        # The table widens with each group, so those where the items are go last.
-        if 2 * (scores @ counts) < (scores.min() + scores.max()) * counts.sum():
-            order = order[::-1]
-        ways: Reals = np.ones((1, 1))
-        origin, lowest = int(scores[order[0]]), 0
-        for score, count in zip(scores[order].tolist(), counts[order].tolist()):
-            lowest += min((len(ways) - 1) * (origin - score), 0)
-            choices = np.exp(log_choose(count, drawn[: count + 1]))
-            ways, origin = with_group(ways, origin - score, choices, most), score
-        self.starts = drawn * (ways.shape[1] - origin) + self.least - lowest
-        self.ways = ways.ravel()
-
-
 def solve(batch: Conditioned) -> Logs:
     """The whole log probability, or NaN where too much was left out."""
     whole, listed = batch.whole, _prices(batch).argmin(-1)
     assert whole.quota is not None
-    urns, sizes = _by_size(whole.urns), whole.sizes
-    quota_chances = np.exp(log_binomial_peak(sizes, whole.quota))
-    precision, rates = _precision(batch), (whole.quota / sizes).tolist()
-    # Each end of each group's count leaves out a little more than this.
-    precisions = (np.ceil(precision / _PRECISION_STEP + 1) * _PRECISION_STEP).astype(int).tolist()
-    chances, order = np.empty(len(batch)), np.lexsort((listed, whole.urn))
-    for rows in np.split(order, run_starts((whole.urn * (_MAX_LISTED + 1) + listed)[order])[1:]):
-        scores, counts = urns.take(whole.urn[rows[0]])
-        scores, counts = scores[counts > 0], counts[counts > 0]
-        split = max(len(counts) - 2 - listed[rows[0]], 0)
-        items = [int(counts[:split].sum()), *counts[split:].tolist()]
-        every = [[_count(n, rates[row], precisions[row]) for n in items] for row in rows]
-        table = _Table(scores[:split], counts[:split], max(own[0].taken[-1] for own in every))
-        for row, own in zip(rows, every):
-            event = int(whole.quota[row]), int(whole.target[row])
-            chance, lost = _tail(
-                table, scores[split:].tolist(), own, *event, math.exp(-precision[row])
-            )
-            chances[row] = chance if lost < whole.tolerance[row] * chance else np.nan
-    return np.log(chances / quota_chances)
+    kinds, table = np.unique(whole.urn * (_MAX_LISTED + 1) + listed, return_inverse=True)
+    urn, listed = np.divmod(kinds, _MAX_LISTED + 1)
+    tabled, (scores, items) = _split(whole.urns.take(urn), listed)
+
+    order = table.argsort(kind="stable")
+    table, quota, sizes = table[order], whole.quota[order], whole.sizes[order]
+    precision, rate, items = _precision(batch)[order], quota / sizes, items[table]
+    # Each end of each group's count leaves out a little more than exp(-rounded).
+    rounded = np.ceil(precision / _PRECISION_STEP + 1) * _PRECISION_STEP
+    depth, mean = np.maximum(rounded + _FURTHER, _EXACT_TO), items * rate[:, None]
+    radius = bernstein_radius(mean * (1 - rate[:, None]), depth[:, None])
+    first, last = np.clip([mean - radius, mean + radius], 0, items).astype(np.int64)
+    binomials = Binomials(scores[table], items, first, last, rate, np.exp(-rounded))
+    event = quota, whole.target[order], np.exp(-precision)
+    chances, lost = listed_tails(tabled.scores, tabled.counts, table, binomials, *event)
+
+    lost += ((first > 0).sum(-1) + (last < items).sum(-1)) * np.exp(-depth)
+    chances[~(lost < whole.tolerance[order] * chances)] = np.nan
+    return (np.log(chances) - log_binomial_peak(sizes, quota))[order.argsort()]
 
 
-def _tail(
-    table: _Table, scores: list[int], counts: list[_Count], m: int, target: int, negligible: float
-) -> tuple[float, float]:
-    """For independent binomial counts, P(they total m and the sum is within the target).
-
-    The first count is that of the tabled groups, and the others have the `scores`. The second
-    value bounds the probability left out.
-    """
-    small, *middle = zip([0, *scores], counts)
-    (low, lower), (high, higher) = sorted(middle[-2:])
-    states = States.start(1.0)
-    for score, count in middle[:-2]:
-        states = states.plus(score - low, count.taken[:, None], count.chances[:, None], np.multiply)
-    states, (taken, chances, _) = states.take(states.weights.argsort()[::-1]), small[1]
-
-    # terms[d, y]: the two largest give what is left after d more than the fewest were drawn,
-    # with y - 1 more than its least count from the higher one.
-    fewest, width = int(states.drawn.min() + taken[0]), len(higher.taken)
-    rows = int(states.drawn.max() + taken[-1]) - fewest + 1
-    places = m - fewest - int(higher.taken[0] + lower.taken[0]) - np.arange(rows + width - 1)
-    low_chances = np.concatenate([[0], lower.chances, [0]]).take(places + 1, mode="clip")
-    terms = np.zeros((rows, width + 2))
-    np.multiply(toeplitz(low_chances, width), higher.chances, terms[:, 1:-1])
-
-    # Each tabled count leaves out the least likely states, and an equal share of the chance.
-    remainders = np.append(0, states.weights[::-1].cumsum())
-    dropped = remainders.searchsorted(negligible / len(chances) / chances) - 1
-    room = target - m * low - (int(higher.taken[0]) - 1) * (high - low)
-    rooms, partners = taken * low - table.least[taken], len(states.weights) - dropped
-    lookups = table.starts[taken], table.spreads[taken], table.ways
-    listed = Listed(states.drawn - fewest, room - states.sums, states.weights)
-    total = closed_total(
-        terms, high - low, listed, Tabled(taken, rooms, chances, partners, *lookups)
-    )
-    # Whatever one group's count, another large one must make up the quota.
-    lost = float(remainders[dropped] @ chances) + sum(count.lost for count in counts)
-    return total, lost * max(lower.chances.max(), higher.chances.max())
+def _split(urns: Urns, listed: Counts) -> tuple[Urns, Urns]:
+    """The tabled groups; and the columns of `Binomials`, with the larger groups."""
+    (scores, counts), width = _by_size(urns), int(listed.max()) + 3
+    scores, counts = scores[:, -width:], counts[:, -width:]
+    counts = counts * (np.arange(width, 0, -1) <= listed[:, None] + 2)
+    is_large = ((urns.scores[..., None] == scores[:, None]) & (counts[:, None] > 0)).any(-1)
+    tabled = Urns(urns.scores, urns.counts * ~is_large)
+    counts[:, 0], swapped = tabled.counts.sum(-1), scores[:, -1] < scores[:, -2]
+    for column in (scores, counts):
+        column[swapped, -2:] = column[swapped, :-3:-1]
+    return tabled, Urns(scores, counts)

@@ -1,0 +1,289 @@
+"""Twins of the kernels that count: the tables and the lists. Every term is positive."""
+
+import numpy as np
+
+from .jit import Ints1, Ints2, Reals1, Reals2, loop, positive_sum, twin
+
+# A loop vectorises only if its indices cannot be negative, and so wrap around.
+_index = np.uint64
+
+_NEAR_FLOOR = 1 / 16  # of the states; the others that are left out have far smaller chances
+
+
+@loop
+def _ways(scores: Ints1, counts: Ints1, most: int) -> tuple[Reals1, Ints1, Ints1]:
+    """For c items up to `most`, ways[starts[c] + x] subsets have the sum least[c] + x."""
+    size = 0
+    for count in counts:
+        size += count
+    least, most, done = np.zeros(size + 1, np.int64), min(most, size), 0
+    for group in range(len(counts)):
+        for _ in range(counts[group]):
+            least[done + 1] = least[done] + scores[group]
+            done += 1
+    starts = np.zeros(most + 2, np.int64)
+    for c in range(most + 1):
+        starts[c + 1] = starts[c] + least[size] - least[size - c] - least[c] + 1
+    ways, done = np.zeros(starts[-1]), 0
+    ways[0] = 1
+    for group in range(len(counts)):
+        count = counts[group]
+        # Only up to half the items so far are counted. The other rows mirror those.
+        wanted = min(most, (done + count) // 2)
+        _mirror(ways, starts, least, done, min(wanted, done))
+        for c in range(wanted * (count > 0), 0, -1):
+            choices = float(count)
+            for new in range(1, min(count, c) + 1):
+                old = c - new
+                if old <= done:
+                    source = _index(starts[old])
+                    target = _index(starts[c] + least[old] + new * scores[group] - least[c])
+                    for x in range(_index(least[done] - least[done - old] - least[old] + 1)):
+                        ways[target + x] += choices * ways[source + x]
+                choices = choices * (count - new) / (new + 1)
+        done += count
+    _mirror(ways, starts, least, size, most)
+    return ways, starts, least
+
+
+@loop
+def _mirror(ways: Reals1, starts: Ints1, least: Ints1, size: int, most: int) -> None:
+    for c in range(size // 2 + 1, most + 1):
+        spread = least[size] - least[size - c] - least[c]
+        target, last = _index(starts[c]), _index(starts[size - c] + spread)
+        for x in range(_index(spread + 1)):
+            ways[target + x] = ways[last - x]
+
+
+@loop
+def _accumulate(ways: Reals1, starts: Ints1) -> None:
+    """Each row's running sums, two at a time so that an addition waits on half as many."""
+    for c in range(len(starts) - 1):
+        row, total = ways[starts[c] : starts[c + 1]], 0.0
+        for pair in range(len(row) // 2):
+            first, second = row[2 * pair], row[2 * pair + 1]
+            row[2 * pair] = total + first
+            total += first + second
+            row[2 * pair + 1] = total
+        if len(row) % 2:
+            row[-1] += total
+
+
+@positive_sum
+def _pairs_within(lower: Reals1, running: Reals1, room: int) -> float:
+    """The sum of lower[x] * running[room - x], where `running` stays level past its end."""
+    level, cut = 0.0, 0.0
+    first = min(max(room - len(running) + 1, 0), len(lower))
+    for x in range(first):
+        level += lower[x]
+    for step in range(_index(max(min(room + 1, len(lower)) - first, 0))):
+        cut += lower[_index(first) + step] * running[_index(room - first) - step]
+    return level * running[-1] + cut
+
+
+@twin
+def subsets_within(
+    scores: Ints2, counts: Ints2, lower_items: Ints1, urn: Ints1, drawn: Ints1, room: Ints1
+) -> Reals1:
+    found, halves = np.zeros(len(urn)), np.zeros((2, scores.shape[1]), np.int64)
+    end = 0
+    while end < len(urn):
+        start = end
+        own, most, left = urn[start], 0, lower_items[urn[start]]
+        while end < len(urn) and urn[end] == own:
+            most, end = max(most, drawn[end]), end + 1
+        for group in range(scores.shape[1]):
+            halves[0, group] = min(counts[own, group], left)
+            halves[1, group] = counts[own, group] - halves[0, group]
+            left -= halves[0, group]
+        lower, lower_starts, lower_least = _ways(scores[own], halves[0], most)
+        upper, upper_starts, upper_least = _ways(scores[own], halves[1], most)
+        _accumulate(upper, upper_starts)
+        for case in range(start, end):
+            fewest = max(drawn[case] - len(upper_starts) + 2, 0)
+            for low in range(fewest, min(drawn[case] + 1, len(lower_starts) - 1)):
+                high = drawn[case] - low
+                found[case] += _pairs_within(
+                    lower[lower_starts[low] : lower_starts[low + 1]],
+                    upper[upper_starts[high] : upper_starts[high + 1]],
+                    room[case] - lower_least[low] - upper_least[high],
+                )
+    return found
+
+
+@loop
+def _signed_ways(weights: Ints1, counts: Ints1, parity: int, room: int) -> Reals1:
+    """The ways of each sum within the room, from every second item."""
+    ways, spare, length, place = np.zeros(room + 1), np.zeros(room + 1), 1, 0
+    ways[0] = 1
+    for group in range(len(counts)):
+        for _ in range(counts[group]):
+            place, weight = place + 1, weights[group]
+            if place % 2 == parity and weight <= room:
+                length = min(length + weight, room + 1)
+                for x in range(weight):
+                    spare[x] = ways[x]
+                for step in range(_index(length - weight)):
+                    spare[_index(weight) + step] = ways[_index(weight) + step] + ways[step]
+                ways, spare = spare, ways
+    return ways[:length]
+
+
+@twin
+def signs_within(weights: Ints2, counts: Ints2, room: Ints1) -> Reals1:
+    found, starts = np.zeros(len(room)), np.zeros(2, np.int64)
+    for row in range(len(room)):
+        odd, even = [_signed_ways(weights[row], counts[row], side, room[row]) for side in range(2)]
+        starts[1] = len(even)
+        _accumulate(even, starts)
+        found[row] = _pairs_within(odd, even, room[row])
+    return found
+
+
+@loop
+def _binomial(
+    items: int, rate: float, first: int, last: int, floor: float
+) -> tuple[int, Reals1, float]:
+    """In that window: the first count with a chance above the floor, those chances, the others'."""
+    chances, odds = np.zeros(last - first + 1), rate / (1 - rate)
+    mode = min(max(int((items + 1) * rate), first), last) - first
+    chances[mode] = total = 1.0
+    for at in range(mode, last - first):
+        chances[at + 1] = chances[at] * (odds * (items - first - at) / (first + at + 1))
+        total += chances[at + 1]
+    for at in range(mode, 0, -1):
+        chances[at - 1] = chances[at] * ((first + at) / (odds * (items - first - at + 1)))
+        total += chances[at - 1]
+    start, end, lost = mode, mode + 1, 0.0
+    for at in range(len(chances)):
+        chances[at] /= total
+        if chances[at] > floor:
+            start, end = min(start, at), max(end, at + 1)
+        else:
+            lost += chances[at]
+    return first + start, chances[start:end], lost
+
+
+@loop
+def _closing_terms(lower: Reals1, higher: Reals1) -> tuple[Reals2, Reals2]:
+    """Entry [d, y]: the chance of d from two groups with y from the higher; and with fewer."""
+    terms = np.zeros((len(lower) + len(higher) - 1, len(higher)))
+    tails = np.zeros((len(terms), len(higher) + 1))
+    for y in range(len(higher)):
+        for x in range(len(lower)):
+            terms[x + y, y] = lower[x] * higher[y]
+        for d in range(len(terms)):
+            tails[d, y + 1] = tails[d, y] + terms[d, y]
+    return terms, tails
+
+
+@loop
+def _closed(
+    table: tuple[Reals1, Ints1, Ints1],
+    fewest: int,
+    chances: Reals1,
+    closing: tuple[Reals2, Reals2],
+    low: int,
+    step: int,
+    left: int,
+    room: int,
+    floor: float,
+) -> tuple[float, float]:
+    """For one listed state, the sum over the tabled counts with chances above the floor; the rest.
+
+    `left` and `room` are what the state leaves of the quota and of the target.
+    """
+    (running, starts, least), (terms, tails) = table, closing
+    total, lost, width, inverse = 0.0, 0.0, terms.shape[1], 1 / step
+    for at in range(max(left - fewest - len(terms) + 1, 0), min(left - fewest + 1, len(chances))):
+        taken, chance = _index(fewest + at), chances[_index(at)]
+        d, spare = _index(left - fewest - at), room + (fewest + at) * low - least[taken]
+        if chance * tails[d, -1] < floor:
+            lost += chance * tails[d, -1]
+        elif spare >= 0:
+            start = starts[taken]
+            spread = starts[taken + _index(1)] - start - 1
+            # The last few columns that fit leave room for only some of the tabled sums.
+            y, cut = min(int((spare + 0.5) * inverse), width - 1), 0.0
+            spare -= y * step
+            while spare < spread and y >= 0:
+                cut += terms[d, _index(y)] * running[_index(start + spare)]
+                y, spare = y - 1, spare + step
+            if spread:
+                cut /= running[_index(start + spread)]
+            total += chance * (tails[d, _index(y + 1)] + cut)
+    return total, lost
+
+
+@twin
+def listed_tails(
+    tabled_scores: Ints2,
+    tabled_counts: Ints2,
+    table: Ints1,
+    scores: Ints2,
+    items: Ints2,
+    first: Ints2,
+    last: Ints2,
+    rate: Reals1,
+    floor: Reals1,
+    quota: Ints1,
+    target: Ints1,
+    negligible: Reals1,
+) -> tuple[Reals1, Reals1]:
+    totals, losses, end = np.zeros(len(table)), np.zeros(len(table)), 0
+    while end < len(table):
+        start, most = end, 0
+        while end < len(table) and table[end] == table[start]:
+            fewest, own, _ = _binomial(
+                items[end, 0], rate[end], first[end, 0], last[end, 0], floor[end]
+            )
+            most, end = max(most, fewest + len(own) - 1), end + 1
+        ways = _ways(tabled_scores[table[start]], tabled_counts[table[start]], most)
+        _accumulate(ways[0], ways[1])
+        for row in range(start, end):
+            binomials = [
+                _binomial(items[row, g], rate[row], first[row, g], last[row, g], floor[row])
+                for g in range(items.shape[1])
+            ]
+            totals[row], losses[row] = _listed_tail(
+                ways, binomials, scores[row], quota[row], target[row], negligible[row]
+            )
+    return totals, losses
+
+
+@loop
+def _listed_tail(
+    table: tuple[Reals1, Ints1, Ints1],
+    binomials: list[tuple[int, Reals1, float]],
+    scores: Ints1,
+    quota: int,
+    target: int,
+    negligible: float,
+) -> tuple[float, float]:
+    (fewest, chances, _), lower, higher = binomials[0], binomials[-2], binomials[-1]
+    closing, low, step = _closing_terms(lower[1], higher[1]), scores[-2], scores[-1] - scores[-2]
+    total, lost, peak, states = 0.0, 0.0, 0.0, 1
+    # Whatever one group's count, another large one must make up the quota.
+    for own in (lower[1], higher[1]):
+        for chance in own:
+            peak = max(peak, chance)
+    for group in range(len(binomials)):
+        lost += binomials[group][2] * peak
+        states *= len(binomials[group][1]) if 0 < group < len(binomials) - 2 else 1
+    floor = negligible * peak / max(states * len(chances) * _NEAR_FLOOR, 1)
+    for state in range(states):
+        weight, digits = 1.0, state
+        left, room = quota - lower[0] - higher[0], target - quota * low - higher[0] * step
+        for group in range(len(binomials) - 3, 0, -1):
+            offset, own, _ = binomials[group]
+            if len(own) == 1 and not offset:
+                continue
+            digits, at = digits // len(own), digits % len(own)
+            weight, left = weight * own[at], left - offset - at
+            room -= (offset + at) * (scores[group] - low)
+        if weight * peak < floor:
+            lost += weight * peak
+            continue
+        found = _closed(table, fewest, chances, closing, low, step, left, room, floor / weight)
+        total, lost = total + weight * found[0], lost + weight * found[1]
+    return total, lost

@@ -1,0 +1,133 @@
+"""The tail of a sum over a few groups with independent binomial counts, a row at a time."""
+
+import math
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from ...._compiled.choice import twinned
+from ...._laws.states import States
+from ...._numerics import first_sums, log_binomial_pmf, log_choose, run_starts
+from ...._types import Counts, Indices, Reals, Scores
+from .lists import Listed, Tabled, closed_total, toeplitz, with_group
+
+
+class Binomials(NamedTuple):
+    """A row of groups: the tabled ones together, any listed ones, and two by increasing score.
+
+    Each item is taken at its row's rate. A count is taken to lie in first..last.
+    """
+
+    scores: Scores
+    items: Counts
+    first: Counts
+    last: Counts
+    rate: Reals
+    floor: Reals  # a count with a smaller chance is left out
+
+
+@twinned
+def listed_tails(
+    tabled_scores: Scores,
+    tabled_counts: Counts,
+    table: Indices,
+    binomials: Binomials,
+    quota: Counts,
+    target: Scores,
+    negligible: Reals,
+) -> tuple[Reals, Reals]:
+    """P(the counts total the quota, and the sum is within the target), and a bound on the rest.
+
+    Rows come table after table. States may be left out whose chances add up to `negligible`.
+    """
+    found = np.empty((2, len(table)))
+    scores, items, first, last, rate, floor = (each.tolist() for each in binomials)
+    events = list(zip(quota.tolist(), target.tolist(), negligible.tolist()))
+    for rows in np.split(np.arange(len(table)), run_starts(table)[1:]):
+        present = tabled_counts[table[rows[0]]] > 0
+        used = [g for g, count in enumerate(items[rows[0]]) if count or not g]
+        every = [
+            [_count(items[i][g], rate[i], first[i][g], last[i][g], floor[i]) for g in used]
+            for i in rows.tolist()
+        ]
+        groups = tabled_scores[table[rows[0]], present], tabled_counts[table[rows[0]], present]
+        ways = _Table(*groups, max(own[0].taken[-1] for own in every))
+        for i, own in zip(rows.tolist(), every):
+            found[:, i] = _tail(ways, [scores[i][g] for g in used[1:]], own, *events[i])
+    return found[0], found[1]
+
+
+class _Count(NamedTuple):
+    """A group's binomial count: its likely values, their chances, and the chance of the others."""
+
+    taken: Counts
+    chances: Reals
+    lost: float
+
+
+@lru_cache(maxsize=512)
+def _count(items: int, rate: float, first: int, last: int, floor: float) -> _Count:
+    pmf = np.exp(log_binomial_pmf(items, math.log(rate / (1 - rate)), first, last))
+    kept = (pmf > floor).nonzero()[0]
+    return _Count(kept + first, pmf[kept], float(pmf[: kept[0]].sum() + pmf[kept[-1] + 1 :].sum()))
+
+
+class _Table:
+    """For up to `most` items of some groups, the cumulative ways of their sums."""
+
+    def __init__(self, scores: Scores, counts: Counts, most: int) -> None:
+        drawn, order = np.arange(most + 1), np.arange(len(scores))
+        if len(scores) < 2:
+            self.least = drawn * scores.sum()
+            self.ways: Reals = np.ones(1)
+            self.starts = self.spreads = 0 * drawn
+            return
+        self.least = first_sums(scores, counts, drawn)
+        self.spreads = first_sums(scores[::-1], counts[::-1], drawn) - self.least
+        # The table widens with each group, so those where the items are go last.
+        if 2 * (scores @ counts) < (scores.min() + scores.max()) * counts.sum():
+            order = order[::-1]
+        ways: Reals = np.ones((1, 1))
+        origin, lowest = int(scores[order[0]]), 0
+        for score, count in zip(scores[order].tolist(), counts[order].tolist()):
+            lowest += min((len(ways) - 1) * (origin - score), 0)
+            choices = np.exp(log_choose(count, drawn[: count + 1]))
+            ways, origin = with_group(ways, origin - score, choices, most), score
+        self.starts = drawn * (ways.shape[1] - origin) + self.least - lowest
+        self.ways = ways.ravel()
+
+
+def _tail(
+    table: _Table, scores: list[int], counts: list[_Count], m: int, target: int, negligible: float
+) -> tuple[float, float]:
+    """The first count is that of the tabled groups, and the others have the `scores`."""
+    small, *middle = zip([0, *scores], counts)
+    (low, lower), (high, higher) = middle[-2:]
+    states = States.start(1.0)
+    for score, count in middle[:-2]:
+        states = states.plus(score - low, count.taken[:, None], count.chances[:, None], np.multiply)
+    states, (taken, chances, _) = states.take(states.weights.argsort()[::-1]), small[1]
+
+    # terms[d, y]: the two largest give what is left after d more than the fewest were drawn,
+    # with y - 1 more than its least count from the higher one.
+    fewest, width = int(states.drawn.min() + taken[0]), len(higher.taken)
+    rows = int(states.drawn.max() + taken[-1]) - fewest + 1
+    places = m - fewest - int(higher.taken[0] + lower.taken[0]) - np.arange(rows + width - 1)
+    low_chances = np.concatenate([[0], lower.chances, [0]]).take(places + 1, mode="clip")
+    terms = np.zeros((rows, width + 2))
+    np.multiply(toeplitz(low_chances, width), higher.chances, terms[:, 1:-1])
+
+    # Each tabled count leaves out the least likely states, and an equal share of the chance.
+    remainders = np.append(0, states.weights[::-1].cumsum())
+    dropped = remainders.searchsorted(negligible / len(chances) / chances) - 1
+    room = target - m * low - (int(higher.taken[0]) - 1) * (high - low)
+    rooms, partners = taken * low - table.least[taken], len(states.weights) - dropped
+    lookups = table.starts[taken], table.spreads[taken], table.ways
+    listed = Listed(states.drawn - fewest, room - states.sums, states.weights)
+    total = closed_total(
+        terms, high - low, listed, Tabled(taken, rooms, chances, partners, *lookups)
+    )
+    # Whatever one group's count, another large one must make up the quota.
+    lost = float(remainders[dropped] @ chances) + sum(count.lost for count in counts)
+    return total, lost * max(lower.chances.max(), higher.chances.max())

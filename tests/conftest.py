@@ -1,8 +1,11 @@
 import json
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from rankstats._compiled import choice
 
 settings.register_profile(
     "seeded",
@@ -18,3 +21,21 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def examples():
     return json.loads((Path(__file__).parent / "data" / "examples.json").read_text())
+
+
+@pytest.fixture(autouse=True)
+def _forced_kernels():
+    """Tests that call a solver directly follow RANKSTATS_KERNELS too."""
+    with choice.kernels(compiled=choice.wants_twins(0)):
+        yield
+
+
+@pytest.fixture(params=["numpy", "numba"])
+def each_kernels(request, monkeypatch, _forced_kernels):
+    if os.environ.get("RANKSTATS_KERNELS", "auto") not in ("auto", request.param):
+        pytest.skip("RANKSTATS_KERNELS chooses the others.")
+    if request.param == "numba":
+        pytest.importorskip("numba")
+    monkeypatch.setenv("RANKSTATS_KERNELS", request.param)
+    with choice.kernels(compiled=choice.wants_twins(0)):
+        yield request.param

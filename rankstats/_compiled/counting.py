@@ -7,11 +7,16 @@ from .jit import Ints1, Ints2, Reals1, Reals2, loop, positive_sum, twin
 # A loop vectorises only if its indices cannot be negative, and so wrap around.
 _index = np.uint64
 
+Table = tuple[Reals1, Ints1, Ints1]
+Binomial = tuple[int, Reals1, float]
+States = tuple[Reals1, Ints1, Ints1]  # their chances, and what they leave of the quota and the room
+Closing = tuple[Reals2, Reals2, Reals1]
+
 _NEAR_FLOOR = 1 / 16  # of the states; the others that are left out have far smaller chances
 
 
 @loop
-def _ways(scores: Ints1, counts: Ints1, most: int) -> tuple[Reals1, Ints1, Ints1]:
+def _ways(scores: Ints1, counts: Ints1, most: int) -> Table:
     """For c items up to `most`, ways[starts[c] + x] subsets have the sum least[c] + x."""
     size = 0
     for count in counts:
@@ -141,9 +146,7 @@ def signs_within(weights: Ints2, counts: Ints2, room: Ints1) -> Reals1:
 
 
 @loop
-def _binomial(
-    items: int, rate: float, first: int, last: int, floor: float
-) -> tuple[int, Reals1, float]:
+def _binomial(items: int, rate: float, first: int, last: int, floor: float) -> Binomial:
     """In that window: the first count with a chance above the floor, those chances, the others'."""
     chances, odds = np.zeros(last - first + 1), rate / (1 - rate)
     mode = min(max(int((items + 1) * rate), first), last) - first
@@ -165,54 +168,106 @@ def _binomial(
 
 
 @loop
-def _closing_terms(lower: Reals1, higher: Reals1) -> tuple[Reals2, Reals2]:
-    """Entry [d, y]: the chance of d from two groups with y from the higher; and with fewer."""
+def _closing_terms(lower: Reals1, higher: Reals1) -> Closing:
+    """Entry [d, y]: the chance of d from two groups, y from the higher; with fewer; with any."""
     terms = np.zeros((len(lower) + len(higher) - 1, len(higher)))
-    tails = np.zeros((len(terms), len(higher) + 1))
-    for y in range(len(higher)):
-        for x in range(len(lower)):
-            terms[x + y, y] = lower[x] * higher[y]
-        for d in range(len(terms)):
-            tails[d, y + 1] = tails[d, y] + terms[d, y]
-    return terms, tails
+    tails, totals = np.zeros((len(terms), len(higher) + 1)), np.zeros(len(terms))
+    for d in range(len(terms)):
+        total = 0.0
+        for y in range(max(d - len(lower) + 1, 0), len(higher)):
+            terms[d, y] = lower[d - y] * higher[y] if y <= d else 0
+            total += terms[d, y]
+            tails[d, y + 1] = total
+        totals[d] = total
+    return terms, tails, totals
+
+
+@loop
+def _plus(states: States, binomial: Binomial, score: int, floor: float) -> tuple[States, float]:
+    """With the counts of one more group; and the chance of the states that fall below the floor."""
+    (weights, lefts, rooms), (fewest, chances, _), used, lost = states, binomial, 0, 0.0
+    size = len(weights) * len(chances)
+    new = np.zeros(size), np.zeros(size, np.int64), np.zeros(size, np.int64)
+    for state in range(len(weights)):
+        for at in range(len(chances)):
+            weight, taken = weights[state] * chances[at], fewest + at
+            if weight < floor:
+                lost += weight
+            else:
+                new[0][used], new[1][used] = weight, lefts[state] - taken
+                new[2][used], used = rooms[state] - taken * score, used + 1
+    return (new[0][:used], new[1][:used], new[2][:used]), lost
 
 
 @loop
 def _closed(
-    table: tuple[Reals1, Ints1, Ints1],
-    fewest: int,
-    chances: Reals1,
-    closing: tuple[Reals2, Reals2],
+    states: States,
+    table: Table,
+    tabled: Binomial,
+    closing: Closing,
     low: int,
     step: int,
-    left: int,
-    room: int,
     floor: float,
 ) -> tuple[float, float]:
-    """For one listed state, the sum over the tabled counts with chances above the floor; the rest.
-
-    `left` and `room` are what the state leaves of the quota and of the target.
-    """
-    (running, starts, least), (terms, tails) = table, closing
+    """The sum over pairs of a state and a tabled count; and the chance of those below the floor."""
+    (weights, lefts, rooms), (running, starts, least) = states, table
+    (fewest, chances, _), (terms, tails, totals) = tabled, closing
     total, lost, width, inverse = 0.0, 0.0, terms.shape[1], 1 / step
-    for at in range(max(left - fewest - len(terms) + 1, 0), min(left - fewest + 1, len(chances))):
-        taken, chance = _index(fewest + at), chances[_index(at)]
-        d, spare = _index(left - fewest - at), room + (fewest + at) * low - least[taken]
-        if chance * tails[d, -1] < floor:
-            lost += chance * tails[d, -1]
-        elif spare >= 0:
-            start = starts[taken]
-            spread = starts[taken + _index(1)] - start - 1
-            # The last few columns that fit leave room for only some of the tabled sums.
-            y, cut = min(int((spare + 0.5) * inverse), width - 1), 0.0
-            spare -= y * step
-            while spare < spread and y >= 0:
-                cut += terms[d, _index(y)] * running[_index(start + spare)]
-                y, spare = y - 1, spare + step
-            if spread:
-                cut /= running[_index(start + spread)]
-            total += chance * (tails[d, _index(y + 1)] + cut)
+    has_spread = len(running) >= len(starts)
+    for state in range(len(weights)):
+        weight, most, room = weights[state], lefts[state] - fewest, rooms[state]
+        own, skipped, own_floor = 0.0, 0.0, floor / weight
+        first = max(most - len(terms) + 1, 0)
+        for at in range(_index(first), _index(max(min(most + 1, len(chances)), first))):
+            taken, d = _index(fewest) + at, _index(most) - at
+            if chances[at] * totals[d] < own_floor:
+                skipped += chances[at] * totals[d]
+                continue
+            spare = room + np.int64(taken) * low - least[taken]
+            columns = max(min(int((spare + step + 0.5) * inverse), width), 0)
+            if has_spread:
+                # The last few columns that fit leave room for only some of the tabled sums.
+                place = starts[taken] + spare - (columns - 1) * step
+                last, cut = starts[taken + _index(1)] - 1, 0.0
+                while place < last and columns:
+                    columns -= 1
+                    cut += terms[d, _index(columns)] * running[_index(place)]
+                    place += step
+                own += chances[at] * cut / running[_index(last)]
+            own += chances[at] * tails[d, _index(columns)]
+        total, lost = total + weight * own, lost + weight * skipped
     return total, lost
+
+
+@loop
+def _listed_tail(
+    table: Table,
+    binomials: list[Binomial],
+    scores: Ints1,
+    quota: int,
+    target: int,
+    negligible: float,
+) -> tuple[float, float]:
+    lower, higher, low, step = binomials[-2], binomials[-1], scores[-2], scores[-1] - scores[-2]
+    # Whatever one group's count, another large one must make up the quota.
+    peak, lost, pairs = 0.0, 0.0, 1.0
+    for chances in (lower[1], higher[1]):
+        for chance in chances:
+            peak = max(peak, chance)
+    for group in range(len(binomials)):
+        lost += binomials[group][2]
+        pairs *= len(binomials[group][1]) if group < len(binomials) - 2 else 1
+    floor = negligible / max(pairs * _NEAR_FLOOR, 1)
+
+    states = np.zeros(1), np.zeros(1, np.int64), np.zeros(1, np.int64)
+    states[0][0], states[1][0] = 1, quota - lower[0] - higher[0]
+    states[2][0] = target - quota * low - higher[0] * step
+    for group in range(1, len(binomials) - 2):
+        states, dropped = _plus(states, binomials[group], scores[group] - low, floor)
+        lost += dropped
+    closing = _closing_terms(lower[1], higher[1])
+    total, dropped = _closed(states, table, binomials[0], closing, low, step, floor * peak)
+    return total, lost * peak + dropped
 
 
 @twin
@@ -249,41 +304,3 @@ def listed_tails(
                 ways, binomials, scores[row], quota[row], target[row], negligible[row]
             )
     return totals, losses
-
-
-@loop
-def _listed_tail(
-    table: tuple[Reals1, Ints1, Ints1],
-    binomials: list[tuple[int, Reals1, float]],
-    scores: Ints1,
-    quota: int,
-    target: int,
-    negligible: float,
-) -> tuple[float, float]:
-    (fewest, chances, _), lower, higher = binomials[0], binomials[-2], binomials[-1]
-    closing, low, step = _closing_terms(lower[1], higher[1]), scores[-2], scores[-1] - scores[-2]
-    total, lost, peak, states = 0.0, 0.0, 0.0, 1
-    # Whatever one group's count, another large one must make up the quota.
-    for own in (lower[1], higher[1]):
-        for chance in own:
-            peak = max(peak, chance)
-    for group in range(len(binomials)):
-        lost += binomials[group][2] * peak
-        states *= len(binomials[group][1]) if 0 < group < len(binomials) - 2 else 1
-    floor = negligible * peak / max(states * len(chances) * _NEAR_FLOOR, 1)
-    for state in range(states):
-        weight, digits = 1.0, state
-        left, room = quota - lower[0] - higher[0], target - quota * low - higher[0] * step
-        for group in range(len(binomials) - 3, 0, -1):
-            offset, own, _ = binomials[group]
-            if len(own) == 1 and not offset:
-                continue
-            digits, at = digits // len(own), digits % len(own)
-            weight, left = weight * own[at], left - offset - at
-            room -= (offset + at) * (scores[group] - low)
-        if weight * peak < floor:
-            lost += weight * peak
-            continue
-        found = _closed(table, fewest, chances, closing, low, step, left, room, floor / weight)
-        total, lost = total + weight * found[0], lost + weight * found[1]
-    return total, lost

@@ -28,7 +28,8 @@ _log = logging.getLogger("rankstats")
 # No inversion takes less, with NumPy's kernels and with Numba's, so a cheaper count goes first.
 _QUICK = 250 * MICROSECOND, 60 * MICROSECOND
 _WORTH_PRICING = 1 / 5  # of that; lists cost more than a cheaper table just to price
-_LOW_GUESS = 4  # times its least work, which the inversion of a whole law may well take
+# Times its least work, which the inversion of a whole law may well take; with a block, and without.
+_LOW_GUESS = 4, 2
 _MAX_WORK = 50 * MILLISECOND  # for a row; the engine for single laws has more ways with such
 _WORK_PER_ITEM = 3 * MICROSECOND  # besides, as that engine's screen grows with the observations
 _ACROSS_GAP = 4  # times as much, where a block parts the other items: that engine finds those hard
@@ -140,7 +141,10 @@ class StackEvaluator(Evaluator[Stack]):
         by_fourier = np.where(hard, 0, np.inf)
         if len(batch) > 1 or by_cases < for_cases:
             by_fourier = _priced(fourier_rows.least_work, batch, hard)
-        at_first = np.minimum(for_cases, _LOW_GUESS * by_fourier)
+        at_first = np.minimum(
+            for_cases,
+            np.where(batch.items[batch.whole.urn] < batch.whole.sizes, *_LOW_GUESS) * by_fourier,
+        )
         countable = np.minimum(most, by_kernels(math.inf, SPELL))
         return {
             # Given the count from the block, a law is smooth, and the same for a whole urn.

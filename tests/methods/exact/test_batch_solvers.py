@@ -2,6 +2,7 @@
 
 import logging
 from contextlib import ExitStack, contextmanager, nullcontext
+from functools import lru_cache
 from unittest import mock
 
 import numpy as np
@@ -27,6 +28,8 @@ from rankstats._methods.exact.split_up import count_lists_rows
 from tests.patterns import PATTERNS, ROW_KINDS, doubled_midranks, rows_of
 from tests.reference import counts, inversion
 from tests.sweep import error_of
+
+pytestmark = pytest.mark.usefixtures("each_kernels")
 
 SOLVERS = ["tables", "lists", "newton", "angles", "fourier"]
 
@@ -63,8 +66,10 @@ def only_solver(solver):
         yield
 
 
+@lru_cache(maxsize=256)
 def some_tails(distinct, sizes, m, points):
     """Indices from end to end of the support, and the logarithms of both tails there."""
+    distinct, sizes = np.array(distinct), np.array(sizes)
     if not m:
         ways = counts.signed_counts(distinct.repeat(sizes))
     elif len(distinct) < 5:
@@ -87,7 +92,7 @@ def batch_errors(scores, m, solver=None, points=40):
     """
     distinct, sizes = np.unique(scores, return_counts=True)
     distinct -= distinct[0] * bool(m)
-    tails = [some_tails(distinct, sizes, int(each), points) for each in np.ravel(m)]
+    tails = [some_tails(tuple(distinct), tuple(sizes), int(each), points) for each in np.ravel(m)]
     k, *expected = map(np.concatenate, zip(*tails))
     if isinstance(m, list):
         quotas = np.repeat(m, len(k) // len(m))
@@ -149,6 +154,7 @@ GENES = {
         ("fourier", "half at a floor", 170, 85, -60),
         ("fourier", "one decimal", 260, 0, -120),
         ("fourier", "four values", 200, 0, -90),
+        ("fourier", "four values", 1200, 90, -100),
     ],
 )
 def test_a_solver_is_right_far_into_both_tails(solver, pattern, size, m, log_reach):
@@ -214,6 +220,13 @@ def test_angles_over_a_rule(pattern, size, m):
         ways = counts.float_subset_counts(distinct.repeat(sizes), m).cumsum()
         expected = np.log(ways[k + stack.bottom] / ways[-1])
     np.testing.assert_allclose(found, expected, atol=3e-11, rtol=0)
+
+
+@pytest.mark.parametrize("solver", ["tables", "lists"])
+def test_more_ways_than_a_float_holds_are_refused_or_right(solver):
+    errors, _ = batch_errors([0] * 560 + [1] * 520 + [3] * 480, 780, solver, 8)
+    assert max(errors, default=0) < 3e-11
+    assert bool(errors) == (solver == "lists")
 
 
 @given(st.lists(st.integers(1, 40), min_size=2, max_size=14).filter(np.ptp), st.data())

@@ -18,6 +18,7 @@ from ..problem_rows import Conditioned
 _SHIFT = 0.7 * ADD, 0.07 * ADD  # the work for an entry in one step
 _JOIN = 3 * ADD, 0.5 * ADD  # and in the join, for each pair of counts that it is in
 _STEP = LOOP_STEP, 0.0
+_MAX_COMPILED = 1 << 22  # entries; NumPy's price bounds its memory, but Numba's is too low to
 _SMALL = 50_000  # entries, over all the steps
 
 
@@ -28,9 +29,12 @@ def _lower_half(batch: Conditioned) -> Counts:
 
 def cost(batch: Conditioned) -> Reals:
     urn, (shift, join, step) = batch.whole.urn, by_kernels(*zip(_SHIFT, _JOIN, _STEP))
-    items = batch.items[urn]
+    items, largest = batch.items[urn], by_kernels(np.inf, _MAX_COMPILED)
     if batch.whole.quota is None:
-        return np.where(items < LOG_MAX_COUNT, items * ((batch.whole.target + 1) * shift), np.inf)
+        length = batch.whole.target + 1
+        return np.where(
+            (items < LOG_MAX_COUNT) & (length < largest), items * shift * length, np.inf
+        )
     lower = _lower_half(batch)[urn]
     sizes = np.array([lower, items - lower])
     half, share = sizes.max(0), batch.whole.share_of_urn
@@ -43,6 +47,7 @@ def cost(batch: Conditioned) -> Reals:
     work = entries * ((2 * half - most) * shift * share + join * (share + batch.cut_counts / 2))
     work *= 1 + np.minimum(entries / CACHE, 1)  # wide integers, out of the cache
     work += half * step * np.minimum(2 * entries / CACHE, 1) * share
+    work[entries > largest] = np.inf
     if items.max() * LOG_2 < LOG_MAX_COUNT:
         return work
     fits = log_choose(items, np.minimum(batch.most_drawn, items // 2)) < LOG_MAX_COUNT

@@ -180,7 +180,8 @@ def invert(job: Job, work: float) -> Sums | None:
     each = (each + (len(weights) + 2) * _KERNEL) / by_kernels(1, _COMPILED_GAIN)
     nodes, effective_nodes = np.arange(period // 2 + 1), math.log(period)
     stages: list[tuple[Indices, bool]] = [(nodes, False)]
-    if len(nodes) * each > _WORTH_SCREENING:
+    # A screen also sharpens the estimate of the error, which a far tail may need.
+    if len(nodes) * each > _WORTH_SCREENING / by_kernels(1, _COMPILED_GAIN if job.s else 1):
         nodes, shares = _choose_nodes(job, sides, terms)
         stages, effective_nodes = (
             [(nodes, False)],

@@ -32,7 +32,7 @@ _EXACT_TO = 40  # a pmf is normalised over all but exp(-40) of itself, at least
 _FURTHER = 8  # and so much deeper than its counts are kept, for its far ends to be negligible
 # Each is for NumPy's kernel and for Numba's.
 _PAIR = PASS, PASS  # the work for a pair of states
-_CUT_PAIR = 1.6 * PASS, 2 * ADD  # and for each column that it cuts
+_CUT_PAIR = 1.6 * PASS, 4 * ADD  # and for each column that it cuts
 _STATE = 10 * PASS, 5 * PASS
 _PRODUCT = ADD / 3, ADD / 16  # for an entry of the table, and each item that it may have
 _STEP = LOOP_STEP, LOOP_STEP / 50

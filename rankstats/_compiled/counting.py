@@ -146,6 +146,29 @@ def signs_within(weights: Ints2, counts: Ints2, room: Ints1) -> Reals1:
 
 
 @loop
+def _running_ways(scores: Ints1, counts: Ints1, most: int) -> Table:
+    """The table widens with each group, so it is built from the end where few items are."""
+    lowest, highest, total, size = scores[-1], scores[0], 0, 0
+    reflected = np.zeros((2, len(scores)), np.int64)
+    for group in range(len(scores)):
+        reflected[0, -1 - group], reflected[1, -1 - group] = -scores[group], counts[group]
+        if counts[group]:
+            lowest, highest = min(lowest, scores[group]), scores[group]
+            total, size = total + counts[group] * scores[group], size + counts[group]
+    if 2 * total >= (lowest + highest) * size:
+        ways, starts, least = _ways(scores, counts, most)
+    else:
+        ways, starts, least = _ways(reflected[0], reflected[1], most)
+        for c in range(len(starts) - 1):
+            row = ways[starts[c] : starts[c + 1]]
+            least[c] = 1 - least[c] - len(row)
+            for x in range(len(row) // 2):
+                row[x], row[-1 - x] = row[-1 - x], row[x]
+    _accumulate(ways, starts)
+    return ways, starts, least
+
+
+@loop
 def _binomial(items: int, rate: float, first: int, last: int, floor: float) -> Binomial:
     """In that window: the first count with a chance above the floor, those chances, the others'."""
     chances, odds = np.zeros(last - first + 1), rate / (1 - rate)
@@ -168,15 +191,16 @@ def _binomial(items: int, rate: float, first: int, last: int, floor: float) -> B
 
 
 @loop
-def _closing_terms(lower: Reals1, higher: Reals1) -> Closing:
-    """Entry [d, y]: the chance of d from two groups, y from the higher; with fewer; with any."""
-    terms = np.zeros((len(lower) + len(higher) - 1, len(higher)))
+def _closing_terms(lower: Reals1, higher: Reals1, first: int, last: int) -> Closing:
+    """Entry [d, y]: the chance of first + d from two groups, y from the higher; fewer; any."""
+    terms = np.zeros((last - first + 1, len(higher)))
     tails, totals = np.zeros((len(terms), len(higher) + 1)), np.zeros(len(terms))
     for d in range(len(terms)):
         total = 0.0
-        for y in range(max(d - len(lower) + 1, 0), len(higher)):
-            terms[d, y] = lower[d - y] * higher[y] if y <= d else 0
-            total += terms[d, y]
+        for y in range(max(first + d - len(lower) + 1, 0), len(higher)):
+            if y <= first + d:
+                terms[d, y] = lower[first + d - y] * higher[y]
+                total += terms[d, y]
             tails[d, y + 1] = total
         totals[d] = total
     return terms, tails, totals
@@ -259,13 +283,19 @@ def _listed_tail(
         pairs *= len(binomials[group][1]) if group < len(binomials) - 2 else 1
     floor = negligible / max(pairs * _NEAR_FLOOR, 1)
 
+    # The two largest groups need a row for each count that the others can leave them.
+    first = last = quota - lower[0] - higher[0]
+    for group in range(len(binomials) - 2):
+        fewest, chances, _ = binomials[group]
+        first, last = first - fewest - len(chances) + 1, last - fewest
+    first = max(first, 0)
+    closing = _closing_terms(lower[1], higher[1], first, max(last, first))
     states = np.zeros(1), np.zeros(1, np.int64), np.zeros(1, np.int64)
-    states[0][0], states[1][0] = 1, quota - lower[0] - higher[0]
+    states[0][0], states[1][0] = 1, quota - lower[0] - higher[0] - first
     states[2][0] = target - quota * low - higher[0] * step
     for group in range(1, len(binomials) - 2):
         states, dropped = _plus(states, binomials[group], scores[group] - low, floor)
         lost += dropped
-    closing = _closing_terms(lower[1], higher[1])
     total, dropped = _closed(states, table, binomials[0], closing, low, step, floor * peak)
     return total, lost * peak + dropped
 
@@ -293,8 +323,7 @@ def listed_tails(
                 items[end, 0], rate[end], first[end, 0], last[end, 0], floor[end]
             )
             most, end = max(most, fewest + len(own) - 1), end + 1
-        ways = _ways(tabled_scores[table[start]], tabled_counts[table[start]], most)
-        _accumulate(ways[0], ways[1])
+        ways = _running_ways(tabled_scores[table[start]], tabled_counts[table[start]], most)
         for row in range(start, end):
             binomials = [
                 _binomial(items[row, g], rate[row], first[row, g], last[row, g], floor[row])

@@ -1,4 +1,4 @@
-"""Twins of the kernels that invert: products, Newton's identities and sums over nodes.
+"""Twins of the kernels that invert: products, Newton's identities and the choice of nodes.
 
 The inner loops run over a tile of nodes, with real and imaginary parts apart, so they vectorise.
 """
@@ -266,34 +266,6 @@ def polynomials_at(
             for n in range(active):
                 found[n] = complex(polynomials[_index(at + n)], polynomials[_index(at + _TILE + n)])
     return values
-
-
-@twin
-def edge_sums(
-    values: Complexes2, nodes: Ints1, period: int, s: float, start: int, ends: Ints1
-) -> tuple[Reals1, Reals1] | None:
-    if period > _MAX_PERIOD:
-        return None
-    decay, gap = math.exp(-s), -math.expm1(-s)
-    real, imag = _roots(nodes, _ONE, 2 * period)
-    for n in range(len(nodes)):
-        x, y = gap + 2 * decay * imag[n] ** 2, 2 * decay * real[n] * imag[n]
-        weight = (
-            (1 if 2 * nodes[n] == period else 2) / (period * (x * x + y * y)) if nodes[n] else 0
-        )
-        real[n], imag[n] = x * weight, y * weight
-    (lower, upper), (start_cos, start_sin) = np.zeros((2, len(ends))), _roots(nodes, -start, period)
-    for case in range(len(ends)):
-        own, (cos, sin) = values[case], _roots(nodes, -ends[case], period)
-        below, through = 0.0, 0.0
-        # The first nodes have the largest terms, so they go last.
-        for back in range(len(nodes)):
-            at = _index(len(nodes) - 1 - back)
-            term = own[at] * complex(real[at], imag[at])
-            below += term.real * start_cos[at] - term.imag * start_sin[at]
-            through += term.real * cos[at] - term.imag * sin[at]
-        lower[case], upper[case] = below, through
-    return lower, upper
 
 
 @twin

@@ -9,7 +9,7 @@ _GOLDEN = 0x9E3779B97F4A7C15 - 2**64  # Fibonacci hashing; the products wrap aro
 
 @twin
 def sums_from_left(scores: Ints2, counts: Ints2, drawn: Ints1, row: Ints1) -> Ints1:
-    through, sums = np.zeros(scores.shape, np.int64), np.zeros(scores.shape, np.int64)
+    through, sums = np.empty(scores.shape, np.int64), np.empty(scores.shape, np.int64)
     for own in range(len(scores)):
         items = total = 0
         for group in range(scores.shape[1]):

@@ -11,7 +11,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 from rankstats._compiled import choice
 from rankstats._methods.exact.kernels.halves import signs_within, subsets_within
 from rankstats._methods.exact.kernels.listing import Binomials, listed_tails
-from rankstats._methods.exact.kernels.poles import edge_sums
 from rankstats._methods.exact.kernels.products import (
     Items,
     Window,
@@ -188,15 +187,6 @@ def test_polynomials_at(seed, count, tilted):
     nodes, drawn = rng.integers(period // 2 + 1, size=count), rng.integers(15, size=4)
     found, plain = both(polynomials_at, spectra, totals, nodes, period, drawn, rough=False)
     assert (np.abs(found - plain) <= 1e-14 * plain[:, -1:].real).all()
-
-
-@given(seeds, st.sampled_from([0, 1e-7, 0.3]), st.sampled_from([16, 4000, 2**26]))
-def test_edge_sums(seed, s, period):
-    rng = np.random.default_rng(seed)
-    nodes = np.unique([*rng.integers(period // 2, size=400), *rng.choice([0, 1, period // 2], 2)])
-    values = np.exp(1j * rng.uniform(0, 7, (3, len(nodes))))
-    ends = rng.integers(-period, period, 3)
-    assert_allclose(*both(edge_sums, values, nodes, period, s, -7, ends), atol=1e-14, rtol=0)
 
 
 @given(seeds, st.booleans())

@@ -226,7 +226,7 @@ def test_angles_over_a_rule(pattern, size, m):
 def test_more_ways_than_a_float_holds_are_refused_or_right(solver):
     errors, _ = batch_errors([0] * 560 + [1] * 520 + [3] * 480, 780, solver, 8)
     assert max(errors, default=0) < 3e-11
-    assert bool(errors) == (solver == "lists")
+    assert (len(errors) > 8) == (solver == "lists")
 
 
 @given(st.lists(st.integers(1, 40), min_size=2, max_size=14).filter(np.ptp), st.data())

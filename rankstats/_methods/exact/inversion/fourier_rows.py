@@ -12,7 +12,6 @@ from ...._compiled.choice import by_kernels
 from ...._numerics import EPSILON, ROUGH_EPSILON, parts_by_size
 from ...._types import Array, Counts, Indices, Reals, Scores
 from ..budget import ADD, MULTIPLY, PASS, PHASOR, SET_UP, spells
-from ..kernels.poles import poles
 from ..kernels.products import Items, Window, subset_transforms
 from ..kernels.roots import angles, roots
 from ..kernels.selection import worth_keeping
@@ -21,7 +20,7 @@ from .exponential_sums import ROUGH_ERROR
 from .jensen import Jensen, angle_window
 from .screen_rows import FINEST, Sums, high_nodes
 from .tilt_rows import Tilts, round_period
-from .trapezoid import kernel_modulus, kernel_total, node_weights
+from .trapezoid import kernel_modulus, kernel_total, node_weights, poles
 
 _SOLVE_FROM = 3.0  # standard deviations; nearer the mean, the tilt need not be solved for
 _MAX_PERIOD = 1 << 22  # beyond, one law's screen is quicker: it interpolates from a coarser grid

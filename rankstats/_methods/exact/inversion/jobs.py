@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._types import Complexes, Counts, Indices, Logs, Reals, Scores
-from ..kernels.poles import edge_sums
+from ..kernels.roots import roots
+from .trapezoid import poles
 
 # The kernel is at most 1 / node, so the nodes under a bound add up to at most 1.5 times this of it.
 HARMONIC_SUM = 10
@@ -52,9 +53,16 @@ def window_sums(
 
     `values` has a row of E exp(i omega x) for each case. No x lies outside the period from `first`.
     """
-    before, at_zero = first - 1, not nodes[0]
+    dtype, before = values.dtype.type, first - 1
     lengths = np.minimum(np.maximum(room - before, 0), period)
-    lower, upper = edge_sums(values, nodes, period, s, before, before + lengths)
+    # A node stands for its conjugate too, unless it is its own.
+    pole, at_zero = poles(nodes, period, s), not nodes[0]
+    pole[0] = math.inf if at_zero else pole[0]
+    pole[-1] *= 2 if 2 * nodes[-1] == period else 1
+    kernel = (2 / period / pole).astype(dtype, copy=False)
+    phases = roots(nodes, -before - np.append(lengths, 0)[:, None], period, dtype)
+    lower = (values @ (phases[-1] * kernel)).real
+    upper = (np.multiply(phases[:-1], values, phases[:-1]) @ kernel).real
     # At the node 0 the two ends cancel, so there the geometric series is summed directly.
     flat = values[:, 0].real * (at_zero / period)
     if not s:

@@ -36,7 +36,7 @@ _MAX_ENTRIES = 1 << 21  # in a table of power sums
 _FFTS_AT_ONCE = 4  # SciPy vectorises across so many
 _PART = 1 << 15  # polynomials at once, which keeps them in the cache
 _KERNEL = 2 * PASS  # the work for each node and each case
-_COMPILED_GAIN = 4  # at each node
+_COMPILED_GAIN = 4  # on the identities
 _UNTILTED_PASSES, _TILTED_PASSES = 4, 20  # over the period, for the FFTs and the screen
 
 
@@ -177,7 +177,7 @@ def invert(job: Job, work: float) -> Sums | None:
             return None
         side.transform()
     each = sum(len(side.orders) * (PASS + side.most * ADD) for side in sides)
-    each = (each + (len(weights) + 2) * _KERNEL) / by_kernels(1, _COMPILED_GAIN)
+    each = each / by_kernels(1, _COMPILED_GAIN) + (len(weights) + 2) * _KERNEL
     nodes, effective_nodes = np.arange(period // 2 + 1), math.log(period)
     stages: list[tuple[Indices, bool]] = [(nodes, False)]
     # A screen also sharpens the estimate of the error, which a far tail may need.
@@ -199,7 +199,7 @@ def invert(job: Job, work: float) -> Sums | None:
 
     sums, sizes = np.zeros((2, len(weights)))
     for own, is_rough in stages:
-        for part in chunks(len(own), max(by_kernels(sides[0].most, 0), len(weights)), _PART):
+        for part in chunks(len(own), max(by_kernels(sides[0].most, 4), len(weights)), _PART):
             values = sides[0].polynomials(own[part], rough=is_rough)
             for side in sides[1:]:
                 values *= side.polynomials(own[part], rough=is_rough)

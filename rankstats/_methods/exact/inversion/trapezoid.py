@@ -17,12 +17,12 @@ from scipy import fft
 from ...._numerics import EPSILON, chunks, safe_log
 from ...._types import Array, Complexes, Indices, Numbers, Reals, Scores
 from ..budget import PASS, SEARCH, SET_UP, WORD
-from ..kernels.poles import poles
 from ..kernels.roots import angles, roots
 from ..problem import Problem, relative
 
 MAX_PERIOD = 2**58  # angles are reduced with a float's guess at the number of turns
 _FFT_NODE = 6 * PASS  # the work for each frequency of the period
+_FEW_NODES = 300  # up to here, a complex exponential for each costs less than the tables' calls
 _MANY_NODES = 2000  # from here, tables of roots beat a sine and a cosine for each
 _CHERNOFF_STEPS = 2.0 ** np.array([-6, -4, -3, -2, -1.5, -1, -0.5, 0, 1])  # of the normal's best
 
@@ -51,6 +51,14 @@ def choose_period(problem: Problem) -> Period:
 def node_weights(nodes: Indices, period: int) -> Reals:
     """In the trapezoid sum, where a node stands for its conjugate too."""
     return np.where((nodes == 0) | (2 * nodes == period), 1 / period, 2 / period)
+
+
+def poles(nodes: Indices, period: int, s: Numbers) -> Complexes:
+    """1 - exp(i omega - s), with its relative accuracy near zero. Over it, a pmf becomes a cdf."""
+    if len(nodes) < _FEW_NODES:
+        return -np.expm1(nodes * (2j * math.pi / period) - s)
+    half = roots(nodes, 1, 2 * period)
+    return half * (half.imag * (-2j * np.exp(-s))) - np.expm1(-s)
 
 
 def kernel_modulus(

@@ -21,7 +21,7 @@ _Result = TypeVar("_Result")
 
 _log = logging.getLogger("rankstats")
 
-LOADING = 0.6e9  # nanoseconds to import Numba and to read the compiled twins from their cache
+LOADING = 0.5e9  # nanoseconds to import Numba and to read the compiled twins from their cache
 _MODULES = "rows", "counting", "inversion"
 
 

@@ -314,8 +314,8 @@ def listed_tails(
     quota: Ints1,
     target: Ints1,
     negligible: Reals1,
-) -> tuple[Reals1, Reals1]:
-    totals, losses, end = np.zeros(len(table)), np.zeros(len(table)), 0
+) -> Reals2:
+    found, end = np.zeros((2, len(table))), 0
     while end < len(table):
         start, most = end, 0
         while end < len(table) and table[end] == table[start]:
@@ -329,7 +329,7 @@ def listed_tails(
                 _binomial(items[row, g], rate[row], first[row, g], last[row, g], floor[row])
                 for g in range(items.shape[1])
             ]
-            totals[row], losses[row] = _listed_tail(
+            found[0, row], found[1, row] = _listed_tail(
                 ways, binomials, scores[row], quota[row], target[row], negligible[row]
             )
-    return totals, losses
+    return found

@@ -6,8 +6,12 @@ in another file.
 
 import inspect
 import logging
+import signal
+import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from types import FrameType
 from typing import Annotated, TypeAlias, TypeVar, cast, get_args
 
 import numba
@@ -22,6 +26,7 @@ _log = logging.getLogger("rankstats")
 # A twin's annotations are its one signature, so no later call compiles it again.
 Ints1: TypeAlias = Annotated[NDArray[np.int64], np.int64, 1]
 Ints2: TypeAlias = Annotated[NDArray[np.int64], np.int64, 2]
+Ints3: TypeAlias = Annotated[NDArray[np.int64], np.int64, 3]
 Reals1: TypeAlias = Annotated[NDArray[np.float64], np.float64, 1]
 Reals2: TypeAlias = Annotated[NDArray[np.float64], np.float64, 2]
 Complexes1: TypeAlias = Annotated[NDArray[np.complex128], np.complex128, 1]
@@ -56,6 +61,7 @@ def positive_sum(function: _Function) -> _Function:
 def twin(function: _Function) -> _Function:
     """It has the name and the contract of a `twinned` kernel, with any tuples spelt out.
 
+    It returns one array, since Numba turns a Ctrl-C into a SystemError while it builds a tuple.
     It may return None, to leave some arguments to that kernel.
     """
     _twins.append(function)
@@ -72,18 +78,40 @@ def is_cached() -> bool:
     return True
 
 
-class _Announcer(event.Listener):
-    """Numba reports only what it really compiles, and not what it reads from the cache."""
+class _Passes(event.Listener):
+    """Hears each pass of the compiler. None runs for what comes from the cache."""
 
-    compiled = False
+    def __init__(self, between: Callable[[], None]) -> None:
+        self.between, self.any_ran = between, False
 
     def on_start(self, _: event.Event) -> None:
-        if not self.compiled:
+        if not self.any_ran:
             _log.warning("Compiling the kernels with Numba, which takes some seconds.")
-        self.compiled = True
+        self.any_ran = True
+        self.between()
 
     def on_end(self, _: event.Event) -> None:
         pass
+
+
+@contextmanager
+def _holding_interrupts() -> Iterator[Callable[[], None]]:
+    """Yields the function that lets a Ctrl-C through. In one of LLVM's callbacks it is lost."""
+    handler, held = signal.getsignal(signal.SIGINT), list[tuple[int, FrameType | None]]()
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
+        yield lambda: None
+        return
+
+    def release() -> None:
+        if held and threading.current_thread() is threading.main_thread():
+            handler(*held.pop())
+
+    signal.signal(signal.SIGINT, lambda number, frame: held.append((number, frame)))
+    try:
+        yield release
+    finally:
+        signal.signal(signal.SIGINT, handler)
+        release()
 
 
 def _as_array(values: object, dtype: type) -> object:
@@ -112,8 +140,11 @@ def _callable(function: Callable[..., object], *, cache: bool) -> Callable[..., 
 
 def compile_all() -> dict[str, Callable[..., object]]:
     start, cache = time.perf_counter(), is_cached()
-    with event.install_listener("numba:compile", announcer := _Announcer()):
+    with (
+        _holding_interrupts() as release,
+        event.install_listener("numba:run_pass", passes := _Passes(release)),
+    ):
         twins = {function.__name__: _callable(function, cache=cache) for function in _twins}
-    how = "Compiled" if announcer.compiled else "Loaded"
+    how = "Compiled" if passes.any_ran else "Loaded"
     _log.info("%s the kernels in %.1f s.", how, time.perf_counter() - start)
     return twins

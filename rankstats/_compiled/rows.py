@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Ints1, Ints2, Mask2, twin
+from .jit import Ints1, Ints2, Ints3, Mask2, twin
 
 _GOLDEN = 0x9E3779B97F4A7C15 - 2**64  # Fibonacci hashing; the products wrap around
 
@@ -31,16 +31,12 @@ def sums_from_left(scores: Ints2, counts: Ints2, drawn: Ints1, row: Ints1) -> In
 
 
 @twin
-def tie_groups(is_first: Mask2, marked: Mask2, widths: Ints1) -> tuple[Ints2, Ints2, Ints2]:
+def tie_groups(is_first: Mask2, marked: Mask2, widths: Ints1) -> Ints3:
     width, size = 0, is_first.shape[1]
     for own in widths:
         width = max(width, own)
-    shape = len(widths), width
-    starts, counts, taken = (
-        np.zeros(shape, np.int64),
-        np.zeros(shape, np.int64),
-        np.zeros(shape, np.int64),
-    )
+    found = np.zeros((3, len(widths), width), np.int64)
+    starts, counts, taken = found[0], found[1], found[2]
     for row in range(len(widths)):
         group, first, seen = -1, 0, 0
         for place in range(size):
@@ -52,30 +48,28 @@ def tie_groups(is_first: Mask2, marked: Mask2, widths: Ints1) -> tuple[Ints2, In
             taken[row, group] = seen
         for empty in range(group + 1, width):
             starts[row, empty] = row * size + first
-    return starts, counts, taken
+    return found
 
 
 @twin
-def row_kinds(table: Ints2) -> tuple[Ints1, Ints1]:
-    """By open addressing: a slot holds a kind's number plus 1, or 0."""
-    bits, found = 1, 0
+def first_equals(table: Ints2) -> Ints1:
+    """By open addressing: a slot holds a row's number plus 1, or 0."""
+    bits = 1
     while 1 << bits < 2 * len(table):
         bits += 1
-    slots = np.zeros(1 << bits, np.int64)
-    first, kinds = np.zeros(len(table), np.int64), np.zeros(len(table), np.int64)
+    slots, first = np.zeros(1 << bits, np.int64), np.zeros(len(table), np.int64)
     for row in range(len(table)):
         mixed = 0
         for column in range(table.shape[1]):
-            mixed = (mixed ^ mixed >> 29 ^ table[row, column]) * _GOLDEN
-        slot = mixed >> 64 - bits & len(slots) - 1
+            mixed = (mixed ^ (mixed >> 29) ^ table[row, column]) * _GOLDEN
+        slot = (mixed >> (64 - bits)) & (len(slots) - 1)
         while slots[slot]:
-            earlier, differences = first[slots[slot] - 1], 0
+            differences = 0
             for column in range(table.shape[1]):
-                differences |= table[earlier, column] ^ table[row, column]
+                differences |= table[slots[slot] - 1, column] ^ table[row, column]
             if not differences:
                 break
-            slot = slot + 1 & len(slots) - 1
-        if not slots[slot]:
-            first[found], slots[slot], found = row, found + 1, found + 1
-        kinds[row] = slots[slot] - 1
-    return first[:found], kinds
+            slot = (slot + 1) & (len(slots) - 1)
+        slots[slot] = slots[slot] or row + 1
+        first[row] = slots[slot] - 1
+    return first

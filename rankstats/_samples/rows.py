@@ -9,7 +9,7 @@ import numpy as np
 
 from .._compiled.choice import twinned
 from .._errors import SmallSampleWarning, warn
-from .._numerics import chunks
+from .._numerics import chunks, renumbered
 from .._types import Array, Indices, Ints, Mask
 from .blame import finding_row, in_row, naming_row
 from .convert import AxisLabels, Sample, fewest_digits
@@ -243,15 +243,17 @@ def label_rows(table: Array) -> tuple[Ints, Ints]:
     """The index of one row of each kind, and each row's kind."""
     if len(table) == 1 or not table.shape[1]:
         return np.zeros(1, dtype=np.intp), np.zeros(len(table), dtype=np.intp)
-    return row_kinds(table.view(np.int64) if table.dtype == float else table)
+    equal = first_equals(table.view(np.int64) if table.dtype == float else table)
+    is_first, kinds = renumbered(equal, len(table))
+    return is_first.nonzero()[0], kinds
 
 
 @twinned
-def row_kinds(table: Ints) -> tuple[Ints, Ints]:
-    """The first row of each kind, with the kinds in any order; and each row's kind."""
+def first_equals(table: Ints) -> Indices:
+    """For each row, the first one that equals it."""
     packed = np.ascontiguousarray(table).view(f"V{table.shape[1] * table.itemsize}").ravel()
     _, first, labels = np.unique(packed, return_index=True, return_inverse=True)
-    return first, labels
+    return first[labels]
 
 
 def equal_rows(table: Array) -> list[Ints]:

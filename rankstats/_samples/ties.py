@@ -1,6 +1,6 @@
 """Ranking: rows of observations as tie groups in increasing order."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -169,7 +169,7 @@ def _ties(
 
 
 @twinned
-def tie_groups(is_first: Mask, marked: Mask, widths: Counts) -> tuple[Indices, Counts, Counts]:
+def tie_groups(is_first: Mask, marked: Mask, widths: Counts) -> Iterable[Ints]:
     """Each group's first place among all the entries, its count, and how many are marked.
 
     They are padded as in `Ties`.

@@ -16,7 +16,15 @@ import scanpy as sc
 from scipy import sparse, stats
 
 import rankstats
-from tests.benchmarks.measure import clear_caches, peak_bytes, print_header, print_row, show, timed
+from tests.benchmarks.measure import (
+    by_each_kernels,
+    cold,
+    peak_bytes,
+    print_header,
+    print_row,
+    show,
+    timed,
+)
 from tests.patterns import HARD_CELLS, blood_cells, cells, hard_cells
 
 SEEDS = range(3)
@@ -52,37 +60,43 @@ def speed():
     others = peers()
     for peer in others.values():
         peer(annotated(*simulated("normalised", 3000, 20, 0)))  # they compile on first use
-    print_header("Cells", "Data", "Genes", "A test", "Not exact", *others)
+    print_header("Cells", "Data", "Genes", "A test", "Not exact", *others, "Numba's gain")
     sizes = [(3000, 1000), (30_000, 200), (300_000, 50)]
     designs = [("normalised", *size) for size in sizes] + [("raw counts", 30_000, 200)]
     for kind, count, genes in designs + [(kind, 30_000, 60) for kind in HARD_CELLS]:
         times, missed = [], 0
         for seed in SEEDS:
             data, labels = simulated(kind, count, genes, seed)
-            clear_caches()
-            ours, result = timed(partial(rankstats.mannwhitneyu_groups, data, labels))
+            ours, each, gain, own_missed = our_time(data, labels)
             theirs = [timed(partial(peer, annotated(data, labels)))[0] for peer in others.values()]
-            times.append([ours / result.pvalue.size, *(ours / each for each in theirs)])
-            missed += np.count_nonzero(result.method != "exact")
-        (each, *medians), (_, *worst) = np.median(times, 0), np.max(times, 0)
+            times.append([each, *(ours / each for each in theirs), gain])
+            missed += own_missed
+        (each, *medians, gain), (_, *worst) = np.median(times, 0), np.max(times, 0)
         ratios = [f"{median:.3g}x ({most:.3g}x)" for median, most in zip(medians, worst)]
-        print_row(f"{count:,}", kind, genes, show(each), missed, *ratios)
+        print_row(f"{count:,}", kind, genes, show(each), missed, *ratios, f"{gain:.1f}x")
+
+
+def our_time(data, labels, **options):
+    """With NumPy's kernels, in all and for a test; the gain from Numba's; the tests not exact."""
+    call = partial(rankstats.mannwhitneyu_groups, data, labels, **options)
+    seconds, results = zip(*by_each_kernels(partial(cold, call, most=1)))
+    missed = sum(np.count_nonzero(result.method != "exact") for result in results)
+    return seconds[0], seconds[0] / results[0].pvalue.size, seconds[0] / seconds[-1], missed
 
 
 def screen():
-    print_header("Genes", "A test", "Not exact", "scanpy, `tie_correct=True`")
+    print_header("Genes", "A test", "Not exact", "scanpy, `tie_correct=True`", "Numba's gain")
     scanpy = partial(peers()["scanpy, `tie_correct=True`"], reference="0")
     for genes in (30, 300):
-        times, missed = [], 0
+        found = []
         for seed in SEEDS:
             _, data, labels = cells(30_000, genes, seed, screen=300)
-            call = partial(rankstats.mannwhitneyu_groups, data, labels, reference=0)
-            ours, result = timed(call)
-            times.append(ours / result.pvalue.size)
-            missed += np.count_nonzero(result.method != "exact")
+            found.append(our_time(data, labels, reference=0))
+        ours, times, gains, missed = zip(*found)
         scanpy(annotated(data[:, :2], labels), groups=["1"])
-        ratio = ours / timed(partial(scanpy, annotated(data, labels)))[0]
-        print_row(genes, f"{show(np.median(times))} ({show(max(times))})", missed, f"{ratio:.2g}x")
+        ratio = ours[-1] / timed(partial(scanpy, annotated(data, labels)))[0]
+        each = f"{show(np.median(times))} ({show(max(times))})"
+        print_row(genes, each, sum(missed), f"{ratio:.2g}x", f"{np.median(gains):.1f}x")
 
 
 def megabytes(matrix):

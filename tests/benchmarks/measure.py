@@ -1,9 +1,14 @@
 """Timing and memory of cold calls."""
 
+import os
 import sys
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
+from unittest import mock
+
+import rankstats
 
 
 def clear_caches():
@@ -13,6 +18,20 @@ def clear_caches():
             for value in vars(module).values():
                 if hasattr(value, "cache_clear"):
                     value.cache_clear()
+
+
+def by_each_kernels(measure):
+    """The result with NumPy's kernels and then, if it is installed, with Numba's, once loaded."""
+    found = []
+    for name in ["numpy", "numba"] if find_spec("numba") else ["numpy"]:
+        with mock.patch.dict(os.environ, RANKSTATS_KERNELS=name):
+            rankstats.mannwhitneyu([1], [2])
+            found.append(measure())
+    return found
+
+
+def times(ratios):
+    return " / ".join(f"{ratio:.{1 if ratio < 10 else 0}f}x" for ratio in ratios)
 
 
 def timed(call):

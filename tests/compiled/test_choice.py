@@ -47,6 +47,7 @@ def script(code, cwd=ROOT, **variables):
         env=kept | {name: str(value) for name, value in variables.items()},
         capture_output=True,
         text=True,
+        timeout=300,
     )
     return done.stdout + done.stderr
 
@@ -155,6 +156,42 @@ def test_a_numba_that_fails_to_import_is_an_error_only_if_it_is_asked_for(tmp_pa
 def test_a_large_call_can_be_kept_from_the_twins(variable):
     output = script("print(large())", **dict([variable.split("=")]))
     assert "the kernels" not in output
+    assert_right(output)
+
+
+INTERRUPTED = """
+import os, signal, threading
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits none
+def interrupted(call, delay):
+    threading.Timer(delay, os.kill, (os.getpid(), signal.SIGINT)).start()
+    try:
+        while True:
+            call()
+    except KeyboardInterrupt:
+        print("interrupted")
+"""
+
+
+@needs_numba
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_in_a_twin_is_a_keyboard_interrupt():
+    code = """
+from tests.patterns import rows_of
+large()
+for rows in (rows_of(kind, 400, 150, 150) for kind in ("Likert", "counts", "two decimals")):
+    for delay in (0.02, 0.05, 0.08):
+        interrupted(lambda: rankstats.mannwhitneyu(*rows, axis=1), delay)"""
+    assert script(INTERRUPTED + code).splitlines()[-9:] == ["interrupted"] * 9
+
+
+@needs_numba
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_while_compiling_is_heard_and_spoils_nothing(tmp_path):
+    code = "for delay in np.linspace(0.8, 1.6, 6): interrupted(large, delay)\nprint(large())"
+    output = script(INTERRUPTED + code, NUMBA_CACHE_DIR=tmp_path)
+    assert output.count("interrupted") == 6
+    assert "Compiled the kernels" in output
     assert_right(output)
 
 

@@ -20,7 +20,7 @@ from rankstats._methods.exact.kernels.products import (
 from rankstats._methods.exact.kernels.selection import above_octaves
 from rankstats._methods.exact.kernels.symmetric import polynomials_at
 from rankstats._numerics import sums_from_left
-from rankstats._samples.rows import label_rows, row_kinds
+from rankstats._samples.rows import first_equals, label_rows
 from rankstats._samples.ties import tie_groups
 from tests.reference import counts as oracles
 
@@ -214,15 +214,14 @@ def test_tie_groups(seed, rows, size):
 
 
 @given(seeds, st.integers(1, 200), st.integers(1, 5))
-def test_row_kinds(seed, rows, width):
+def test_first_equals(seed, rows, width):
     table = np.random.default_rng(seed).choice([0, 1, -(2**63), 2**62], (rows, width))
-    (first, kinds), (plain_first, plain_kinds) = both(row_kinds, table)
-    assert_array_equal(first[kinds], plain_first[plain_kinds])
-    assert len(first) == len(plain_first)
+    expected = [table.tolist().index(row) for row in table.tolist()]
+    assert_array_equal(both(first_equals, table), [expected] * 2)
 
 
 def test_floats_are_labelled_by_their_bits_and_never_cut_to_integers():
     with choice.kernels(compiled=True):
         assert len(label_rows(np.array([[0.25], [0.5], [0.25]]))[0]) == 2
         with pytest.raises(TypeError):
-            row_kinds(np.array([[0.25], [0.5]]))
+            first_equals(np.array([[0.25], [0.5]]))

@@ -30,7 +30,8 @@ _TERM = PHASOR  # the work at one node and angle, besides the groups'
 # For the guesses at the work, as measured on the benchmark's rows.
 _USUAL_PERIOD, _USUAL_NEGLIGIBLE = 17, 1e-3  # in standard deviations, and in tolerances
 _CENTRAL_NODES, _LEAST_ANGLES = 24, 14  # that matter in a smooth law, and at each of them
-_THINNER = 1.5  # the power that takes the normal law's share of high sums to the true one
+# The power that takes the normal law's share of high sums to the true one, by the groups.
+_TO_TRUE_SHARE, _FEW_GROUPS = (1.5, 0.85), 20
 _GROUP = 50 * PASS  # for the tilt and the period
 _SCREEN = 6 * PASS  # for each node of the period, where nearly all must be bounded
 _NODES_AT_ONCE, _LEAST_SHARE = 1 << 18, 1 / 256  # for a few megabytes, if the guess is too low
@@ -140,7 +141,8 @@ def _share_passing(total: Reals, squares: Reals, items: Counts, negligible: Real
 
 def _work(batch: Batch, share: Reals, periods: Array, term_work: Reals) -> Reals:
     """A low guess before the screen. The more nodes pass it, the wider are their windows."""
-    nodes = _CENTRAL_NODES + periods / 2 * share**_THINNER
+    is_few = (np.count_nonzero(batch.urns.counts, 1) < _FEW_GROUPS)[batch.urn]
+    nodes = _CENTRAL_NODES + periods / 2 * share ** np.where(is_few, *_TO_TRUE_SHARE)
     screen = periods * np.minimum(np.sqrt(share) * _SCREEN + ADD / 8, _SCREEN)
     return screen + nodes * term_work * (2 if batch.quota is None else _LEAST_ANGLES * (1 + share))
 

@@ -36,8 +36,8 @@ def listed_tails(
     quota: Counts,
     target: Scores,
     negligible: Reals,
-) -> tuple[Reals, Reals]:
-    """P(the counts total the quota, and the sum is within the target), and a bound on the rest.
+) -> Reals:
+    """P(the counts total the quota, and the sum is within the target), over a bound on the rest.
 
     Rows come table after table. States may be left out whose chances add up to `negligible`.
     """
@@ -55,7 +55,7 @@ def listed_tails(
         ways = _Table(*groups, max(own[0].taken[-1] for own in every))
         for i, own in zip(rows.tolist(), every):
             found[:, i] = _tail(ways, [scores[i][g] for g in used[1:]], own, *events[i])
-    return found[0], found[1]
+    return found
 
 
 class _Count(NamedTuple):

@@ -236,6 +236,21 @@ def test_any_small_scores(scores, data):
     assert max(errors) < 1e-13
 
 
+@pytest.mark.parametrize(
+    "seed", [*range(3), *(pytest.param(s, marks=pytest.mark.slow) for s in range(100, 250))]
+)
+def test_large_rows_agree_with_the_algorithms_for_one_law(seed):
+    """At these sizes the screen starts from a coarse grid. Those algorithms have their own sweep."""
+    rng = np.random.default_rng(seed)
+    kind, (m, n) = rng.choice(list(ROW_KINDS)), np.exp(rng.uniform([3, 5], [7, 8])).astype(int)
+    test = rankstats.mannwhitneyu if seed % 4 else rankstats.wilcoxon
+    x, y = rows_of(kind, 21, m if seed % 4 else n, n, seed, rng.uniform(0.1, 1.2))
+    found = test(x, y, axis=1).logpvalue[::5]
+    with mock.patch.object(planner_rows, "_MAX_SIZE", 0):
+        alone = test(x[::5], y[::5], axis=1, method="exact").logpvalue
+    np.testing.assert_allclose(found, alone, atol=6e-11, rtol=0)
+
+
 @pytest.mark.parametrize("kind", ROW_KINDS)
 @pytest.mark.parametrize(("m", "n"), [(5, 5), (12, 12), (30, 30), (100, 100), (300, 2700)])
 def test_the_benchmarks_rows_are_solved_together(kind, m, n, caplog):

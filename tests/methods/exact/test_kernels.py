@@ -3,6 +3,7 @@
 import cmath
 import math
 from itertools import combinations
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
+from rankstats._methods.exact.inversion import screen_rows
 from rankstats._methods.exact.inversion.jensen import Jensen, angle_window
 from rankstats._methods.exact.kernels.lists import Listed, Tabled, closed_total, with_group
 from rankstats._methods.exact.kernels.products import (
@@ -139,3 +141,23 @@ def test_closing_two_lists(seed):
         if y * step + extra <= room + tabled.rooms[j]
     )
     assert closed_total(terms, step, listed, tabled) == pytest.approx(expected, rel=1e-13)
+
+
+@given(seeds, st.sampled_from([4, 8, 64]), st.booleans())
+def test_the_screen_of_many_rows_finds_every_high_node(seed, stride, signed):
+    rng, period = np.random.default_rng(seed), 128 * int(seed % 30 + 20)
+    groups = int(rng.integers(2, 12))
+    scores = rng.integers(-9, 10, (3, groups)) * rng.choice([1, 2], (3, 1))
+    weights = rng.uniform(0.1, 5, (3, groups))
+    sums = screen_rows.Sums(
+        scores, weights, rng.uniform(0.3, 0.99) * weights.sum(-1), period, signed
+    )
+    with mock.patch.object(screen_rows, "_best_stride", lambda _: stride):
+        row, nodes, values = screen_rows.high_nodes(sums, np.full(3, np.inf))
+    omega = np.arange(period // 2 + 1) * (2 * np.pi / period)
+    true = (weights[:, None] * np.exp(1j * omega[:, None] * scores[:, None])).sum(-1)
+    assert (np.diff(row * period + nodes) > 0).all()
+    assert (np.abs(values - true[row, nodes]) <= sums.error(4)[row]).all()
+    true[row, nodes] = 0
+    assert (sums.heights(true) < sums.level[:, None]).all()
+    assert len(nodes) < true.size

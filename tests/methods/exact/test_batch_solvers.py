@@ -240,7 +240,7 @@ def test_any_small_scores(scores, data):
     "seed", [*range(3), *(pytest.param(s, marks=pytest.mark.slow) for s in range(100, 250))]
 )
 def test_large_rows_agree_with_the_algorithms_for_one_law(seed):
-    """At these sizes the screen starts from a coarse grid. Those algorithms have their own sweep."""
+    """Here the screen starts from a coarse grid. Those algorithms have their own sweep."""
     rng = np.random.default_rng(seed)
     kind, (m, n) = rng.choice(list(ROW_KINDS)), np.exp(rng.uniform([3, 5], [7, 8])).astype(int)
     test = rankstats.mannwhitneyu if seed % 4 else rankstats.wilcoxon

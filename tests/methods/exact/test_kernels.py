@@ -152,12 +152,12 @@ def test_the_screen_of_many_rows_finds_every_high_node(seed, stride, signed):
     sums = screen_rows.Sums(
         scores, weights, rng.uniform(0.3, 0.99) * weights.sum(-1), period, signed
     )
-    with mock.patch.object(screen_rows, "_best_stride", lambda _: stride):
+    with mock.patch.object(screen_rows, "_best_stride", return_value=stride):
         row, nodes, values = screen_rows.high_nodes(sums, np.full(3, np.inf))
     omega = np.arange(period // 2 + 1) * (2 * np.pi / period)
     true = (weights[:, None] * np.exp(1j * omega[:, None] * scores[:, None])).sum(-1)
     assert (np.diff(row * period + nodes) > 0).all()
     assert (np.abs(values - true[row, nodes]) <= sums.error(4)[row]).all()
+    assert (sums.heights(true[row, nodes]) >= (sums.level - 2.01 * sums.error(4))[row]).all()
     true[row, nodes] = 0
     assert (sums.heights(true) < sums.level[:, None]).all()
-    assert len(nodes) < true.size

@@ -92,12 +92,9 @@ def solve(conditioned: Conditioned, work: Reals) -> Reals:
     counts = np.array([rows.counts, rows.rest_counts])
     weights = counts * (rows.rates * (1 - rows.rates))
     share = _share_passing(weights.sum(-1), (weights**2).sum(-1), counts.sum(-1), negligible)
-    usable = (
-        tilts.usable
-        & (periods < _MAX_PERIOD)
-        & (_work(batch, share, periods, rows.term_work) < work)
-    )
-    nodes = periods * (share + _LEAST_SHARE) + tilts.scores.shape[1]
+    usable = tilts.usable & (periods < _MAX_PERIOD)
+    usable &= _work(batch, share, periods, rows.term_work) < work
+    nodes = periods * (np.sqrt(share) + _LEAST_SHARE) + tilts.scores.shape[1]
     for period in set(periods[usable].tolist()):
         members = np.flatnonzero(usable & (periods == period))
         for part in parts_by_size(nodes[members], _NODES_AT_ONCE):
@@ -154,9 +151,8 @@ def _jensen(rows: _Rows, counts: Counts) -> tuple[Reals, Jensen]:
 
 def _choose_nodes(rows: _Rows, period: int, *, signs: bool) -> _Nodes:
     # Only the items outside a block are screened. They bound the product by themselves too.
-    (all_weights, whole), (weights, rest) = (
-        _jensen(rows, c) for c in (rows.counts, rows.rest_counts)
-    )
+    all_weights, whole = _jensen(rows, rows.counts)
+    weights, rest = _jensen(rows, rows.rest_counts)
     block, angle_count = (all_weights - weights).argmax(-1), int(rows.angle_count.max())
     block_weight = np.asarray(whole.total - rest.total)
     log_floor = np.log(rows.negligible / kernel_total(period, rows.s))
@@ -172,9 +168,8 @@ def _choose_nodes(rows: _Rows, period: int, *, signs: bool) -> _Nodes:
     logs = rest.roughly(row).log_bound(heights)
     if block_weight.any():
         score = screened.scores[np.arange(len(block)), block]
-        sums += (
-            roots(nodes, score[row], period, np.complex64) * block_weight.astype(np.float32)[row]
-        )
+        waves = roots(nodes, score[row], period, np.complex64)
+        sums += waves * block_weight.astype(np.float32)[row]
         logs = np.minimum(logs, whole.roughly(row).log_bound(np.abs(sums)))
     elif not signs:
         logs -= np.log(1 + 2 * np.minimum(heights, angle_count**2 / 8)) / 2  # the mean over angles

@@ -189,17 +189,16 @@ def invert(job: Job, work: float) -> Sums | None:
         )
         if len(nodes) * each > work:
             return None
-        if (
-            len(nodes) * each > by_kernels(_WORTH_SPLITTING, math.inf)
-            and log_largest < _MAX_ROUGH_LOG
-        ):
+        worth_splitting = by_kernels(_WORTH_SPLITTING, math.inf)  # the twin has one precision
+        if len(nodes) * each > worth_splitting and log_largest < _MAX_ROUGH_LOG:
             # A node whose share is tiny needs few digits, and single precision is twice as fast.
             rough = shares * (_ROUGH_ERROR * math.sqrt(len(nodes))) < job.negligible
             stages = [(nodes[rough], True), (nodes[~rough], False)]
 
     sums, sizes = np.zeros((2, len(weights)))
+    kept = by_kernels(sides[0].most, 4)  # polynomials for each node; the twin keeps a tile's only
     for own, is_rough in stages:
-        for part in chunks(len(own), max(by_kernels(sides[0].most, 4), len(weights)), _PART):
+        for part in chunks(len(own), max(kept, len(weights)), _PART):
             values = sides[0].polynomials(own[part], rough=is_rough)
             for side in sides[1:]:
                 values *= side.polynomials(own[part], rough=is_rough)

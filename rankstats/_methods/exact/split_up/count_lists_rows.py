@@ -10,6 +10,7 @@ It is count_lists.py without the tilt or the search.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,13 +30,20 @@ _MAX_PRECISION = 600  # the probabilities are floats
 _MAX_ENTRIES = 1 << 22  # in the table of the smallest groups
 _PRECISION_STEP = 4  # rounding up to it lets rows share their groups' counts
 _EXACT_TO = 40  # a pmf is normalised over all but exp(-40) of itself, at least
-_FURTHER = 8  # and so much deeper than its counts are kept, for its far ends to be negligible
-# Each is for NumPy's kernel and for Numba's.
-_PAIR = PASS, PASS  # the work for a pair of states
-_CUT_PAIR = 1.6 * PASS, 4 * ADD  # and for each column that it cuts
-_STATE = 10 * PASS, 5 * PASS
-_PRODUCT = ADD / 3, ADD / 16  # for an entry of the table, and each item that it may have
-_STEP = LOOP_STEP, LOOP_STEP / 50
+_FURTHER = 8  # and reaches so much deeper than the counts kept, for its ends to be negligible
+
+
+class _Prices(NamedTuple):
+    pair: float  # of states
+    cut: float  # and each column that a pair cuts
+    state: float
+    entry: float  # of the table
+    product: float  # for an entry, and each item that may be drawn or, with Numba, is tabled
+    step: float
+
+
+_NUMPY = _Prices(PASS, 1.6 * PASS, 10 * PASS, PASS, ADD / 3, LOOP_STEP)
+_NUMBA = _Prices(PASS, 4 * ADD, 5 * PASS, ADD, ADD / 16, LOOP_STEP / 50)
 # The share of its box that an ellipsoid fills, by the number of groups listed.
 _FILLED = np.array([1, 0.8, 0.55, 0.35, 0.2])
 
@@ -74,17 +82,14 @@ def _prices(batch: Conditioned) -> Reals:
     widths, (drawn, most) = likely(sizes[:, : 2 + _MAX_LISTED])[0], likely(items)
     states = np.hstack([np.ones_like(rate), widths[:, 2:]]).cumprod(-1)
     cut = np.ceil((most + items * rate) / 2 * span / step)
-    pair, cut_pair, state, product, turn = by_kernels(
-        *zip(_PAIR, _CUT_PAIR, _STATE, _PRODUCT, _STEP)
-    )
-    pairs = states * drawn * _FILLED * (pair + cut_pair * cut) + states * state
+    price = by_kernels(_NUMPY, _NUMBA)
+    pairs = states * drawn * _FILLED * (price.pair + price.cut * cut) + states * price.state
     entries = (most + 1) * (most * span + 1)
-    table = entries * (by_kernels(PASS, ADD) + product * by_kernels(most, items)) + (
-        tabled - 1
-    ) * turn * (12 + most / 4)
-    work = pairs + table * whole.share_of_urn[:, None] * (tabled > 1) + turn * 4 * cut
-    work += widths[:, 1:2] * likely(items[:, :1])[0] * 2 * pair
-    work += turn * (16 + 4 * np.arange(_MAX_LISTED + 1))
+    table = entries * (price.entry + price.product * by_kernels(most, items))
+    table += (tabled - 1) * price.step * (12 + most / 4)
+    work = pairs + table * whole.share_of_urn[:, None] * (tabled > 1)
+    work += widths[:, 1:2] * likely(items[:, :1])[0] * 2 * price.pair
+    work += price.step * (16 + 4 * np.arange(_MAX_LISTED + 1) + 4 * cut)
     log_ways = most * np.log(math.e * (items + 1) / (most + 1))
     return np.where((entries < _MAX_ENTRIES) & (log_ways < LOG_MAX_COUNT / 2), work, np.inf)
 

@@ -1,7 +1,7 @@
 """The one place that chooses between a NumPy kernel and its compiled twin.
 
-A call chooses once, from its own data. What is already loaded plays no part, so a script gives the
-same digits every time.
+A call chooses from its own data. What is already loaded plays no part, so a script gives the same
+digits every time.
 """
 
 import functools
@@ -98,7 +98,7 @@ def by_kernels(numpy: _Result, numba: _Result) -> _Result:
 def twinned(kernel: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Marks a kernel that has a twin of the same name.
 
-    A keyword, such as `rough`, is leave to do less, which the twin does not need.
+    The twin gets no keywords. Those, such as `rough`, only allow the kernel to do less.
     """
 
     @functools.wraps(kernel)

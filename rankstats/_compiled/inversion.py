@@ -1,6 +1,7 @@
 """Twins of the kernels that invert: products, Newton's identities and the choice of nodes.
 
-The inner loops run over a tile of nodes, with real and imaginary parts apart, so they vectorise.
+The inner loops run over a tile of nodes, so they vectorise. A row of a tile has the nodes' real
+parts and then their imaginary parts.
 """
 
 import math
@@ -34,6 +35,7 @@ def _waves(
     for n in range(len(nodes)):
         multiple = nodes[n] * value
         doubled = 2 * ((multiple - np.rint(multiple * inverse) * period) * inverse + turns[n])
+        # Whole half turns change the signs, and a quarter turn swaps the two parts.
         halves = np.rint(doubled)
         quarter = np.rint(2 * (doubled - halves))
         angle = (doubled - halves - quarter / 2) * math.pi
@@ -97,10 +99,8 @@ def _multiply(tile: Reals1, misses: Reals1, ends: Ints1, turn: complex, lanes: i
     start = 0
     for end in ends:
         for n in range(lanes if start else 0):
-            tile[n], tile[_TILE + n] = (
-                tile[n] ** 2 - tile[_TILE + n] ** 2,
-                2 * tile[n] * tile[_TILE + n],
-            )
+            real, imag = tile[n], tile[_TILE + n]
+            tile[n], tile[_TILE + n] = real * real - imag * imag, 2 * real * imag
         for first in range(start, end, _AT_ONCE):
             at, own = 2 * _TILE * (first + 1), misses[first:]
             miss = own[0], own[1], own[2], own[3]
@@ -124,13 +124,15 @@ def _products(
     lengths: Ints1,
     circle: tuple[Reals1, Reals1],
 ) -> Complexes2:
+    """As `window_products`. `circle` has the cosines and sines of all the angles."""
     (scores, counts, rates), (cos, sin), width = factors, circle, 0
     groups, ends = _passes(counts)
     for length in lengths:
         width = max(width, length)
     table, order = np.zeros((len(nodes), width), np.complex128), _longest_first(lengths, width)
     tile, misses = np.zeros(2 * _TILE * (len(groups) + 1)), np.zeros(len(groups))
-    rows, own_nodes, starts = np.zeros(len(counts) + 1, np.int64), np.zeros(_TILE), np.zeros(_TILE)
+    own_nodes, starts = np.zeros(_TILE), np.zeros(_TILE)
+    rows = np.zeros(len(counts) + 1, np.int64)  # each group's first; its later ones are copies
     for place in range(len(groups) - 1, -1, -1):
         group = groups[place]
         misses[place], rows[group] = 1 - rates[group] if group < len(counts) else 1, place
@@ -250,6 +252,7 @@ def polynomials_at(
         own = nodes[start : start + _TILE]
         for k in range(orders):
             spectrum, at = spectra[min(k, len(spectra) - 1)], 2 * _TILE * k
+            # With a single spectrum, each order's place is the last one's plus the node.
             factor, earlier = totals[k] * (1 - k % 2 * 2), int(k >= len(spectra))
             for n in range(len(own)):
                 multiple = multiples[n] * earlier + own[n]

@@ -12,6 +12,9 @@ from ...._numerics import first_sums, log_binomial_pmf, log_choose, run_starts
 from ...._types import Counts, Indices, Reals, Scores
 from .lists import Listed, Tabled, closed_total, toeplitz, with_group
 
+_NONE_DRAWN = States.start(1.0)
+_WORTH_PRUNING = 1 << 14  # pairs; sorting the states costs more than it saves on fewer
+
 
 class Binomials(NamedTuple):
     """A row of groups: the tabled ones together, any listed ones, and two by increasing score.
@@ -77,20 +80,20 @@ class _Table:
     """For up to `most` items of some groups, the cumulative ways of their sums."""
 
     def __init__(self, scores: Scores, counts: Counts, most: int) -> None:
-        drawn, order = np.arange(most + 1), np.arange(len(scores))
+        drawn = np.arange(most + 1)
         if len(scores) < 2:
-            self.least = drawn * scores.sum()
-            self.ways: Reals = np.ones(1)
-            self.starts = self.spreads = 0 * drawn
+            self.least = drawn * sum(scores.tolist())
+            self.ways: Reals = _NONE_DRAWN.weights
+            self.starts = self.spreads = np.zeros(most + 1, dtype=np.int64)
             return
         self.least = first_sums(scores, counts, drawn)
         self.spreads = first_sums(scores[::-1], counts[::-1], drawn) - self.least
         # The table widens with each group, so those where the items are go last.
-        if 2 * (scores @ counts) < (scores.min() + scores.max()) * counts.sum():
-            order = order[::-1]
+        if 2 * (scores @ counts) < (scores[0] + scores[-1]) * counts.sum():
+            scores, counts = scores[::-1], counts[::-1]
         ways: Reals = np.ones((1, 1))
-        origin, lowest = int(scores[order[0]]), 0
-        for score, count in zip(scores[order].tolist(), counts[order].tolist()):
+        origin, lowest = int(scores[0]), 0
+        for score, count in zip(scores.tolist(), counts.tolist()):
             lowest += min((len(ways) - 1) * (origin - score), 0)
             choices = np.exp(log_choose(count, drawn[: count + 1]))
             ways, origin = with_group(ways, origin - score, choices, most), score
@@ -104,10 +107,20 @@ def _tail(
     """The first count is that of the tabled groups, and the others have the `scores`."""
     small, *middle = zip([0, *scores], counts)
     (low, lower), (high, higher) = middle[-2:]
-    states = States.start(1.0)
+    states, (taken, chances, _) = _NONE_DRAWN, small[1]
     for score, count in middle[:-2]:
-        states = states.plus(score - low, count.taken[:, None], count.chances[:, None], np.multiply)
-    states, (taken, chances, _) = states.take(states.weights.argsort()[::-1]), small[1]
+        if states is _NONE_DRAWN:
+            states = States(count.taken, count.taken * (score - low), count.chances)
+        else:
+            columns = count.taken[:, None], count.chances[:, None]
+            states = states.plus(score - low, *columns, np.multiply)
+    partners, lost = np.full(len(taken), len(states.weights)), sum(count.lost for count in counts)
+    if len(states.weights) * len(taken) > _WORTH_PRUNING:
+        # Each tabled count leaves out the least likely states, and an equal share of the chance.
+        states = states.take(states.weights.argsort()[::-1])
+        remainders = np.concatenate([[0], states.weights[::-1].cumsum()])
+        dropped = remainders.searchsorted(negligible / len(chances) / chances) - 1
+        partners, lost = partners - dropped, lost + float(remainders[dropped] @ chances)
 
     # terms[d, y]: the two largest give what is left after d more than the fewest were drawn,
     # with y - 1 more than its least count from the higher one.
@@ -118,16 +131,12 @@ def _tail(
     terms = np.zeros((rows, width + 2))
     np.multiply(toeplitz(low_chances, width), higher.chances, terms[:, 1:-1])
 
-    # Each tabled count leaves out the least likely states, and an equal share of the chance.
-    remainders = np.append(0, states.weights[::-1].cumsum())
-    dropped = remainders.searchsorted(negligible / len(chances) / chances) - 1
     room = target - m * low - (int(higher.taken[0]) - 1) * (high - low)
-    rooms, partners = taken * low - table.least[taken], len(states.weights) - dropped
+    rooms = taken * low - table.least[taken]
     lookups = table.starts[taken], table.spreads[taken], table.ways
     listed = Listed(states.drawn - fewest, room - states.sums, states.weights)
     total = closed_total(
         terms, high - low, listed, Tabled(taken, rooms, chances, partners, *lookups)
     )
     # Whatever one group's count, another large one must make up the quota.
-    lost = float(remainders[dropped] @ chances) + sum(count.lost for count in counts)
     return total, lost * max(lower.chances.max(), higher.chances.max())

@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import as_strided
 
 from ...._numerics import chunks
 from ...._types import Array, Counts, Indices, Ints, Reals, Scores
@@ -13,7 +12,7 @@ _PAIRS = 1 << 14  # at once, which keeps them in the cache
 
 def toeplitz(values: Reals, columns: int) -> Reals:
     """A view whose entry [d, i] is values[d + i]."""
-    return as_strided(values, (len(values) - columns + 1, columns), values.strides * 2)
+    return np.ndarray((len(values) - columns + 1, columns), float, values, 0, values.strides * 2)
 
 
 def with_group(ways: Reals, shift: int, choices: Reals, most: int) -> Reals:
@@ -65,13 +64,13 @@ def closed_total(terms: Reals, step: int, listed: Listed, tabled: Tabled) -> flo
     # The last few columns that fit leave room for only some of the tabled sums.
     cuts = -(-tabled.spreads // step)
     pad, total = int(cuts.max()), 0.0
-    padded = np.zeros((len(terms), terms.shape[1] + 2 * pad))
+    padded = np.zeros((len(terms), terms.shape[1] + 2 * pad)) if pad else terms
     padded[:, pad : pad + terms.shape[1]] = terms
     width, flat, tails = padded.shape[1], padded.ravel(), padded.cumsum(-1).ravel()
     origins, ends = listed.rows * width, tabled.starts + tabled.spreads
     weights = tabled.chances / tabled.ways[ends]
     for part in chunks(len(tabled.rows), len(origins), _PAIRS):
-        own, cut = slice(tabled.partners[part].max()), int(cuts[part].max())
+        own, cut = slice(tabled.partners[part].max()), pad and int(cuts[part].max())
         room, chances = listed.rooms[own] + tabled.rooms[part, None], listed.chances[own]
         index: Array = room // step
         if cut:

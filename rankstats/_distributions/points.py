@@ -10,7 +10,7 @@ from .._laws.items import SubsetLaw
 from .._laws.scale import Scale
 from .._methods.answer import Answer, Doubts
 from .._methods.base import Evaluator
-from .._methods.bounded.rounding import ROUNDING_MARGIN
+from .._methods.bounded.bracket import ROUNDING_MARGIN
 from .._methods.quantile import quantile
 from .._numerics import LOG_2
 from .._types import Flags, Reals

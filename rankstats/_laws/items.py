@@ -134,11 +134,15 @@ class ItemTilt(Tilt):
         cgf = moves.cgf(self.s + change, shift)
         return cgf[1:] - cgf[0]
 
+    @property
+    def logit(self) -> float:
+        """The tilted log-odds of taking an item with score 0."""
+        return float(self.law.moves.logit) + self.shift
+
     def logits(self, scores: Scores) -> Reals:
-        """The tilted log-odds of taking an item."""
-        return self.law.moves.logit + self.shift - self.s * scores
+        return self.logit - self.s * scores
 
     def radius(self, precision: float) -> int:
         """The size beyond which all moves together have probability below exp(-precision)."""
-        margin = abs(float(self.law.moves.logit) + self.shift) + precision + math.log(self.law.size)
+        margin = abs(self.logit) + precision + math.log(self.law.size)
         return int(min(margin / self.s, MAX_TOP))

@@ -94,7 +94,7 @@ class LargeStrata:
 
     def __init__(self, strata: list[Stratum]) -> None:
         self.strata, self.copies = strata, np.array([stratum.copies for stratum in strata])
-        groups = [stratum.groups() for stratum in strata]
+        self.groups = groups = [stratum.groups() for stratum in strata]
         scores, counts = np.zeros((2, len(groups), max(len(each.scores) for each in groups)))
         for row, each in enumerate(groups):
             scores[row, : len(each.scores)], counts[row, : len(each.scores)] = each[:2]

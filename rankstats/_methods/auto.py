@@ -11,11 +11,11 @@ from .._types import Array, Indices, Mask
 from .answer import Answer
 from .approximate.saddlepoint import SaddlepointMethod
 from .base import Evaluator, Method
-from .bounded.method import DEFAULT_RTOL, MEMORY, Bounded
+from .bounded.cases import DEFAULT_RTOL
+from .bounded.method import EXACT_WORK, MEMORY, Bounded
 from .exact.budget import SECOND, Limits
 from .exact.planner_rows import stack_evaluator
 
-_EXACT_WORK = 1.0 * SECOND
 _BOUNDED_WORK = 3.0 * SECOND
 _USEFUL_RATIO = 2  # of the bounds; wider ones say less than the saddlepoint does
 
@@ -26,15 +26,15 @@ class AutoMethod(Method):
     _width = DEFAULT_RTOL
 
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
-        return Auto(law, _EXACT_WORK, _BOUNDED_WORK, DEFAULT_RTOL, bulk=bulk)
+        return Auto(law, EXACT_WORK, _BOUNDED_WORK, DEFAULT_RTOL, bulk=bulk)
 
     def _search_evaluator(self, law: Law) -> Evaluator[Law]:
         # Off a lattice the evaluations share little, so the second is for them all.
-        work = _EXACT_WORK / (1 if law.resolution.is_lattice else 12)
+        work = EXACT_WORK / (1 if law.resolution.is_lattice else 12)
         return Auto(law, work, _BOUNDED_WORK, DEFAULT_RTOL, bulk=True)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
-        return stack_evaluator(stack, Limits(MEMORY, _EXACT_WORK, stack.size))
+        return stack_evaluator(stack, Limits(MEMORY, EXACT_WORK, stack.size))
 
 
 class Auto(Bounded):
@@ -45,8 +45,9 @@ class Auto(Bounded):
     def _tail(self, k: Array, upper: Mask) -> Answer:
         answer = super()._tail(k, upper)
         if (rows := answer.doubtful & (answer.log_widths > math.log(_USEFUL_RATIO))).any():
-            _, low, high = answer.logs[:, rows]
-            logs = np.clip(self.fallback.tail(k[rows], upper[rows]).log, low, high)
+            middle, low, high = answer.logs[:, rows]
+            logs = self.fallback.tail(k[rows], upper[rows]).log
+            logs = np.where(logs > low, np.minimum(logs, high), middle)
             answer[rows] = Answer.approximate(logs, "saddlepoint", doubtful=True)
         return answer
 

@@ -14,7 +14,7 @@ from ..._laws.grids.parts import RealPart
 from ..._laws.groups import Subset
 from ..._methods.answer import Answer
 from ..._methods.base import Evaluator, Method
-from ..._methods.bounded.rounding import ROUNDING_MARGIN
+from ..._methods.bounded.bracket import ROUNDING_MARGIN
 from ..._methods.exact.budget import Limits
 from ..._methods.exact.split_up.long_sums import LongSums, list_long_sums
 from ..._numerics import log_binomial, log_binomial_peak, log_complement, run_starts

@@ -3,25 +3,34 @@
 import math
 import numbers
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, repeat
 
 import numpy as np
 
 from ..._laws.base import Law, Stack
 from ..._laws.items import ItemSum
-from ..._numerics import log_complement
-from ..._types import Array, Indices, Ints, Mask, Reals
+from ..._numerics import LOG_2, log_sum
+from ..._types import Array, Indices, Ints, Mask
 from ..answer import Answer
 from ..base import Evaluator, Method
 from ..exact.budget import MILLISECOND, SECOND, Budget, Limits
 from ..exact.method import ExactEvaluator
 from ..exact.planner_rows import stack_evaluator
-from .cases import Node, bound_tail
+from ..exact.tails import Tails
+from .bracket import UNKNOWN, Bracket
+from .cases import DEFAULT_RTOL, refinements
+from .node import Node
 
 MEMORY = 2**30
-DEFAULT_RTOL = 1e-3
+EXACT_WORK = 1.0 * SECOND  # of the default method
 _MIN_RTOL, _MAX_RTOL = 1e-6, 1.0  # below, the margin for rounding is a good part of the width
-_QUICK_EXACT = 30 * MILLISECOND  # about what a rounding takes
+_QUICK_EXACT = 30 * MILLISECOND  # about what bounds take
+_PATIENT_EXACT = (
+    EXACT_WORK  # where bounds prove slow, so that they never end wider than the default's
+)
 _WORK = 20 * SECOND  # for one point
+_SHARES = 0.6, 0.2, 0.1  # of that, for the tails of one p-value; a later one can reuse the first's
 _CALL_WORK = 120 * SECOND  # for all the points of an array
 _ENGINE_SHARE = 0.04  # of the width, for the exact engine's own error
 _MAX_GROUPS = 2 * 10**7
@@ -31,8 +40,8 @@ _MAX_GROUPS = 2 * 10**7
 class BoundedMethod(Method):
     """Bounds that hold the true probability, at any size, and the best estimate between them.
 
-    The scores are rounded to a lattice on which the exact method is quick, and the effect of the
-    rounding is bounded. Where an exact answer is quicker, that is given instead.
+    The law is blurred a little, which makes it quick to compute, and the effect of the blurring
+    is bounded. Where an exact answer is quicker, that is given instead.
 
     Parameters
     ----------
@@ -78,6 +87,7 @@ class Bounded(ExactEvaluator):
     ) -> None:
         super().__init__(law, Limits(MEMORY, exact_work, law.size), bulk=bulk)
         self.work, self.rtol, self.budget = work, rtol, Budget(work, Budget(_CALL_WORK))
+        self.shares = repeat(1.0) if bulk else chain(_SHARES, repeat(_SHARES[-1]))
         self.roots: dict[bool, Node] = {}
         self.blurs: dict[int, int] = {}  # around each point bounded so far
 
@@ -86,44 +96,70 @@ class Bounded(ExactEvaluator):
         answer = Answer.exact(logs)
         if (missed := errors > self.limits.tolerance).any():
             points = list(zip(k[missed].tolist(), upper[missed].tolist()))
-            found = {point: self._bounds(*point) for point in set(points)}
+            work = self.work * next(self.shares)
+            found = {point: self._bounds(*point, work) for point in set(points)}
             logs = np.column_stack([found[point] for point in points])
             wide = ~(logs[2] - logs[1] <= math.log1p(self.rtol))
-            answer[missed] = Answer.of(logs, "bounded", doubtful=wide)
+            # A likely outcome at the point is what keeps bounds apart, and it belongs in the tail.
+            logs[0] = np.where(wide, np.maximum(logs[0], log_sum(logs[1:], 0) - LOG_2), logs[0])
+            bounded = Answer.of(logs, "bounded", doubtful=wide)
+            bounded.method[bounded.is_exact] = "exact"
+            answer[missed] = bounded
         return answer
 
     def _mass(self, k: Indices) -> Answer:
-        """A pmf cannot be bounded by rounding, so it is exact within all the work."""
+        """A pmf cannot be bounded by blurring, so it is exact within all the work."""
         limits = self.limits._replace(work=self.work)
         return ExactEvaluator(self.law, limits, bulk=self.tails.bulk)._mass(k)
 
-    def _bounds(self, k: int, upper: bool) -> Reals:  # noqa: FBT001
+    def _bounds(self, k: int, upper: bool, work: float) -> Bracket:  # noqa: FBT001
         """From the nearer end, which keeps a tail near 1 as accurate as its complement."""
-        self.budget.allow(self.work)
+        self.budget.allow(work)
         high = k + 0.5 > self.law.mean
-        logs = self._from_end(k, mirrored=high)
+        found = self._from_end(k, mirrored=high)
         if high == upper:
-            return logs
-        logs = log_complement(logs)[[0, 2, 1]]
-        lopsided = logs[2] - logs[1] > math.log1p(self.rtol) and logs[0] < -math.log(2)
-        return self._from_end(k, mirrored=upper) if lopsided and self.budget.left > 0 else logs
+            return found
+        found = found.complement
+        if not found.is_within(self.rtol) and found.estimate < -LOG_2 and self.budget.left > 0:
+            return found.narrowed(self._from_end(k, mirrored=upper))  # the law is lopsided
+        return found
 
-    def _from_end(self, k: int, *, mirrored: bool) -> Reals:
+    def _from_end(self, k: int, *, mirrored: bool) -> Bracket:
         key = mirrored and not self.law.symmetric
         if key not in self.roots:
             law = self.law.mirror if key else self.law
             if isinstance(law, ItemSum) and law.group_count() > _MAX_GROUPS:
-                return np.array([-math.log(2), -np.inf, 0])
+                return UNKNOWN
             tolerance = max(_ENGINE_SHARE * min(self.rtol, 0.01), self.limits.tolerance)
-            limits = Limits(MEMORY, self.work / 2, law.size, payer=self.budget, loosened=tolerance)
+            limits = Limits(MEMORY, self.work, law.size, payer=self.budget, loosened=tolerance)
             self.roots[key] = Node(law.summands(), limits, law)
-        point = self.law.top - k - 1 if mirrored else k
-        logs, blur = bound_tail(self.roots[key], point, self.rtol, self.budget)
-        self.blurs[k] = int(blur / 8)
-        return logs
+        point, start = self.law.top - k - 1 if mirrored else k, self.budget.spent
+        may_be_exact = self.limits.work < _PATIENT_EXACT
+        for found, blur in refinements(self.roots[key], point, self.rtol, self.budget):
+            self.blurs[k] = int(blur / 8)
+            is_slow = self.budget.spent - start > _PATIENT_EXACT and not found.is_within(self.rtol)
+            if may_be_exact and is_slow:
+                if exact := self._patiently(k, upper=mirrored):
+                    return exact
+                may_be_exact = False
+        if may_be_exact and not found.is_within(self.rtol):
+            return self._patiently(k, upper=mirrored) or found
+        return found
+
+    @cached_property
+    def _patient_tails(self) -> Tails:
+        return Tails(self.law, self.limits._replace(work=_PATIENT_EXACT), bulk=self.tails.bulk)
+
+    def _patiently(self, k: int, *, upper: bool) -> Bracket | None:
+        """The exact tail, if the default method would have found it."""
+        if self.budget.left <= -_PATIENT_EXACT:
+            return None
+        self.budget.spend(_PATIENT_EXACT / 2)
+        (log,), (error,) = self._patient_tails.tail(np.array([k]), np.array([upper]))
+        return Bracket(*[min(log, 0.0)] * 3) if error <= self.limits.tolerance else None
 
     def plateau(self, k: Indices) -> tuple[Ints, Ints]:
-        """Bounds cannot tell apart points much closer than the rounding error."""
+        """Bounds cannot tell apart points much closer than the blur."""
         first, last = super().plateau(k)
         blurs = np.array([self.blurs.get(point, 0) for point in k.tolist()])
         return first - blurs, last + blurs

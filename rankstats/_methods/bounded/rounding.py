@@ -10,54 +10,15 @@ Statistical Association 58, 13-30, theorem 4.
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from ..._laws.groups import Groups, Signs
 from ..._laws.summands import sum_of
 from ..._numerics import bernstein_radius, log_binomial_peak
-from ..._types import Logs, Reals
 from ..exact.budget import Limits
 from ..exact.tails import Tails
-
-ROUNDING_MARGIN = 1e-8  # relative: the exact engine's promise, which covers floating point
-_ERROR_FACTOR = 4  # the engine's error adds up a few bounds of one size, and counts about half
-
-
-class Bracket(NamedTuple):
-    """Log probabilities."""
-
-    estimate: float
-    low: float
-    high: float
-
-    @classmethod
-    def around(cls, logs: Logs, errors: Reals, log_slack: float = -math.inf) -> "Bracket":
-        """From the engine's values at three points, which may be off by `log_slack` besides."""
-        margins = _ERROR_FACTOR * errors + ROUNDING_MARGIN + 1e-15 * np.minimum(-logs, 1e300)
-        if not (margins[logs > -np.inf] < 0.5).all() or np.isinf(errors).any():
-            return UNKNOWN
-        estimate, low, high = logs.tolist()
-        shrink = margins[1] + math.exp(min(log_slack - low, 0)) if low > -math.inf else 1
-        low = low + math.log1p(-shrink) if shrink < 1 else -math.inf
-        high = np.logaddexp(high + min(margins[2], 1), log_slack)
-        return cls(estimate, low, min(float(high), 0))
-
-    def narrowed(self, other: "Bracket") -> "Bracket":
-        """What both say, with the estimate of the narrower."""
-        low, high = max(self.low, other.low), min(self.high, other.high)
-        estimate = other.estimate if other.log_gap < self.log_gap else self.estimate
-        return Bracket(min(max(estimate, low), high), low, high)
-
-    @property
-    def log_gap(self) -> float:
-        if self.low >= self.high:
-            return -math.inf
-        return self.high + math.log(-math.expm1(self.low - self.high))
-
-
-UNKNOWN = Bracket(-math.log(2), -math.inf, 0)
+from .bracket import Bracket
 
 
 class _Errors:
@@ -119,8 +80,8 @@ class Rounded:
         self.origin += step * bottom
         self.errors, self.tails = _Errors(errors), Tails(self.law, limits, bulk=False)
 
-    def bracket(self, target: int, precision: float) -> tuple[Bracket, float]:
-        """For P(sum <= target), and how far the sum is from being known."""
+    def bracket(self, target: int, precision: float) -> Bracket:
+        """For P(sum <= target)."""
         least, greatest, log_slack = self.errors.range(precision)
         slack = 1e-12 * max(abs(least), abs(greatest))  # for the floats above
         errors = round(self.errors.mean), math.floor(greatest + slack), math.ceil(least - slack)
@@ -131,7 +92,7 @@ class Rounded:
         if (inside := (points >= 0) & (points < top)).any():
             lower = np.zeros(np.count_nonzero(inside), dtype=bool)
             logs[inside], doubts[inside] = self.tails.tail(points[inside], lower)
-        return Bracket.around(logs, doubts, log_slack), greatest - least
+        return Bracket.around(logs, doubts, log_slack)
 
 
 def uncertainty(parts: Sequence[Groups], precision: float) -> float:

@@ -10,12 +10,14 @@ from scipy import fft
 
 from ...._numerics import chunks
 from ...._types import Array, Complexes, Indices, Reals, Scores
-from ..budget import PASS, PHASOR, WORD, Cost
+from ..budget import MERGE, PASS, PHASOR, WORD, Cost
 from ..kernels.roots import angles, phasors
+from . import pooling
 
 ROUGH_ERROR = 3e-7  # of single precision, relative to the weights' total
 TAPS = 22  # on each side of an interpolated value; the error is exp(-pi * TAPS / 2)
 INTERPOLATE = 400  # the work for one value
+PRODUCT = 0.3  # the work for each group and node in a matrix product
 _FFT_LEVEL = 1.6  # the work for each value and each halving
 _SMALL_PERIOD = 1 << 16  # its whole FFT stays in the cache, so nothing cleverer pays
 _FEW_GROUPS = 200  # up to here, a matrix product beats a large FFT
@@ -146,3 +148,36 @@ def sums_at(
     if _by_products(len(scores), grid.period):
         return _Products(weights, scores * multiple, grid.period, 1024).at
     return Spectrum(weights, scores * multiple, grid.dense).at
+
+
+def sums_on(
+    weights: Reals, scores: Scores, grid: Grid, nodes: Indices
+) -> tuple[Cost, Callable[[], Complexes]]:
+    """As `sums_at`, with its cost. Nodes that end far short of the period allow two more ways."""
+    groups, span, period = len(scores), int(nodes[-1]) + 1, grid.period
+    side, rate = math.isqrt(span), span * 2 * math.pi / period
+
+    def by_products() -> Complexes:
+        return _Products(weights, scores, period, side).span(0, span - 1)[nodes]
+
+    def by_pooling() -> Complexes:
+        rule = pooling.pool(scores, weights, 1, rate)
+        within = phasors(np.outer(nodes * (2 * math.pi / period), rule.offsets)) @ rule.counts.T
+        return (within * phasors(angles(nodes[:, None], rule.centres, period))).sum(-1)
+
+    def in_general() -> Complexes:
+        return sums_at(weights, scores, 1, grid, len(nodes))(nodes)
+
+    products = groups * (PRODUCT * span + 2 * side * PHASOR) + PASS * span
+    pooled = len(nodes) * pooling.pooled_size(scores, 1, rate)
+    general = sums_costs(groups, grid, len(nodes))
+    cells = (0, grid.cells, period)[int(np.argmin(general))]
+    ways = [
+        (Cost(min(general), 3 * WORD * cells), in_general),
+        (Cost(products, 8 * WORD * groups * side + 2 * WORD * span), by_products),
+        (
+            Cost(MERGE * groups + PASS * pooled + 20 * PHASOR * len(nodes), WORD * pooled),
+            by_pooling,
+        ),
+    ]
+    return min(ways, key=lambda way: way[0].work)

@@ -7,21 +7,19 @@ The sum itself is in trapezoid.py, with its source.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ...._laws.groups import Groups, Signs, Subset, centre
-from ...._numerics import EPSILON, bernstein_radius, chunks, ragged_ranges
-from ...._types import Array, Complexes, Indices, Reals
+from ...._numerics import bernstein_radius
+from ...._types import Array
 from ..budget import PHASOR, SECOND, TILT, TILTED_SET_UP, WORD, Cost
-from ..kernels.products import Window
 from ..kernels.roots import angles
 from ..kernels.selection import worth_keeping
 from ..problem import Plan, Problem, Solution, Stages
 from .exponential_sums import ROUGH_ERROR, choose_grid
-from .integrand import Formula, Integrand
+from .integrand import TYPICAL_ANGLES, Integrand, Nodes, TiltedItems, integrate_angles
 from .jensen import Jensen, angle_window
 from .screen import screen
 from .trapezoid import (
@@ -33,17 +31,7 @@ from .trapezoid import (
     point_cost,
 )
 
-_TYPICAL_ANGLES = 24  # how many values of phi matter at one node
-_PRECISE_TERMS = 200_000  # how many of the weightiest terms get logarithms when counts are large
 _ROUGH_FROM = 10**6  # cells; the screen is then in single precision, if the sum of v is below it
-
-
-class _Nodes(NamedTuple):
-    """The frequencies that matter, each with its window of phi."""
-
-    nodes: Indices
-    bounds: Reals  # on each one's share of the answer
-    window: Window
 
 
 def fourier(problem: Problem) -> Plan:
@@ -54,15 +42,19 @@ def fourier(problem: Problem) -> Plan:
         return "too few groups are in play, or the period is too long"
     grid = choose_grid(period.length, int(groups.scores[-1]) - centre(groups))
     needed = problem.precision + math.log(kernel_total(grid.period, problem.pole))
-    angle_count = _angle_count(groups, problem.item_tilt.count_variance, needed)
-    integrand = Integrand(problem, groups, grid, angle_count)
+    tilt = problem.item_tilt
+    items = TiltedItems(
+        groups, tilt.s, tilt.logit, tilt.count_variance, problem.centre, problem.precision
+    )
+    angle_count = _angle_count(groups, tilt.count_variance, needed)
+    integrand = Integrand(items, grid, angle_count, problem.limits.memory)
 
     chosen = yield from _choose_nodes(problem, integrand, needed)
     if not (count := len(chosen.nodes)):
         return "no node matters"
     formula = integrand.cheapest(chosen.nodes, float(chosen.window.lengths.sum()))
     yield Cost(formula.work, 12 * WORD * count, point_cost(count))
-    values, noise = _integrate_angles(integrand, formula, chosen)
+    values, noise = integrate_angles(integrand, formula, chosen)
     period, log_scale = period._replace(length=grid.period), problem.log_scale(problem.centre)
     return Solution(Inversion(problem, period, chosen.nodes, values, noise, float(log_scale)))
 
@@ -77,7 +69,7 @@ def _angle_count(groups: Groups, count_variance: float, precision: float) -> int
     return min(math.ceil(radius), farthest + 1)
 
 
-def _choose_nodes(problem: Problem, integrand: Integrand, needed: float) -> Stages[_Nodes]:
+def _choose_nodes(problem: Problem, integrand: Integrand, needed: float) -> Stages[Nodes]:
     grid, angle_count, signs = integrand.grid, integrand.angle_count, integrand.is_signs
     spread = problem.spread(integrand.scores, integrand.counts)
     total = float(spread.count_variance)
@@ -86,7 +78,7 @@ def _choose_nodes(problem: Problem, integrand: Integrand, needed: float) -> Stag
     level = float(jensen.level(-needed))
 
     def price(nodes: Array, count: float) -> float:
-        terms = count * min(angle_count, _TYPICAL_ANGLES)
+        terms = count * min(angle_count, TYPICAL_ANGLES)
         least = terms * integrand.least_term_cost()
         return (
             integrand.cheapest(nodes, terms).work if len(nodes) and least > SECOND / 10 else least
@@ -104,28 +96,4 @@ def _choose_nodes(problem: Problem, integrand: Integrand, needed: float) -> Stag
     bounds *= 1 if signs else special.i0e(heights) + 1 / angle_count  # the mean over the angles
     kept = worth_keeping(bounds * math.exp(problem.precision))
     nodes, turns = nodes[kept], angles(nodes[kept], integrand.middle, grid.period)
-    return _Nodes(nodes, bounds[kept], angle_window(sums[kept], level, angle_count, turns))
-
-
-def _integrate_angles(
-    integrand: Integrand, quick: Formula, chosen: _Nodes
-) -> tuple[Complexes, Reals]:
-    """The characteristic function at each node, and its rounding error."""
-    nodes, bounds, (_, first, lengths) = chosen
-    precise = np.zeros(len(nodes), dtype=bool)
-    if quick.error > max(200 * EPSILON, 4 * integrand.log_error):
-        affordable = _PRECISE_TERMS // int(lengths.max() * len(integrand.scores))
-        precise[np.argsort(-bounds)[:affordable]] = True
-    values, noise = np.empty(len(nodes), dtype=complex), np.empty(len(nodes))
-    for formula, wanted in ((integrand.by_logs(), precise), (quick, ~precise)):
-        if not len(where := np.flatnonzero(wanted)):
-            continue
-        evaluate = formula.prepare()
-        for part in chunks(len(where), int(lengths.mean() * formula.width), 1 << 17):
-            rows = where[part]
-            terms = evaluate(nodes[rows], *ragged_ranges(first[rows], lengths[rows]))
-            terms /= integrand.angle_count
-            starts = lengths[rows].cumsum() - lengths[rows]
-            values[rows] = np.add.reduceat(terms, starts)
-            noise[rows] = formula.error * np.sqrt(np.add.reduceat(np.abs(terms) ** 2, starts))
-    return values, noise
+    return Nodes(nodes, bounds[kept], angle_window(sums[kept], level, angle_count, turns))

@@ -13,15 +13,16 @@ import numpy as np
 from scipy import special
 
 from ...._laws.groups import Groups, Signs, centre
-from ...._numerics import EPSILON, chunks
+from ...._numerics import EPSILON, chunks, ragged_ranges
 from ...._types import Array, Complexes, Counts, Indices, Mask, Reals, Scores
 from ..budget import COMPLEX_LOG, MERGE, MULTIPLY, PHASOR, WORD
-from ..kernels.products import Factors, Powers, log_product, product_at
+from ..kernels.products import Factors, Powers, Window, log_product, product_at
 from ..kernels.roots import angles, phasors
-from ..problem import Problem
 from . import pooling
 from .exponential_sums import Grid, sums_at, sums_costs
 
+TYPICAL_ANGLES = 24  # how many values of phi matter at one node
+_PRECISE_TERMS = 200_000  # how many of the weightiest terms get logarithms when counts are large
 _TERM = 120  # the work at one (omega, phi) that does not depend on the groups
 _SERIES_GROUPS, _POOLED_GROUPS = 15, 300  # the groups that cost as much as each shortcut
 _MAX_MODULUS = 64  # the widest usual gap between scores that pooling follows
@@ -37,14 +38,36 @@ class Formula(NamedTuple):
     prepare: Callable[[], Terms]
 
 
+class TiltedItems(NamedTuple):
+    """Groups under a tilt, for a transform of K - `centre` that may be off by exp(-precision)."""
+
+    groups: Groups
+    s: float
+    logit: float  # of an item with score 0
+    count_variance: float
+    centre: int
+    precision: float
+
+    def logits(self, scores: Scores) -> Reals:
+        return self.logit - self.s * scores
+
+
+class Nodes(NamedTuple):
+    """The frequencies that matter, each with its window of phi."""
+
+    nodes: Indices
+    bounds: Reals  # on each one's share of the answer
+    window: Window
+
+
 class Integrand:
-    def __init__(self, problem: Problem, groups: Groups, grid: Grid, angle_count: int) -> None:
-        self.problem, self.tilt = problem, problem.item_tilt
+    def __init__(self, tilt: TiltedItems, grid: Grid, angle_count: int, memory: float) -> None:
+        self.tilt, self.memory, groups = tilt, memory, tilt.groups
         self.scores, self.counts = groups.scores, groups.counts
         # Signs have only the angle 0, at which the number of items drawn makes no difference.
         self.is_signs, self.quota = isinstance(groups, Signs), groups.quota or 0
         self.logits = self.tilt.logits(self.scores)
-        self.origin = problem.centre + groups.base
+        self.origin = tilt.centre + groups.base
         self.grid, self.period, self.angle_count = grid, grid.period, angle_count
         self.middle = centre(groups)
         self.log_error = 8 * EPSILON * math.sqrt(1 + self.tilt.count_variance)
@@ -124,7 +147,7 @@ class Integrand:
         )
         for side, length in zip(sides, lengths):
             work += length * min(sums_costs(int(side.sum()), self.grid, node_count))
-        if 2 * WORD * self.grid.cells * sum(lengths) > self.problem.limits.memory / 2:
+        if 2 * WORD * self.grid.cells * sum(lengths) > self.memory / 2:
             work = math.inf
 
         def prepare() -> Terms:
@@ -167,9 +190,7 @@ class Integrand:
         if not len(odds):
             return 0
         return max(
-            math.ceil(
-                (self.problem.precision + 3 + math.log(odds @ counts)) / -math.log(odds.max())
-            ),
+            math.ceil((self.tilt.precision + 3 + math.log(odds @ counts)) / -math.log(odds.max())),
             1,
         )
 
@@ -212,3 +233,27 @@ class Integrand:
             theta = self._theta(scores, nodes[rows], np.arange(len(nodes[rows])), steps[rows])
             logs[rows] = log_product(logits, theta, counts)
         return logs
+
+
+def integrate_angles(
+    integrand: Integrand, quick: Formula, chosen: Nodes
+) -> tuple[Complexes, Reals]:
+    """The characteristic function at each node, and its rounding error."""
+    nodes, bounds, (_, first, lengths) = chosen
+    precise = np.zeros(len(nodes), dtype=bool)
+    if quick.error > max(200 * EPSILON, 4 * integrand.log_error):
+        affordable = _PRECISE_TERMS // int(lengths.max() * len(integrand.scores))
+        precise[np.argsort(-bounds)[:affordable]] = True
+    values, noise = np.empty(len(nodes), dtype=complex), np.empty(len(nodes))
+    for formula, wanted in ((integrand.by_logs(), precise), (quick, ~precise)):
+        if not len(where := np.flatnonzero(wanted)):
+            continue
+        evaluate = formula.prepare()
+        for part in chunks(len(where), int(lengths.mean() * formula.width), 1 << 17):
+            rows = where[part]
+            terms = evaluate(nodes[rows], *ragged_ranges(first[rows], lengths[rows]))
+            terms /= integrand.angle_count
+            starts = lengths[rows].cumsum() - lengths[rows]
+            values[rows] = np.add.reduceat(terms, starts)
+            noise[rows] = formula.error * np.sqrt(np.add.reduceat(np.abs(terms) ** 2, starts))
+    return values, noise

@@ -42,7 +42,7 @@ def pooled_size(scores: Scores, modulus: int, rate: float) -> float:
     return _DEGREE * modulus * (1 + float(scores[-1] - scores[0]) * rate / (2 * _HALF_WIDTH))
 
 
-def pool(scores: Scores, counts: Counts, modulus: int, rate: float) -> Pooled:
+def pool(scores: Scores, counts: Counts | Reals, modulus: int, rate: float) -> Pooled:
     """Replace the groups by a quadrature rule, one for each residue of the score.
 
     Any function that varies no faster than exp(rate * score) on a residue class has the same

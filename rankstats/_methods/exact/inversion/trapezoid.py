@@ -31,6 +31,11 @@ class Period(NamedTuple):
     length: int
     subtract: bool  # the aliases from above have probability 1, so are known, not small
 
+    def known_aliases(self, s: float, log_scale: Numbers) -> Numbers:
+        """What to subtract from a tilted tail, which `log_scale` takes to the true one."""
+        decay = s * self.length
+        return np.exp(-decay - log_scale) / -math.expm1(-decay) if self.subtract else 0.0
+
 
 def choose_period(problem: Problem) -> Period:
     """The shortest period at which Chernoff's bound makes the aliases negligible."""
@@ -139,8 +144,5 @@ class Inversion:
     def __call__(self, k: Indices) -> tuple[Reals, Reals]:
         s, offsets = self.problem.tilt.s, k - self.problem.centre
         sums, log_scale = self._sums(offsets), self.log_scale + s * offsets
-        if self.period.subtract:
-            decay = s * self.period.length
-            sums = sums - np.exp(-decay - log_scale) / -math.expm1(-decay)
-        logs = safe_log(sums)
+        logs = safe_log(sums - self.period.known_aliases(s, log_scale))
         return logs + log_scale, relative(self.log_error, logs)

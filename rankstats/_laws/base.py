@@ -148,6 +148,7 @@ class Law(Expandable):
 
     top: int
     size: int  # observations
+    part_count = 1  # distinct independent parts
     sizes: tuple[int, ...] = ()  # all the arguments of a law that has no scores to give
 
     @property

@@ -24,7 +24,7 @@ class IndependentSum(Law):
     has_quota = True
 
     def __init__(self, parts: list[Stratum], resolution: Resolution = LATTICE) -> None:
-        self.parts, self.resolution = parts, resolution
+        self.parts, self.resolution, self.part_count = parts, resolution, len(parts)
         self.top = sum(law.top * unit * copies for law, unit, copies in parts)
         self.size = sum(law.size * copies for law, _, copies in parts)
         self.symmetric = all(law.symmetric for law, _, _ in parts)

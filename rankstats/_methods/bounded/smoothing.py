@@ -69,7 +69,7 @@ class Smoothed:
 
 def smooth(problem: Problem, blur: float) -> Stages[Smoothed]:
     """`blur` is the wavelength of the last frequency."""
-    yield Cost(TILT + SET_UP * len(problem.law.summands()) / 2)
+    yield Cost(TILT + SET_UP * problem.law.part_count / 2)
     period, s = choose_period(problem), problem.tilt.s
     length, blur = period.length, min(blur, 1 / s)
     count = min(math.ceil(length / blur), length // 2 + 1)

@@ -1,57 +1,26 @@
-"""One independent part of a sum, under the tilt: bounds on its transform, and the transform."""
+"""One independent part of a sum, and its transform under the tilt."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
-from ...._laws.groups import Groups, Signs, Subset, centre
+from ...._laws.groups import Groups, Subset
 from ...._laws.independent_sum import IndependentSum
 from ...._laws.strata import side_by_side
-from ...._numerics import bernstein_radius, find_roots, log_choose
-from ...._types import Complexes, Indices, Mask, Reals, Scores
+from ...._numerics import bernstein_radius, log_choose
+from ...._types import Complexes, Indices, Reals
 from ..budget import LOOP_STEP, MULTIPLY, PASS, PHASOR, SET_UP, WORD, Cost
 from ..kernels.recurrence import recurrence_transforms
 from ..problem import Problem, Stages
 from ..spread import Spread
-from .exponential_sums import PRODUCT, Grid, sums_on
+from .exponential_sums import Grid, sums_on
 from .integrand import TYPICAL_ANGLES, Integrand, Nodes, TiltedItems, integrate_angles
 from .jensen import Jensen, angle_window
 
 _ENTRY = 2.2  # the work for each entry of the recurrence's table, at each node
 _MAX_LISTED = 400  # items in the recurrence, which takes a turn of a loop for each
-_SAMPLE = 128  # groups; their bound alone clears most nodes of a part with many more
-_USEFUL_VARIANCE = 1.0  # of the count; with less, a bound is seldom far below 1
-_LEAST_SHIFT = 0.25  # of the log-odds; a bound at a nearer one says nothing new
-_DEEPEST, _LEVELS = 64, 1024  # a bound is tabulated by how far the height falls short of its peak
-_NODE_ZERO = np.zeros(1, dtype=np.int64)
-
-
-class Bound(NamedTuple):
-    """On a part's transform, from the sum of weights * exp(i omega score); see jensen.py."""
-
-    part: "Part"
-    weights: Reals
-    scores: Scores
-    jensen: Jensen
-    log_factor: float
-
-    def at(self, sums: Complexes) -> Reals:
-        heights = sums.real if isinstance(self.part.groups, Signs) else np.abs(sums)
-        if len(sums) < 2 * _LEVELS or self.log_factor > _DEEPEST / 4:
-            return self._at_heights(heights)
-        table = self._at_heights(self.jensen.total - np.linspace(0, _DEEPEST, _LEVELS + 1))
-        levels = np.clip((self.jensen.total - heights) * (_LEVELS / _DEEPEST), 0, _LEVELS)
-        return table.take(levels.astype(np.intp))
-
-    def _at_heights(self, heights: Reals) -> Reals:
-        logs = self.jensen.log_bound(heights) + self.log_factor
-        if isinstance(self.part.groups, Subset):
-            logs += np.log(special.i0e(np.maximum(heights, 0)))  # the mean over the angles
-        return np.exp(np.minimum(logs, 0) * self.part.copies)
 
 
 class Part:
@@ -86,17 +55,6 @@ class Part:
         return _table_cost(*self.shape) if self.shape else self._angles_cost
 
     @property
-    def screen_cost(self) -> float:
-        """At each of very many nodes; the whole transform's, if a bound would be of no use."""
-        return (
-            PRODUCT * min(len(self.groups.scores), _SAMPLE) if self.is_screened else self.node_cost
-        )
-
-    @property
-    def is_screened(self) -> bool:
-        return self.count_variance >= _USEFUL_VARIANCE
-
-    @property
     def origin(self) -> int:
         """As a value of this part's K."""
         if not self.shape:
@@ -112,45 +70,6 @@ class Part:
     @cached_property
     def spread(self) -> Spread:
         return Spread(self.groups.scores, self.groups.counts, self.logits, fixed=True)
-
-    @cached_property
-    def centred(self) -> Scores:
-        return self.groups.scores - centre(self.groups)
-
-    def bound(self, grid: Grid) -> Stages[Bound]:
-        chance = float((yield from transforms([self], grid, _NODE_ZERO))[0, 0].real)
-        chance -= math.exp(-self.precision)
-        return self._bound(self.spread.weights, slice(None), -math.log(chance))
-
-    def variants(self, bound: Bound) -> Iterator[Bound]:
-        """That bound, after a quicker one and before a closer one if there are any."""
-        weights, counts, log_odds = bound.weights, self.groups.counts, bound.log_factor
-        if len(weights) > 2 * _SAMPLE:  # the other items' factors are at most 1
-            running = weights.cumsum()
-            some = np.unique(running.searchsorted(np.arange(0.5, _SAMPLE) * running[-1] / _SAMPLE))
-            if weights[some].sum() > self.precision / 2:
-                yield self._bound(weights, some, log_odds)
-        yield bound
-        # Cauchy's integral, at the multiple of the odds that is best where the phases are random.
-        if self.groups.quota and abs(shift := self._best_shift(self.groups.quota)) > _LEAST_SHIFT:
-            growth = counts @ (np.logaddexp(0, self.logits + shift) - np.logaddexp(0, self.logits))
-            weights = Spread(self.centred, counts, self.logits + shift, fixed=True).weights
-            yield self._bound(weights, slice(None), log_odds + growth - shift * self.groups.quota)
-
-    def _bound(self, weights: Reals, some: Indices | slice, log_factor: float) -> Bound:
-        total = float(weights[some].sum())
-        jensen = Jensen(total, int(self.groups.counts[some].sum()), 1e-13 * total)
-        return Bound(self, weights[some], self.centred[some], jensen, log_factor)
-
-    def _best_shift(self, quota: int) -> float:
-        """That of the log-odds at which the squares of the odds meet the quota."""
-
-        def step_at(shift: Reals, _: Indices) -> tuple[Reals, Mask]:
-            spread = Spread(self.centred, self.groups.counts, 2 * (self.logits + shift), fixed=True)
-            step = np.array([(quota - spread.drawn) / (2 * spread.count_variance + 1e-9)])
-            return step, np.abs(step) < 0.02
-
-        return float(find_roots(step_at, np.zeros(1), 1.0)[0])
 
     def by_angles(self, grid: Grid, nodes: Indices) -> Stages[Complexes]:
         groups, spread, angle_count = self.groups, self.spread, 1

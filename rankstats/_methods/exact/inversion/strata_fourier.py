@@ -8,6 +8,7 @@ from functools import partial
 
 from ...._laws.groups import centre
 from ...._laws.independent_sum import IndependentSum
+from ...._laws.strata import Stratum
 from ..budget import SET_UP, TILT, Cost
 from ..problem import Plan, Problem, Solution
 from .exponential_sums import choose_grid
@@ -23,7 +24,9 @@ def strata_fourier(problem: Problem) -> Plan:
     period = choose_period(problem)
     if period.length > _MAX_PERIOD:
         return "the period is too long"
-    reach = max(int(groups.scores[-1]) - centre(groups) for groups in law.summands())
+    reach = max(
+        int(groups.scores[-1]) - centre(groups) for groups in map(Stratum.groups, law.parts)
+    )
     grid = choose_grid(period.length, reach + 1)
     precision = problem.precision + math.log(2 * kernel_total(grid.period, problem.pole))
     weigh = partial(kernel_modulus, period=grid.period, s=problem.pole)

@@ -27,6 +27,7 @@ _STATE = 8 * WORD  # bytes: a count, a sum and a weight, and their copies in a s
 _WORTH_PRICING, _WORTH_MERGING = 5000, 500  # states; fewer cost less than the call
 _MAX_LAST_MERGE = 10**5  # states; with no step to come, merging more does not repay its sort
 _EXPONENTS = 2.0 ** -np.arange(0, 7, 0.5)  # at which Chernoff's bound is tried
+_CHERNOFF_EXCESS = math.log(6)  # of that bound over the true number, where it prunes at all
 _NO_PIVOT = Group(0, 0, np.zeros(1))
 
 
@@ -150,9 +151,10 @@ def _state_counts(
         return np.ones(1)
     # Chernoff's bound on the number of combinations within exp(-precision) of the likeliest.
     powers = [log_sum(_EXPONENTS[:, None] * (group.logs - group.logs.max())) for group in groups]
-    likely = (np.cumsum(powers, axis=0) + _EXPONENTS * precision).min(-1) - math.log(6)
+    likely = (np.cumsum(powers, axis=0) + _EXPONENTS * precision).min(-1)
     widths = np.array([len(group.logs) for group in groups], dtype=float)
-    logs = np.minimum(likely, np.log(widths).cumsum())
+    every = np.log(widths).cumsum()
+    logs = np.minimum(likely, every) - np.clip(every - likely, 0, _CHERNOFF_EXCESS)
     index = np.arange(1, len(groups) + 1)
     if quota is not None:
         logs = np.minimum(logs, np.log1p(quota / index).cumsum())

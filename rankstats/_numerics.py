@@ -103,7 +103,7 @@ def log_choose(n: Integers, k: Integers) -> Logs:
     return np.where(k > 0, value, np.where(k == 0, 0.0, -np.inf))
 
 
-def log_binomial(n: Integers, k: Integers, quota: int, size: int) -> Logs:
+def log_binomial(n: Integers, k: Integers, quota: Integers, size: Integers) -> Logs:
     """log P(X = k) for X ~ Binomial(n, quota / size), with 0 < quota < size < 2**31.
 
     It is measured from the law's peak, so no term is much larger than the result. After Loader

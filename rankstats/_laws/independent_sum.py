@@ -73,7 +73,9 @@ class IndependentSum(Law):
     @cached_property
     def _reflected(self) -> "IndependentSum":
         parts = [part._replace(law=part.law.mirror) for part in self.parts]
-        return IndependentSum(parts, self.resolution)
+        mirror = IndependentSum(parts, self.resolution)
+        mirror.exact_mean, mirror.variance = self.top - self.exact_mean, self.variance
+        return mirror
 
     def cumulants(self, order: int) -> list[Fraction]:
         totals = [Fraction()] * order

@@ -35,20 +35,21 @@ class Draw(NamedTuple):
 
     @classmethod
     def of(cls, parts: list[RealPart], taken: list[Array], precise: list[Array] | None) -> "Draw":
-        log_chance, long_parts, total = 0.0, [], 0
+        groups, long_parts, total = [], [], 0
         for index, (part, own) in enumerate(zip(parts, taken)):
             scores = precise[index] * 2**_BITS // 1 if precise else part.scores
-            order, size = scores.argsort(kind="stable"), int(part.counts.sum())
+            order = scores.argsort(kind="stable")
             starts = run_starts(scores[order])
-            counts, own = (
-                np.add.reduceat(a[order], starts, dtype=np.int64) for a in (part.counts, own)
+            groups.append(
+                np.add.reduceat(np.array([part.counts, own], np.int64)[:, order], starts, 1)
             )
-            log_chance += float(log_binomial(counts, own, part.quota, size).sum())
-            log_chance -= float(log_binomial_peak(size, part.quota))
             if precise:
-                long_parts.append(Subset(scores[order][starts], counts, part.quota))
-                total += long_parts[-1].scores @ own.astype(object)
-        return cls(log_chance, long_parts or None, total)
+                long_parts.append(Subset(scores[order][starts], groups[-1][0], part.quota))
+                total += long_parts[-1].scores @ groups[-1][1].astype(object)
+        quotas, sizes = np.array([(part.quota, part.counts.sum()) for part in parts]).T
+        (counts, drawn), lengths = np.hstack(groups), [own.shape[1] for own in groups]
+        logs = log_binomial(counts, drawn, quotas.repeat(lengths), sizes.repeat(lengths))
+        return cls(logs.sum() - np.sum(log_binomial_peak(sizes, quotas)), long_parts or None, total)
 
 
 class _Listed(Observation):

@@ -100,4 +100,5 @@ def van_elteren_scores(ties: Ties, cells: Cells) -> tuple[RealPart, Ints]:
         midranks = precise_scores(FAMILIES["wilcoxon"], cells.counts, "midrank")
         return None if midranks is None else midranks / (size + 1)
 
-    return _scored(cells, (through - (cells.counts - 1) / 2) / (size + 1), size, precise)
+    part, marked = _scored(cells, (through - (cells.counts - 1) / 2) / (size + 1), size, precise)
+    return part._replace(denominator=2 * (size + 1)), marked

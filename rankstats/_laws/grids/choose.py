@@ -18,6 +18,7 @@ from .lattices import (
     common_factors,
     decimal_lattice,
     decimal_slack,
+    rational_lattice,
     stepped_lattice,
     trusted_decimals,
 )
@@ -43,6 +44,8 @@ def common_grid(parts: list[RealPart]) -> Grid:
     if not decimal and parts[0].scores.dtype.kind == "i":
         # Too wide for a lattice, and floats would lose their last digits.
         return grid_of_fractions(parts, [part.scores.astype(object) for part in parts])
+    if not decimal and (rational := rational_lattice(parts)):
+        return rational
     if ranked > (_TWELFTHS_SHOW if decimal else FEW_RANKED) and (precise := _precise_grid(parts)):
         return precise
     if decimal:

@@ -86,6 +86,24 @@ def decimal_lattice(parts: list[RealPart], ranked: int) -> Grid | None:
     return Grid([each // step for each in integers], step, int(denominator), slack)
 
 
+def rational_lattice(parts: list[RealPart]) -> Grid | None:
+    """From the parts' own denominators, unless their common multiple is too large."""
+    common = 1
+    for part in parts:
+        if not 0 < (common := math.lcm(common, part.denominator)) <= MAX_TOP:
+            return None
+    if common * sum_range(parts, [part.scores for part in parts]) > MAX_TOP / 4:
+        return None
+    numerators = [np.rint(part.scores * part.denominator).astype(np.int64) for part in parts]
+    integers = [
+        (own - own.min()) * (common // part.denominator) for own, part in zip(numerators, parts)
+    ]
+    factor = int(common_factors(np.concatenate(integers)[None])[0])
+    step = factor / common
+    slack = sum(part.sum_rounding for part in parts) / step
+    return Grid([each // factor for each in integers], step, 1, slack)
+
+
 def _equal_steps(distances: Reals, error: float) -> int:
     """The fewest equal steps from 0 to the last of the sorted distances that hit all, or 0."""
     span = distances[-1]

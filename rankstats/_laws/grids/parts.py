@@ -31,17 +31,20 @@ class RealPart(NamedTuple):
     quota: int
     ranked: int = 0  # the N from which a formula gave the scores; 0 if they are data
     precise: Precise | None = None
+    denominator: int = 0  # of all the scores, if they are known to have one
 
     @property
     def moving(self) -> int:
-        return int(moving_items(self.counts, self.quota))
+        size = int(self.counts.sum())
+        return max(min(self.quota, size - self.quota, size - int(self.counts.max())), 1)
 
     @property
     def rounding(self) -> float:
         """A bound on the rounding error in the difference of two sums."""
         sizes, block = np.abs(self.scores.astype(float)), int(self.counts.argmax())
-        outside = np.delete(sizes, block) @ np.delete(self.counts, block)
-        return ROUNDING * min(self.moving * sizes.max(), outside + self.moving * sizes[block])
+        moving, outside = self.moving, sizes * self.counts
+        outside[block] = moving * sizes[block]
+        return ROUNDING * min(moving * sizes.max(), outside.sum())
 
     @property
     def sum_rounding(self) -> float:
@@ -64,7 +67,7 @@ class Grid(NamedTuple):
 
 
 def moving_items(counts: Counts, quota: int) -> Ints:
-    """The most items that one sample can give up for others."""
+    """For each row, the most items that one sample can give up for others."""
     size = counts.sum(-1)
     return np.maximum(np.minimum(np.minimum(quota, size - quota), size - counts.max(-1)), 1)
 

@@ -34,7 +34,7 @@ _ROOM = math.log(1.5)  # the cases aim this far within their shares, since sever
 _PROGRESS = 0.5  # the log by which a step must at least narrow its case
 
 # Both ways to blur get the same effort, and more once both have failed. So the cheaper one wins.
-_FIRST_EFFORT, _FIRST_PASSES = 30 * MILLISECOND, 15  # the latter are over the parts and groups
+_FIRST_EFFORT, _FIRST_PASSES = 30 * MILLISECOND, 40  # the latter are over the parts and groups
 _MORE_EFFORT = 4
 # Before that comes a coarser try: a quick look at first, and the best to be had once time is short.
 _COARSER, _LITTLE_COARSER, _GREAT_EFFORT = 16, 3, 400 * MILLISECOND

@@ -10,7 +10,7 @@ import numpy as np
 from ..._laws.base import Law, Tilt
 from ..._laws.groups import Groups, Signs, Subset
 from ..._laws.summands import sum_of
-from ..exact.budget import MERGE, MILLISECOND, SET_UP, TILT, Cost, Limits
+from ..exact.budget import LOOP_STEP, MERGE, MILLISECOND, SET_UP, TILT, Cost, Limits
 from ..exact.problem import Problem
 from ..exact.reduction import blocks
 from ..exact.tails import Tails, solve
@@ -73,16 +73,19 @@ class Node:
     def __init__(self, parts: Sequence[Groups], limits: Limits, law: Law | None = None) -> None:
         self.parts, self.limits = parts, limits
         self.groups = sum(len(part.scores) for part in parts)
-        self.pass_work = SET_UP * len(parts) + MERGE * self.groups
-        limits.charge(self.pass_work)
+        self.pass_work = 4 * LOOP_STEP * len(parts) + MERGE * self.groups
         if law:
             self.law, self.bottom, self.unit = law, sum(part.base for part in parts), 1
         else:
+            self._charge_new_law()
             self.law, self.bottom, self.unit = sum_of(parts)
         self.tilts: dict[tuple[bool, int], Tilt] = {}
         self.smoothings: dict[tuple[float, ...], _Smoothing] = {}
         self.roundings: dict[tuple[int, float], Rounded] = {}
         self.children: dict[int | None, Node] = {}
+
+    def _charge_new_law(self) -> None:
+        self.limits.charge(2 * SET_UP * len(self.parts) + MERGE * self.groups)
 
     def _from_nearer_end(self, k: int) -> tuple[bool, Law, int]:
         """Whether that is the top; and the law and the point whose lower tail that makes it."""
@@ -152,7 +155,7 @@ class Node:
         precision = -(log_gap + math.log(_ROUNDING_SLACK))
         step = blur * self.unit / max(uncertainty(self.parts, precision), 1)
         if (key := (fitted_step(self.parts, step), effort)) not in self.roundings:
-            self.limits.charge(2 * self.pass_work)
+            self._charge_new_law()
             self.roundings[key] = Rounded(self.parts, key[0], self.limits._replace(work=effort))
         return self.roundings[key].bracket(self.bottom + k * self.unit, precision)
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from ..._numerics import safe_log
 from ..._types import Complexes, Indices, Reals
-from ..exact.budget import PHASOR, SET_UP, TILT, Cost
+from ..exact.budget import LOOP_STEP, PHASOR, SET_UP, TILT, Cost
 from ..exact.inversion.exponential_sums import Grid
 from ..exact.inversion.product_of_parts import Product, product_of_parts
 from ..exact.inversion.trapezoid import Period, choose_period, kernel_total, node_weights, poles
@@ -69,7 +69,7 @@ class Smoothed:
 
 def smooth(problem: Problem, blur: float) -> Stages[Smoothed]:
     """`blur` is the wavelength of the last frequency."""
-    yield Cost(TILT + SET_UP * problem.law.part_count / 2)
+    yield Cost(TILT + 4 * LOOP_STEP * problem.law.part_count)
     period, s = choose_period(problem), problem.tilt.s
     length, blur = period.length, min(blur, 1 / s)
     count = min(math.ceil(length / blur), length // 2 + 1)

@@ -22,7 +22,13 @@ _CANDIDATE = 6 * PHASOR  # the work for a node in a close cell: its bound, and a
 # How far a height may rise between the screen's points. Few groups have many peaks to tell apart.
 _BULGE, _BULGE_OF_FEW, _FEW_GROUPS = 0.02, 0.003, 120
 _MAX_CELLS = 1 << 23  # of the screen, which bounds the memory
+_CELL = 4 * PASS  # the work for each of them
 _FINER = 3  # a rule that is up to this much finer than needed is not worth making anew
+
+
+def _screen_cells(variance: float, groups: int) -> float:
+    bulge = _BULGE if groups > _FEW_GROUPS else _BULGE_OF_FEW
+    return min(2 * math.pi * math.sqrt(variance / 8 / bulge), _MAX_CELLS)
 
 
 class _Screen:
@@ -38,9 +44,7 @@ class _Screen:
         scores = scores - self.centre
         self.variance = float((weights * scores) @ scores)  # about the centre
         self.reach = max(-int(scores[0]), int(scores[-1]), 1)
-        bulge = _BULGE if len(scores) > _FEW_GROUPS else _BULGE_OF_FEW
-        wanted = min(2 * math.pi * math.sqrt(self.variance / 8 / bulge), _MAX_CELLS)
-        self.cells = cells = int(round_period(wanted))
+        self.cells = cells = int(round_period(_screen_cells(self.variance, len(scores))))
         signal = np.zeros(cells, dtype=np.float32)
         np.add.at(signal, -scores % cells, weights.astype(np.float32))
         self.values = fft.rfft(signal, overwrite_x=True)
@@ -76,6 +80,12 @@ class Urn:
     @cached_property
     def screen(self) -> _Screen:
         return _Screen(self.scores, self.counts.astype(float))
+
+    @cached_property
+    def screen_work(self) -> float:
+        mean = self.counts @ self.scores.astype(float) / self.items
+        variance = self.counts @ (self.scores - mean) ** 2 / self.items
+        return _CELL * _screen_cells(variance, len(self.scores))
 
     @cached_property
     def passes(self) -> int:

@@ -67,6 +67,8 @@ def _stages(job: Job, urn: Urn, frame: Frame, chosen: Nodes) -> list[tuple[Nodes
 
 def invert(job: Job, urn: Urn, work: float) -> Sums | None:
     """For the cases of one row. None if it is too much work."""
+    if urn.screen_work > work:
+        return None
     tilted = Tilted.of(job, urn)
     frame = choose_frame(job, urn, tilted)
     if not (chosen := choose_nodes(job, urn, tilted, frame, work)):

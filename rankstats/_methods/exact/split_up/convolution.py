@@ -3,10 +3,14 @@
 It wins for a few strata that are small, or nearly all one tie, whatever their scores; and near an
 end of the support. Sums beyond the point are dropped as they arise, and every term is positive.
 
-The join is that of subset_sums.py, with its source.
+The join is that of subset_sums.py, with its source. For a single tail, the widest stratum may stay
+out of the halves as a table: looking a pair of sums up there is far quicker than sorting it.
 """
 
 import math
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,13 +18,32 @@ from ...._laws.independent_sum import IndependentSum
 from ...._laws.resolution import LATTICE
 from ...._laws.strata import Stratum
 from ...._laws.support import convolved, list_support
-from ...._numerics import LOG_MAX_COUNT, log_choose
-from ...._types import Array, Ints, Reals
-from ..budget import LOOP_STEP, MERGE, SEARCH, SET_UP, WORD, Cost
+from ...._numerics import LOG_MAX_COUNT, chunks, log_choose, safe_log
+from ...._types import Indices, Ints, Logs, Reals
+from ..budget import ADD, LOOKUP, LOOP_STEP, MERGE, PASS, SEARCH, SET_UP, WORD, Cost
+from ..counting.shift import shift
 from ..problem import Plan, Problem, Solution, Stages
 from .subset_sums import Halves, Join
 
 _MAX_SUPPORT = 10**7  # of one stratum
+_PAIR = 3.0  # the work to look up one pair of sums in the table
+
+_Weighted = tuple[Ints, Reals]  # increasing sums, and their weights
+
+
+class _Sizes(NamedTuple):
+    """Of one stratum, within the reach."""
+
+    steps: int  # of its own lattice
+    support: float  # at most
+    listing: float  # the work to list that
+    counting: float  # and to count it in a table
+
+
+class _Layout(NamedTuple):
+    halves: tuple[list[int], list[int]]
+    tabled: int | None
+    cost: Cost
 
 
 def convolution(problem: Problem) -> Plan:
@@ -31,39 +54,35 @@ def convolution(problem: Problem) -> Plan:
     yield Cost(
         10 * LOOP_STEP * len(law.parts), ahead=SET_UP * sum(part.copies for part in law.parts)
     )
-    sizes = [_support_size(part, reach) for part in law.parts]
-    halves: list[list[int]] = [[], []]
-    lengths, work = [1.0, 1.0], 0.0
-    for index in np.argsort(sizes)[::-1].tolist():
-        work += 3 * MERGE * sizes[index] * min(law.parts[index].law.group_count(), 10 + reach)
-        for _ in range(law.parts[index].copies):
-            side = int(lengths[1] < lengths[0])
-            halves[side].append(index)
-            work += MERGE * lengths[side] * sizes[index] + SET_UP / 2
-            lengths[side] = min(lengths[side] * sizes[index], reach + 1.0)
-    yield Cost(0, 8 * WORD * max(lengths), SEARCH * min(lengths), work)
+    sizes = [_sizes(part, reach) for part in law.parts]
+    widest_first = sorted(range(len(sizes)), key=lambda index: -sizes[index].support)
+    terms = [index for index in widest_first for _ in range(law.parts[index].copies)]
+    layouts = [_layout(terms, None, sizes, reach)]
+    if not problem.mass and not problem.bulk:
+        layouts.append(_layout(terms[1:], terms[0], sizes, reach))
+    halves, tabled, cost = min(layouts, key=lambda layout: layout.cost.total())
+    yield cost._replace(ahead=cost.ahead + sum(min(own.listing, own.counting) for own in sizes))
 
     supports, log_share = [], 0.0
-    for part in law.parts:
-        groups = part.groups(reach)
-        support = list_support(groups, LATTICE, _MAX_SUPPORT, prune=False)
-        if not support:
+    for part, own in zip(law.parts, sizes):
+        if not (support := (yield from _support(problem, part, own, reach))):
             return "a stratum has too many sums"
-        within = support.points <= reach
-        values, logs = support.points[within], support.logs[within]
+        values, logs = support
         # Relative to the likeliest value within reach, so that a far tail does not underflow.
         supports.append((values, np.exp(logs - logs.max())))
-        in_reach = float(part.law.log_share(int(groups.counts.sum()), groups.quota))
-        log_share += (logs.max() + in_reach) * part.copies
+        log_share += logs.max() * part.copies
     first = yield from _convolve([supports[index] for index in halves[0]], reach)
     second = yield from _convolve([supports[index] for index in halves[1]], reach)
-    if not all(
-        np.abs(np.log(ways + 1e-320)).max() < LOG_MAX_COUNT / 2 for _, ways in (first, second)
-    ):
+    factors = [first, second] if tabled is None else [first, second, supports[tabled]]
+    if sum(np.abs(np.log(ways + 1e-320)).max() for _, ways in factors) > LOG_MAX_COUNT:
         return "the probabilities underflow"
-    yield Cost(per_point=SEARCH * min(lengths))
-    join = Halves(problem, [Join(first, second, 0)], -log_share)
-    return Solution(join, counted=True, outcomes=join.outcomes)
+    yield Cost(per_point=cost.per_point)
+    if tabled is None:
+        join = Halves(problem, [Join(first, second, 0)], -log_share)
+        return Solution(join, counted=True, outcomes=join.outcomes)
+    (values, ways), unit = supports[tabled], law.parts[tabled].unit
+    table = np.bincount(values // unit + 1, ways).cumsum()
+    return Solution(partial(_looked_up, first, second, table, unit, log_share), counted=True)
 
 
 def _least_log_chance(law: IndependentSum) -> float:
@@ -71,14 +90,55 @@ def _least_log_chance(law: IndependentSum) -> float:
     return law.log_bottom_mass if law.log_outcomes > LOG_MAX_COUNT else -law.log_outcomes
 
 
-def _support_size(part: Stratum, reach: int) -> float:
-    """At most one value for each outcome, for each set of counts, and for each step."""
+def _sizes(part: Stratum, reach: int) -> _Sizes:
+    """There is at most one value for each outcome, for each set of counts, and for each step."""
     _, counts, quota = part.groups(reach)
-    combinations = min(np.log1p(np.sort(counts)[:-1]).sum(), log_choose(counts.sum(), quota))
-    return min(math.exp(min(combinations, 100)), min(part.law.top, reach // part.unit) + 1.0)
+    size, steps = int(counts.sum()), min(part.law.top, reach // part.unit) + 1
+    combinations = min(np.log1p(np.sort(counts)[:-1]).sum(), log_choose(size, quota))
+    support = min(math.exp(min(combinations, 100)), float(steps))
+    listing = (3 * MERGE * support + 10 * LOOP_STEP) * min(len(counts), 10 + reach)
+    drawn = min(quota, size - quota)
+    entries, moves = (2 * drawn + 1.0) * steps, float(np.minimum(counts, drawn).sum())
+    counting = moves * (entries * ADD + LOOP_STEP) + LOOKUP * entries + 2 * SET_UP
+    return _Sizes(steps, support, listing, counting if part.law.resolution.is_lattice else math.inf)
 
 
-def _convolve(supports: list[tuple[Ints, Reals]], reach: int) -> Stages[tuple[Array, Array]]:
+def _layout(terms: list[int], tabled: int | None, sizes: list[_Sizes], reach: int) -> _Layout:
+    """Each term goes to the half that is shorter so far."""
+    halves: tuple[list[int], list[int]] = [], []
+    lengths, work = [1.0, 1.0], 0.0
+    for index in terms:
+        side = int(lengths[1] < lengths[0])
+        halves[side].append(index)
+        work += MERGE * lengths[side] * sizes[index].support + SET_UP / 2
+        lengths[side] = min(lengths[side] * sizes[index].support, reach + 1.0)
+    if tabled is None:
+        return _Layout(halves, None, Cost(0, 8 * WORD * max(lengths), SEARCH * min(lengths), work))
+    steps = sizes[tabled].steps
+    memory, pairs = WORD * max(8 * max(lengths), 2 * steps), math.prod(lengths)
+    return _Layout(halves, tabled, Cost(0, memory, _PAIR * pairs, work + PASS * steps))
+
+
+def _support(
+    problem: Problem, part: Stratum, sizes: _Sizes, reach: int
+) -> Stages[tuple[Ints, Logs] | None]:
+    """A stratum's values within the reach, and their log probabilities."""
+    if sizes.counting < sizes.listing:
+        own = replace(problem, law=part.law, low=0, high=sizes.steps - 1, mass=True)
+        if isinstance(solution := (yield from shift(own)), Solution):
+            logs = solution.evaluate(np.arange(sizes.steps))[0]
+            steps = np.flatnonzero(logs > -np.inf)
+            return steps * part.unit, logs[steps]
+    yield Cost(sizes.listing)
+    groups = part.groups(reach)
+    if not (support := list_support(groups, LATTICE, _MAX_SUPPORT, prune=False)):
+        return None
+    within = support.points <= reach
+    log_in_reach = part.law.log_share(int(groups.counts.sum()), groups.quota)
+    return support.points[within], support.logs[within] + log_in_reach
+
+
+def _convolve(supports: list[_Weighted], reach: int) -> Stages[_Weighted]:
     values: Ints = np.zeros(1, dtype=np.int64)
     ways: Reals = np.ones(1)
     for support in supports:
@@ -88,3 +148,17 @@ def _convolve(supports: list[tuple[Ints, Reals]], reach: int) -> Stages[tuple[Ar
             values, ways = convolved((values, ways), support, LATTICE)
         values, ways = values[values <= reach], ways[values <= reach]
     return values, ways
+
+
+def _looked_up(
+    first: _Weighted, second: _Weighted, table: Reals, unit: int, log_share: float, k: Indices
+) -> tuple[Logs, float]:
+    """Entry j of the table is the weight of a third term's values below j units."""
+    (sums, ways), (others, other_ways), totals = first, second, np.zeros(len(k))
+    for index, point in enumerate(k.tolist()):
+        for rows in chunks(int(sums.searchsorted(point, "right")), len(others), 1 << 15):
+            room = point - sums[rows]
+            fitting = others.searchsorted(room[0], "right")
+            units = (room[:, None] + unit - others[:fitting]) // unit
+            totals[index] += ways[rows] @ table.take(units, mode="clip") @ other_ways[:fitting]
+    return safe_log(totals) + log_share, 0.0

@@ -91,3 +91,29 @@ def real_trials():
         trials[f"ToothGrowth, {scores}"] = "linear_rank_test", arguments, {}
         trials[f"ToothGrowth by dose, {scores}"] = "linear_rank_test", arguments, by_dose
     return trials
+
+
+# For x and for y: the rate of dropout, and the end of follow-up. Events have rate 1 in y.
+CENSORING = {
+    "equal": ((1, 1), (2, 2)),
+    "in x": ((2, 0), (2, 2)),
+    "in y": ((0, 2), (2, 2)),
+    "y followed longer": ((0, 0), (0.5, 2)),
+}
+
+
+def followed(seed, m, n, censoring, *, hazard=1, visits=None, strata=None):
+    """Times and keywords for `logrank_test`. `visits` is their number in a unit of time.
+
+    Strata differ in their dropout and in their share of x.
+    """
+    rng, samples = np.random.default_rng(seed), []
+    for size, rate, dropout, end, lean in zip((m, n), (hazard, 1), *CENSORING[censoring], (2, 0.5)):
+        stratum = (rng.random(size) ** lean * (strata or 1)).astype(int)
+        lost = np.minimum(rng.exponential(size=size) / (dropout * (1 + stratum) + 1e-9), end)
+        failed = rng.exponential(1 / rate, size)
+        if visits:
+            lost, failed = np.ceil(lost * visits), np.ceil(failed * visits)
+        samples.append((np.minimum(failed, lost), failed <= lost, stratum))
+    times, events, labels = zip(*samples)
+    return times, {"events": events, "strata": labels if strata else None}

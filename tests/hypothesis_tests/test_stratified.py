@@ -68,7 +68,8 @@ def survival_scores(times, events, weights):
         at_risk, dying = times >= time, (times == time) & events
         n, d = at_risk.sum(), dying.sum()
         prentice *= n / (n + d)
-        weight = dict(zip(WEIGHTS, (1, n, n**0.5, survival, prentice)))[weights]
+        named = dict(zip(WEIGHTS, (1, n, n**0.5, survival, prentice)))
+        weight = weights(n, d, survival) if callable(weights) else named[weights]
         scores += weight * (dying - at_risk * d / n)
         survival *= 1 - d / n
     return scores

@@ -1,34 +1,51 @@
 """The log-rank test and its weighted relatives, as linear rank tests."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Literal, TypeAlias
+import math
+from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 from scipy import sparse, stats
 
 from ..._distributions.scipy_private import censored_parts
 from ..._errors import check_choice, with_default_float_errors
-from ..._laws.grids.parts import RealPart
+from ..._methods.approximate.normal import NormalMethod
+from ..._methods.auto import AutoMethod
 from ..._samples.convert import Data
-from ..._samples.precise import MAX_IRRATIONAL, as_fractions, square_roots
+from ..._samples.risk_sets import (
+    WeightFunction,
+    Weights,
+    hypergeometric_moments,
+    log_chance_of_censoring,
+    logrank_scores,
+    read_weights,
+)
 from ..._samples.rows import Axis, Rows
-from ..._samples.ties import Cells, Ties
-from ..._types import Alternative, Array, Ints, Mask
+from ..._samples.tagged import tagged_ties
+from ..._samples.ties import Ties
+from ..._types import Alternative, Array, Mask
 from ..results.types import RankTestResult
-from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options
-from ..run.posing_strata import run_stratified
+from ..run.driver import run_normal
+from ..run.options import (
+    NanPolicy,
+    Options,
+    PerSample,
+    TestMethod,
+    TwoSided,
+    Workers,
+    check_options,
+)
+from ..run.outcome import Outcome
+from ..run.posing_strata import check_contrast, run_stratified
 from ..run.prepare import prepare_tagged
 
-# (the numbers at risk, the events) at each time with an event -> its weight; floats or fractions.
-_Weight: TypeAlias = Callable[[Array, Array], Array]
-_WEIGHTS: dict[str, _Weight] = {
-    "logrank": lambda at_risk, _: np.ones_like(at_risk),
-    "gehan-breslow": lambda at_risk, _: at_risk,
-    "tarone-ware": lambda at_risk, _: square_roots(at_risk),
-    "peto-peto": lambda at_risk, events: np.append(1, (1 - events / at_risk).cumprod()[:-1]),
-    "prentice": lambda at_risk, events: (at_risk / (at_risk + events)).cumprod(),
-}
+_VARIANCES = "permutation", "hypergeometric"
+_FALSE_ALARMS = 0.01  # the greatest share of calls with equal censoring that may get the warning
+_UNEQUAL_CENSORING = (
+    "`x` and `y` are censored differently, so their subjects are not exchangeable and the "
+    "permutation p-value can be too small or too large. variance='hypergeometric' gives the "
+    "classical log-rank test, which allows that."
+)
 _INDICATOR_AS_TIMES = (
     "A column of `x` and `y` holds only 0 and 1, and is tested as times like the others. If it "
     "says who had the event, pass only the times as `x` and `y`, and that column as "
@@ -42,9 +59,9 @@ def logrank_test(
     y: "Data | stats.CensoredData",
     *,
     events: PerSample = None,
-    weights: Literal[
-        "logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"
-    ] = "logrank",
+    weights: Literal["logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"]
+    | WeightFunction = "logrank",
+    variance: Literal["permutation", "hypergeometric"] = "permutation",
     strata: PerSample = None,
     alternative: Alternative = "two-sided",
     method: TestMethod = "auto",
@@ -70,9 +87,15 @@ def logrank_test(
     events : pair of array_like of 0 and 1, or bool, optional
         For `x` and for `y`, true where the event was observed and false where the time is
         censored. By default every event was observed.
-    weights : {"logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"}
+    weights : {"logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"} or callable
         The weight of a time at which d of n at risk have events: 1; n; the root of n; the
-        Kaplan-Meier estimate just before it; the product of n / (n + d) up to it.
+        Kaplan-Meier estimate just before it; the product of n / (n + d) up to it. A function is
+        called as ``weights(at_risk, events, survival)`` with an array over one stratum's event
+        times for each of n, d and that estimate.
+    variance : {"permutation", "hypergeometric"}
+        "hypergeometric" gives the classical test of `scipy.stats.logrank` and R's ``survdiff``,
+        which allows the groups to be censored differently. It is a normal approximation, with no
+        continuity correction, so `method` must be "auto", "normal" or "asymptotic".
     strata : pair of array_like, optional
         Each observation's stratum. Risk sets and permutations then stay inside strata.
     alternative : {"two-sided", "less", "greater"}
@@ -85,15 +108,20 @@ def logrank_test(
     RankTestResult
         The statistic is the weighted number of events in `x`, observed minus expected.
 
+    Warns
+    -----
+    DataWarning
+        If the groups' censoring clearly differs, and `variance` is "permutation".
+
     See Also
     --------
     scipy.stats.logrank, linear_rank_test
 
     Notes
     -----
-    Permuting the labels assumes that censoring follows the same pattern in both groups. SciPy
-    and R's ``survdiff`` do not: they divide the same statistic by the root of a hypergeometric
-    variance, and take the result to be normal. That fails when one group is small.
+    Permuting the labels assumes that censoring follows the same pattern in both groups. The
+    classical test does not: it divides the same statistic by the root of a hypergeometric
+    variance, and takes the result to be normal. That fails when one group is small.
 
     A subject censored at a time is at risk at that time.
 
@@ -113,11 +141,23 @@ def logrank_test(
     >>> result = logrank_test(x, y, events=events)
     >>> print(f"{result.statistic:.3f} {result.pvalue:.4f}", result.method)
     -3.689 0.0662 exact
+
+    Fleming and Harrington's weights with rho = 0 and gamma = 1 stress late differences:
+
+    >>> late = lambda at_risk, events, survival: 1 - survival
+    >>> print(f"{logrank_test(x, y, events=events, weights=late).pvalue:.4f}")
+    0.1346
     """
-    weight = _WEIGHTS[check_choice("weights", weights, _WEIGHTS)]
+    weight = read_weights(weights)
+    classical = check_choice("variance", variance, _VARIANCES) == "hypergeometric"
     options = check_options(
         alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
     )
+    if classical and not isinstance(options.method, AutoMethod | NormalMethod):
+        raise ValueError(
+            "variance='hypergeometric' is a normal approximation, so `method` must be 'auto', "
+            f"'normal' or 'asymptotic'; got {method!r}."
+        )
     if isinstance(x, stats.CensoredData) or isinstance(y, stats.CensoredData):
         if any(given is not None for given in (events, strata, counts)):
             raise ValueError(
@@ -134,7 +174,30 @@ def logrank_test(
     rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=events)
     if _has_indicator_row(rows):
         rows.suspicions.append(_INDICATOR_AS_TIMES)
-    return RankTestResult._of(run_stratified(rows, partial(_scored, weight), options))
+    return RankTestResult._of((_classical if classical else _permuted)(rows, weight, options))
+
+
+def _permuted(rows: Rows, weight: Weights, options: Options) -> Outcome:
+    log_level = math.log(_FALSE_ALARMS / max(rows.count, 1))
+
+    def rank(*arrays: Array) -> Iterator[Ties]:
+        for ties in tagged_ties(*arrays):
+            assert ties.cells
+            is_known = _UNEQUAL_CENSORING in rows.suspicions
+            if not is_known and log_chance_of_censoring(ties.cells) < log_level:
+                rows.suspicions.append(_UNEQUAL_CENSORING)
+            yield ties
+
+    return run_stratified(rows, lambda _, cells: logrank_scores(weight, cells), options, rank=rank)
+
+
+def _classical(rows: Rows, weight: Weights, options: Options) -> Outcome:
+    def moments(ties: Ties) -> tuple[float, float]:
+        assert ties.cells
+        check_contrast(rows, ties.cells)
+        return hypergeometric_moments(weight, ties.cells)
+
+    return run_normal(rows, tagged_ties, moments, options)
 
 
 def _has_indicator_row(rows: Rows) -> bool:
@@ -154,25 +217,3 @@ def _uncensored(name: str, data: "Data | stats.CensoredData") -> tuple[Data, Mas
     if len(observed) + len(right) < len(data):
         raise ValueError(f"`{name}` must be right-censored only; got left or interval censoring.")
     return np.append(observed, right), np.arange(len(data)) < len(observed)
-
-
-def _scored(weight: _Weight, ties: Ties, cells: Cells) -> tuple[RealPart, Ints]:
-    """A subject's weighted event, less its weighted share of all events while it was at risk."""
-    has_event = cells.event == 1
-    at_risk = cells.counts[::-1].cumsum()[::-1][cells.group.searchsorted(cells.group[has_event])]
-    events = cells.counts[has_event]
-    # All who are censored between two event times have one score.
-    times_seen = cells.group[has_event].searchsorted(cells.group, "right")
-    kinds, kind = np.unique(2 * times_seen + cells.event, return_inverse=True)
-    counts, marked = (np.bincount(kind, a).astype(np.int64) for a in (cells.counts, cells.marked))
-
-    def scores(at_risk: Array) -> Array:
-        weights = weight(at_risk, events)[: len(events)]
-        hazards = np.append(0, (weights * events / at_risk).cumsum())
-        return kinds % 2 * np.append(0, weights)[kinds // 2] - hazards[kinds // 2]
-
-    def precise() -> Array | None:
-        return as_fractions(scores(as_fractions(at_risk))) if len(kinds) <= MAX_IRRATIONAL else None
-
-    quota, size = int(marked.sum()), int(counts.sum())
-    return RealPart(scores(at_risk.astype(float)), counts, quota, size, precise), marked

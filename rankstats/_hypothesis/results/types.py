@@ -154,7 +154,8 @@ class RankTestResult(_TwoItems):
             return null
         if np.size(self.pvalue) == 1 and not np.isnan(self.pvalue):
             raise error(
-                "This result was pickled by version 0.1.0, which kept no null distribution."
+                "This result has no null distribution. Either variance='hypergeometric' used "
+                "none, or it was pickled by version 0.1.0, which kept none."
             )
         raise error(
             "Only a single test that gave a p-value keeps its null distribution; this result "

@@ -10,7 +10,7 @@ import numpy as np
 from ..._errors import DataWarning, warn
 from ..._methods.answer import Answer, Doubts
 from ..._methods.base import Method
-from ..._samples.blame import finding_row, naming_row
+from ..._samples.blame import finding_row, in_row, naming_row
 from ..._samples.comparisons import RankSums
 from ..._samples.rows import Rows
 from ..._samples.suspicions import BrokenTies
@@ -38,8 +38,7 @@ def run(
     signs: bool = False,
 ) -> Outcome:
     """Test every row. `rank` turns a block's arrays into ties, and `pose` those into laws."""
-    watched = ties_matter and not options.digits
-    found = Findings(rows.count, BrokenTies(rows.digits, rows.entries) if watched else None)
+    found = Findings.of(rows, watched=ties_matter and not options.digits)
     with (
         ExitStack() as call,
         progress_bar(rows.count, shown=options.progress) as advance,
@@ -50,6 +49,30 @@ def run(
     return found.outcome(rows, options)
 
 
+def run_normal(
+    rows: Rows,
+    rank: Callable[..., Iterable[Ties]],
+    moments: Callable[[Ties], tuple[float, float]],
+    options: Options,
+) -> Outcome:
+    """A test that has no law: `moments` gives one row's centred statistic and its variance."""
+    found = Findings.of(rows, watched=not options.digits)
+    statistic, pvalue, z, _ = found.numbers
+    with progress_bar(rows.count, shown=options.progress) as advance, naming_row(rows.labels):
+        ranked = ((own[ties.rows], ties) for own, arrays in rows.blocks for ties in rank(*arrays))
+        for where, ties in ranked:
+            if found.broken:
+                found.broken.inspect(ties.values)
+            try:
+                statistic[where], variance = moments(ties)
+            except ValueError as error:
+                raise in_row(error, where[0]) from None
+            answer, z[where] = ScipyNormal().from_moments(statistic[where], variance, options.tails)
+            found.answer[where], pvalue[where] = answer, np.exp(answer.log)
+            advance(1)
+    return found.outcome(rows, options)
+
+
 class Findings:
     """The results of so many tests, which are NaN until they are made."""
 
@@ -57,6 +80,11 @@ class Findings:
         self.numbers, self.answer = np.full((4, count), np.nan), Answer.missing(count)
         self.broken = broken
         self.null: Null | None = None
+
+    @classmethod
+    def of(cls, rows: Rows, *, watched: bool) -> "Findings":
+        """`watched` is whether to look for ties that rounding has broken."""
+        return cls(rows.count, BrokenTies(rows.digits, rows.entries) if watched else None)
 
     def test(
         self,

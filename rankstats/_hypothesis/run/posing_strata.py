@@ -1,6 +1,6 @@
 """Posing a test whose labels are permuted inside strata."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache, partial
 
 import numpy as np
@@ -28,8 +28,19 @@ _NO_CONTRAST = (
 )
 
 
+def check_contrast(rows: Rows, cells: Cells) -> None:
+    marked, every = (np.bincount(cells.stratum, a) for a in (cells.marked, cells.counts))
+    if not ((marked > 0) & (marked < every)).any() and _NO_CONTRAST not in rows.suspicions:
+        rows.suspicions.append(_NO_CONTRAST)
+
+
 def run_stratified(
-    rows: Rows, score: Scorer, options: Options, *, ties_matter: bool = True
+    rows: Rows,
+    score: Scorer,
+    options: Options,
+    *,
+    ties_matter: bool = True,
+    rank: Callable[..., Iterable[Ties]] = tagged_ties,
 ) -> Outcome:
     """The statistic is the sum of the first sample's scores."""
 
@@ -44,8 +55,7 @@ def run_stratified(
             if 0 < part.quota < part.counts.sum():
                 parts.append(part)
                 marked.append(taken)
-        if not parts and _NO_CONTRAST not in rows.suspicions:
-            rows.suspicions.append(_NO_CONTRAST)
+        check_contrast(rows, cells)
         law, scale, grid = real_sum(parts)
         k, scores = position(parts, grid, marked), np.empty((1, 0), dtype=np.int64)
         if len(parts) == 1:  # for resampling, which takes the scores in their own order
@@ -60,7 +70,7 @@ def run_stratified(
             posed.draw = lambda _: Draw.of(parts, marked, grid.precise)
         return posed
 
-    return run(rows, tagged_ties, pose, options, ties_matter=ties_matter)
+    return run(rows, rank, pose, options, ties_matter=ties_matter)
 
 
 def _scored(

@@ -13,7 +13,7 @@ import rankstats
 from rankstats import ApproximationWarning, BoundedMethod, LinearRank, linear_rank_test
 from rankstats._laws.groups import Subset
 from rankstats._methods import auto
-from rankstats._methods.bounded import cases, method, rounding
+from rankstats._methods.bounded import method, node, rounding
 from rankstats._methods.exact.budget import Limits
 from tests import block_sweep
 from tests.benchmarks.bounds import samples
@@ -27,7 +27,8 @@ from tests.sweep import SignedWeights
 def _forced():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(method, "_QUICK_EXACT", 0)
-        patch.setattr(cases, "_QUICK_EXACT", 0)
+        patch.setattr(method, "_PATIENT_EXACT", 0)
+        patch.setattr(node, "_QUICK_EXACT", 0)
         patch.setattr(BoundedMethod, "_stack_evaluator", lambda *_: None)
         yield
 
@@ -106,7 +107,7 @@ def test_a_rounding_holds_even_when_its_errors_follow_the_sum(seed):
     rounded = rounding.Rounded([groups], step, Limits(1e9, 1e10, 160))
     for target in cdf.searchsorted([1e-12, 1e-6, 0.01, 0.3]).tolist():
         for precision in (1, 4, 12, 30):
-            (_, low, high), _ = rounded.bracket(target, precision)
+            _, low, high = rounded.bracket(target, precision)
             assert low <= math.log(cdf[target]) <= high < 0
 
 

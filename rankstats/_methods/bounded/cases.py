@@ -25,7 +25,7 @@ DEFAULT_RTOL = 1e-3
 _PROBE = 5_000  # blurs across the scores, in a first look at a law that is far from normal
 _LEAP = 10  # the blur's fall in search of the scale at which a cluster comes apart
 _MAX_TRIES = 8  # of one case
-_AIM = 0.8  # of the gap wanted, since it is only foreseen roughly
+_AIM = 0.7  # of the gap wanted, since it is only foreseen roughly
 _MAX_SHRINK = 300  # of the blur at once, since a far leap is priced too late
 _DENSITY_AT_MEAN = 0.6  # over the standard deviation: a normal law's density over its nearer tail
 _SETTLED_SHARE = 20  # open cases this much narrower in all than a settled one are left as they are
@@ -64,6 +64,10 @@ class Case:
         return (self.target - self.node.bottom) // self.node.unit
 
     @property
+    def first_effort(self) -> float:
+        return _FIRST_EFFORT + _FIRST_PASSES * self.node.pass_work
+
+    @property
     def blur(self) -> float:
         """The distance within which sums have looked alike."""
         return self.tries[-1].blur * self.node.unit if self.tries else math.inf
@@ -78,8 +82,7 @@ class Case:
         return []
 
     def _count(self, _: float) -> list["Case"]:
-        self.next_step = self._narrow
-        self.effort = _FIRST_EFFORT + _FIRST_PASSES * self.node.pass_work
+        self.next_step, self.effort = self._narrow, self.first_effort
         if self.taken is not None and (found := self.node.exact(self.k)) is not UNKNOWN:
             self.bracket, self.settled = self.bracket.narrowed(found), True
         return self._split() if not self.settled and self.node.extreme.goes_first else []
@@ -94,13 +97,14 @@ class Case:
         if self.too_fine and 2 * blur > (self.tries[-1].blur if self.tries else node.law.top):
             return self._try_harder()
         aim = log_gap + max(math.log(blur / wanted), 0)
-        for way in node.smoothed, node.rounded:
+        for way in node.ways:
             if (found := way(self.k, blur, aim, self.effort)) is not UNKNOWN:
                 self.tries.append(_Try(blur, found.log_gap))
                 self.bracket = self.bracket.narrowed(found)
                 return []
         self.too_fine = blur
-        return self._split() if node.extreme.is_outlier else []
+        # Outliers come in long chains, so one is conditioned on only when more effort fails too.
+        return self._split() if node.extreme.is_outlier and self.effort > self.first_effort else []
 
     def _try_harder(self) -> list["Case"]:
         payer = self.node.limits.payer

@@ -1,7 +1,7 @@
 """A law that is being bounded: the ways to bound it, and the group to condition on instead."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ _ATOM_DRAWS = 12  # with fewer expected from outside a block, single outcomes ca
 _QUICK_EXACT = 10 * MILLISECOND  # a case's own law is tried for this long before it is bounded
 _ROUNDING_SLACK = 0.04  # of the gap, for the chance that the rounding error leaves its range
 _SMOOTHING_SLACK = 0.01  # of the gap, for each of the inversion's small errors
+_SPARSE_DRAW = 40  # groups for each item drawn, from which rounding beats smoothing
 _SAME_TILT = 30  # points that agree to so many bits share their tilt
 
 
@@ -158,6 +159,14 @@ class Node:
             self._charge_new_law()
             self.roundings[key] = Rounded(self.parts, key[0], self.limits._replace(work=effort))
         return self.roundings[key].bracket(self.bottom + k * self.unit, precision)
+
+    @property
+    def ways(self) -> list[Callable[[int, float, float, float], Bracket]]:
+        """The likelier first. Rounded, a few drawn from many groups need only a few FFTs."""
+        part = self.parts[0]
+        drawn = part.size * min(part.rate, 1 - part.rate)
+        is_sparse = len(self.parts) == 1 and _SPARSE_DRAW * drawn < self.groups
+        return [self.rounded, self.smoothed] if is_sparse else [self.smoothed, self.rounded]
 
     @cached_property
     def extreme(self) -> _Extreme:

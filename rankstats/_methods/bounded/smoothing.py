@@ -11,6 +11,7 @@ closest such pair. They extend Beurling's and Selberg's functions for a step tha
 import math
 
 import numpy as np
+from scipy import fft
 
 from ..._numerics import safe_log
 from ..._types import Complexes, Indices, Reals
@@ -23,6 +24,7 @@ from ..exact.problem import Problem, Stages
 from .bracket import ROUNDING_MARGIN, Bracket
 
 _SKIPPED = 12  # times exp(-precision): the most for the nodes left out, which take far less
+_MAX_FFT = 2**30  # a shorter period may meet an FFT, which is slow for a large prime factor
 
 
 def squeezing_transforms(u: Reals, decay: float) -> tuple[Complexes, Reals]:
@@ -71,6 +73,8 @@ def smooth(problem: Problem, blur: float) -> Stages[Smoothed]:
     """`blur` is the wavelength of the last frequency."""
     yield Cost(TILT + 4 * LOOP_STEP * problem.law.part_count)
     period, s = choose_period(problem), problem.tilt.s
+    if period.length < _MAX_FFT:
+        period = period._replace(length=fft.next_fast_len(period.length, real=True))
     length, blur = period.length, min(blur, 1 / s)
     count = min(math.ceil(length / blur), length // 2 + 1)
     blur = length / count

@@ -128,7 +128,7 @@ class Case:
         blur = last.blur * min(max(_AIM * math.exp(log_gap - last.log_gap), 1 / _MAX_SHRINK), _AIM)
         # If the gap did not follow the blur down, an atom or a tight cluster of sums holds it open.
         if last.log_gap - before.log_gap > math.log(last.blur / before.blur) / 3:
-            return None if self.node.has_block else min(blur, last.blur / _LEAP)
+            return None if self.node.has_block and self.too_fine else min(blur, last.blur / _LEAP)
         return blur
 
     def _first_blur(self, log_gap: float) -> float:

@@ -67,9 +67,9 @@ class Answer:
         return low, high
 
     def blame_blur(self, width: float) -> None:
-        """Flag the bounds that allowing for near ties has left wider than `width`."""
+        """After allowing for near ties, which may have taken bounds either way across `width`."""
         self.blurred = ~self.doubtful & (self.log_widths > np.log1p(width))
-        self.doubtful = self.doubtful | self.blurred
+        self.doubtful = (self.doubtful | self.blurred) & ~(self.log_widths <= np.log1p(width))
 
     def mapped(self, increasing: Callable[[Array], Array]) -> "Answer":
         return Answer(increasing(self.logs), self.method, self.doubtful, self.blurred)

@@ -1,7 +1,8 @@
-"""The truth lies within the bounds every time. Rounding is forced on laws that can be counted."""
+"""The truth lies within the bounds every time. Bounding is forced on laws that can be counted."""
 
 import math
 import warnings
+from functools import partial, reduce
 
 import numpy as np
 import pytest
@@ -10,7 +11,13 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import rankstats
-from rankstats import ApproximationWarning, BoundedMethod, LinearRank, linear_rank_test
+from rankstats import (
+    ApproximationWarning,
+    BoundedMethod,
+    LinearRank,
+    StratifiedRank,
+    linear_rank_test,
+)
 from rankstats._laws.groups import Subset
 from rankstats._methods import auto
 from rankstats._methods.bounded import method, node, rounding
@@ -21,6 +28,7 @@ from tests.hypothesis_tests.test_pvalues import enumerated_pvalue, subset_sums, 
 from tests.patterns import two_samples
 from tests.reference import counts
 from tests.sweep import SignedWeights
+from tests.trials import trial
 
 
 @pytest.fixture
@@ -33,7 +41,13 @@ def _forced():
         yield
 
 
-forced = pytest.mark.usefixtures("_forced")
+@pytest.fixture(params=["smoothed", "rounded"])
+def _each_way(request, monkeypatch):
+    monkeypatch.setattr(node.Node, "ways", property(lambda self: [getattr(self, request.param)]))
+    monkeypatch.setattr(method, "_WORK", 3e8)  # one way alone may never get there
+
+
+forced, each_way = pytest.mark.usefixtures("_forced"), pytest.mark.usefixtures("_each_way")
 SHAPES = {
     "spread": lambda rng, size: rng.random(size),
     "heavy tail": lambda rng, size: rng.pareto(1, size),
@@ -59,11 +73,18 @@ def countable(seed):
         ways = counts.Table(counts.signed_counts(scores + 1))
         dist = SignedWeights.of(scores + 1)
         return dist, np.array(ways.support), np.array(ways.counts, dtype=float)
-    ways = counts.float_subset_counts(scores, m)
-    return LinearRank(scores, m), np.flatnonzero(ways), ways[ways > 0]
+    if seed % 4 == 3:
+        strata = np.array_split(scores, rng.integers(2, size // 3))
+        quotas = [int(rng.integers(1, len(own))) for own in strata]
+        ways = reduce(np.convolve, map(counts.float_subset_counts, strata, quotas))
+        dist = StratifiedRank(list(map(LinearRank, strata, quotas)))
+    else:
+        dist, ways = LinearRank(scores, m), counts.float_subset_counts(scores, m)
+    return dist, np.flatnonzero(ways), ways[ways > 0]
 
 
 @forced
+@each_way
 @pytest.mark.filterwarnings("ignore::rankstats.ApproximationWarning")
 @pytest.mark.parametrize("seed", [16, 33, 50, 67, 101, 135, 152, 186])
 def test_the_truth_is_within_the_bounds_beside_a_huge_block(seed):
@@ -73,8 +94,9 @@ def test_the_truth_is_within_the_bounds_beside_a_huge_block(seed):
 
 
 @forced
+@each_way
 @pytest.mark.parametrize(
-    "seed", [*range(60), *(pytest.param(s, marks=pytest.mark.slow) for s in range(60, 3000))]
+    "seed", [*range(45), *(pytest.param(s, marks=pytest.mark.slow) for s in range(45, 2000))]
 )
 def test_the_truth_is_within_the_bounds(seed):
     dist, support, ways = countable(seed)
@@ -91,7 +113,7 @@ def test_the_truth_is_within_the_bounds(seed):
         assert (low <= truth * (1 + 1e-12)).all()
         assert (truth <= high * (1 + 1e-12)).all()
         assert bool(caught) == (high > low * (1 + rtol) * (1 + 1e-12)).any()
-        assert (low < high).any() or len(support) < 4  # the two ends need no rounding
+        assert (low < high).any() or len(support) < 4  # the two ends need no blurring
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -217,6 +239,31 @@ def test_bounds_that_miss_their_width_say_how_wide_they_are(monkeypatch):
         low, high = LinearRank("savage", 40, 60).sf_bounds(12, method=BoundedMethod(1e-6))
     assert f"{high / low - 1:.2g}" in str(caught[0].message)
     assert low < LinearRank("savage", 40, 60).sf(12) < high
+
+
+@pytest.mark.filterwarnings("ignore::rankstats.ApproximationWarning")
+def test_more_work_never_widens_the_bounds_and_wide_ones_do_not_flatter(monkeypatch):
+    name, arguments, keywords = trial("rare events, strata, one follow-up", 4)
+    found = []
+    for work in (3e7, 1e8, 3e8, 1e9):
+        monkeypatch.setattr(auto, "_BOUNDED_WORK", work)
+        result = getattr(rankstats, name)(*arguments, **keywords)
+        if result.method == "bounded":
+            found.append((result.pvalue, *result.pvalue_bounds))
+    values, lows, highs = np.transpose(found)
+    assert (np.diff(lows) >= 0).all()
+    assert (np.diff(highs) <= 0).all()
+    wide = highs > 1.001 * lows
+    assert wide.sum() > 1
+    assert (values >= (lows + highs) / 2 * (1 - 1e-5))[wide].all()
+
+
+def test_bounds_that_fall_short_give_way_to_the_defaults_exact_answer(monkeypatch):
+    name, arguments, keywords = trial("costs", 20)
+    test = partial(getattr(rankstats, name), *arguments, **keywords, method="bounded")
+    assert test().method == "bounded"
+    monkeypatch.setattr(method, "_WORK", 1e7)
+    assert test().method == "exact"
 
 
 def test_the_saddlepoint_is_the_last_resort_and_always_warns(monkeypatch):

@@ -26,9 +26,7 @@ MEMORY = 2**30
 EXACT_WORK = 1.0 * SECOND  # of the default method
 _MIN_RTOL, _MAX_RTOL = 1e-6, 1.0  # below, the margin for rounding is a good part of the width
 _QUICK_EXACT = 30 * MILLISECOND  # about what bounds take
-_PATIENT_EXACT = (
-    EXACT_WORK  # where bounds prove slow, so that they never end wider than the default's
-)
+_PATIENT_EXACT = EXACT_WORK  # where bounds prove slow, so as never to fall short of the default
 _WORK = 20 * SECOND  # for one point
 _SHARES = 0.6, 0.2, 0.1  # of that, for the tails of one p-value; a later one can reuse the first's
 _CALL_WORK = 120 * SECOND  # for all the points of an array

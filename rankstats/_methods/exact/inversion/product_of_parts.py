@@ -24,9 +24,7 @@ from .part_bounds import bounds, log_quota_odds
 from .screen import screen
 
 _FEW_NODES = 60  # a smooth law needs about so many, so a screen would drop no more
-_AT_ONCE = (
-    1 << 12
-)  # parts times nodes; with fewer, Python's overhead costs more than the arithmetic
+_AT_ONCE = 1 << 12  # parts times nodes; with fewer, Python costs more than the arithmetic
 _WORTH_DROPPING = 0.7  # with more of the nodes left, copying them costs more than it saves
 _NODE_PASSES, _NODE_MEMORY = 6 * PASS, 12 * WORD  # at each node, for each bound or value
 _USEFUL_VARIANCE = 1.0  # of a part's count; with less, its bounds are seldom far below 1

@@ -142,6 +142,8 @@ def _result_record(result: RankTestResult | ConfidenceInterval) -> Record:
     members = dict(vars(result))
     context, data = members.pop("_context", None), members.pop("_data", None)
     record: Record = {"paired": members.pop("_paired", False), "members": members}
+    if quantity := members.pop("_quantity", None):
+        record["quantity"] = quantity
     if context:
         record |= {"labels": [tuple(each) for each in context.labels], "share": context.share}
     if context and (null := context.null):
@@ -152,6 +154,8 @@ def _result_record(result: RankTestResult | ConfidenceInterval) -> Record:
 
 def result_attributes(record: Record) -> Record:
     attributes = record["members"] | ({"_paired": True} if record["paired"] else {})
+    if "quantity" in record:
+        attributes["_quantity"] = record["quantity"]
     if "labels" in record:
         null = record.get("null")
         null = null and Null(*load_law(null["law"]), null["k"], TailRule(*null["tails"]))

@@ -13,6 +13,10 @@ from tests.patterns import blood_cells
 
 ROOT = Path(__file__).parents[1]
 SOURCE = Path(rankstats.__file__).parent
+LAW_METHODS = [
+    name for name in dir(rankstats.bagai(5)) if callable(getattr(rankstats.bagai(5), name))
+]
+LAW_METHODS = [name for name in LAW_METHODS if not name.startswith("_") and name != "dist"]
 
 
 def test_only_the_listed_names_are_public():
@@ -42,6 +46,30 @@ def test_every_test_and_law_has_a_full_docstring():
         assert set(inspect.signature(test).parameters) <= set(re.findall(r"\w+", section))
     for dist in (rankstats.bagai, rankstats.bagai(5)):
         assert "method : str or method object" in dist.cdf.__doc__
+
+
+def test_help_opens_with_a_short_signature():
+    frozen = rankstats.bagai(5)
+    members = [getattr(each, name) for each in (rankstats.bagai, frozen) for name in LAW_METHODS]
+    public = [getattr(rankstats, name) for name in rankstats.__all__]
+    for each in [*members, *filter(inspect.isfunction, public)]:
+        assert len(str(inspect.signature(each))) < 750, each
+
+
+@pytest.mark.parametrize(
+    "dist", [rankstats.bagai, rankstats.bagai(5), rankstats.LinearRank([1, 2], 1)], ids=repr
+)
+def test_every_method_of_a_distribution_has_our_own_docstring(dist):
+    for name in LAW_METHODS:
+        assert getattr(dist, name).__doc__, name
+        assert getattr(dist, name).__module__.startswith("rankstats"), name
+
+
+def test_every_test_names_the_fields_of_its_result():
+    for name in rankstats.__all__:
+        if "midp" in ((text := getattr(rankstats, name).__doc__) or ""):
+            returns = text.partition("Returns")[2].partition("See Also")[0]
+            assert all(f"`{field}`" in returns for field in rankstats.RankTestResult._extras), name
 
 
 def test_scipys_private_names_stay_in_one_file():

@@ -1,5 +1,7 @@
 """What the distributions share: broadcasting, `method=`, and exact moments."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from fractions import Fraction
@@ -18,7 +20,7 @@ from .._samples.rows import equal_rows
 from .._types import Array, Floats, Indices
 from . import points
 from .calling import values_at
-from .docstrings import PAIR, with_sections
+from .docstrings import PAIR, SEVERAL, with_sections
 from .expectation import entropy, expectation
 from .family import LawFamily, real_array
 from .frozen import FrozenDistribution
@@ -211,6 +213,41 @@ class RankDistribution(LawFamily):
             return _to_float(moments_from_cumulants(self._cumulants(law, scale, loc, r))[r])
 
         return self._for_each(raw, args, kwds)
+
+    @with_sections()
+    def mean(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
+        """The exact mean."""
+        return super().mean(*args, **kwds)
+
+    @with_sections()
+    def var(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
+        """The exact variance."""
+        return super().var(*args, **kwds)
+
+    @with_sections()
+    def std(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
+        """The exact standard deviation."""
+        return super().std(*args, **kwds)
+
+    @with_sections()
+    def entropy(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats:
+        """The entropy in nats, summed over the support."""
+        return super().entropy(*args, **kwds)
+
+    @with_sections(PAIR)
+    def support(self, *args: ArrayLike, **kwds: ArrayLike) -> tuple[Floats, Floats]:
+        """The least and greatest values of the statistic."""
+        return super().support(*args, **kwds)
+
+    @with_sections(SEVERAL)
+    def stats(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats | tuple[Floats, ...]:
+        """The exact mean, variance, skewness or excess kurtosis, as ``moments="mvsk"`` asks."""
+        return super().stats(*args, **kwds)
+
+    @with_sections("scalar or ndarray")
+    def rvs(self, *args: ArrayLike, **kwds: object) -> Floats:
+        """Random values of the statistic. ``size`` and ``random_state`` are as in SciPy."""
+        return super().rvs(*args, **kwds)
 
     @with_default_float_errors
     def expect(

@@ -1,5 +1,7 @@
 """The approximations beside the exact tails."""
 
+from __future__ import annotations
+
 import dataclasses
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
@@ -62,7 +64,7 @@ class Comparison:
             lines.append("* the method breaks down here")
         return "\n".join(lines)
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
+    def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the size of each relative error against the exact level.
 
         Parameters

@@ -1,5 +1,7 @@
 """Rejection regions."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias

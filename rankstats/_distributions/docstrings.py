@@ -12,6 +12,9 @@ _FIRST_ARGUMENTS = {
     "q": "array_like\n    Probabilities, from 0 to 1.",
     "confidence": "array_like\n    Probabilities, from 0 to 1.",
     "order": "int\n    The order, up to 64.",
+    "moments": 'str, default: "mv"\n    Letters from "mvsk".',
+    "size": "int or tuple of int, optional\n    The shape of the result.",
+    "random_state": "int, Generator or RandomState, optional\n    The seed or the source.",
 }
 _SIZES = """*args, **kwds : array_like
     The sizes, if the distribution has any, and ``loc``, which shifts it. They broadcast, and
@@ -25,6 +28,7 @@ _METHOD = """method : str or method object, optional
     - "saddlepoint", "edgeworth", "gaussian-polynomial", "normal", or their objects:
       approximations, whose errors `compare` shows."""
 ONE = "float or ndarray"
+SEVERAL = "float or ndarray, or a tuple of them"
 PAIR = "low, high : float or ndarray"
 
 
@@ -35,7 +39,8 @@ def with_sections(returns: str = ONE) -> Callable[[_Function], _Function]:
         names = inspect.signature(function).parameters
         entries = [f"{name} : {text}" for name, text in _FIRST_ARGUMENTS.items() if name in names]
         entries += [_SIZES] * ("args" in names) + [_METHOD] * ("method" in names)
-        sections = "Parameters\n----------", *entries, "\nReturns\n-------", returns
+        parameters = ["Parameters\n----------", *entries, ""] if entries else []
+        sections = *parameters, "Returns\n-------", returns
         function.__doc__ = "\n".join([inspect.getdoc(function) or "", "", *sections, ""])
         return function
 

@@ -1,6 +1,9 @@
 """A distribution with its sizes and its default method fixed."""
 
+from __future__ import annotations
+
 import copy
+from collections.abc import Callable
 from typing import TypeAlias
 
 import numpy as np
@@ -9,11 +12,12 @@ from numpy.typing import ArrayLike
 from .._laws.base import Law
 from .._laws.scale import Scale
 from .._methods.names import MethodLike, resolve
-from .._types import Floats
+from .._types import Array, Floats
 from .blocks import tail_from_block
-from .docstrings import PAIR, with_sections
+from .docstrings import PAIR, SEVERAL, with_sections
 from .family import LawFamily
 from .printing import call
+from .sampling import RandomSource
 from .scipy_private import Arguments, FrozenBase, Keywords
 
 OneDistribution: TypeAlias = "FrozenDistribution | LawFamily"
@@ -122,6 +126,64 @@ class FrozenDistribution(FrozenBase):
     def cumulant(self, order: int) -> Floats:
         """The exact cumulant of an order from 1 to 64."""
         return self.dist.cumulant(order, *self.args, **self.kwds)
+
+    @with_sections()
+    def mean(self) -> Floats:
+        """The exact mean."""
+        return super().mean()
+
+    @with_sections()
+    def var(self) -> Floats:
+        """The exact variance."""
+        return super().var()
+
+    @with_sections()
+    def std(self) -> Floats:
+        """The exact standard deviation."""
+        return super().std()
+
+    @with_sections()
+    def entropy(self) -> Floats:
+        """The entropy in nats, summed over the support."""
+        return super().entropy()
+
+    @with_sections(PAIR)
+    def support(self) -> tuple[Floats, Floats]:
+        """The least and greatest values of the statistic."""
+        return super().support()
+
+    @with_sections()
+    def moment(self, order: int) -> Floats:
+        """The exact moment about zero of an order from 0 to 64."""
+        return super().moment(order)
+
+    @with_sections(SEVERAL)
+    def stats(self, moments: str = "mv") -> Floats | tuple[Floats, ...]:
+        """The exact mean, variance, skewness or excess kurtosis."""
+        return super().stats(moments)
+
+    @with_sections("scalar or ndarray")
+    def rvs(
+        self,
+        size: int | tuple[int, ...] | None = None,
+        random_state: int | RandomSource | None = None,
+    ) -> Floats:
+        """Random values of the statistic."""
+        return super().rvs(size, random_state)
+
+    def expect(
+        self,
+        func: Callable[[Array], ArrayLike] | None = None,
+        lb: float | None = None,
+        ub: float | None = None,
+        conditional: bool = False,  # noqa: FBT001, FBT002
+        **kwds: float,
+    ) -> Floats:
+        """The expectation of a function of the statistic, summed over the whole support.
+
+        The arguments are those of `LinearRank.expect`, without the sizes and ``loc``.
+        """
+        return super().expect(func, lb, ub, conditional, **kwds)
 
 
 def as_frozen(dist: OneDistribution) -> FrozenDistribution:

@@ -1,5 +1,7 @@
 """The distribution of any two-sample linear rank statistic."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
@@ -19,7 +21,7 @@ from .._samples.families import FAMILIES, Family, ScoreRule, find_family, score_
 from .._samples.rounding import as_recorded
 from .._types import Floats, Reals
 from .base import RankDistribution
-from .printing import call, show
+from .printing import call, equivalent_call
 
 _MAX_FAMILY_SIZE = 2 * 10**7
 
@@ -28,9 +30,9 @@ class FixedDistribution(RankDistribution):
     """A distribution of one given law, with no shape parameters."""
 
     def __repr__(self) -> str:
-        return self._made_by or f"<{self.name} from {show(self.a)} to {show(self.b)}>"
+        return self._made_by or equivalent_call(*self._parts)
 
-    def __new__(cls, *args: object, **kwds: object) -> "FixedDistribution":
+    def __new__(cls, *args: object, **kwds: object) -> FixedDistribution:
         return super().__new__(cls)
 
     def __init__(self, law: Law, scale: Scale, name: str) -> None:

@@ -1,9 +1,24 @@
 """A distribution as the call that makes it."""
 
+import math
+from collections.abc import Sequence
+from typing import TypeVar
+
 import numpy as np
+
+from .._laws.base import Law
+from .._laws.groups import Groups
+from .._laws.rank_sum import RankSum
+from .._laws.scale import Scale
+from .._laws.signed_sum import ConsecutiveSum
+from .._numerics import exact_dot, least_draw
+from .._types import Array, Counts
 
 _MAX_SHOWN = 12  # items of a list; a longer one shows its ends
 _END = 3
+_DIGITS = 14  # of a score that is recovered from its grid
+
+_Item = TypeVar("_Item")
 
 
 def show(value: object) -> str:
@@ -23,3 +38,60 @@ def call(name: str, /, *args: object, **kwds: object) -> str:
     given = [show(value) for value in args if value is not None]
     given += [f"{key}={show(value)}" for key, value in kwds.items() if value is not None]
     return f"{name}({', '.join(given)})"
+
+
+class _Text(str):
+    __slots__ = ()
+
+    def __repr__(self) -> str:
+        return str(self)
+
+
+def equivalent_call(law: Law, scale: Scale) -> str:
+    """A call of a public distribution that has this law."""
+    least = float(scale.value(np.array(0)))
+    if isinstance(law, RankSum) and scale.unit == 1:
+        is_sum = least == law.m * (law.m + 1) // 2
+        name, loc = ("wilcoxon_w", None) if is_sum else ("wilcoxon_u", least or None)
+        return call(name, law.m, law.n, loc=loc)
+    if isinstance(law, ConsecutiveSum):
+        if (law.first, scale.unit) == (1, 1):
+            return call("signed_rank", law.size, loc=least or None)
+        if (law.first, scale.unit, least) == (law.size - 1, 2, -law.top):
+            return call("bagai", law.size)
+    if not law.top:
+        return call("LinearRank", [least], 1)
+    parts = law.summands()
+    if len(parts) == 1 and parts[0].quota:
+        return _subset_call(parts[0], scale, least)
+    if parts[0].quota:
+        strata = [_subset_call(part, scale, None) for part in _ends(parts)]
+    else:  # a sign draws one of two scores
+        weights = _repeated(parts[0].scores, parts[0].counts) * scale.unit
+        strata = [call("LinearRank", [0, weight], 1) for weight in _rounded(weights)]
+    shift = call("", loc=_rounded(np.array([least]))[0]) if least else ""
+    return call("StratifiedRank", list(map(_Text, strata))) + shift
+
+
+def _subset_call(part: Groups, scale: Scale, least: float | None) -> str:
+    """Its scores are moved so that the least sum is `least`, or else 0."""
+    quota, steps = part.quota or 0, part.scores - part.scores[0]
+    bottom = exact_dot(least_draw(part.counts, quota), steps) * scale.unit
+    scores = _repeated(steps, part.counts) * scale.unit + ((least or 0) - bottom) / quota
+    return call("LinearRank", _rounded(scores), quota)
+
+
+def _ends(items: Sequence[_Item]) -> list[_Item]:
+    """Enough of them to print as the whole would."""
+    return [*items] if len(items) <= 2 * _MAX_SHOWN else [*items[:_MAX_SHOWN], *items[-_MAX_SHOWN:]]
+
+
+def _repeated(scores: Array, counts: Counts) -> Array:
+    """As `_ends`: the counts may be billions."""
+    groups = _ends(range(len(scores)))
+    return scores[groups].repeat(np.minimum(counts[groups], _MAX_SHOWN + 1))
+
+
+def _rounded(values: Array) -> list[float]:
+    decimals = _DIGITS - math.ceil(math.log10(np.abs(values).max() or 1))
+    return [round(value, decimals) + 0.0 for value in values.astype(float).tolist()]

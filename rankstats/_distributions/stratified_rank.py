@@ -1,5 +1,7 @@
 """The distribution of a stratified rank statistic."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 

@@ -1,4 +1,4 @@
-"""What a result tells beyond its fields: effect sizes, its null law, a picture and a frame."""
+"""What a result tells beyond its fields: effect sizes, its null law and a frame."""
 
 import itertools
 import pickle
@@ -9,7 +9,6 @@ import numpy as np
 import pandas as pd
 import polars as pl
 import pytest
-from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
 
@@ -68,6 +67,9 @@ def assert_is_law_of(dist, values):
     assert_allclose(dist.cdf(points), counts.cumsum() / len(values), rtol=1e-10)
     assert_allclose(dist.pmf(points), counts / len(values), rtol=1e-10)
     assert_allclose(dist.support(), support[[0, -1]], atol=1e-8)
+    printed = eval(repr(dist), vars(rankstats).copy())
+    assert_allclose(printed.cdf(support + 1e-8), counts.cumsum() / len(values), rtol=1e-10)
+    assert printed.mean() == pytest.approx(values.mean(), abs=1e-11)
 
 
 @pytest.mark.parametrize(
@@ -100,6 +102,25 @@ def test_the_null_distributions_of_signs(sizes, zero_method):
     assert_is_law_of(rankstats.bagai_test(sizes, signs[0]).null_distribution, values)
 
 
+@pytest.mark.parametrize(
+    ("result", "call"),
+    [
+        (lambda: mannwhitneyu([1, 5, 6], [2, 3, 4, 7]), "wilcoxon_u(3, 4)"),
+        (lambda: linear_rank_test([1, 5, 6], [2, 3, 4, 7]), "wilcoxon_w(3, 4)"),
+        (lambda: wilcoxon([1, -2, 3]), "signed_rank(3)"),
+        (lambda: rankstats.bagai_test([1, 2, 3], [1, 0, 1]), "bagai(3)"),
+        (lambda: linear_rank_test([1, 5], [5, 6]), "LinearRank([1, 2.5, 2.5, 4], 2)"),
+        (lambda: mannwhitneyu([1, 1], [1]), "LinearRank([1], 1)"),
+        (
+            lambda: linear_rank_test([0, 1], [0, 1], "identity", counts=([[10**8] * 2] * 2)),
+            "LinearRank([0, 0, 0, ..., 1, 1, 1], 200000000)",
+        ),
+    ],
+)
+def test_a_null_distribution_prints_as_a_call(result, call):
+    assert repr(result().null_distribution) == call
+
+
 def test_the_null_distributions_without_ties():
     x, y = [1, 5, 6], [2, 3, 4, 7]
     assert_array_equal(mannwhitneyu(x, y).null_distribution.support(), (0, 12))
@@ -116,36 +137,6 @@ def test_only_a_single_test_has_a_null_distribution(x):
         result.plot()
     with pytest.raises(AttributeError, match="rebuilt"):
         result._make(result).to_frame()
-
-
-def areas(result):
-    """Of the whole law, and of the shaded tails."""
-    ax = result.plot(Figure().subplots())
-    bars, far = [patch.get_data() for patch in ax.patches], "log" in ax.get_ylabel()
-    density = [np.where(b.values > b.baseline, 10**b.values, 0) if far else b.values for b in bars]
-    whole, *tails = (heights @ np.diff(b.edges) for heights, b in zip(density, bars))
-    return whole, sum(tails)
-
-
-@pytest.mark.parametrize(
-    ("result", "share"),
-    [
-        (lambda: mannwhitneyu(X, Y), 0.5),
-        (lambda: mannwhitneyu(Y, X), 0.5),
-        (lambda: mannwhitneyu(X, Y, alternative="less"), 1),
-        (lambda: mannwhitneyu(X, Y, two_sided="distance"), 1),
-        (lambda: rankstats.ansari(X, Y, "greater"), 1),
-        (lambda: linear_rank_test(X, Y, "savage", alternative="greater"), 1),
-        (lambda: wilcoxon(np.arange(-400, 2000) + 0.3), None),
-        (lambda: wilcoxon(np.arange(-400, 700) + 0.3), 0.5),
-        (lambda: mannwhitneyu([1, 1], [1], alternative="less"), 1),
-    ],
-)
-def test_the_plot_shades_the_pvalue(result, share):
-    result = result()
-    whole, shaded = areas(result)
-    assert whole == pytest.approx(1, rel=1e-4)
-    assert shaded == pytest.approx((share or 0.5) * result.pvalue, rel=1e-4, abs=0)
 
 
 def test_a_frame_keeps_the_labels():

@@ -1,5 +1,7 @@
 """Mann-Whitney tests among several groups, for many features at once."""
 
+from __future__ import annotations
+
 import itertools
 from collections.abc import Iterable, Set
 from dataclasses import replace
@@ -102,6 +104,8 @@ def mannwhitneyu_groups(
     -------
     GroupsTestResult
         Its fields have the shape (comparisons, features), or (comparisons,) for a vector.
+        The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
+        as in `mannwhitneyu`, with `superiority`, `adjusted_pvalue` and `comparisons`.
 
     See Also
     --------

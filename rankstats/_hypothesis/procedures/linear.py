@@ -1,5 +1,7 @@
 """The two-sample test with any scores."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Literal
 
@@ -68,6 +70,9 @@ def linear_rank_test(
     Returns
     -------
     RankTestResult
+        The statistic is the sum of the scores of `x`.
+        The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
+        as in `mannwhitneyu`.
 
     See Also
     --------
@@ -106,9 +111,11 @@ def linear_rank_test(
         rows = rows.map(lambda *arrays: _as_scores(list(arrays), rows.digits))
     if strata is not None:
         score = family_scorer(family, rule, pooled=pooled)
-        return RankTestResult._of(run_stratified(rows, score, options, ties_matter=by_rank))
-    pose = partial(score_sum, family=family, rule=rule)
-    return RankTestResult._of(run(rows, two_sample_ties, pose, options, ties_matter=by_rank))
+        outcome = run_stratified(rows, score, options, ties_matter=by_rank)
+    else:
+        pose = partial(score_sum, family=family, rule=rule)
+        outcome = run(rows, two_sample_ties, pose, options, ties_matter=by_rank)
+    return RankTestResult._of(outcome, _quantity="sum of x's scores" if by_rank else "sum of x")
 
 
 def _as_scores(arrays: list[Array], digits: int | None) -> list[Array]:

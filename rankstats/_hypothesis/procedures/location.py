@@ -1,5 +1,7 @@
 """The Wilcoxon-Mann-Whitney test."""
 
+from __future__ import annotations
+
 from ..._errors import check_flag, with_default_float_errors
 from ..._samples.convert import Data
 from ..._samples.mu import first_shifted, read_shift
@@ -45,7 +47,8 @@ def mannwhitneyu(
     """The Wilcoxon-Mann-Whitney test, exact given the ties.
 
     The null hypothesis is that `x`, less `mu`, and `y` are independent samples from one
-    distribution. The test is most sensitive to a shift between them.
+    distribution. The test is most sensitive to a shift between them. By default the p-value is
+    exact wherever that is quick, and otherwise bounded to 0.1%.
 
     Parameters
     ----------
@@ -59,10 +62,16 @@ def mannwhitneyu(
     axis : int, tuple of int or None, default: 0
         The axis of the observations. The other axes broadcast, with a test for each entry.
     method : str or method object, default: "auto"
-        "auto", "exact", "bounded", "saddlepoint", "edgeworth", "gaussian-polynomial", "normal",
-        one of their objects, or a `scipy.stats.PermutationMethod`. "asymptotic" is the normal
-        approximation exactly as SciPy computes it. "auto" is exact wherever that is quick, and
-        otherwise bounded to 0.1%; if that fails too, it warns. The result's `method` says which.
+        How to find the p-value. The result's `method` says what ran.
+
+        - "auto": exact if that takes under about a second. Otherwise within bounds that are sure
+          to hold, and 0.1% apart. If that fails too, it warns.
+        - "exact": exact, with up to a minute of work, or an `ExactTooLargeError`.
+        - "bounded": within such bounds; `BoundedMethod` sets their width.
+        - "saddlepoint", "edgeworth", "gaussian-polynomial", "normal", or their objects:
+          approximations, which can be far off with heavy ties.
+        - "asymptotic": the normal approximation exactly as SciPy computes it.
+        - a `scipy.stats.PermutationMethod`: resampling.
     mu : number or duration, default: 0
         The shift of `x` from `y` under the null hypothesis. Subtracting it breaks no tie. The
         estimate and the interval do not move with it.
@@ -87,7 +96,16 @@ def mannwhitneyu(
     Returns
     -------
     ShiftTestResult
-        The statistic is U: the pairs in which `x` exceeds `y`, a tie counting one half.
+        It unpacks as ``(statistic, pvalue)``. In a batch each field is an array.
+
+        - `statistic`: U, the pairs in which `x` exceeds `y`, a tie counting one half.
+        - `pvalue`, and `logpvalue`, which stays finite where that underflows.
+        - `method`: "exact", "bounded", or the approximation that ran.
+        - `pvalue_bounds`: ``(low, high)``, which holds the true p-value.
+        - `zstatistic`: U's distance from its null mean, in standard deviations.
+        - `superiority` and `rank_biserial`: effect sizes.
+        - `estimate` and `confidence_interval()`: the shift of `x` from `y`.
+        - `null_distribution` and `plot()`, for a single test; and `to_frame()`.
 
     See Also
     --------

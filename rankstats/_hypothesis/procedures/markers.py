@@ -1,5 +1,7 @@
 """Marker genes in an AnnData, written where scanpy writes its own. Neither package is imported."""
 
+from __future__ import annotations
+
 import logging
 from collections.abc import Iterable
 from dataclasses import replace

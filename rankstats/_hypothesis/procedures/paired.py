@@ -1,5 +1,7 @@
 """Tests whose observations each carry a sign."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Literal
 
@@ -45,7 +47,7 @@ def wilcoxon(
     digits: int | None = None,
     workers: Workers = 1,
     progress: bool = False,
-    mode: "TestMethod | None" = None,
+    mode: TestMethod | None = None,
 ) -> ShiftTestResult:
     """Wilcoxon's signed-rank test, exact given the ties and zeros.
 
@@ -75,6 +77,8 @@ def wilcoxon(
     ShiftTestResult
         As in SciPy the statistic is the sum of the positive ranks, or in a two-sided test the
         smaller of the two signs' sums; `zstatistic` belongs to the same sum.
+        The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic`, `method`,
+        `rank_biserial`, `estimate` and `confidence_interval()`, as in `mannwhitneyu`.
 
     See Also
     --------
@@ -180,6 +184,8 @@ def bagai_test(
     RankTestResult
         The statistic S sums ``2 * n - 1 - rank``, added where `cause` is 1 and subtracted
         where it is 0.
+        The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
+        as in `mannwhitneyu`.
 
     See Also
     --------
@@ -220,4 +226,6 @@ def bagai_test(
         times = round_significant(times, options.digits) if options.digits else times
         return marked_ties(times, cause)
 
-    return RankTestResult._of(run(rows, rank, competing_risks, options, signs=True))
+    return RankTestResult._of(
+        run(rows, rank, competing_risks, options, signs=True), _quantity="Bagai's S"
+    )

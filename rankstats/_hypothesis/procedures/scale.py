@@ -1,5 +1,7 @@
 """Tests of scale for two independent samples."""
 
+from __future__ import annotations
+
 from functools import partial
 
 from ..._errors import with_default_float_errors
@@ -50,6 +52,8 @@ def ansari(
     -------
     RankTestResult
         The statistic sums the mid-ranks of `x`, each counted from the nearer end.
+        The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
+        as in `mannwhitneyu`.
 
     See Also
     --------
@@ -87,9 +91,8 @@ def ansari(
     side = {"less": "greater", "greater": "less"}.get(options.tails.alternative, "two-sided")
     options = options.with_alternative(side)
     pose = partial(score_sum, family=FAMILIES["ansari"], rule="midrank")
-    return RankTestResult._of(
-        run(prepare_pair(x, y, counts, axis, options)[0], two_sample_ties, pose, options)
-    )
+    outcome = run(prepare_pair(x, y, counts, axis, options)[0], two_sample_ties, pose, options)
+    return RankTestResult._of(outcome, _quantity="sum of x's ranks from the nearer end")
 
 
 @with_default_float_errors
@@ -127,6 +130,8 @@ def mood(
     RankTestResult
         As in SciPy the statistic is standardised: it is the z of the sum of the squared
         distances of `x`'s ranks from the middle rank, averaged within ties.
+        The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
+        as in `mannwhitneyu`.
 
     See Also
     --------
@@ -163,4 +168,7 @@ def mood(
     )
     rows, _ = prepare_pair(x, y, counts, axis, options, least_total=3)
     outcome = run(rows, two_sample_ties, partial(score_sum, family=FAMILIES["mood"]), options)
-    return RankTestResult._of(outcome._replace(statistic=outcome.zstatistic.copy()))
+    return RankTestResult._of(
+        outcome._replace(statistic=outcome.zstatistic.copy()),
+        _quantity="sum of x's squared distances from the middle rank",
+    )

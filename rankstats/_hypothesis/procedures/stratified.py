@@ -1,5 +1,7 @@
 """van Elteren's test."""
 
+from __future__ import annotations
+
 from ..._errors import with_default_float_errors
 from ..._samples.convert import Data
 from ..._samples.rows import Axis
@@ -49,6 +51,8 @@ def van_elteren(
     RankTestResult
         The statistic sums, over the strata, the rank sum of `x` over one more than the stratum's
         size.
+        The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
+        as in `mannwhitneyu`.
 
     See Also
     --------
@@ -78,4 +82,7 @@ def van_elteren(
         alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
     )
     rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=None)
-    return RankTestResult._of(run_stratified(rows, van_elteren_scores, options))
+    outcome = run_stratified(rows, van_elteren_scores, options)
+    return RankTestResult._of(
+        outcome, _quantity="sum of x's ranks, each over its stratum's size + 1"
+    )

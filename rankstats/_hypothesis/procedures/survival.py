@@ -1,5 +1,7 @@
 """The log-rank test and its weighted relatives, as linear rank tests."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
 from typing import Literal
@@ -55,8 +57,8 @@ _INDICATOR_AS_TIMES = (
 
 @with_default_float_errors
 def logrank_test(
-    x: "Data | stats.CensoredData",
-    y: "Data | stats.CensoredData",
+    x: Data | stats.CensoredData,
+    y: Data | stats.CensoredData,
     *,
     events: PerSample = None,
     weights: Literal["logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"]
@@ -107,6 +109,8 @@ def logrank_test(
     -------
     RankTestResult
         The statistic is the weighted number of events in `x`, observed minus expected.
+        The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
+        as in `mannwhitneyu`.
 
     Warns
     -----
@@ -174,7 +178,9 @@ def logrank_test(
     rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=events)
     if _has_indicator_row(rows):
         rows.suspicions.append(_INDICATOR_AS_TIMES)
-    return RankTestResult._of((_classical if classical else _permuted)(rows, weight, options))
+    outcome = (_classical if classical else _permuted)(rows, weight, options)
+    quantity = "events in x" if weights == "logrank" else "weighted events in x"
+    return RankTestResult._of(outcome, _quantity=f"{quantity}, observed minus expected")
 
 
 def _permuted(rows: Rows, weight: Weights, options: Options) -> Outcome:
@@ -209,7 +215,7 @@ def _has_indicator_row(rows: Rows) -> bool:
     return len(kinds) == 2
 
 
-def _uncensored(name: str, data: "Data | stats.CensoredData") -> tuple[Data, Mask | None]:
+def _uncensored(name: str, data: Data | stats.CensoredData) -> tuple[Data, Mask | None]:
     """Times and events."""
     if not isinstance(data, stats.CensoredData):
         return data, None

@@ -1,101 +1,129 @@
-"""The picture of a single test's null law, with its observed value and the tail counted."""
+"""Drawing a single test's null law, with its observed value and the tail counted."""
 
 import math
-from fractions import Fraction
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import stats
 
-from ..._laws.base import Law
-from ..._methods.base import Evaluator
-from ..._methods.bounded.method import BoundedMethod
-from ..._numerics import log_complement
-from ..._types import Indices, Logs, Reals
+from ..._laws.scale import Scale
+from ..._numerics import LOG_2
+from ..._types import Logs, Mask, Reals
 from ..run.outcome import Null
+from .picture import Bars, Shaded, Stems, outline, shaded_tails
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_SDS = 4.5  # shown on each side of the mean
-_MAX_STEPS = 200  # so few lattice points get a bar each
-_BINS = 60  # otherwise
-_FAR_TAIL = math.log(1e-3)  # a smaller tail is invisible on a linear scale
-_NOISE = 1e-7  # two tails this close, relatively, have nothing between them
-_METHOD = BoundedMethod(rtol=0.02)  # finer than the eye
+_VISIBLE = math.log(0.04)  # of the peak; a lower tail is lost on a linear scale
+_SAME = 3e-3  # the logs of two probabilities that are each bounded to 0.1%
+_FEW_STEMS = 30  # leave room for large heads
+_LAW, _TAIL, _NORMAL = "0.7", "C3", "C0"
 
 
-def draw_null(null: Null, ax: "Axes", pvalue: float, logpvalue: float) -> None:
-    law = null.laws.row(0)
-    evaluator, unit = _METHOD._evaluator(law, bulk=True), null.scale.unit
-    last, first = _counted(null, evaluator)
-    cuts = _cuts(law, null.k, last if last >= null.k else first - 1)
-    edges, logs = null.scale.value(cuts + 0.5), _log_masses(evaluator, cuts)
-    logs -= np.log(np.diff(cuts) * unit)
-    far, x = logpvalue < _FAR_TAIL, np.linspace(edges[0], edges[-1], 400)
+class Reported(NamedTuple):
+    """What a result says, and the name of the quantity whose law it keeps."""
 
-    def height(logs: Logs) -> Reals:
-        return logs / math.log(10) if far else np.exp(logs)
+    statistic: float
+    logpvalue: float
+    method: str
+    quantity: str
 
-    base = 0.0
-    if far:
-        shown = height(logs[logs > -np.inf])
-        base = shown.min() - 0.5 - 0.05 * np.ptp(shown)
-    heights = np.maximum(height(logs), base)
-    ax.stairs(heights, edges, baseline=base, fill=True, color="0.75", label="null law")
-    label = f"tail counted, p = {_show_pvalue(pvalue, logpvalue)}"
-    for exists, ends in ((last >= 0, (-np.inf, last)), (first <= law.top, (first - 1, np.inf))):
-        if exists:
-            part = np.clip(edges, *null.scale.value(np.array(ends) + 0.5))
-            ax.stairs(heights, part, baseline=base, fill=True, color="C3", label=label)
-            label = "_the other tail"
+
+class _Heights(NamedTuple):
+    """From logs to the vertical axis, which starts at `base`."""
+
+    in_logs: bool
+    base: float
+
+    @classmethod
+    def fitting(cls, logs: Logs, counted: Mask) -> "_Heights":
+        if logs[counted].max(initial=-np.inf) >= logs.max() + _VISIBLE:
+            return cls(in_logs=False, base=0.0)
+        shown = logs[logs > -np.inf] / math.log(10)
+        return cls(in_logs=True, base=shown.min() - 0.5 - 0.05 * np.ptp(shown))
+
+    def __call__(self, logs: Logs) -> Reals:
+        return logs / math.log(10) if self.in_logs else np.exp(logs)
+
+
+def draw_null(null: Null, reported: Reported, ax: "Axes") -> None:
+    law, scale, shaded = null.laws.row(0), null.scale, shaded_tails(null)
+    shape, label = outline(null, shaded), _tail_label(null, shaded)
+    if isinstance(shape, Stems):
+        heights, ends = _draw_stems(ax, shape, scale, shaded, label), shape.points[[0, -1]] + 0.0
+        # A density becomes a probability over the distance from one point to the next.
+        gaps = np.gradient(shape.points) if len(shape.points) > 1 else np.ones(1)
+        measure, width = "probability", np.average(gaps, weights=np.exp(shape.logs)) * scale.unit
+    else:
+        heights, ends = _draw_bars(ax, shape, scale, shaded, label), shape.cuts[[0, -1]] + 0.5
+        measure, width = "density", 1.0
     if law.top:
-        mean, sd = null.scale.value(np.array(law.mean)), math.sqrt(law.variance) * unit
-        ax.plot(x, height(stats.norm.logpdf(x, mean, sd)), color="C0", label="normal")
-    observed = float(null.scale.value(np.array(null.k)))
-    ax.axvline(observed, color="k", linestyle="--", linewidth=1, label="observed")
-    ax.set(xlabel="statistic", ylabel="log₁₀ density" if far else "density")
+        x = scale.value(np.linspace(ends[0], ends[1], 400))
+        mean, sd = scale.value(np.array(law.mean)), math.sqrt(law.variance) * scale.unit
+        curve = heights(stats.norm.logpdf(x, mean, sd) + math.log(width))
+        ax.plot(x, curve, color=_NORMAL, linewidth=1, label="normal approximation")
+    observed = float(scale.value(np.array(null.k)))
+    label = f"observed: {observed:.7g}"
+    if abs(reported.statistic - observed) > 1e-9 * abs(observed) + scale.slack * scale.unit:
+        label += f" (statistic {reported.statistic:.6g})"
+    ax.axvline(observed, color="k", linestyle="--", linewidth=1, label=label, zorder=0.5)
+    ax.set(xlabel=reported.quantity, ylabel=f"log₁₀ {measure}" if heights.in_logs else measure)
+    ax.set_title(_title(null, reported, shaded), fontsize="medium")
+    base = heights.base
     ax.set_ylim(base, base + 1.25 * (ax.get_ylim()[1] - base))  # room for the legend
-    ax.legend(fontsize="small", loc="upper center", ncols=2)
+    ax.legend(fontsize="small", loc="upper center", ncols=2, framealpha=1)
 
 
-def _counted(null: Null, evaluator: Evaluator[Law]) -> tuple[int, int]:
-    """The last index of the lower tail that the p-value counts, and the first of the upper."""
-    law, side = evaluator.law, null.tails.alternative
-    blur = int(law.resolution.blur)
-    if side == "two-sided" and null.tails.by_distance:
-        low, high = sorted([Fraction(null.k), 2 * law.exact_mean - null.k])
-        return math.floor(low) + blur, math.ceil(high) - blur
-    last, first = null.k + blur, null.k - blur
-    if side == "two-sided":
-        below, above = evaluator.tail(np.array([last, first - 1]), np.array([False, True])).log
-        side = "less" if below <= above else "greater"
-    return (last, law.top + 1) if side == "less" else (-1, first)
+def _draw_stems(ax: "Axes", stems: Stems, scale: Scale, shaded: Shaded, label: str) -> _Heights:
+    counted = shaded.holds(stems.points)
+    heights = _Heights.fitting(stems.logs, counted)
+    for rows, color, name in ((~counted, _LAW, "null distribution"), (counted, _TAIL, label)):
+        if rows.any():
+            x, y = scale.value(stems.points[rows]), heights(stems.logs[rows])
+            ax.vlines(x, heights.base, y, color=color)
+            size = 6 if len(stems.points) < _FEW_STEMS else 3
+            ax.plot(x, y, "o", color=color, markersize=size, label=name, clip_on=False)
+    return heights
 
 
-def _cuts(law: Law, k: int, through: int) -> Indices:
-    """Evenly spaced indices, one of them `through`. A bin runs from after one up to the next."""
-    reach = max(_SDS * math.sqrt(law.variance), 1.1 * abs(k - law.mean))
-    low, high = max(int(law.mean - reach), 0), min(int(law.mean + reach) + 1, law.top)
-    width = 1 if high - low <= _MAX_STEPS else (high - low) // _BINS
-    start = low - 1 - (low - 1 - through) % width
-    return np.array(range(start, high + width, width))
+def _draw_bars(ax: "Axes", bars: Bars, scale: Scale, shaded: Shaded, label: str) -> _Heights:
+    logs, edges = bars.logs - np.log(np.diff(bars.cuts) * scale.unit), scale.value(bars.cuts + 0.5)
+    heights = _Heights.fitting(logs, shaded.holds(bars.cuts[1:]))
+    base, y = heights.base, np.maximum(heights(logs), heights.base)
+    ax.stairs(y, edges, baseline=base, fill=True, color=_LAW, label="null distribution")
+    for ends in (-np.inf, shaded.last), (shaded.first - 1, np.inf):
+        part = np.clip(edges, *scale.value(np.array(ends) + 0.5))
+        if part[0] < part[-1]:
+            ax.stairs(y, part, baseline=base, fill=True, color=_TAIL, label=label)
+            label = "_the other tail"
+    return heights
 
 
-def _log_masses(evaluator: Evaluator[Law], cuts: Indices) -> Logs:
-    """Of the bins, each as a difference of the two tails on its own side of the mean."""
-    upper = cuts >= evaluator.law.mean
-    near = evaluator.tail(cuts, upper).log
-    cdf = np.where(upper, log_complement(near), near)
-    outer, inner = np.where(upper[:-1], (near[1:], near[:-1]), (cdf[:-1], cdf[1:]))
-    filled = inner > outer + _NOISE
-    logs = np.full(len(filled), -np.inf)
-    logs[filled] = inner[filled] + log_complement(outer[filled] - inner[filled])
-    return logs
+def _tail_label(null: Null, shaded: Shaded) -> str:
+    last, first = null.scale.value(np.array(shaded[:2]))
+    parts = [f"≤ {last:.7g}"] * (shaded.last >= 0)
+    parts += [f"≥ {first:.7g}"] * (shaded.first <= null.laws.row(0).top)
+    return f"P({' or '.join(parts)}) = {_show(shaded.log_chance)}"
 
 
-def _show_pvalue(pvalue: float, logpvalue: float) -> str:
-    if pvalue > 1e-300 or not math.isfinite(logpvalue):
-        return f"{pvalue:.3g}"
-    exponent, fraction = divmod(logpvalue / math.log(10), 1)
+def _title(null: Null, reported: Reported, shaded: Shaded) -> str:
+    """The result's own p-value, and how it stands to the shaded probability."""
+    title = (
+        f"{'mid-p' if null.tails.midp else 'p'} = {_show(reported.logpvalue)} ({reported.method})"
+    )
+    if reported.method not in ("exact", "bounded"):
+        return f"{title}, an approximation; red is the true tail"
+    is_doubled = null.tails.alternative == "two-sided" and not null.tails.by_distance
+    twice = "twice " * is_doubled
+    if null.tails.midp:
+        return f"{title}: {twice}the red, with half of the observed value"
+    is_red = abs(reported.logpvalue - shaded.log_chance - LOG_2 * is_doubled) <= _SAME
+    return f"{title}: {twice}the probability in red" if is_red else title
+
+
+def _show(log: float) -> str:
+    if log > math.log(1e-300) or not math.isfinite(log):
+        return f"{math.exp(log):.3g}"
+    exponent, fraction = divmod(log / math.log(10), 1)
     return f"{10**fraction:.3g}e{exponent:.0f}"

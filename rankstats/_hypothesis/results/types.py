@@ -1,5 +1,7 @@
 """What the tests return."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Iterable
 from functools import cached_property
@@ -15,7 +17,7 @@ from ..._types import Array, Flags, Floats
 from ..estimate.kept_data import ShiftData
 from ..run.outcome import Context, Null, Outcome
 from .frame import as_frame
-from .plot import draw_null
+from .plot import Reported, draw_null
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -137,12 +139,17 @@ class RankTestResult(_TwoItems):
     method: str | Array
     pvalue_bounds: tuple[Floats, Floats]
     _context: Context | None = None
+    _quantity: str | None = None  # the name of what the null distribution describes
     _columns: ClassVar[tuple[str, ...]] = ()  # of a frame, beyond those of every result
 
     @classmethod
     def _of(cls: type[_Self], outcome: Outcome, **private: object) -> _Self:
         fields = outcome._asdict()
         return cls(_context=fields.pop("context"), **fields, **private)
+
+    @property
+    def _usual_quantity(self) -> str:
+        return "sum of the scores"
 
     def _kept_context(self) -> Context:
         if self._context is None:
@@ -166,18 +173,21 @@ class RankTestResult(_TwoItems):
     def null_distribution(self) -> FixedDistribution:
         """For a single test, the distribution of its statistic given the ties.
 
-        It has the functions of a `LinearRank`. For `wilcoxon` it is that of the sum of the
+        It has the functions of a `LinearRank`, and prints as a call that makes the same
+        distribution. For `wilcoxon` it is that of the sum of the
         positive ranks, and for `mood` that of the sum of the scores.
         """
         null = self._null(AttributeError)
         return FixedDistribution(null.laws.row(0), null.scale, "null_distribution")
 
     @with_default_float_errors
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw a single test's null law, its observed value and the tail counted.
+    def plot(self, ax: Axes | None = None) -> Axes:
+        """Draw a single test's `null_distribution`, its observed value and the tail counted.
 
-        The normal curve with the same mean and variance is drawn beside it. A p-value below
-        0.001 gets a logarithmic scale. Where the p-value doubles a tail, that one is shaded.
+        The legend gives the probability of what is red. The title gives the result's p-value,
+        which may be twice that, or an approximation. A distribution with few values is drawn as
+        stems, and one with many as bars. The normal curve has the same mean and variance; beside
+        stems it is scaled by their typical distance. A very low tail gets a logarithmic scale.
 
         Parameters
         ----------
@@ -189,10 +199,15 @@ class RankTestResult(_TwoItems):
         matplotlib.axes.Axes
         """
         null, ax = self._null(ValueError), new_axes() if ax is None else ax
-        draw_null(null, ax, float(np.ravel(self.pvalue)[0]), float(np.ravel(self.logpvalue)[0]))
+        statistic, log, method = (
+            np.asarray(field).item() for field in (self.statistic, self.logpvalue, self.method)
+        )
+        draw_null(
+            null, Reported(statistic, log, method, self._quantity or self._usual_quantity), ax
+        )
         return ax
 
-    def to_frame(self) -> "DataFrame":
+    def to_frame(self) -> DataFrame:
         """The result as a pandas DataFrame, with a row for each test.
 
         Returns
@@ -230,6 +245,10 @@ class RankTestResult(_TwoItems):
 class _WithEffect(RankTestResult):
     _paired = False
     _columns: ClassVar[tuple[str, ...]] = ("superiority", "rank_biserial")
+
+    @property
+    def _usual_quantity(self) -> str:
+        return "sum of the positive ranks" if self._paired else "Mann-Whitney U"
 
     @property
     def superiority(self) -> Floats:

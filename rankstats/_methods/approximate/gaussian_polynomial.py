@@ -1,5 +1,7 @@
 """A normal density times the polynomial that matches the first moments."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 from typing import Protocol

@@ -32,7 +32,7 @@ from ._methods.bounded.method import BoundedMethod
 from ._methods.exact.method import ExactMethod
 from ._storage import _load  # noqa: F401 (every pickle names it here)
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ApproximationWarning",

@@ -107,6 +107,8 @@ if r.__version__ != "0.1.0":
         "groups": lambda: r.mannwhitneyu_groups(FRAME, list("uvw" * 5 + "u"), against="each"),
         "rebuilt": lambda: r.RankTestResult(3.0, 0.25),
     }
+if r.__version__ not in ("0.1.0", "0.2.0"):
+    MAKERS["classical logrank_test"] = lambda: r.logrank_test(X, Y, variance="hypergeometric")
 
 
 def _tails(dist):

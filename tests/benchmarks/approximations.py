@@ -1,4 +1,4 @@
-"""Each approximation's error: python -m tests.benchmarks.approximations [picture.png]"""
+"""Each approximation's error: python -m tests.benchmarks.approximations [folder for pictures]"""
 
 import sys
 
@@ -49,7 +49,7 @@ def worst_errors(dist, first, last):
     return [abs(errors[reached]).max(initial=0) for errors in result.relative_error.values()]
 
 
-def main(picture=None):
+def main(folder=None):
     figure = Figure(figsize=(10, 7.5), layout="constrained")
     panels = dict(zip(PLOTTED, figure.subplots(2, 2).flat))
     print_header("Law", "Level", "normal", "edgeworth", "saddlepoint", "gaussian-polynomial")
@@ -62,8 +62,11 @@ def main(picture=None):
                 label = ""
         if name in panels:
             compare(dist).plot(panels[name]).set(title=name, ylim=(1e-8, 1e3))
-    if picture:
-        figure.savefig(picture, dpi=90)
+    if folder:
+        figure.savefig(f"{folder}/errors.png", dpi=90)
+        figure = Figure(figsize=(6.5, 4), layout="constrained")
+        compare(wilcoxon_u(30, 30)).plot(figure.subplots())
+        figure.savefig(f"{folder}/methods.png", dpi=90)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,6 @@
-"""Tied batches beside SciPy's normal approximation: python -m tests.benchmarks.batches [filter]
+"""Tied batches beside SciPy's normal approximation.
+
+    python -m tests.benchmarks.batches [filter | picture.png]
 
 Run it on one thread, with OMP_NUM_THREADS=1. A cell is our time over SciPy's, without Numba and
 with it; * marks a cell with a p-value that is not exact. The filter is a kind of row, or one of
@@ -16,6 +18,7 @@ from inspect import signature
 from unittest import mock
 
 import numpy as np
+from matplotlib.figure import Figure
 from scipy import sparse, stats
 
 import rankstats
@@ -49,13 +52,37 @@ def ratios(test, x, y):
 
 def table(sizes, only, rows, test="mannwhitneyu"):
     print_header(f"`{test}`", *(f"{m}:{n}" for m, n in sizes))
-    every = []
+    every = {}
     for kind in (kind for kind in ROW_KINDS if only in kind):
         data = (rows_of(kind, rows if m + n < 1000 else rows // 4, m, n) for m, n in sizes)
         found = [ratios(test, x, y) for x, y in data]
         print_row(kind, *(cell for _, cell in found))
-        every += [values for values, _ in found]
-    print(f"\nGeometric mean {times(stats.gmean(every))}, worst {times(np.max(every, 0))}.\n")
+        every |= {(kind, size): values for size, (values, _) in zip(sizes, found)}
+    ratio = list(every.values())
+    print(f"\nGeometric mean {times(stats.gmean(ratio))}, worst {times(np.max(ratio, 0))}.\n")
+    return every
+
+
+def draw(found, picture):
+    """Balanced sizes as curves, and the others as points beside them."""
+    sizes = sorted(SIZES + BETWEEN, key=lambda size: (size[0] != size[1], size))
+    balanced = sum(m == n for m, n in sizes)
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    for index, ax in enumerate(figure.subplots(1, 2, sharey=True)):
+        for number, kind in enumerate(ROW_KINDS):
+            y, style = (
+                [found[kind, size][index] for size in sizes],
+                {"color": f"C{number}", "ms": 4},
+            )
+            ax.plot(y[:balanced], "o-", label=kind, **style)
+            ax.plot(range(balanced, len(sizes)), y[balanced:], "o", **style)
+        ax.set_xticks(range(len(sizes)), [f"{m}:{n}" for m, n in sizes], rotation=45, ha="right")
+        ax.set(title=("NumPy alone", "With Numba")[index], xlabel="sample sizes", yscale="log")
+        ax.set_yticks([1, 3, 10, 30, 100], ["1x", "3x", "10x", "30x", "100x"])
+        ax.grid(alpha=0.3)
+    figure.axes[0].set_ylabel("time over SciPy's normal approximation")
+    figure.axes[1].legend(fontsize="small", ncols=3, loc="upper left")
+    figure.savefig(picture, dpi=90)
 
 
 def others():
@@ -156,9 +183,11 @@ def sparse_memory():
 
 def main(only=""):
     parts = {"others": others, "twins": twins, "sparse": sparse_memory, "blood": blood}
+    only, picture = ("", only) if only.endswith(".png") else (only, None)
     if only not in parts:
-        table(SIZES, only, 4000)
-        table(BETWEEN, only, 1000)
+        found = table(SIZES, only, 4000) | table(BETWEEN, only, 1000)
+        if picture:
+            draw(found, picture)
         table(SIZES[1:4], only, 4000, "wilcoxon")
     for name, part in parts.items():
         if only in ("", name) and (name != "twins" or find_spec("numba")):

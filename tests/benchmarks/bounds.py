@@ -52,7 +52,7 @@ def samples(name, m, n, seed=0):
 def main(only=""):
     warnings.simplefilter("ignore", rankstats.ApproximationWarning)
     print_header("Scores", "Data", *(f"{m:,}:{n:,}" for m, n in SIZES))
-    times = []
+    times, widths = [], []
     for family, name in (case for case in CASES if only in " ".join(case)):
         cells = []
         for m, n in SIZES:
@@ -63,8 +63,12 @@ def main(only=""):
             width = "exact" if result.method == "exact" else f"{high / low - 1:.2%}"
             cells.append(f"{show(seconds)}, {width}")
             times.append(seconds)
+            widths.append(high / low - 1)
         print_row(family, name, *cells)
-    print(f"\nMedian {show(np.median(times))}, longest {show(max(times))}.")
+    by_size = np.reshape(times, (-1, len(SIZES)))
+    for label, summary in (("Median", np.median), ("Slowest", np.max)):
+        print_row(label, "", *map(show, summary(by_size, axis=0)))
+    print(f"\nMedian {show(np.median(times))}, widest {max(widths):.3%}.")
     for family in ("van_der_waerden", "savage") if not only else ():
         seconds, _ = cold(partial(rankstats.critical_values, rankstats.LinearRank(family, 25, 25)))
         print(f"Default critical values for {family}, 25:25: {show(seconds)}.")

@@ -75,18 +75,16 @@ class Node:
         self.parts, self.limits = parts, limits
         self.groups = sum(len(part.scores) for part in parts)
         self.pass_work = 4 * LOOP_STEP * len(parts) + MERGE * self.groups
+        self.new_law_work = 2 * SET_UP * len(parts) + MERGE * self.groups
         if law:
             self.law, self.bottom, self.unit = law, sum(part.base for part in parts), 1
         else:
-            self._charge_new_law()
+            limits.charge(self.new_law_work)
             self.law, self.bottom, self.unit = sum_of(parts)
         self.tilts: dict[tuple[bool, int], Tilt] = {}
         self.smoothings: dict[tuple[float, ...], _Smoothing] = {}
         self.roundings: dict[tuple[int, float], Rounded] = {}
         self.children: dict[int | None, Node] = {}
-
-    def _charge_new_law(self) -> None:
-        self.limits.charge(2 * SET_UP * len(self.parts) + MERGE * self.groups)
 
     def _from_nearer_end(self, k: int) -> tuple[bool, Law, int]:
         """Whether that is the top; and the law and the point whose lower tail that makes it."""
@@ -156,7 +154,9 @@ class Node:
         precision = -(log_gap + math.log(_ROUNDING_SLACK))
         step = blur * self.unit / max(uncertainty(self.parts, precision), 1)
         if (key := (fitted_step(self.parts, step), effort)) not in self.roundings:
-            self._charge_new_law()
+            if self.limits.payer and self.new_law_work > self.limits.payer.left:
+                return UNKNOWN
+            self.limits.charge(self.new_law_work)
             self.roundings[key] = Rounded(self.parts, key[0], self.limits._replace(work=effort))
         return self.roundings[key].bracket(self.bottom + k * self.unit, precision)
 

@@ -57,6 +57,7 @@ def check(case):
     """The result's method and relative error. That is 0 for bounds, once they are seen to hold."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ApproximationWarning)
+        warnings.filterwarnings("ignore", "`x` and `y` are censored differently")  # by design
         result = case.test()
     if result.method == "exact":
         return result.method, abs(result.pvalue - case.expected) / case.expected

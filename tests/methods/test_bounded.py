@@ -86,6 +86,7 @@ def countable(seed):
 @forced
 @each_way
 @pytest.mark.filterwarnings("ignore::rankstats.ApproximationWarning")
+@pytest.mark.filterwarnings("ignore:`x` and `y` are censored differently")
 @pytest.mark.parametrize("seed", [16, 33, 50, 67, 101, 135, 152, 186])
 def test_the_truth_is_within_the_bounds_beside_a_huge_block(seed):
     case = block_sweep.make_case(seed)

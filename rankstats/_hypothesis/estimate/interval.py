@@ -97,7 +97,7 @@ class _Test:
         self.two_sided = self.side == "two-sided"
         self.z = -float(special.ndtri(level.alpha / (1 + self.two_sided)))
         if not isinstance(level.method, ScipyNormal):
-            self.evaluator = level.method._evaluator(self.law)
+            self.evaluator = level.method._search_evaluator(self.law)
         self.rough = _ROUGH._evaluator(self.law) if level.method == METHODS["auto"] else None
         self.is_quick = False
 

@@ -54,7 +54,8 @@ def times(tests, pairs, turn=20):
 def main(checkout=None):
     tests = [rankstats.mannwhitneyu, partial(stats.mannwhitneyu, method="asymptotic")]
     tests += [other_version(checkout).mannwhitneyu] if checkout else []
-    print_header("Data", "A side", "Mean", "Slowest 5%", "Over SciPy", "Over the other")
+    peers = ["Over SciPy", "Over the other"][: len(tests) - 1]
+    print_header("Data", "A side", "Mean", "Slowest 5%", *peers)
     ratios = []
     for kind in KINDS:
         for size in SIZES:

@@ -56,3 +56,9 @@ def test_dropped_zeros_can_set_the_test_against_its_interval(mu):
     assert remedied.pvalue < 0.05
     assert tuple(remedied.confidence_interval()) == tuple(interval)
     assert wilcoxon(d, mu=mu).confidence_interval(0.999).high >= mu  # and so no warning
+
+
+def test_the_last_probe_of_a_costly_law_gets_as_much_work_as_the_first():
+    rng = np.random.default_rng(0)
+    x, y = (np.minimum(rng.normal(size=size), -2) for size in (490, 42_000))
+    assert 0.95 <= mannwhitneyu(x, y).confidence_interval().confidence_level < 0.951

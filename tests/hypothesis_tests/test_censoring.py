@@ -185,3 +185,14 @@ def test_a_batch_warns_no_more_often_than_one_test():
     x, y, events = [1] * 10, [2] * 10, ([0] * 10, [0, 1] * 5)
     assert warns((x, y), events=events)
     assert not warns((np.tile(x, (500, 1)), [y]), events=events, axis=1)
+
+
+def test_slight_differences_add_up_over_the_strata():
+    centres, events = np.arange(60) // 2, np.arange(60) % 2
+    assert warns((np.full(60, 1), np.full(60, 2)), events=[events] * 2, strata=[centres] * 2)
+
+
+@pytest.mark.parametrize(("stay", "expected"), [((10, 90), False), ((0, 100), True)])
+def test_most_subjects_censored_at_one_time(stay, expected):
+    counts = [[size - later, later] for size, later in zip((100, 900), stay)]
+    assert warns(([1, 2], [1, 2]), events=([0, 1], [0, 1]), counts=counts) == expected

@@ -83,6 +83,13 @@ def test_what_is_red_is_what_the_legend_and_the_title_say(result, share):
     assert ax.get_title().endswith(f": {'twice ' * (share < 1)}the probability in red")
 
 
+@pytest.mark.parametrize(("alternative", "edge"), [("greater", 0), ("less", -1)])
+def test_the_red_bars_start_half_a_step_before_the_observed_value(alternative, edge):
+    result = mannwhitneyu(np.arange(30) + 0.5, np.arange(40), alternative=alternative)
+    red = drawn(result).patches[1].get_data()
+    assert red.edges[edge] == result.statistic + (0.5 if edge else -0.5)
+
+
 def test_an_approximation_is_not_passed_off_as_the_red_tail():
     ax = drawn(adverse_events(method="asymptotic"))
     assert "P(≥ 2975) = 0.00691" in legend(ax)

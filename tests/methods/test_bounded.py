@@ -48,6 +48,7 @@ def _each_way(request, monkeypatch):
 
 
 forced, each_way = pytest.mark.usefixtures("_forced"), pytest.mark.usefixtures("_each_way")
+QUICK_SEEDS = {*range(45), 1873}  # the last smooths the tail at the least sum
 SHAPES = {
     "spread": lambda rng, size: rng.random(size),
     "heavy tail": lambda rng, size: rng.pareto(1, size),
@@ -97,7 +98,8 @@ def test_the_truth_is_within_the_bounds_beside_a_huge_block(seed):
 @forced
 @each_way
 @pytest.mark.parametrize(
-    "seed", [*range(45), *(pytest.param(s, marks=pytest.mark.slow) for s in range(45, 2000))]
+    "seed",
+    [pytest.param(s, marks=[] if s in QUICK_SEEDS else pytest.mark.slow) for s in range(2000)],
 )
 def test_the_truth_is_within_the_bounds(seed):
     dist, support, ways = countable(seed)

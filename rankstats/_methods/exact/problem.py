@@ -81,10 +81,10 @@ class Problem:
 
     @cached_property
     def tilt(self) -> Tilt:
-        # A tail's kernel needs s > 0, so the tilt keeps clear of the mean.
+        # A tail's kernel needs s > 0, so the tilt keeps clear of the mean; and of 0, where s = inf.
         law = self.law
         highest = law.mean - 0.5 * min(math.sqrt(law.variance), law.mean)
-        return law.tilt(min((self.low + self.high) / 2, highest))
+        return law.tilt(min(max(self.low + self.high, 1) / 2, highest))
 
     @cached_property
     def precision(self) -> float:

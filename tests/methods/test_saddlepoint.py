@@ -155,7 +155,9 @@ def test_the_cdf_rises_wherever_it_is_not_in_doubt(pattern, m, size):
 
 
 @pytest.mark.parametrize("pattern", VARIED)
-@pytest.mark.parametrize(("m", "size"), [(1, 5), (2, 300), (30, 60), (40, 20_000)])
+@pytest.mark.parametrize(
+    ("m", "size"), [(1, 5), (2, 300), (30, 60), pytest.param(40, 20_000, marks=pytest.mark.slow)]
+)
 def test_any_ties_give_a_finite_tail_at_every_point(pattern, m, size):
     dist = tied_law(pattern, m, size)
     low, high = dist.support()

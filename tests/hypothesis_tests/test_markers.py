@@ -48,7 +48,7 @@ def by_gene(adata, key=KEY):
         {"mask_var": np.arange(12) < 5, "n_genes": 99},
     ],
 )
-@pytest.mark.filterwarnings("ignore:The argument mask_var is deprecated")  # in scanpy 1.13
+@pytest.mark.filterwarnings("ignore:The argument (mask_var|layer) is deprecated")  # by later scanpy
 def test_all_but_the_p_values_is_scanpys(adata, options):
     adata.uns["log1p"] = {"base": 2}
     theirs, key = adata.copy(), options.get("key_added", KEY)

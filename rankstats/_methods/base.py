@@ -124,7 +124,7 @@ class Method(ABC):
         """In `bulk`, a point's last digits may depend on the points beside it."""
 
     def _search_evaluator(self, law: Law) -> Evaluator[Law]:
-        """For a quantile, which takes a dozen evaluations."""
+        """For a quantile or a confidence limit, which takes a dozen evaluations."""
         return self._evaluator(law, bulk=True)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:

@@ -4,6 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rankstats import DataWarning, mannwhitneyu, wilcoxon
+from tests.benchmarks.prompt import interval_data
 
 UNITS = {
     "float32 tenths": lambda whole: np.float32(whole / 10),
@@ -59,6 +60,5 @@ def test_dropped_zeros_can_set_the_test_against_its_interval(mu):
 
 
 def test_the_last_probe_of_a_costly_law_gets_as_much_work_as_the_first():
-    rng = np.random.default_rng(0)
-    x, y = (np.minimum(rng.normal(size=size), -2) for size in (490, 42_000))
+    x, y = interval_data()["490:42,000, 98% at a cap"]
     assert 0.95 <= mannwhitneyu(x, y).confidence_interval().confidence_level < 0.951

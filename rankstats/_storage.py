@@ -40,8 +40,8 @@ from ._laws.signed_sum import ConsecutiveSum
 from ._laws.summands import sum_of
 from ._methods.approximate.gaussian_polynomial import GaussianPolynomialFit
 from ._methods.names import METHODS, resolve
-from ._samples.convert import AxisLabels
 from ._samples.families import FAMILIES
+from ._samples.sample import AxisLabels
 
 FORMAT = 3  # 1 and 2 named private classes, and so have no number in them
 

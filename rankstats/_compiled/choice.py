@@ -69,9 +69,10 @@ def wants_twins(saving: float) -> bool:
         # Without a cache every run would compile, which few calls repay.
         loaded = _compiled() if setting == "numba" or _imported().is_cached else _Loaded({})
     if setting == "numba" and loaded.error:
+        is_absent = isinstance(loaded.error, ModuleNotFoundError) and loaded.error.name == "numba"
+        remedy = "The `fast` extra installs it." if is_absent else "Set it to 'numpy' or 'auto'."
         raise ImportError(
-            f"RANKSTATS_KERNELS is 'numba', but Numba cannot be used: {loaded.error!r}. The `fast` "
-            "extra installs it."
+            f"RANKSTATS_KERNELS is 'numba', but Numba cannot be used: {loaded.error!r}. {remedy}"
         ) from loaded.error
     return bool(loaded.twins)
 

@@ -11,6 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from types import FrameType
 from typing import Annotated, TypeAlias, TypeVar, cast, get_args
 
@@ -118,6 +119,26 @@ def _as_array(values: object, dtype: type) -> object:
     return np.asarray(values).astype(dtype, order="C", casting="safe", copy=False)
 
 
+def _compiled(function: _Function, signature: object, *, cache: bool) -> _Function:
+    """Load or compile a twin. A cache that cannot be read is emptied and written again."""
+    compile_with = partial(_njit, signature, fastmath=_FLAGS)
+    if not cache:
+        return compile_with(cache=False)(function)
+    # A damaged file can raise almost anything. A fault of the code itself is raised again below.
+    try:
+        return compile_with(cache=True)(function)
+    except Exception as error:
+        _log.warning(
+            "Numba's cache of %s is damaged, and is renewed: %r.", function.__name__, error
+        )
+    try:
+        # With no signature compiled yet, this only empties the function's cache.
+        numba.njit(function, cache=True).recompile()
+        return compile_with(cache=True)(function)
+    except OSError:
+        return compile_with(cache=False)(function)
+
+
 def _callable(function: Callable[..., object], *, cache: bool) -> Callable[..., object]:
     """Compiled, behind the conversion of its arguments to their annotated types."""
     hints = [each.annotation for each in inspect.signature(function).parameters.values()]
@@ -128,7 +149,7 @@ def _callable(function: Callable[..., object], *, cache: bool) -> Callable[..., 
         else numba.typeof(hint())
         for hint, dtype in zip(hints, dtypes)
     )
-    compiled = _njit(signature, cache=cache, fastmath=_FLAGS)(function)
+    compiled = _compiled(function, signature, cache=cache)
 
     def call(*args: object) -> object:
         spelt = (each for arg in args for each in (arg if isinstance(arg, tuple) else [arg]))

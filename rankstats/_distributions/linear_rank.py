@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
-from .._errors import check_integer, with_default_float_errors
+from .._errors import DataWarning, check_integer, warn, with_default_float_errors
 from .._laws.base import Law
 from .._laws.grids.choose import row_grids
 from .._laws.grids.fine import warn_if_blurred
@@ -16,12 +16,13 @@ from .._laws.resolution import Resolution
 from .._laws.scale import Scale
 from .._laws.subset_sum import subset_law
 from .._laws.summands import at_resolution
-from .._samples.convert import Data, summable, to_sample
+from .._samples.convert import to_sample
 from .._samples.families import FAMILIES, Family, ScoreRule, find_family, score_ranks
 from .._samples.rounding import as_recorded
+from .._samples.sample import Data, summable
 from .._types import Floats, Reals
 from .base import RankDistribution
-from .printing import call, equivalent_call
+from .printing import call, equivalent_call, show
 
 _MAX_FAMILY_SIZE = 2 * 10**7
 
@@ -88,12 +89,20 @@ class FixedDistribution(RankDistribution):
         Parameters
         ----------
         loc, size, random_state : optional
-            As for any `scipy.stats.rv_discrete`.
+            As for any `scipy.stats.rv_discrete`. The first is `loc`, so ask for many values
+            with ``size=``. One positional argument alone gives a `DataWarning`.
 
         Returns
         -------
         scalar or ndarray
         """
+        if len(args) == 1 and "size" not in kwds and "loc" not in kwds:
+            given = show(args[0])
+            warn(
+                f"The first argument of rvs is `loc`, so this shifts the sum by {given}. For that "
+                f"many values pass size={given}, and for a shift pass loc={given}.",
+                DataWarning,
+            )
         whole = self._is_whole() and max(-self.a, self.b) < 2**62
         return super(stats.rv_discrete, self).rvs(*args, discrete=whole, **kwds)
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._types import Array, Indices
-from .convert import AxisLabels
+from .sample import AxisLabels
 
 
 def in_row(error: ValueError, number: int) -> ValueError:

@@ -4,96 +4,147 @@ pandas and polars are recognised by what their objects can do, and never importe
 """
 
 import datetime
-import math
+import itertools
 import numbers
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, replace
+import reprlib
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._types import Array, Mask
+from .sample import (
+    EXACT_IN_FLOAT,
+    ONE_ZONE,
+    AxisLabels,
+    Sample,
+    SampleTypeError,
+    as_written,
+    exactly,
+    fewest_digits,
+    same_dtype,
+)
 
-# Anything with an order: docs/data-and-batches.md lists the kinds.
-Data: TypeAlias = ArrayLike | Iterable[object]
-
-_EXACT_IN_FLOAT = 2**53
 _ACCEPTED = "real numbers, booleans, dates, times, durations or ordered categories"
+_SEARCHED = 10**6  # entries, for a value to show in a message
 
 
-class SampleTypeError(TypeError, ValueError):
-    """Data of a kind that cannot be ranked. SciPy raises one or the other base for these."""
+class UnrankableError(SampleTypeError):
+    """`found` says what the data held, and `is_text` whether that was text or its categories."""
+
+    found = ""
+    is_text = False
 
 
-class AxisLabels(NamedTuple):
-    """What the entries along an axis are called, and the names of those labels' levels."""
-
-    values: Array | range
-    names: tuple[Hashable, ...] = ()
-
-
-@dataclass(frozen=True)
-class Sample:
-    """`values` are float64 where that is exact, else int64, times, or objects such as Fractions."""
-
-    name: str
-    values: Array
-    missing: Mask | None = None  # NaN, NaT, None or NA: subject to nan_policy
-    masked: Array | None = None  # always left out
-    categories: tuple[object, ...] | None = None
-    digits: int | None = None  # the decimal digits that a narrow float type holds
-    unit: np.dtype[np.generic] | None = (
-        None  # of the times that `values` count, once made comparable
-    )
-    labels: tuple[AxisLabels | None, ...] = ()  # along each axis of a Series or a DataFrame
-    # For a sparse array, its shape and the coordinates of `values`, which are its stored entries.
-    sparse: tuple[tuple[int, ...], tuple[Array, ...]] | None = None
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return self.sparse[0] if self.sparse else self.values.shape
-
-    @property
-    def kind(self) -> str:
-        if self.categories is not None:
-            return f"categories {list(self.categories)}"
-        dtype = self.unit or self.values.dtype
-        return {"M": "dates", "m": "durations"}.get(dtype.kind, "numbers")
+def _refuse(name: str, found: str, *, is_text: bool = False) -> UnrankableError:
+    error = UnrankableError(f"`{name}` must hold {_ACCEPTED}; got {found}.")
+    error.found = found
+    error.is_text = is_text
+    return error
 
 
-def _refuse(name: str, found: str) -> SampleTypeError:
-    return SampleTypeError(f"`{name}` must hold {_ACCEPTED}; got {found}.")
+def _is_numeral(text: str | bytes) -> bool:
+    try:
+        float(text)
+    except ValueError:
+        return False
+    return True
+
+
+def _refuse_text(name: str, items: Iterable[object], found: str = "text") -> UnrankableError:
+    """Show the value at fault. One entry such as "<2" turns a whole column of numbers into text."""
+    texts = [item for item in itertools.islice(items, _SEARCHED) if isinstance(item, str | bytes)]
+    if not texts:
+        return _refuse(name, found, is_text=True)
+    example = next((text for text in texts if not _is_numeral(text)), texts[0])
+    shown = example.item() if isinstance(example, np.generic) else example
+    return _refuse(name, f"{found}, such as {reprlib.repr(shown)}", is_text=True)
 
 
 def to_sample(name: str, data: object) -> Sample:
     """A sample that shares no memory with `data`."""
     if isinstance(data, np.ma.MaskedArray):
         masked = np.array(np.ma.getmaskarray(data))
-        present = to_sample(name, np.asarray(data.data)[~masked])
-        return replace(_scatter(present, masked, as_missing=False), masked=masked)
-    library = type(data).__module__.partition(".")[0]
-    if library in ("pandas", "polars") and hasattr(data, "__len__"):
-        return _from_labelled(name, data, library)
+        return _with_masked(to_sample(name, np.asarray(data.data)[~masked]), masked)
+    if _is_labelled(type(data)):
+        return _from_labelled(name, data)
     refuse_annotated(name, data)
+    if isinstance(data, list | tuple) and _holds_more_than_values(data):
+        return _from_items(name, data)
     try:
         values = np.asarray(data)
     except ValueError as error:
-        raise ValueError(f"`{name}` must be rectangular: its rows differ in length.") from error
+        raise _ragged(name) from error
     # NumPy rounds a list's large integers if a float stands beside them.
     if isinstance(data, list | tuple) and values.dtype == float and _is_large(values):
         values = np.array(data, dtype=object)
     return _from_array(name, values)
 
 
-def _from_labelled(name: str, data: Any, library: str) -> Sample:
-    convert = _from_pandas if library == "pandas" else _from_polars
+def _ragged(name: str) -> ValueError:
+    return ValueError(f"`{name}` must be rectangular: its rows differ in length.")
+
+
+def _with_masked(present: Sample, masked: Mask) -> Sample:
+    return replace(_scatter(present, masked, as_missing=False), masked=masked)
+
+
+def _library(kind: type) -> str:
+    return kind.__module__.partition(".")[0]
+
+
+def _is_labelled(kind: type) -> bool:
+    return _library(kind) in ("pandas", "polars") and hasattr(kind, "__len__")
+
+
+def _holds_more_than_values(items: Sequence[object]) -> bool:
+    """Return whether NumPy would drop a mask, an order of categories or a zone from this list."""
+    kinds = set(map(type, items))
+    if any(issubclass(kind, np.ma.MaskedArray) or _is_labelled(kind) for kind in kinds):
+        return True
+    if not any(issubclass(kind, list | tuple) for kind in kinds):
+        return False
+    return any(isinstance(item, list | tuple) and _holds_more_than_values(item) for item in items)
+
+
+def _from_items(name: str, items: Sequence[object]) -> Sample:
+    """Convert a list whose items are masked arrays, Series, or lists of those."""
+    # Iterating over a masked vector gives this constant for each masked entry.
+    masked = np.array([item is np.ma.masked for item in items])
+    if masked.any():
+        present = to_sample(name, [item for item in items if item is not np.ma.masked])
+        if present.values.ndim > 1:
+            raise _ragged(name)
+        return _with_masked(present, masked)
+    rows = [to_sample(name, item) for item in items]
+    if len({row.shape for row in rows}) > 1:
+        raise _ragged(name)
+    return _stacked(rows, [f"item {index} of `{name}`" for index in range(len(rows))], axis=0)
+
+
+def _from_labelled(name: str, data: Any) -> Sample:
     if not is_frame(data):
-        return replace(convert(name, data), labels=axis_labels(data))
-    sample = _stack_columns(name, [convert(name, column) for column in columns_of(data)])
+        return replace(_from_series(name, data), labels=axis_labels(data))
+    columns = [_from_series(name, column) for column in columns_of(data)]
+    if any(column.values.ndim > 1 for column in columns):
+        raise _refuse(name, "a column of arrays")
+    names = [f"column {label!r} of `{name}`" for label in data.columns]
+    sample = _stacked(columns, names, axis=1) if columns else Sample(name, np.empty((0, 0)))
     return replace(sample, labels=axis_labels(data))
+
+
+def _from_series(name: str, data: Any) -> Sample:
+    convert = _from_pandas if _library(type(data)) == "pandas" else _from_polars
+    try:
+        return convert(name, data)
+    except UnrankableError as error:
+        if (column := getattr(data, "name", None)) is None or column == "":
+            raise
+        shown = column.item() if isinstance(column, np.generic) else column
+        raise _refuse(name, f"{error.found}, in column {shown!r}", is_text=error.is_text) from None
 
 
 def is_frame(data: object) -> bool:
@@ -126,7 +177,7 @@ def refuse_annotated(name: str, data: object) -> None:
 
 
 def _is_large(values: Array) -> bool:
-    return bool(((values >= _EXACT_IN_FLOAT) | (values <= -_EXACT_IN_FLOAT)).any())
+    return bool(((values >= EXACT_IN_FLOAT) | (values <= -EXACT_IN_FLOAT)).any())
 
 
 def _or_none(mask: Mask) -> Mask | None:
@@ -146,9 +197,9 @@ def _from_array(name: str, values: Array) -> Sample:
         return Sample(name, values.astype(float))
     if kind in "Mm":
         return Sample(name, values.copy(), _or_none(np.isnat(values)))
-    raise _refuse(
-        name, "complex numbers" if kind == "c" else "text" if kind in "SUT" else str(values.dtype)
-    )
+    if kind in "SUT":
+        raise _refuse_text(name, values.flat)
+    raise _refuse(name, "complex numbers" if kind == "c" else str(values.dtype))
 
 
 def _scatter(present: Sample, absent: Mask, *, as_missing: bool = True) -> Sample:
@@ -181,43 +232,49 @@ def _plain_number(name: str, item: object) -> float | Fraction:
     if isinstance(item, float | np.bool_):
         return float(item)
     if not isinstance(item, numbers.Real | Decimal):
-        text, complex_ = isinstance(item, str | bytes), isinstance(item, numbers.Complex)
-        raise _refuse(
-            name, "text" if text else "complex numbers" if complex_ else f"a {type(item).__name__}"
-        )
+        is_complex = isinstance(item, numbers.Complex)
+        raise _refuse(name, "complex numbers" if is_complex else f"a {type(item).__name__}")
     number: Any = int(item) if isinstance(item, numbers.Integral) else item
     try:
         exact = Fraction(*number.as_integer_ratio())
     except (ValueError, OverflowError):  # NaN or infinite
         return float(number)
-    if abs(exact) < _EXACT_IN_FLOAT and exact in (float(exact), as_written(float(exact))):
+    if abs(exact) < EXACT_IN_FLOAT and exact in (float(exact), as_written(float(exact))):
         return float(exact)
     return exact
 
 
-def as_written(value: float | Fraction) -> float | Fraction:
-    """A float as the decimal that it prints as, so that it can tie with a Decimal."""
-    if not isinstance(value, float):
-        return Fraction(value)
-    if not math.isfinite(value):
-        return value
-    return Fraction(repr(value)) if abs(value) < _EXACT_IN_FLOAT else Fraction(value)
+def _from_times(name: str, items: list[object]) -> Sample:
+    plain = [_plain_time(item) for item in items]
+    if len({item.dtype.kind for item in plain}) > 1:
+        raise _refuse(name, "a mixture of dates and durations")
+    present = (item for item, time in zip(items, plain) if not np.isnat(time))
+    zones = {getattr(item, "tzinfo", None) is not None for item in present}
+    if len(zones) > 1:
+        raise SampleTypeError(f"The values of `{name}` cannot be compared: {ONE_ZONE}")
+    return replace(_from_array(name, np.array(plain)), has_zone=any(zones))
 
 
-def exactly(values: Array) -> Array:
-    items = [as_written(value) for value in values.ravel().tolist()]
-    return np.array(items, dtype=object).reshape(values.shape)
+def _from_periods(name: str, items: list[Any]) -> Sample:
+    """Months differ in length, so periods are numbered, and a shift is a number of them."""
+    frequencies = sorted({item.freqstr for item in items})
+    if len(frequencies) > 1:
+        raise _refuse(name, f"periods of several frequencies, {frequencies}")
+    ordinals = np.array([item.ordinal for item in items], dtype=np.int64)
+    return replace(_from_array(name, ordinals), frequency=frequencies[0])
 
 
 def _from_objects(name: str, values: Array) -> Sample:
     absent = np.array([is_missing(item) for item in values.flat], dtype=bool).reshape(values.shape)
     items = list(values[~absent])
+    kinds = set(map(type, items))
+    if any(issubclass(kind, str | bytes) for kind in kinds):
+        raise _refuse_text(name, items)
     times = datetime.date | datetime.time | datetime.timedelta | np.datetime64 | np.timedelta64
-    if items and all(isinstance(item, times) for item in items):
-        plain = [_plain_time(item) for item in items]
-        if len({item.dtype.kind for item in plain}) > 1:
-            raise _refuse(name, "a mixture of dates and durations")
-        return _scatter(_from_array(name, np.array(plain)), absent)
+    if items and all(issubclass(kind, times) for kind in kinds):
+        return _scatter(_from_times(name, items), absent)
+    if items and all(_library(kind) == "pandas" and kind.__name__ == "Period" for kind in kinds):
+        return _scatter(_from_periods(name, items), absent)
     plain = [_plain_number(name, item) for item in items]
     missing = np.array([item != item for item in plain], dtype=bool)
     if all(isinstance(item, float) for item in plain):
@@ -238,7 +295,7 @@ def _from_categorical(name: str, data: Any, absent: Mask) -> Sample:
         if not ordered or (values[1:] > values[:-1]).all():
             return _scatter(replace(levels, values=values[codes[~absent]], missing=None), absent)
     if not ordered:
-        raise _refuse(name, "unordered categories")
+        raise _refuse_text(name, categories, "unordered categories")
     return Sample(name, codes.astype(float), _or_none(absent), categories=tuple(categories))
 
 
@@ -249,14 +306,15 @@ def _from_pandas(name: str, data: Any) -> Sample:
     if hasattr(array, "codes"):
         return _from_categorical(name, array, absent)
     if getattr(array, "tz", None):
-        array = array.tz_convert(None)
+        in_utc = _from_array(name, np.asarray(array.tz_convert(None)))
+        return replace(in_utc, has_zone=True)
     return _scatter(_from_array(name, np.asarray(array[~absent])), absent)
 
 
 def _from_polars(name: str, data: Any) -> Sample:
     absent, dtype = data.is_null().to_numpy(), type(data.dtype).__name__
     if dtype == "Categorical":  # its categories are always text
-        raise _refuse(name, "unordered categories")
+        raise _refuse_text(name, data, "unordered categories")
     if dtype == "Enum":
         codes = data.to_physical().fill_null(0).to_numpy()
         categories = tuple(data.dtype.categories)
@@ -267,118 +325,25 @@ def _from_polars(name: str, data: Any) -> Sample:
         values = present.to_physical().to_numpy().astype("m8[ns]")
     # A Series of arrays has further axes.
     absent = np.broadcast_to(absent, (*values.shape[:0:-1], len(absent))).T
-    return _scatter(_from_array(name, values.ravel()), absent)
+    sample = _scatter(_from_array(name, values.ravel()), absent)
+    return replace(sample, has_zone=getattr(data.dtype, "time_zone", None) is not None)
 
 
-def fewest_digits(samples: list[Sample]) -> int | None:
-    """The digits of the narrowest float type among the samples, if any is narrow."""
-    return min((sample.digits for sample in samples if sample.digits), default=None)
+def _stacked(parts: list[Sample], names: list[str], axis: int) -> Sample:
+    """Join samples of one shape along a new axis. `names` are what a message calls each."""
+    parts = same_dtype(parts, names)
 
+    def joined(masks: list[Mask | None]) -> Mask | None:
+        if all(mask is None for mask in masks):
+            return None
+        nowhere = np.zeros(parts[0].shape, dtype=bool)
+        return _or_none(np.stack([nowhere if mask is None else mask for mask in masks], axis))
 
-def _stack_columns(name: str, columns: list[Sample]) -> Sample:
-    if not columns:
-        return Sample(name, np.empty((0, 0)))
-    if any(column.values.ndim > 1 for column in columns):
-        raise _refuse(name, "a column of arrays")
-    columns = _same_dtype(columns)
-    none = np.zeros(len(columns[0].values), dtype=bool)
-    missing = np.column_stack([none if c.missing is None else c.missing for c in columns])
-    digits = fewest_digits(columns)
-    values = np.column_stack([c.values for c in columns])
-    return replace(columns[0], values=values, missing=_or_none(missing), digits=digits)
-
-
-def _same_dtype(samples: list[Sample]) -> list[Sample]:
-    def has_data(sample: Sample) -> bool:
-        present = sample.values.size > 0 and (sample.missing is None or not sample.missing.all())
-        return present or sample.sparse is not None
-
-    first = next(filter(has_data, samples), samples[0])
-    for index, sample in enumerate(samples):
-        if sample.kind == first.kind:
-            continue
-        if has_data(sample):
-            raise SampleTypeError(
-                f"`{first.name}` and `{sample.name}` must hold values of one kind; "
-                f"got {first.kind} and {sample.kind}."
-            )
-        samples[index] = replace(sample, values=np.zeros(sample.values.shape, first.values.dtype))
-    if len({sample.values.dtype for sample in samples}) == 1:
-        return samples
-    if first.kind in ("dates", "durations"):
-        return [replace(s, values=_in_common_unit(s, samples)) for s in samples]
-    if all(_fits_int64(sample.values) for sample in samples):
-        return [replace(s, values=s.values.astype(np.int64)) for s in samples]
-    return [
-        replace(s, values=exactly(np.nan_to_num(s.values, posinf=np.inf, neginf=-np.inf)))
-        for s in samples
-    ]
-
-
-def _fits_int64(values: Array) -> bool:
-    if values.dtype != float:
-        return values.dtype == np.int64
-    return bool(((np.abs(values) < 2.0**63) & (values == np.floor(values))).all())
-
-
-def _in_common_unit(sample: Sample, samples: list[Sample]) -> Array:
-    try:
-        values = sample.values.astype(np.result_type(*(s.values.dtype for s in samples)))
-        if np.array_equal(values.astype(sample.values.dtype), sample.values, equal_nan=True):
-            return values
-    except (TypeError, OverflowError):
-        pass
-    units = " and ".join(sorted({str(s.values.dtype) for s in samples}))
-    raise ValueError(
-        f"`{sample.name}` does not fit a time unit common to {units}. Convert them to one."
+    return replace(
+        parts[0],
+        values=np.stack([part.values for part in parts], axis),
+        missing=joined([part.missing for part in parts]),
+        masked=joined([part.masked for part in parts]),
+        digits=fewest_digits(parts),
+        labels=(),
     )
-
-
-def summable(name: str, *arrays: Array) -> list[Array]:
-    """Values that are to be added up, which exact objects cannot be at any speed."""
-    if arrays[0].dtype != object:
-        return list(arrays)
-    exact = {value for array in arrays for value in array.flat}
-    if max(map(abs, exact), default=0) > 1e308 or len(set(map(float, exact))) < len(exact):
-        raise ValueError(
-            f"{name} must fit float64 or int64 to be summed; some values are too large or differ "
-            "by too little. Subtract a common offset, or rescale."
-        )
-    return [array.astype(float) for array in arrays]
-
-
-def comparable(*samples: Sample) -> list[Sample]:
-    """The samples with one dtype; times become counts of their common unit."""
-    same = _same_dtype(list(samples))
-    if same[0].values.dtype.kind not in "Mm":
-        return same
-    return [replace(s, values=s.values.astype(np.int64), unit=s.values.dtype) for s in same]
-
-
-def at_index(wrong: Mask) -> str:
-    """For a message, the place of the first wrong entry, if that is in a batch."""
-    return f" at index {tuple(np.argwhere(wrong)[0].tolist())}" if wrong.ndim > 1 else ""
-
-
-def to_indicator(name: str, data: object) -> Sample:
-    need = f"`{name}` must hold only 0 and 1, or booleans"
-    recode = f"Compare it with the label that stands for 1, as in {name} == 'dead'."
-    try:
-        sample = to_sample(name, data)
-    except SampleTypeError as error:
-        found = str(error).rpartition("; got")[2]
-        is_text = found in (" text.", " unordered categories.")
-        raise SampleTypeError(f"{need}; got{found}" + f" {recode}" * is_text) from None
-    if sample.kind != "numbers":
-        raise SampleTypeError(
-            f"{need}; got {sample.kind}." + f" {recode}" * bool(sample.categories)
-        )
-    wrong = (sample.values != 0) & (sample.values != 1)
-    if sample.missing is not None:
-        wrong &= ~sample.missing
-    if np.any(wrong):
-        recode = f" If it is coded 1 and 2, as R's Surv allows, pass {name} == 2."
-        coded = bool((sample.values[wrong] == 2).all())
-        found = f"{sample.values[wrong].flat[0]}{at_index(wrong)}"
-        raise ValueError(f"{need}; got {found}." + recode * coded)
-    return replace(sample, values=np.asarray(sample.values == 1))

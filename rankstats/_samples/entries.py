@@ -16,8 +16,9 @@ from .._errors import check_pair
 from .._numerics import chunks
 from .._types import Array, Counts, Indices, Mask
 from .blame import in_row, naming_row
-from .convert import Sample, at_index, to_sample
+from .convert import to_sample
 from .rows import CHUNK, Axis, Layout, Rows, equal_rows, warn_too_small
+from .sample import Sample, at_index
 from .suspicions import misaligned, reordered_tally
 
 MAX_TOTAL = 2**31 - 1  # observations in a test: the sum of their doubled ranks must fit int64

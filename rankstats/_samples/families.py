@@ -33,6 +33,7 @@ class Family(NamedTuple):
     limit_moments: LimitMoments | None = None
     total: precise.Total | None = None  # if the scores are rational; `score` then takes fractions
     named: bool = True
+    parity: int = 0  # for irrational scores: 1 if mirrored ranks have equal ones, -1 if opposite
 
 
 def _wilcoxon(ranks: Array, size: int) -> Array:
@@ -111,12 +112,12 @@ def _coin_moments(order: int) -> list[Fraction]:
 
 FAMILIES = {
     "wilcoxon": Family(_wilcoxon, uniform_moments, precise.wilcoxon_total),
-    "van_der_waerden": Family(_van_der_waerden, _normal_moments),
-    "normal": Family(_normal, _normal_moments),
+    "van_der_waerden": Family(_van_der_waerden, _normal_moments, parity=-1),
+    "normal": Family(_normal, _normal_moments, parity=-1),
     "median": Family(_median, _coin_moments, precise.median_total),
     "savage": Family(_savage, _exponential_moments),
     "mood": Family(_mood, _squared_uniform_moments, precise.mood_total),
-    "klotz": Family(_klotz, _chi_square_moments),
+    "klotz": Family(_klotz, _chi_square_moments, parity=1),
     "ansari": Family(_ansari, uniform_moments, precise.ansari_total),
     "siegel_tukey": Family(_siegel_tukey, uniform_moments, precise.siegel_tukey_total),
     "conover": Family(_conover, _squared_uniform_moments, precise.conover_total),
@@ -191,6 +192,29 @@ def precise_scores(family: Family, counts: Counts, ties: str) -> Array | None:
             else score_ranks(family, midranks, size)
         )
     return precise.as_fractions(scores)[(counts > 0).cumsum() - 1]
+
+
+def stand_in_scores(family: Family, counts: Counts, ties: str) -> Array | None:
+    """Return arbitrary fractions for one row of groups, with the symmetry of the family's scores.
+
+    Two outcomes with the same sum of these have the same sum of the true scores. A family with no
+    such symmetry gives None.
+    """
+    if not family.parity:
+        return None
+    seen = counts[counts > 0]
+    size = int(seen.sum())
+
+    def stand_in(last_rank: int, count: int) -> Fraction:
+        doubled_midrank = 2 * last_rank - count + 1
+        if ties == "midrank" or (count == 1 and doubled_midrank == size + 1):
+            return precise.mirrored_score(doubled_midrank, size, family.parity)
+        through = precise.mirrored_total(last_rank, size, family.parity)
+        before = precise.mirrored_total(last_rank - count, size, family.parity)
+        return (through - before) / count
+
+    scores = np.array(list(map(stand_in, seen.cumsum().tolist(), seen.tolist())), dtype=object)
+    return scores[(counts > 0).cumsum() - 1]
 
 
 def _means(total: precise.Total, through: Array, counts: Array, size: int) -> Array:

@@ -1,12 +1,22 @@
 """Labels that sort observations into groups or strata."""
 
 from collections.abc import Sequence, Sized
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, TypeAlias, cast
 
 import numpy as np
 
 from .._types import Array, Indices, Mask
-from .convert import AxisLabels, axis_labels, columns_of, is_frame, is_missing, refuse_annotated
+from .convert import axis_labels, columns_of, is_frame, is_missing, refuse_annotated
+from .sample import AxisLabels
+
+NarrowType: TypeAlias = type[np.float16] | type[np.float32]
+
+_NARROW_TYPES: dict[str, NarrowType] = {
+    "float16": np.float16,
+    "float32": np.float32,
+    "halffloat[pyarrow]": np.float16,
+    "float[pyarrow]": np.float32,
+}
 
 
 class Labels(NamedTuple):
@@ -14,10 +24,27 @@ class Labels(NamedTuple):
     codes: Indices  # each observation's index among them; -1 if its label is missing or masked
     missing: Mask
     axes: tuple[AxisLabels | None, ...]  # the labels' own, in a Series or a DataFrame
+    narrow: dict[int, NarrowType]  # the factors that were float32 or float16
 
 
 def _listed(data: object) -> object:
     """NumPy would turn a NaN among text into "nan", and whole numbers beside a gap into floats."""
+    if narrow := _narrow_type(data):
+        return [narrow(item) if isinstance(item, float) else item for item in _as_list(data)]
+    return _as_list(data)
+
+
+def _narrow_type(data: object) -> NarrowType | None:
+    """Return the narrow float type of a pandas or polars vector, which its list would lose."""
+    if isinstance(data, np.ndarray) or is_frame(data):
+        return None
+    dtype = getattr(data, "dtype", None)
+    if type(dtype).__name__ == "CategoricalDtype":
+        dtype = cast(Any, dtype).categories.dtype
+    return _NARROW_TYPES.get(str(dtype).lower())
+
+
+def _as_list(data: object) -> Any:
     lister = next((name for name in ("tolist", "to_list") if hasattr(type(data), name)), None)
     return getattr(data, lister)() if lister and not isinstance(data, np.ndarray) else data
 
@@ -65,9 +92,26 @@ def read_labels(name: str, data: object, count: int) -> Labels:
         raise TypeError(
             f"`{name}` must hold labels of one kind that can be sorted, such as numbers or text."
         ) from None
-    plain = np.number | np.str_ | np.bool_
-    names = [n.item() if isinstance(n, plain) else n for n in names]
-    return Labels(names, codes, missing & ~masked, axis_labels(data))
+    narrow = {
+        place: type(factor)
+        for label in names
+        for place, factor in enumerate(factors_of(label))
+        if isinstance(factor, np.float32 | np.float16)
+    }
+    return Labels(list(map(_plain, names)), codes, missing & ~masked, axis_labels(data), narrow)
+
+
+def factors_of(label: object) -> tuple[object, ...]:
+    return label if isinstance(label, tuple) else (label,)
+
+
+def _plain(label: object) -> object:
+    if type(label) is tuple:
+        return tuple(map(_plain, label))
+    # A duration counts as a NumPy number, and in nanoseconds it would turn into a bare integer.
+    if isinstance(label, np.timedelta64) and isinstance(label.item(), int):
+        return label
+    return label.item() if isinstance(label, np.number | np.str_ | np.bool_) else label
 
 
 def label_code(subject: str, label: object, names: Sequence[object]) -> int:

@@ -13,9 +13,10 @@ from scipy import sparse
 
 from .._numerics import chunks, parts_by_size
 from .._types import Array, Ints, Mask
-from .convert import Sample, comparable, to_sample
+from .convert import to_sample
 from .entries import read_sample
 from .rows import Axis, Layout
+from .sample import Sample, comparable
 
 # Features by observations, as they were given or already converted.
 Block: TypeAlias = "Array | sparse.csr_array | Sample"
@@ -158,7 +159,13 @@ def _widths(slab: Block) -> Ints:
 def _rows(slab: Block, part: slice) -> Block:
     """They hold no reference to a slab of plain numbers, which can then be freed."""
     if not isinstance(slab, Sample):
-        return slab[part] if sparse.issparse(slab) else slab[part].copy()
+        if isinstance(slab, np.ndarray):
+            return slab[part].copy()
+        rows = slab[part]
+        # SciPy would otherwise add up repeated entries later, in place, under whichever array
+        # shares their buffers.
+        rows.sum_duplicates()
+        return rows
     stored = None
     if slab.sparse:
         (feature, place), shape = slab.sparse[1], (part.stop - part.start, slab.shape[1])

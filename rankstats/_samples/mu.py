@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from .._types import Array
-from .convert import Sample, SampleTypeError, exactly, to_sample
+from .convert import to_sample
 from .rounding import (
     Shift,
     as_recorded,
@@ -15,6 +15,7 @@ from .rounding import (
     round_significant,
     shift_error,
 )
+from .sample import Sample, SampleTypeError, exactly
 
 
 def read_shift(mu: object, sample: Sample) -> Shift:

@@ -5,9 +5,11 @@ total of a tie group, whatever its size. They take arrays of int64 or of Python 
 """
 
 import math
+import random
 from collections.abc import Callable
 from decimal import Decimal, localcontext
 from fractions import Fraction
+from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
@@ -61,6 +63,7 @@ def savage_scores(ranks: Array, size: int) -> Array:
     return _digamma(size + 1) - _digammas(size + 1 - ranks) - 1
 
 
+@lru_cache(maxsize=4096)
 def _digamma(x: Fraction | int) -> Fraction:
     """By its recurrence up to where the asymptotic series is accurate."""
     with localcontext() as context:
@@ -86,6 +89,33 @@ def square_roots(values: Array) -> Array:
         return np.sqrt(values)
     scale = 10**DIGITS
     return np.array([Fraction(math.isqrt(int(each) * scale**2), scale) for each in values], object)
+
+
+def _arbitrary(number: int, size: int) -> Fraction:
+    """Return a fraction that depends on the two integers, and has no relation to any other."""
+    generator = random.Random(f"{number} of {size}")
+    return Fraction(generator.randrange(10**DIGITS), 10**DIGITS)
+
+
+def mirrored_total(rank: int, size: int, parity: int) -> Fraction:
+    """Return the sum over the ranks 1..rank of arbitrary scores that have one symmetry.
+
+    The score of the rank size + 1 - i is `parity` times that of the rank i.
+    """
+    if 2 * rank > size:
+        beyond = mirrored_total(size - rank, size, parity)
+        return beyond if parity < 0 else _arbitrary(size, size) - beyond
+    if 2 * rank == size and parity > 0:
+        return _arbitrary(size, size) / 2
+    return _arbitrary(rank, size) if rank else Fraction(0)
+
+
+def mirrored_score(doubled_rank: int, size: int, parity: int) -> Fraction:
+    """Return an arbitrary score with that symmetry, for a mid-rank that is given times two."""
+    from_middle = doubled_rank - size - 1
+    if from_middle == 0:
+        return Fraction(0)
+    return _arbitrary(abs(from_middle), size) * (parity if from_middle < 0 else 1)
 
 
 def as_fractions(values: Array) -> Array:

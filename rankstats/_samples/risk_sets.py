@@ -110,7 +110,7 @@ def logrank_scores(weight: Weights, cells: Cells) -> tuple[RealPart, Ints]:
 
 
 def hypergeometric_moments(weight: Weights, cells: Cells) -> tuple[float, float]:
-    """The marked subjects' weighted events less those expected; and the variance of that.
+    """The marked subjects' weighted events less those expected, and their standard deviation.
 
     Mantel (1966), Cancer Chemotherapy Reports 50, 163-170.
     """
@@ -120,7 +120,15 @@ def hypergeometric_moments(weight: Weights, cells: Cells) -> tuple[float, float]
     each = map(weight.of, np.split(at_risk, cuts), np.split(events, cuts))
     weights, share = np.concatenate(list(each)), marked / at_risk
     variances = events * share * (1 - share) * (at_risk - events) / np.maximum(at_risk - 1, 1)
-    return float(weights @ (sets.marked_leaving - events * share)), float(weights**2 @ variances)
+    # Where the count cannot vary, it equals its mean. A vast weight must not magnify its rounding.
+    excess = np.where(variances > 0, sets.marked_leaving - events * share, 0)
+    # `hypot` squares nothing that could overflow or underflow, whatever the weights' scale.
+    with np.errstate(over="ignore", invalid="ignore"):
+        sd = np.hypot.reduce(weights * np.sqrt(variances), initial=0)
+        statistic = weights @ excess
+    if not np.isfinite([statistic, sd]).all():
+        raise ValueError("`weights` are too large: their sums overflow. Rescale them.")
+    return float(statistic), float(sd)
 
 
 def log_chance_of_censoring(cells: Cells) -> float:

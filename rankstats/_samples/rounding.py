@@ -8,7 +8,7 @@ import numpy as np
 from .._laws.grids.lattices import decimal_numerators
 from .._numerics import EPSILON, run_starts
 from .._types import Array, Mask, Numbers, Reals
-from .convert import as_written, exactly
+from .sample import as_written, exactly
 
 Shift: TypeAlias = float | Fraction
 

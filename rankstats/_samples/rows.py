@@ -12,8 +12,8 @@ from .._errors import SmallSampleWarning, warn
 from .._numerics import chunks, renumbered
 from .._types import Array, Indices, Ints, Mask
 from .blame import finding_row, in_row, naming_row
-from .convert import AxisLabels, Sample, fewest_digits
-from .suspicions import column_against_vector, reordered_labels
+from .sample import AxisLabels, Sample, fewest_digits
+from .suspicions import column_against_frame, column_against_vector, reordered_labels
 
 Axis: TypeAlias = int | Sequence[int] | Array | None
 
@@ -119,6 +119,7 @@ class Layout:
         with_axes = tuple(1 if a in self.axes else next(lengths) for a in range(self.ndim))
         matched = [a - self.ndim for a in (range(self.ndim) if self.paired else self.kept)]
         found = [column_against_vector(samples, math.prod(self.outer))]
+        found += [column_against_frame(samples)] if not self.flat else []
         found += reordered_labels(samples[0], samples[-1], matched) if len(samples) > 1 else []
         return Rows(
             with_axes if keepdims else self.outer,

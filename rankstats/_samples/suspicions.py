@@ -9,12 +9,18 @@ import numpy as np
 
 from .._numerics import chunks
 from .._types import Array, Ints, Reals
-from .convert import Sample, axis_labels
+from .convert import axis_labels
+from .sample import AxisLabels, Sample
 
 # A difference of two recorded values can lose three digits to cancellation.
 _NEAR_ULPS = 2**12
 # A narrow float has no digits to spare: four of its own steps, in those of a double.
 _NEAR_ULPS_OF_FLOAT32 = 4 * 2**29
+# It can lose more, as a difference of two decimal years does. Its last bits are then all zero, and
+# its error is a few times the lowest bit that is not. That is believed up to this many ulps, which
+# is about the eighth digit and below the step of a float32.
+_MAX_CANCELLED_ULPS = 2**28
+_CANCELLED_ERROR = 4
 _MAX_VARIANTS = 4  # of one value; a longer run of close values is a cluster of real ones
 _MAX_NARROW_VALUES = 10**5  # among more, neighbouring float32 values are no surprise
 _FALSE_ALARM = 1e-5  # the most that continuous data may risk in a call
@@ -31,6 +37,39 @@ def column_against_vector(samples: list[Sample], tests: int) -> str | None:
         f"vector, so they broadcast into {tests} tests. For one test, pass "
         f"np.ravel({column.name})."
     )
+
+
+def column_against_frame(samples: list[Sample]) -> str | None:
+    """A vector broadcasts as a row. If the table is square, no shape gives that away."""
+    shapes = {len(sample.shape): sample for sample in samples}
+    if set(shapes) != {1, 2}:
+        return None
+    frame, vector = shapes[2], shapes[1]
+    length = vector.shape[0]
+    if length < 2 or frame.shape != (length, length) or not _is_column(vector, frame):
+        return None
+    return (
+        f"`{frame.name}` is a square table and `{vector.name}` looks like a column of it, but a "
+        "vector broadcasts as a row: its first value goes with the first column, and so on. To set "
+        f"it against every column, pass np.asarray({vector.name})[:, None]."
+    )
+
+
+def _is_column(vector: Sample, frame: Sample) -> bool:
+    if not frame.labels or not (columns := frame.labels[-1]):
+        return False
+    index = vector.labels[0] if vector.labels else None
+
+    def has_labels_of(axis: AxisLabels | None) -> bool:
+        return bool(index and axis and list(index.values) == list(axis.values))
+
+    # Labels settle it where the table's rows and columns have different ones.
+    if has_labels_of(frame.labels[0]) != has_labels_of(columns):
+        return has_labels_of(frame.labels[0])
+    same = frame.values == vector.values[:, None]
+    if vector.missing is not None:
+        same |= vector.missing[:, None]
+    return bool(same.all(axis=0).any())
 
 
 def reordered_labels(first: Sample, last: Sample, matched_axes: Iterable[int]) -> Iterator[str]:
@@ -90,6 +129,13 @@ def _is_reordering(ours: Array, theirs: Array) -> bool:
     return set(first) == set(second) and list(map(str, first)) != list(map(str, second))
 
 
+def _digits_to_keep(error: float) -> int:
+    """Return the significant digits that hide this relative error, with two to spare."""
+    if error < 1e-11:
+        return 10
+    return max(math.floor(-math.log10(error)) - 2, 5)
+
+
 class BrokenTies:
     """Looks for values far closer to each other than to their neighbours.
 
@@ -100,6 +146,7 @@ class BrokenTies:
     def __init__(self, digits: int | None, observations: int) -> None:
         narrow = digits is not None and observations <= _MAX_NARROW_VALUES
         self.ulps = _NEAR_ULPS_OF_FLOAT32 if narrow else _NEAR_ULPS
+        self.is_double = digits is None
         self.gap_count = 0
         self.closest: list[tuple[float, float, float]] = []  # closeness, and the two values
 
@@ -111,12 +158,21 @@ class BrokenTies:
         flat, width = values.ravel(), values.shape[1]
         bits, found = flat.view(np.int64), []
         for part in chunks(len(flat) - 1):
-            steps = bits[part.start + 1 : part.stop + 1] - bits[part]
-            if np.abs(steps, out=steps).min() <= self.ulps:
-                found.append(np.flatnonzero((steps <= self.ulps) & (steps > 0)) + part.start)
+            found.append(self._close_to_next(bits[part.start : part.stop + 1]) + part.start)
         if any(map(len, found)):
             near = np.concatenate(found)
             self._weigh(flat, near[near % width < width - 1], width)
+
+    def _close_to_next(self, bits: Ints) -> Ints:
+        """From the bits of sorted floats, return which may equal the next but for rounding."""
+        steps = np.abs(bits[1:] - bits[:-1])
+        widest = _MAX_CANCELLED_ULPS if self.is_double else self.ulps
+        if steps.min() > widest:
+            return steps[:0]
+        near = np.flatnonzero((steps <= widest) & (steps > 0))
+        lowest_bits = [own & -own for own in (bits[near], bits[near + 1])]
+        cancelled = steps[near] // _CANCELLED_ERROR <= np.maximum(*lowest_bits)
+        return near[(steps[near] <= self.ulps) | cancelled]
 
     def _weigh(self, flat: Reals, near: Ints, width: int) -> None:
         """`near` has the positions of values that are close to the next one."""
@@ -152,7 +208,7 @@ class BrokenTies:
             expected = 2 * closeness * self.gap_count
             if expected**count / math.factorial(count) < _FALSE_ALARM:
                 _, low, high = self.closest[0]
-                digits = 10 if high - low < 1e-11 * abs(low) else 5
+                digits = _digits_to_keep((high - low) / max(abs(low), abs(high)))
                 return (
                     f"Some values differ only by rounding error, such as {low!r} and {high!r}, "
                     f"and are ranked as different. If they are ties, pass digits={digits}."

@@ -8,10 +8,12 @@ import numpy as np
 from .._errors import check_pair
 from .._numerics import run_starts
 from .._types import Array, Indices
-from .convert import Sample, at_index, to_indicator
 from .entries import arrange_counted
+from .indicators import to_indicator
 from .labels import read_labels
 from .rows import Axis, Layout, Rows, missing_error
+from .sample import Sample, at_index
+from .shared_labels import shared_codes
 from .suspicions import misaligned
 from .ties import Cells, Ties
 
@@ -70,11 +72,7 @@ def _strata(strata: object, lengths: list[int]) -> list[Sample]:
     if strata is None:
         return [Sample("strata", np.zeros(length, dtype=np.int64)) for length in lengths]
     pair = [read_labels("strata", *own) for own in zip(check_pair("strata", strata), lengths)]
-    try:
-        index = {name: i for i, name in enumerate(sorted({*pair[0].names, *pair[1].names}))}  # type: ignore[type-var]
-    except TypeError:
-        raise TypeError("`strata` must hold labels of one kind for `x` and for `y`.") from None
-    codes = [np.array([*map(index.get, labels.names), 0])[labels.codes] for labels in pair]
+    codes = shared_codes("strata", pair)
     return [
         Sample(
             "strata",

@@ -149,6 +149,7 @@ def test_a_numba_that_fails_to_import_is_an_error_only_if_it_is_asked_for(tmp_pa
     output = script("large()", PYTHONPATH=tmp_path, RANKSTATS_KERNELS="numba")
     assert "ImportError: RANKSTATS_KERNELS is 'numba'" in output
     assert "built for another NumPy" in output.splitlines()[-1]
+    assert "extra" not in output.splitlines()[-1]
 
 
 @needs_numba
@@ -230,3 +231,28 @@ def test_a_later_run_loads_the_cache():
     output = script("print(large())", **cache)
     assert output.startswith("Loaded the kernels")
     assert_right(output)
+
+
+ONE_TWIN = """
+from rankstats._compiled import jit
+import small
+print(jit._callable(small.doubled, cache=True)(21))
+"""
+
+
+@needs_numba
+def test_a_damaged_cache_heals(tmp_path):
+    (tmp_path / "small.py").write_text("def doubled(x: int) -> int:\n    return 2 * x\n")
+    cache = {"NUMBA_CACHE_DIR": tmp_path / "cache", "PYTHONPATH": tmp_path}
+    damage = """
+from pathlib import Path
+import os
+for pattern in ("*.nbi", "*.nbc"):
+    (file,) = Path(os.environ["NUMBA_CACHE_DIR"]).rglob(pattern)
+    file.write_bytes(file.read_bytes()[:40])
+    for _ in range(2):
+        print(jit._callable(small.doubled, cache=True)(21))
+"""
+    lines = script(ONE_TWIN + damage, **cache).splitlines()
+    said = ["damaged" if "is damaged" in line else line for line in lines]
+    assert said == ["42", *["damaged", "42", "42"] * 2]

@@ -73,3 +73,11 @@ def test_scalar_calls_agree_with_an_array(dist, name):
     x += [high - 1, high, np.inf]
     assert_allclose([function(each) for each in x], function(x), rtol=1e-10)
     assert function(x[9], method="normal") == function([x[9]], method="normal")[0]
+
+
+def test_a_lone_argument_of_rvs_is_a_shift_and_is_warned_of():
+    dist = rankstats.mannwhitneyu([1, 2, 3], [4, 5, 6]).null_distribution
+    with pytest.warns(rankstats.DataWarning, match="`loc`.*pass size=1000"):
+        shifted = dist.rvs(1000, random_state=0)
+    assert shifted == dist.rvs(loc=1000, random_state=0) == dist(1000).rvs(random_state=0)
+    assert dist.rvs(1000, 7).shape == dist.rvs(1000, size=7).shape == (7,)

@@ -196,3 +196,23 @@ def test_slight_differences_add_up_over_the_strata():
 def test_most_subjects_censored_at_one_time(stay, expected):
     counts = [[size - later, later] for size, later in zip((100, 900), stay)]
     assert warns(([1, 2], [1, 2]), events=([0, 1], [0, 1]), counts=counts) == expected
+
+
+@pytest.mark.parametrize("scale", [1e-300, 1e-170, 1e170, 1e300])
+@pytest.mark.parametrize("variance", ["hypergeometric", "permutation"])
+def test_the_scale_of_the_weights_changes_only_the_statistic(scale, variance):
+    def weighted(factor):
+        def weights(at_risk, events, survival):
+            return factor * survival
+
+        return logrank_test([1, 2, 4, 4], [3, 5, 6], weights=weights, variance=variance)
+
+    found, expected = weighted(scale), weighted(1)
+    assert found.pvalue == pytest.approx(expected.pvalue, rel=1e-12)
+    assert found.zstatistic == pytest.approx(expected.zstatistic, rel=1e-12)
+    assert found.statistic / scale == pytest.approx(expected.statistic, rel=1e-12)
+
+
+def test_weights_whose_sum_overflows_are_refused():
+    with pytest.raises(ValueError, match="`weights` are too large"):
+        logrank_test(range(9), range(9, 19), weights=lambda *_: 1e308, variance="hypergeometric")

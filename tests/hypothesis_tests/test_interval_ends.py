@@ -62,3 +62,11 @@ def test_dropped_zeros_can_set_the_test_against_its_interval(mu):
 def test_the_last_probe_of_a_costly_law_gets_as_much_work_as_the_first():
     x, y = interval_data()["490:42,000, 98% at a cap"]
     assert 0.95 <= mannwhitneyu(x, y).confidence_interval().confidence_level < 0.951
+
+
+def test_an_interval_that_excludes_its_estimate_points_to_superiority():
+    grades, counts = [1, 2, 3, 4, 5], ([43, 4, 49, 58, 41], [59, 25, 46, 48, 32])
+    result = mannwhitneyu(grades, grades, counts=counts)
+    with pytest.warns(DataWarning, match="excludes its own estimate.*`superiority`"):
+        interval = result.confidence_interval()
+    assert (result.estimate, interval.low, interval.closed[0]) == (0, 0, False)

@@ -2,8 +2,9 @@
 
 import math
 import warnings
+from bisect import bisect_left
 from fractions import Fraction
-from itertools import combinations
+from itertools import combinations, product
 
 import numpy as np
 import pytest
@@ -212,3 +213,60 @@ def test_the_end_points_of_vast_samples(method):
             [0, 1], [0, 1], counts=counts, alternative="less", method=method
         )
         assert result.pvalue == pytest.approx(n * (n - 1) / (m + n) / (m + n - 1), rel=1e-12)
+
+
+# These numbers have the same power sums as 0, 5, 6, 16, 17 and 22, up to degree five.
+PROUHET = [1, 2, 10, 12, 20, 21]
+
+
+def _tail_by_halves(scores, in_x, block_score, block, block_in_x):
+    """P(sum >= observed) for single items beside a block, from two sorted lists of fractions."""
+    steps = [(score - block_score) * 10**70 // 1 for score in scores]
+    observed = sum(step for step, taken in zip(steps, in_x) if taken)
+    halves = []
+    for part in (steps[::2], steps[1::2]):
+        halves.append([sorted(map(sum, combinations(part, j))) for j in range(len(part) + 1)])
+    quota, ways = sum(in_x) + block_in_x, 0
+    for (i, first), (j, second) in product(*map(enumerate, halves)):
+        pairs = sum(len(second) - bisect_left(second, observed - 100 - a) for a in first)
+        ways += pairs * math.comb(block, quota - i - j)
+    return ways / math.comb(block + len(steps), quota)
+
+
+@pytest.mark.parametrize("size", [400, 700, 1000])
+@pytest.mark.parametrize("weights", ["logrank", "tarone-ware"])
+@pytest.mark.parametrize("alternative", ["less", "greater"])
+def test_sums_that_nearly_cancel_among_a_thousand_subjects_or_fewer(size, weights, alternative):
+    in_x = [day in PROUHET for day in range(23)]
+    counts, taken, events = [1] * 23 + [size - 23], [*in_x, 44], [1] * 23 + [0]
+    sign = 1 if alternative == "greater" else -1
+    *scores, censored = (
+        sign * s for s in blocks.logrank_scores(range(24), events, counts, weights)
+    )
+    expected = _tail_by_halves(scores, in_x, censored, size - 23, 44)
+    table = {"counts": (taken, np.subtract(counts, taken)), "events": (events, events)}
+    result = logrank_test(range(24), range(24), **table, weights=weights, alternative=alternative)
+    assert (result.pvalue, result.method) == (pytest.approx(expected, rel=1e-11), "exact")
+
+
+def test_sums_that_nearly_cancel_are_bounded_if_the_scores_have_no_closed_form():
+    in_x = [day in PROUHET for day in range(23)]
+    counts, taken, events = [1] * 23 + [977], [*in_x, 44], [1] * 23 + [0]
+    table = {"counts": (taken, np.subtract(counts, taken)), "events": (events, events)}
+    roots = lambda at_risk, events, survival: np.sqrt(at_risk)  # noqa: E731
+    result = logrank_test(range(24), range(24), **table, weights=roots, alternative="greater")
+    low, high = result.pvalue_bounds
+    assert result.method == "bounded"
+    assert low <= 0.00034329053341960834 <= high < 1.0001 * low
+
+
+@pytest.mark.parametrize("two_sided", ["double", "distance"])
+@pytest.mark.parametrize("ties", ["average", "midrank"])
+@pytest.mark.parametrize("family", ["van_der_waerden", "klotz"])
+def test_true_ties_among_a_few_hundred_ranks_stay_exact(family, ties, two_sided):
+    counts, x = [2, 1, 1, 1, 1, 289, 1, 1, 1, 1, 1], [2, 1, 0, 0, 1, 140, 1, 0, 0, 1, 1]
+    scores = blocks.rank_scores(family, counts, ties)
+    expected = blocks.pvalue([(scores, counts, x)], "two-sided", two_sided, midp=True)
+    table = {"counts": (x, np.subtract(counts, x)), "two_sided": two_sided, "midp": True}
+    result = linear_rank_test(range(11), range(11), family, ties=ties, **table)
+    assert (result.pvalue, result.method) == (pytest.approx(float(expected), rel=1e-11), "exact")

@@ -57,7 +57,15 @@ def assert_inverts(test_at, candidates, level, drops_zeros=False):
     accepted = np.flatnonzero([accepts(min(end, 1000) - 0.125) for end in edges[1:]])
     is_empty = not len(accepted) and not any(interval.closed)
     at_odds = drops_zeros and 0 not in interval and accepts(0) != (interval[0] < 0 < interval[1])
-    assert len(caught) == (is_empty or at_odds)
+    estimate, (low, high) = result.estimate, interval
+    at_closed_end = any(
+        estimate == end and closed for end, closed in zip(interval, interval.closed)
+    )
+    is_outside = np.isfinite(estimate) and not (low < estimate < high or at_closed_end)
+    said = "".join(str(warning.message) for warning in caught)
+    assert ("is empty" in said, "disagree" in said) == (is_empty, at_odds)
+    assert ("excludes its own estimate" in said) == (is_outside and not is_empty)
+    assert len(caught) == bool(said)
     if len(accepted):
         assert tuple(interval) == (edges[accepted[0]], edges[accepted[-1] + 1])
     else:  # the test leaps from one tail to the other at a single shift

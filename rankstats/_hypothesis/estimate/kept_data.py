@@ -94,8 +94,13 @@ class ShiftData:
         """The lower and upper limits, the levels attained, and which limits are accepted."""
         level = Level(alpha, self.tails, self.method, Doubts())
         low, high, attained = np.full((3, math.prod(self.shape)), np.nan)
+        estimates = np.full(len(low), np.nan)
         for row, arrays in self._each_row():
-            low[row], high[row], attained[row] = limits(self._shifted(arrays), level)
+            shifted = self._shifted(arrays)
+            low[row], high[row], attained[row] = limits(shifted, level)
+            # At a level below one half, an estimate outside the interval is no sign of trouble.
+            if alpha < 0.5 and not shifted.is_plain:
+                estimates[row] = shifted.estimate()
         ends = [self._as_shifts(end) for end in (low, high)]
         closed, at_odds = np.zeros((2, len(low)), dtype=bool), np.zeros(len(low), dtype=bool)
         for row, arrays in self._each_row():
@@ -110,13 +115,20 @@ class ShiftData:
                 at_odds[row] = null.ties.zeros[0] and accepts(null, level) != inside
         if isinstance(self.method, Method):
             level.doubts.warn(self.method._name, replaced=self.method._is_series)
-        if messages := _suspicions((low >= high) & ~closed.any(0), at_odds):
+        empty = (low >= high) & ~closed.any(0)
+        below = np.where(closed[0], estimates < low, estimates <= low)
+        above = np.where(closed[1], estimates > high, estimates >= high)
+        outside = (below | above) & np.isfinite(estimates) & ~empty
+        effect = "rank_biserial" if self.zero_method else "superiority"
+        if messages := _suspicions(empty, outside, at_odds, effect):
             warn(" ".join(messages), DataWarning)
         low, high, attained, low_closed, high_closed = map(self._shaped, (*ends, attained, *closed))
         return low, high, attained, (low_closed, high_closed)
 
 
-def _suspicions(empty: Mask, at_odds: Mask) -> list[str]:
+def _suspicions(empty: Mask, outside: Mask, at_odds: Mask, effect: str) -> list[str]:
+    """Return a message for each kind of trouble. `effect` names the effect size to use instead."""
+
     def where(rows: Mask) -> str:
         return f" in {np.count_nonzero(rows)} of the {len(rows)} rows" * (len(rows) > 1)
 
@@ -125,7 +137,14 @@ def _suspicions(empty: Mask, at_odds: Mask) -> list[str]:
         messages.append(
             f"The test rejects every shift{where(empty)}, so the interval is empty: its limits "
             "meet, and neither is `closed`. The samples differ by something other than a shift, "
-            "as heavily tied data often do. Report the p-value without this interval."
+            f"as heavily tied data often do. Report the p-value with `{effect}`, and without "
+            "this interval."
+        )
+    if outside.any():
+        messages.append(
+            f"The interval excludes its own estimate{where(outside)}. With few distinct values, "
+            "as on an ordinal scale, no shift describes how the samples differ. Report "
+            f"`{effect}` instead."
         )
     if at_odds.any():
         messages.append(

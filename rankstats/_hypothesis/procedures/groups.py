@@ -11,10 +11,10 @@ import numpy as np
 
 from ..._errors import check_choice, check_flag, with_default_float_errors
 from ..._samples.comparisons import Design
-from ..._samples.convert import AxisLabels, Data, Sample
 from ..._samples.labels import Labels, label_code, read_labels
 from ..._samples.matrix import Matrix
 from ..._samples.rows import Axis, Layout, missing_error
+from ..._samples.sample import AxisLabels, Data, Sample, SampleTypeError
 from ..._samples.suspicions import misaligned
 from ..._types import Alternative
 from ..results.adjust import ADJUSTMENTS, SCOPES, adjusted
@@ -143,6 +143,11 @@ def mannwhitneyu_groups(
         if adjust_over is None
         else check_choice("adjust_over", adjust_over, SCOPES, ", or None")
     )
+    if isinstance(groups, str):
+        raise SampleTypeError(
+            f"`groups` must have a label for each observation; got the text {groups!r}. If that "
+            f"names a column, pass data.drop(columns={groups!r}) and data[{groups!r}]."
+        )
     matrix = Matrix("data", data, axis)
     sample, layout = matrix.sample, matrix.layout
     if options.digits:

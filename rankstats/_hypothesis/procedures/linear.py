@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from ..._errors import check_choice, with_default_float_errors
-from ..._samples.convert import Data, summable
 from ..._samples.families import ScoreRule, find_family
 from ..._samples.rounding import as_recorded
 from ..._samples.rows import Axis
+from ..._samples.sample import Data, summable
 from ..._samples.ties import two_sample_ties
 from ..._types import Alternative, Array
 from ..results.types import RankTestResult

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from ..._errors import check_flag, with_default_float_errors
-from ..._samples.convert import Data
 from ..._samples.mu import first_shifted, read_shift
 from ..._samples.rows import Axis
+from ..._samples.sample import Data
 from ..._samples.ties import two_sample_ties
 from ..._types import Alternative
 from ..estimate.kept_data import ShiftData

@@ -8,10 +8,12 @@ from typing import Literal
 import numpy as np
 
 from ..._errors import check_choice, check_flag, with_default_float_errors
-from ..._samples.convert import Data, SampleTypeError, comparable, to_indicator, to_sample
+from ..._samples.convert import to_sample
+from ..._samples.indicators import to_indicator
 from ..._samples.mu import paired_differences, read_shift
 from ..._samples.rounding import round_significant
 from ..._samples.rows import Axis, arrange
+from ..._samples.sample import Data, SampleTypeError, comparable
 from ..._samples.ties import Ties, marked_ties, signed_ties
 from ..._types import Alternative, Mask, Reals
 from ..estimate.kept_data import ShiftData
@@ -173,7 +175,8 @@ def bagai_test(
     times : array_like
         The observed lifetimes. Tied ones get mid-ranks.
     cause : array_like of 0 and 1, or bool
-        1 where X > Y, so that the second risk struck first.
+        1 where X > Y, so that the second risk struck first, and 0 where the first risk did.
+        Censoring is not supported, so 0 never means censored.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the upper tail of S: the second risk tends to strike earlier.
     method, axis, nan_policy, keepdims, two_sided, midp, digits, workers, progress
@@ -195,6 +198,9 @@ def bagai_test(
     -----
     Under the null hypothesis each cause is a fair coin, independent of the time. Early failures
     weigh most. The independence of the two risks cannot be checked from these data.
+
+    Every unit must have failed. Coding censored units as one of the causes tests another
+    hypothesis, and can reverse the result.
 
     References
     ----------

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import partial
 
 from ..._errors import with_default_float_errors
-from ..._samples.convert import Data
 from ..._samples.families import FAMILIES
 from ..._samples.rows import Axis
+from ..._samples.sample import Data
 from ..._samples.ties import two_sample_ties
 from ..._types import Alternative
 from ..results.types import RankTestResult

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..._errors import with_default_float_errors
-from ..._samples.convert import Data
 from ..._samples.rows import Axis
+from ..._samples.sample import Data
 from ..._types import Alternative
 from ..results.types import RankTestResult
 from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options

@@ -13,7 +13,6 @@ from ..._distributions.scipy_private import censored_parts
 from ..._errors import check_choice, with_default_float_errors
 from ..._methods.approximate.normal import NormalMethod
 from ..._methods.auto import AutoMethod
-from ..._samples.convert import Data
 from ..._samples.risk_sets import (
     WeightFunction,
     Weights,
@@ -23,6 +22,7 @@ from ..._samples.risk_sets import (
     read_weights,
 )
 from ..._samples.rows import Axis, Rows
+from ..._samples.sample import Data
 from ..._samples.tagged import tagged_ties
 from ..._samples.ties import Ties
 from ..._types import Alternative, Array, Mask

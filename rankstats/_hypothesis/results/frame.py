@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._samples.convert import AxisLabels
+from ..._samples.sample import AxisLabels
 from ..._types import Floats
 
 if TYPE_CHECKING:

@@ -18,10 +18,20 @@ _PSEUDOCOUNT = 1e-9  # scanpy's, which keeps the fold change of a silent gene fi
 
 
 class Expression:
-    """For each gene and group, the sum of its values and the number of them that are not zero."""
+    """For each gene and group, the sum of its values and the number of them that are not zero.
 
-    def __init__(self, design: Design, genes: int) -> None:
-        self.design, self.are_counts, cells = design, True, len(design.codes)
+    `base` is that of the logarithm that the data have had, if not e. With `mean_in_log_space` the
+    values are summed as they are, and otherwise that logarithm is undone first.
+    """
+
+    def __init__(
+        self, design: Design, genes: int, base: object, *, mean_in_log_space: bool
+    ) -> None:
+        self.design = design
+        self.log_base = 1 if base is None else np.log(np.asarray(base, dtype=float))
+        self.mean_in_log_space = mean_in_log_space
+        self.are_counts = True
+        cells = len(design.codes)
         self.sums, self.expressing = np.zeros((2, genes, design.group_count))
         self.sizes = np.bincount(design.codes, minlength=design.group_count)[None]
         places = np.arange(cells), design.codes
@@ -30,7 +40,11 @@ class Expression:
     def add(self, first: int, block: Block) -> None:
         values = sparse.csr_array(block if sparse.issparse(block) else np.asarray(block, float))
         genes = slice(first, first + values.shape[0])
-        self.sums[genes] = (values @ self._members).toarray()
+        summed = values
+        if not self.mean_in_log_space:
+            summed = values.astype(float)
+            summed.data = self._unlogged(summed.data)
+        self.sums[genes] = (summed @ self._members).toarray()
         self.expressing[genes] = ((values != 0) @ self._members).toarray()
         self.are_counts = self.are_counts and bool(
             (np.abs(values.data).round() == values.data).all()
@@ -40,12 +54,15 @@ class Expression:
         """On each side of each comparison, by genes."""
         return [(a / n).T for a, n in zip(self.design.sides(totals), self.design.sides(self.sizes))]
 
-    def log_fold_changes(self, base: object) -> Reals:
-        """`base` is that of the logarithm that the data have had, if not e."""
-        scale = 1 if base is None else np.log(np.asarray(base, dtype=float))
+    def _unlogged(self, values: Reals) -> Reals:
+        with np.errstate(over="ignore"):
+            return np.expm1(values * self.log_base)
+
+    def log_fold_changes(self) -> Reals:
+        means = self._means(self.sums)
+        own, other = map(self._unlogged, means) if self.mean_in_log_space else means
         with np.errstate(all="ignore"):
-            own, other = (np.expm1(mean * scale) + _PSEUDOCOUNT for mean in self._means(self.sums))
-            return np.log2(own / other).astype(np.float32)
+            return np.log2((own + _PSEUDOCOUNT) / (other + _PSEUDOCOUNT)).astype(np.float32)
 
     def shares(self, genes: "Index", names: list[str], shown: list[int]) -> dict[str, "DataFrame"]:
         """With a column for each of the groups `shown`."""
@@ -71,4 +88,14 @@ def best_first(scores: Reals, z: Reals, *, by_size: bool) -> Indices:
 
 
 def as_records(table: Array, groups: list[str]) -> Array:
-    return np.rec.fromarrays(list(table), dtype=[(group, table.dtype) for group in groups])
+    # Given as a list of fields, an empty name would be replaced by "f0".
+    dtype = np.dtype({"names": groups, "formats": [table.dtype] * len(groups)})
+    return np.rec.fromarrays(list(table), dtype=dtype)
+
+
+def method_counts(methods: Array, groups: list[str]) -> "DataFrame":
+    """Return how many of each group's p-values each method gave. A row of `methods` is a group."""
+    from pandas import DataFrame
+
+    names = dict.fromkeys(["exact", "bounded", *np.unique(methods).tolist()])
+    return DataFrame({name: (methods == name).sum(axis=1) for name in names}, index=groups).T

@@ -26,12 +26,10 @@ class ScipyNormal:
     def pvalues(self, posed: Posed, tails: TailRule) -> tuple[Answer, Reals]:
         """The p-values and their z; 1 and NaN if the statistic cannot vary."""
         shift, variance = self.departure(posed) if self.departure else (0.0, 0.0)
-        return self.from_moments(posed.deviation + shift, posed.sd**2 + variance, tails)
+        sd = np.sqrt(np.maximum(posed.sd**2 + variance, 0))
+        return self.from_moments(posed.deviation + shift, sd, tails)
 
-    def from_moments(
-        self, deviation: Reals, variance: Numbers, tails: TailRule
-    ) -> tuple[Answer, Reals]:
-        sd = np.sqrt(np.maximum(variance, 0))
+    def from_moments(self, deviation: Reals, sd: Numbers, tails: TailRule) -> tuple[Answer, Reals]:
         side = {"greater": 1, "less": -1}.get(tails.alternative) or np.sign(deviation)
         correction = 0.5 * side * (self.correction and not tails.midp)
         z = (deviation - correction) / np.where(sd > 0, sd, np.nan)

@@ -55,7 +55,7 @@ def run_normal(
     moments: Callable[[Ties], tuple[float, float]],
     options: Options,
 ) -> Outcome:
-    """A test that has no law: `moments` gives one row's centred statistic and its variance."""
+    """A test that has no law: `moments` gives a row's centred statistic and standard deviation."""
     found = Findings.of(rows, watched=not options.digits)
     statistic, pvalue, z, _ = found.numbers
     with progress_bar(rows.count, shown=options.progress) as advance, naming_row(rows.labels):
@@ -64,10 +64,10 @@ def run_normal(
             if found.broken:
                 found.broken.inspect(ties.values)
             try:
-                statistic[where], variance = moments(ties)
+                statistic[where], sd = moments(ties)
             except ValueError as error:
                 raise in_row(error, where[0]) from None
-            answer, z[where] = ScipyNormal().from_moments(statistic[where], variance, options.tails)
+            answer, z[where] = ScipyNormal().from_moments(statistic[where], sd, options.tails)
             found.answer[where], pvalue[where] = answer, np.exp(answer.log)
             advance(1)
     return found.outcome(rows, options)

@@ -10,7 +10,7 @@ from ..._errors import check_choice, check_flag, check_integer
 from ..._methods.approximate.normal import NormalMethod
 from ..._methods.base import Method
 from ..._methods.names import resolve
-from ..._samples.convert import Data, Sample
+from ..._samples.sample import Data, Sample
 from .asymptotic import ScipyNormal
 from .processes import usable_cores
 from .pvalues import TailRule

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..._laws.base import Laws
 from ..._laws.scale import Scale
-from ..._samples.convert import AxisLabels
+from ..._samples.sample import AxisLabels
 from ..._types import Array, Floats
 from .pvalues import TailRule
 

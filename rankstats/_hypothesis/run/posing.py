@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from ..._laws.subset_sum import SubsetStack
 from ..._laws.urn_stack import UrnStack
 from ..._numerics import least_draw
 from ..._samples.comparisons import RankSums
-from ..._samples.families import FAMILIES, Family, group_scores, precise_scores
+from ..._samples.families import FAMILIES, Family, group_scores, precise_scores, stand_in_scores
 from ..._samples.rows import label_rows
 from ..._samples.ties import Ties, fill_empty
 from ..._types import Array, Counts, Indices, Integers, Ints, Numbers, Reals, Scores
@@ -124,7 +124,9 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
     def draw(row: int) -> Draw:
         law = int(which[row])
         precise = [grids.precise[law]] if law in grids.precise else None
-        return Draw.of([RealPart(scores[law], counts[law], m)], [ties.marked[row]], precise)
+        stand_ins = partial(stand_in_scores, family, counts[law], rule)
+        part = RealPart(scores[law], counts[law], m, ranked, stand_ins=stand_ins)
+        return Draw.of([part], [ties.marked[row]], precise)
 
     if not grids.resolution.is_lattice:
         posed.draw = draw

@@ -8,11 +8,11 @@ import numpy as np
 from ..._laws.grids.parts import Precise, RealPart
 from ..._laws.summands import position, real_sum
 from ..._numerics import run_starts
-from ..._samples.families import FAMILIES, Family, group_scores, precise_scores
+from ..._samples.families import FAMILIES, Family, group_scores, precise_scores, stand_in_scores
 from ..._samples.rows import Rows
 from ..._samples.tagged import tagged_ties
 from ..._samples.ties import Cells, Ties
-from ..._types import Array, Ints, Reals
+from ..._types import Array, Counts, Ints, Reals
 from .driver import run
 from .near_ties import Draw
 from .options import Options
@@ -74,30 +74,41 @@ def run_stratified(
 
 
 def _scored(
-    cells: Cells, scores: Reals, ranked: int = 0, precise: Precise | None = None
+    cells: Cells,
+    scores: Reals,
+    ranked: int = 0,
+    precise: Precise | None = None,
+    stand_ins: Precise | None = None,
 ) -> tuple[RealPart, Ints]:
-    return RealPart(scores, cells.counts, int(cells.marked.sum()), ranked, precise), cells.marked
+    quota = int(cells.marked.sum())
+    return RealPart(scores, cells.counts, quota, ranked, precise, stand_ins=stand_ins), cells.marked
+
+
+def _picked(every: Precise, groups: Ints) -> Array | None:
+    scores = every()
+    return None if scores is None else scores[groups]
 
 
 def family_scorer(family: Family, rule: str, *, pooled: bool) -> Scorer:
-    kept: dict[int, tuple[Ties, Array, Precise]] = {}
+    kept: dict[int, tuple[Ties, Array, list[Precise]]] = {}
+
+    def in_fractions(counts: Counts) -> list[Precise]:
+        """Return the sources of the precise scores and of their stand-ins."""
+        return [partial(each, family, counts, rule) for each in (precise_scores, stand_in_scores)]
 
     def score(ties: Ties, cells: Cells) -> tuple[RealPart, Ints]:
         if family.score is None:
             return _scored(cells, ties.values[0, cells.group])
         if not pooled:
             scores = group_scores(family, cells.counts[None], rule)[0]
-            precise = partial(precise_scores, family, cells.counts, rule)
-            return _scored(cells, scores, int(cells.counts.sum()) * family.named, precise)
+            ranked = int(cells.counts.sum()) * family.named
+            return _scored(cells, scores, ranked, *in_fractions(cells.counts))
         if not kept or kept[0][0] is not ties:  # once for all the strata of a row
-            shared = cache(partial(precise_scores, family, ties.counts[0], rule))
+            shared: list[Precise] = [cache(each) for each in in_fractions(ties.counts[0])]
             kept[0] = ties, group_scores(family, ties.counts, rule)[0], shared
-        _, scores, every_precise = kept[0]
-
-        def own_precise() -> Array | None:
-            return None if (every := every_precise()) is None else every[cells.group]
-
-        return _scored(cells, scores[cells.group], ties.size * family.named, own_precise)
+        _, scores, shared = kept[0]
+        own = [partial(_picked, every, cells.group) for every in shared]
+        return _scored(cells, scores[cells.group], ties.size * family.named, *own)
 
     return score
 

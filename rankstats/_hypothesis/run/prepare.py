@@ -3,10 +3,10 @@
 from functools import partial
 
 from ..._methods.base import Method
-from ..._samples.convert import Data, Sample, comparable
 from ..._samples.entries import arrange_counted, read_sample
 from ..._samples.rounding import round_significant
 from ..._samples.rows import Axis, Rows, arrange
+from ..._samples.sample import Data, Sample, comparable
 from ..._samples.tagged import arrange_tagged
 from .asymptotic import ScipyNormal
 from .options import Options, PerSample, check_digits_apply

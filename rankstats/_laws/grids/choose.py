@@ -12,7 +12,7 @@ from ..._types import Array, Counts, Ints, Reals, Scores
 from ..base import MAX_TOP
 from ..resolution import Resolution
 from ..scale import Scale
-from .fine import fine_grid, grid_of_fractions
+from .fine import fine_grid, grid_of_fractions, sums_may_cancel
 from .lattices import (
     EXACT_DENOMINATOR,
     common_factors,
@@ -22,19 +22,15 @@ from .lattices import (
     stepped_lattice,
     trusted_decimals,
 )
-from .parts import FEW_RANKED, Grid, RealPart, moving_items, sum_rounding_of
+from .parts import Grid, RealPart, all_fractions, moving_items, sum_rounding_of
 
 _TWELFTHS_SHOW = 10**6  # up to this N, a formula's score that looks like twelfths really is
 
 
 def _precise_grid(parts: list[RealPart]) -> Grid | None:
     """From the scores as fractions, which need no guessing; None unless all parts have them."""
-    precise = []
-    for part in parts:
-        if (own := part.precise() if part.precise else None) is None:
-            return None
-        precise.append(own)
-    return grid_of_fractions(parts, precise)
+    precise = all_fractions([part.precise for part in parts])
+    return grid_of_fractions(parts, precise) if precise else None
 
 
 def common_grid(parts: list[RealPart]) -> Grid:
@@ -46,7 +42,8 @@ def common_grid(parts: list[RealPart]) -> Grid:
         return grid_of_fractions(parts, [part.scores.astype(object) for part in parts])
     if not decimal and (rational := rational_lattice(parts)):
         return rational
-    if ranked > (_TWELFTHS_SHOW if decimal else FEW_RANKED) and (precise := _precise_grid(parts)):
+    floats_mislead = ranked > _TWELFTHS_SHOW if decimal else sums_may_cancel(parts, ranked)
+    if floats_mislead and (precise := _precise_grid(parts)):
         return precise
     if decimal:
         return decimal

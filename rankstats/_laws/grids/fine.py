@@ -14,6 +14,11 @@ from .parts import FEW_RANKED, NOISE, Grid, RealPart, gaps_between, largest_size
 _FINE_TOP = 2**60  # which leaves room to add the blur
 # Where scores lie closer than this many blurs, third differences of them may hide within one.
 _CROWDED = 1e9
+# A formula's scores are a smooth function of the rank. Two sets of d ranks can have equal power
+# sums up to degree d - 1, and their scores' sums then differ by only about N**-d. A float still
+# shows that difference while N**d is below this limit.
+_VISIBLE_POWER = 1e15
+_TOO_FEW_TO_CANCEL = 64  # ranks; sets with many equal power sums need a wider range of them
 
 
 def _fine_step(parts: list[RealPart], values: list[Array]) -> tuple[float, int]:
@@ -48,17 +53,27 @@ def _least_gap(parts: list[RealPart], scores: list[Reals]) -> float:
     return float(np.concatenate(gaps).min(initial=np.inf))
 
 
+def sums_may_cancel(parts: list[RealPart], ranked: int) -> bool:
+    """Return whether a formula's scores of `ranked` ranks may have sums too close for a float."""
+    if ranked <= _TOO_FEW_TO_CANCEL:
+        return False
+    moving = sum(part.moving for part in parts)
+    return ranked > FEW_RANKED or moving * math.log(ranked) > math.log(_VISIBLE_POWER)
+
+
 def fine_grid(parts: list[RealPart], ranked: int, sum_rounding: float) -> Grid:
     scores = [part.scores.astype(float) for part in parts]
     step, blur = _fine_step(parts, scores)
     rounding = sum(part.rounding for part in parts) + blur * step
     merged = [own for own in map(_without_noise, scores) if own is not None]
     gap = _least_gap(parts, merged) if len(merged) == len(parts) else 0
-    # Data that differ only in their last digits may all be one value, or may not.
-    crowded = not 0 < ranked <= FEW_RANKED and (
-        gap < _CROWDED * rounding or (gap == math.inf and not ranked)
-    )
-    scores = merged if gap and not crowded else scores
+    # An infinite gap means that the data differ only in their last digits. They may all be one
+    # value, or they may not.
+    too_close = gap < _CROWDED * rounding or (gap == math.inf and not ranked)
+    crowded = sums_may_cancel(parts, ranked) if ranked else too_close
+    # A formula can give one score in two ways, which then differ by their rounding.
+    keeps_noise = too_close and not 0 < ranked <= FEW_RANKED
+    scores = merged if gap and not keeps_noise else scores
     # From the point nearest zero, so that no score loses digits and opposites stay opposite.
     centred = (each - np.clip(0, each.min(), each.max()) for each in scores)
     integers = [np.rint(each / step).astype(np.int64) for each in centred]

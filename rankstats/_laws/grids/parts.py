@@ -15,8 +15,8 @@ from ..resolution import Resolution
 from ..scale import ROUNDING
 
 NOISE = 4 * EPSILON  # relative; scores this close differ only by their own rounding
-# A formula's scores at neighbouring ranks are nearly in arithmetic progression, so distinct sums
-# can differ by as little as N**-d, for d = 2, 3, ... Up to this N, floats still tell them apart.
+# Up to this N, a formula's scores that seem to lie on a lattice really do. Beyond it, those of
+# neighbouring ranks can be in arithmetic progression to the last digit of a float.
 FEW_RANKED = 1000
 
 # The scores as fractions, true to a hundred digits or more; None if they are too many.
@@ -32,6 +32,9 @@ class RealPart(NamedTuple):
     ranked: int = 0  # the N from which a formula gave the scores; 0 if they are data
     precise: Precise | None = None
     denominator: int = 0  # of all the scores, if they are known to have one
+    # For a formula that has no closed form, arbitrary fractions whose sums are equal just where
+    # the formula's symmetry makes the scores' sums equal.
+    stand_ins: Precise | None = None
 
     @property
     def moving(self) -> int:
@@ -64,6 +67,16 @@ class Grid(NamedTuple):
     slack: float = 0  # as in `Scale`
     resolution: Resolution = Resolution()
     precise: list[Array] | None = None  # each part's scores as fractions, if the grid is crowded
+
+
+def all_fractions(sources: list[Precise | None]) -> list[Array] | None:
+    """Return the fractions that each source gives, or None unless they all give some."""
+    found = []
+    for source in sources:
+        if source is None or (scores := source()) is None:
+            return None
+        found.append(scores)
+    return found
 
 
 def moving_items(counts: Counts, quota: int) -> Ints:

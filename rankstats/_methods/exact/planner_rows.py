@@ -21,7 +21,7 @@ from .problem_rows import Batch, Conditioned, merged_counts
 from .reduction.conditioning_rows import conditioned, has_block, unconditioned
 from .split_up import count_lists_rows
 from .split_up.count_lists import MAX_PLAIN_SIZE
-from .tails import MIN_COMPLEMENT
+from .tails import magnification
 
 _log = logging.getLogger("rankstats")
 
@@ -40,7 +40,8 @@ _MAX_SIZE_ALONE = 50_000  # beyond, a lone row goes to the engine that has more 
 _FEW_OUTSIDE, _FEW_GROUPS = 28, 5  # so few items outside the block, or groups, are soon counted
 _MAX_TOP = 2**40  # the greatest sum; its products with counts must stay within 64 bits
 _PART = 1 << 18  # groups and cases conditioned at once, which bounds the memory
-_LEAST_NEAR_TAIL = 0.07  # by the normal law, for the true one to be above MIN_COMPLEMENT
+_LEAST_NEAR_TAIL = 0.07  # by the normal law; a smaller tail is not taken as a complement
+_GUESS_ROOM = 2  # times the tolerance, which is a third of the promised accuracy
 _LOST_ULPS = 4  # for each observation, by the logarithms of the cases' chances
 _LOST_SHARE = 1e-2  # of the tolerance, for the cases that conditioning never looked at
 
@@ -97,21 +98,22 @@ class StackEvaluator(Evaluator[Stack]):
         z = (k + 0.5 - self.law.mean) / np.sqrt(self.law.variance)
         least = max(_LEAST_NEAR_TAIL, _LOST_ULPS * EPSILON * self.law.size / self.tolerance)
         high = z > (-special.ndtri(least) if len(self.law.counts) < len(k) else 0)
-        logs = self._from_ends(self.law, k, high, z)
-        # A lopsided law can have nearly all its mass on one side of the mean.
-        if (rows := (logs > np.log1p(-MIN_COMPLEMENT)) & (high != upper)).any():
+        # A complement magnifies the error of its tail. The normal law guesses by how much.
+        guess = magnification(special.log_ndtr(np.where(high, -z, z)), high != upper)
+        logs = self._from_ends(self.law, k, high, z, self.tolerance / guess)
+        # An outlier or a lopsided law misleads that guess. The other tail needs no complement.
+        if (rows := magnification(logs, high != upper) > _GUESS_ROOM * guess).any():
             high = high ^ rows
-            logs[rows] = self._from_ends(self.law.take(rows), k[rows], high[rows], z[rows])
+            stack, tolerance = self.law.take(rows), np.full(len(k), self.tolerance)[rows]
+            logs[rows] = self._from_ends(stack, k[rows], high[rows], z[rows], tolerance)
         return Answer.exact(oriented(logs, high, upper))
 
-    def _from_ends(self, stack: Stack, k: Indices, high: Mask, z: Reals) -> Reals:
+    def _from_ends(self, stack: Stack, k: Indices, high: Mask, z: Reals, tolerance: Reals) -> Reals:
         logs = np.full(len(k), np.nan)
         rows = np.flatnonzero((stack.resolution.blur == 0) & (stack.top < _MAX_TOP))
         if not len(rows):
             return logs
         sd, z = np.sqrt(stack.variance), np.where(high, -z, z)
-        # The complement of a tail that holds the mean must be as accurate as the tail itself.
-        tolerance = self.tolerance * np.clip(2 * special.ndtr(-z), MIN_COMPLEMENT, 1)
         (scores, counts), urn, quota, target = stack.lower_tails(k, high)
         urns = Urns(scores, merged_counts(scores, counts))
         batch = Batch(urns, urn, quota, target, sd, z, tolerance)

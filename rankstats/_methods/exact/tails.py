@@ -9,7 +9,8 @@ from functools import lru_cache
 import numpy as np
 
 from ..._laws.base import Law
-from ..._types import Array, Indices, Ints, Mask, Reals
+from ..._numerics import LOG_MAX_COUNT, log_complement
+from ..._types import Array, Indices, Ints, Logs, Mask, Reals
 from ..base import oriented
 from .budget import Limits
 from .cells import LowerTail
@@ -17,6 +18,12 @@ from .problem import Evaluate, Problem
 
 MIN_COMPLEMENT = 0.05  # a smaller probability is not taken as one minus the other tail
 _MAX_KEPT_TOP = 2**20  # so that what a law keeps between calls stays within a few megabytes
+
+
+def magnification(log_tail: Logs, complemented: Mask) -> Reals:
+    """Return the factor by which each relative error grows, where 1 - p is taken in place of p."""
+    log_odds = log_tail - log_complement(log_tail)
+    return np.where(complemented, np.exp(np.clip(log_odds, 0, LOG_MAX_COUNT / 2)), 1)
 
 
 def _lower_half(law: Law, limits: Limits, *, mass: bool, bulk: bool) -> Problem:
@@ -90,13 +97,23 @@ class Tails:
         return self._from_ends(np.clip(k, 0, self.law.top), k > self.law.mean, mass=True)
 
     def tail(self, k: Array, upper: Mask) -> tuple[Reals, Reals]:
-        """For 0 <= k < top."""
+        """Return the log tails and their relative errors, for 0 <= k < top."""
         high = self._is_high(k)
         logs, errors = self._from_ends(k, high, mass=False)
-        # A lopsided law can have nearly all its mass on one side of the mean.
-        if (rows := logs > math.log1p(-MIN_COMPLEMENT)).any():
-            high = high ^ rows
-            logs[rows], errors[rows] = self._from_ends(k[rows], high[rows], mass=False)
+        # A lopsided law can have nearly all its mass on one side of the mean. The complement of
+        # that side is then small, and has lost some of its accuracy.
+        lopsided = logs > math.log1p(-MIN_COMPLEMENT)
+        if errors.any():
+            tolerance = self.limits.tolerance
+            magnified = errors * magnification(logs, high != upper)
+            lopsided |= (errors <= tolerance) & (magnified > tolerance)
+        if lopsided.any():
+            high = high ^ lopsided
+            logs[lopsided], errors[lopsided] = self._from_ends(
+                k[lopsided], high[lopsided], mass=False
+            )
+        if errors.any():
+            errors = errors * magnification(logs, high != upper)
         return oriented(logs, high, upper), errors
 
 

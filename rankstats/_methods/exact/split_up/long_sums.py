@@ -13,7 +13,7 @@ import numpy as np
 
 from ...._laws.groups import Subset
 from ...._laws.states import States
-from ...._numerics import log_binomial, log_binomial_peak, log_sum
+from ...._numerics import log_binomial, log_binomial_peak, log_sum, ragged_ranges
 from ...._types import Counts, Reals
 
 _MAX_STATES = 2**17  # in a half; long integers are slow, and so many take a few tenths of a second
@@ -75,10 +75,26 @@ class LongSums:
             totals.append(log_sum(first.weights + reached + closing))
         return float(log_sum(np.array(totals)))
 
+    def log_mass(self, low: int, high: int) -> float:
+        """Return log P(low < sum <= high), for a range so short that it holds only ties."""
+        first, second = self.first, self.second
+        starts = second.sums.searchsorted(low - self.origin - first.sums, "right")
+        ends = second.sums.searchsorted(high - self.origin - first.sums, "right")
+        own, partner = ragged_ranges(starts, ends - starts)
+        if not len(own):
+            return -math.inf
+        closing = self._closing(self.shared, first.drawn[own] + second.drawn[partner])
+        return float(log_sum(first.weights[own] + second.weights[partner] + closing))
+
+
+def may_be_listed(group_counts: list[int]) -> bool:
+    """Return False if parts with so many groups each surely have too many outcomes to list."""
+    return sum(count - 1 for count in group_counts) <= 2 * math.log2(_MAX_STATES)
+
 
 def list_long_sums(parts: list[Subset]) -> LongSums | None:
     """The sums of independent subsets, or None if they have too many outcomes."""
-    if sum(len(part.scores) - 1 for part in parts) > 2 * math.log2(_MAX_STATES):
+    if not may_be_listed([len(part.scores) for part in parts]):
         return None
     groups = []
     for index, part in enumerate(parts):

@@ -3,6 +3,7 @@
 from . import _migrations, _storage
 from ._distributions.compare import Comparison, compare
 from ._distributions.critical import CriticalValues, critical_values
+from ._distributions.kendall import Kendall, kendall_s
 from ._distributions.linear_rank import LinearRank
 from ._distributions.named import bagai, signed_rank, wilcoxon_u, wilcoxon_w
 from ._distributions.stratified_rank import StratifiedRank
@@ -47,6 +48,7 @@ __all__ = [
     "GaussianPolynomialFit",
     "GaussianPolynomialMethod",
     "GroupsTestResult",
+    "Kendall",
     "LinearRank",
     "NormalMethod",
     "RankTestResult",
@@ -59,6 +61,7 @@ __all__ = [
     "bagai_test",
     "compare",
     "critical_values",
+    "kendall_s",
     "linear_rank_test",
     "logrank_test",
     "mannwhitneyu",

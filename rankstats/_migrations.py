@@ -1,8 +1,10 @@
-"""Opening the pickles of versions 0.1.0 and 0.2.0, which are formats 1 and 2.
+"""Opening the pickles of earlier formats, each by turning it into the present format's record.
 
-They hold private objects by module and name. Where such a name has gone, a stand-in takes its
-place. Either way an old object is read only as a bag of attributes, and turned into the record
-that `_storage.py` would load.
+Format 3 is a record already, in which a law did not name its kind.
+
+Formats 1 and 2, of versions 0.1.0 and 0.2.0, hold private objects by module and name. Where such a
+name has gone, a stand-in takes its place. Either way an old object is read only as a bag of
+attributes.
 """
 
 import sys
@@ -18,7 +20,15 @@ from ._distributions.linear_rank import FixedDistribution
 from ._hypothesis.procedures.location import mannwhitneyu
 from ._hypothesis.procedures.paired import wilcoxon
 from ._hypothesis.results.types import RankTestResult
-from ._storage import Record, fill_distribution, law_record, result_attributes
+from ._laws.rank_sum import RankSum
+from ._storage import (
+    SUM_OF_PARTS,
+    UPGRADES,
+    Record,
+    fill_distribution,
+    law_record,
+    result_attributes,
+)
 
 _OLD_NAMES = {
     "_distributions.compare": "Comparison compare",
@@ -64,6 +74,7 @@ _OLD_NAMES = {
     "_samples.rows": "Rows",
 }
 _OLD_TUPLES = "Context", "Null", "Resolution", "Stratum", "Tails"
+_KIND_OF_KEY = {"sizes": "rank sum", "weights": "consecutive weights", "parts": SUM_OF_PARTS}
 _FAMILY_OF_LIMITS = {
     "uniform_moments": "wilcoxon",
     "_normal_moments": "normal",
@@ -103,10 +114,35 @@ def _law(law: object, scale: object) -> Record:
         "negated": False,
     }
     if "m" in old:
-        return record | {"sizes": (old["m"], old["n"])}
+        return _with_kind(record | {"sizes": (old["m"], old["n"])})
     if "first" in old:
-        return record | {"weights": (old["first"], old["last"])}
-    return record | {"parts": _parts(law)}
+        return _with_kind(record | {"weights": (old["first"], old["last"])})
+    return _with_kind(record | {"parts": _parts(law)})
+
+
+def _with_kind(law: Record) -> Record:
+    """Up to format 3, the key that held a law's arguments told what kind of law it was."""
+    key = next(key for key in _KIND_OF_KEY if key in law)
+    others = {name: value for name, value in law.items() if name != key}
+    return others | {"kind": _KIND_OF_KEY[key], "arguments": law[key]}
+
+
+def _from_format_3(record: Record) -> Record:
+    record = dict(record)
+    if "law" in record:
+        record["law"] = _with_kind(record["law"])
+    if "null" in record:
+        record["null"] = record["null"] | {"law": _with_kind(record["null"]["law"])}
+    if "data" in record and "blocks" in record["data"]:
+        data = record["data"] = dict(record["data"])
+        data["chunks"] = data.pop("blocks")
+    return record
+
+
+def _set_rank_sum(law: RankSum, state: Record) -> None:
+    """A caller's subclass of a distribution is pickled whole, with its law's old attributes."""
+    RankSum.__init__(law, state["m"], state["n"])
+    law.limit_moments = state.get("limit_moments", law.limit_moments)
 
 
 def _set_distribution(dist: FixedDistribution, state: Record) -> None:
@@ -125,7 +161,7 @@ def _data(rows: object, options: object, unit: object, zero_method: str | None) 
         blocks = [
             (n, [np.where(d != d, np.inf, a) for a in (d, np.zeros_like(d))]) for n, (d,) in blocks
         ]
-    record = {"shape": old["shape"], "blocks": blocks, "narrowest": old.get("digits"), "unit": unit}
+    record = {"shape": old["shape"], "chunks": blocks, "narrowest": old.get("digits"), "unit": unit}
     record |= {"mu": 0.0, "zero_method": zero_method, "digits": tested["digits"]}
     record |= {"tails": tuple(tested["tails"]), "method": method}
     if type(method).__name__ == "ScipyNormal":
@@ -177,7 +213,7 @@ def _ranked_again(record: Record) -> bool:
     given = {"alternative": data["tails"][0], "method": "normal", "axis": 1}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        for rows, arrays in data["blocks"]:
+        for rows, arrays in data["chunks"]:
             if zero_method := data["zero_method"]:
                 again = wilcoxon(arrays[0], zero_method=zero_method, **given)
             else:
@@ -201,6 +237,8 @@ def _set_result(result: RankTestResult, state: Record) -> None:
 def install(public: dict[str, object]) -> None:
     """Only an old pickle has a state to set, so that is where it is migrated."""
     setattr(FixedDistribution, "__setstate__", _set_distribution)  # noqa: B010
+    setattr(RankSum, "__setstate__", _set_rank_sum)  # noqa: B010
+    UPGRADES[3] = _from_format_3
     setattr(RankTestResult, "__setstate__", _set_result)  # noqa: B010
     kinds = FrozenDistribution, FixedDistribution
     current = public | vars(named) | {kind.__name__: kind for kind in kinds}

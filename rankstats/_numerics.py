@@ -8,9 +8,22 @@ import numpy as np
 from scipy import special
 
 from ._compiled.choice import twinned
-from ._types import Array, Counts, Indices, Integers, Ints, Logs, Mask, Numbers, Reals, Scores
+from ._types import (
+    Array,
+    Complexes,
+    Counts,
+    Indices,
+    Integers,
+    Ints,
+    Logs,
+    Mask,
+    Numbers,
+    Reals,
+    Scores,
+)
 
-EPSILON, ROUGH_EPSILON = 2.0**-52, 2.0**-23  # of double and of single precision
+EPSILON = 2.0**-52  # of double precision
+ROUGH_EPSILON = 2.0**-23  # of single precision
 LOG_2 = math.log(2)
 LOG_MAX_COUNT = 650  # a count held as a float stays below exp of this, with room for sums
 _LOG_CANCELS = 1000  # logarithms beyond this lose more than 1e-13 in a difference
@@ -110,8 +123,10 @@ def log_binomial(n: Integers, k: Integers, quota: Integers, size: Integers) -> L
     (2000), Fast and accurate computation of binomial probabilities.
     """
     possible = (k >= 0) & (k <= n)
-    k, n = np.clip(k, 0, n), np.asarray(n)
-    rest, inside = n - k, (k > 0) & (k < n)
+    k = np.clip(k, 0, n)
+    n = np.asarray(n)
+    rest = n - k
+    inside = (k > 0) & (k < n)
     peak = log_binomial_peak(np.where(inside, n, 2), np.where(inside, k, 1)) * inside
     excess = (k * size - n * quota) / np.maximum(n, 1)  # exact in integers, where it cancels
     fall = special.xlog1py(k, excess / quota) + special.xlog1py(rest, -excess / (size - quota))
@@ -131,7 +146,9 @@ def log_choose_ratio(n: Integers, k: Integers, size: int, quota: int) -> Logs:
     ways = log_choose(n, k)
     if size >= 2**31 or ways.max() < _LOG_CANCELS:
         return ways - log_choose(size, quota)
-    taken, left = quota - k, size - quota - (n - k)  # of the other items
+    # So many of the other items are taken, and so many are left.
+    taken = quota - k
+    left = size - quota - (n - k)
     others = taken * math.log1p((size - quota) / quota) + left * math.log1p(quota / (size - quota))
     return log_binomial(n, k, quota, size) - others - log_binomial_peak(size, quota)
 
@@ -152,13 +169,17 @@ def log_binomial_pmf(n: int, logit: float, low: int, high: int) -> Logs:
 
 
 def bernstein_radius(variance: Numbers, precision: Numbers) -> Reals:
-    """How far a sum of independent 0/1 variables strays with probability below exp(-precision)."""
+    """Return how far a sum of independent 0/1 variables strays to one side with a chance below
+    exp(-precision) (D2).
+    """
     precision = np.minimum(precision, 1e9)  # an infinite one would give NaN for no variance
     return precision / 3 + np.sqrt(precision * precision / 9 + 2 * precision * variance)
 
 
 def bernstein_log_chance(variance: Numbers, distance: Numbers) -> Logs:
-    """A bound on the log chance that it strays so far to one side: the inverse of the radius."""
+    """Return a bound on the log chance that it strays so far to one side. This inverts the radius
+    (D2).
+    """
     return -np.square(distance) / (2 * (variance + np.abs(distance) / 3) + 1e-300)
 
 
@@ -188,8 +209,10 @@ def first_sums(scores: Scores, counts: Counts, drawn: Counts, row: Indices | Non
 @twinned
 def sums_from_left(scores: Scores, counts: Counts, drawn: Counts, row: Indices) -> Ints:
     """`first_sums` for a flat list of questions."""
-    through, sums = counts.cumsum(-1), (counts * scores).cumsum(-1)
-    every, lift = np.arange(len(scores))[:, None], int(through.max()) + 1
+    through = counts.cumsum(-1)
+    sums = (counts * scores).cumsum(-1)
+    every = np.arange(len(scores))[:, None]
+    lift = int(through.max()) + 1
     drawn = np.minimum(drawn, through[:, -1][row])
     group = (through + every * lift).ravel().searchsorted(drawn + row * lift)
     return sums.take(group) - (through.take(group) - drawn) * scores.take(group)
@@ -222,8 +245,11 @@ def find_roots(
     is at most `reach` plus ten times |x|. No row's iterates depend on another row's.
     """
     roots = np.array(start, dtype=float)
-    rows, x = np.arange(len(roots)), roots.copy()
-    low, high, reach = x - np.inf, x + np.inf, reach + 0 * x
+    rows = np.arange(len(roots))
+    x = roots.copy()
+    low = x - np.inf
+    high = x + np.inf
+    reach = reach + 0 * x
     for _ in range(200):
         step, final = step_at(x, rows)
         limit = reach + 10 * np.abs(x)
@@ -232,7 +258,8 @@ def find_roots(
         roots[rows] = moved
         if final.all():
             break
-        low, high = np.where(step > 0, x, low), np.where(step < 0, x, high)
+        low = np.where(step > 0, x, low)
+        high = np.where(step < 0, x, high)
         # A step across most of the bracket is the start of an oscillation.
         wild = np.abs(moved - x) > 0.75 * (high - low)
         if wild.any():
@@ -240,3 +267,17 @@ def find_roots(
         going = ~final
         rows, x, low, high, reach = (a[going] for a in (rows, moved, low, high, reach))
     return roots
+
+
+def log_product(logits: Reals, theta: Reals, counts: Array) -> Complexes:
+    """Return, for each row of `theta`, the log of the product of (1 - p + p exp(i theta))**counts.
+
+    p has these log-odds. The result is accurate for huge counts, and the counts may be fractions.
+    """
+    rare = special.expit(-np.abs(logits))
+    versine = 2 * np.sin(theta / 2) ** 2
+    modulus = np.log1p(np.maximum(-2 * rare * (1 - rare) * versine, -1 + 1e-16)) / 2
+    phase = np.arctan2(rare * np.sin(theta), 1 - rare * versine)
+    # Counting the rarer side keeps the phase continuous in theta.
+    phase = np.where(logits > 0, theta - phase, phase)
+    return (modulus * counts).sum(-1) + 1j * (phase * counts).sum(-1)

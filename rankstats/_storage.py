@@ -11,15 +11,13 @@ import dataclasses
 import inspect
 import pickle
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
-from ._distributions import named
 from ._distributions.base import RankDistribution
 from ._distributions.compare import Comparison
 from ._distributions.critical import CriticalValues
 from ._distributions.frozen import FrozenDistribution
-from ._distributions.linear_rank import FixedDistribution, LinearRank
-from ._distributions.stratified_rank import StratifiedRank
+from ._distributions.linear_rank import FixedDistribution
 from ._hypothesis.estimate.kept_data import ShiftData
 from ._hypothesis.results.types import (
     ConfidenceInterval,
@@ -30,22 +28,24 @@ from ._hypothesis.results.types import (
 from ._hypothesis.run.asymptotic import ScipyNormal, signed_zeros
 from ._hypothesis.run.outcome import Context, Null
 from ._hypothesis.run.pvalues import TailRule
-from ._laws.base import Law, Negated
+from ._laws.base import Law, Negated, Summable
 from ._laws.groups import Signs, Subset
 from ._laws.items import SubsetLaw
-from ._laws.rank_sum import RankSum
 from ._laws.resolution import Resolution
 from ._laws.scale import Scale
-from ._laws.signed_sum import ConsecutiveSum
 from ._laws.summands import sum_of
 from ._methods.approximate.gaussian_polynomial import GaussianPolynomialFit
 from ._methods.names import METHODS, resolve
 from ._samples.families import FAMILIES
 from ._samples.sample import AxisLabels
 
-FORMAT = 3  # 1 and 2 named private classes, and so have no number in them
+FORMAT = 4  # 1 and 2 named private classes, and so have no number in them
 
 Record: TypeAlias = dict[str, Any]  # read from a file, so its values' types are not known
+SUM_OF_PARTS = "sum of parts"  # the kind of any law that is stored as its scored items
+
+# For each earlier format that has a number, what turns one of its records into the next format's.
+UPGRADES: dict[int, Callable[[Record], Record]] = {}
 
 
 def law_record(law: Law, scale: Scale) -> Record:
@@ -55,25 +55,28 @@ def law_record(law: Law, scale: Scale) -> Record:
     limits = limits.moments if isinstance(limits, Negated) else limits
     alike = (name for name, family in FAMILIES.items() if limits and family.limit_moments is limits)
     record["family"] = next(alike, None)
-    if isinstance(law, RankSum):
-        return record | {"sizes": (law.m, law.n)}
-    if isinstance(law, ConsecutiveSum):
-        return record | {"weights": (law.first, law.last)}
+    if law.kind is not None:
+        return record | {"kind": law.kind, "arguments": law.arguments}
+    if not isinstance(law, Summable):
+        raise pickle.PicklingError(f"{law!r} cannot be pickled, since its class names no kind.")
     # In a record, signs have a quota of 0.
-    return record | {
-        "parts": [(part.scores, part.counts, part.quota or 0) for part in law.summands()]
-    }
+    parts = [(part.scores, part.counts, part.quota or 0) for part in law.summands()]
+    return record | {"kind": SUM_OF_PARTS, "arguments": parts}
 
 
 def load_law(record: Record) -> tuple[Law, Scale]:
     law: Law
-    if "sizes" in record:
-        law = RankSum(*record["sizes"])
-    elif "weights" in record:
-        law = ConsecutiveSum(*record["weights"])
-    else:
-        parts = [Subset(*part) if part[2] else Signs(*part[:2]) for part in record["parts"]]
+    kind, arguments = record["kind"], record["arguments"]
+    if kind == SUM_OF_PARTS:
+        parts = [Subset(*part) if part[2] else Signs(*part[:2]) for part in arguments]
         law = sum_of(parts, Resolution(*record["resolution"]))[0]
+    elif kind in Law.kinds:
+        law = Law.kinds[kind](*arguments)
+    else:
+        raise pickle.UnpicklingError(
+            f"This pickle holds a law of the kind {kind!r}, which this version of rankstats does "
+            "not know. Upgrade rankstats."
+        )
     if (
         isinstance(law, SubsetLaw)
         and record["family"]
@@ -103,9 +106,10 @@ def fill_distribution(dist: FixedDistribution, name: str, record: Record) -> Fix
 
 
 def _load_distribution(name: str, record: Record) -> RankDistribution:
-    if name in _FIXED:
-        return fill_distribution(object.__new__(_FIXED[name]), name, record)
-    dist: RankDistribution = copy.copy(getattr(named, name))
+    public = _DISTRIBUTIONS[name]
+    if isinstance(public, type):
+        return fill_distribution(object.__new__(public), name, record)
+    dist = cast(RankDistribution, copy.copy(public))
     dist.random_state = record["random_state"]
     return dist
 
@@ -164,14 +168,9 @@ def result_attributes(record: Record) -> Record:
     return attributes | ({"_data": _load_data(record["data"])} if "data" in record else {})
 
 
-_FIXED: dict[str, type[FixedDistribution]] = {
-    "LinearRank": LinearRank,
-    "StratifiedRank": StratifiedRank,
-    "null_distribution": FixedDistribution,
-}
-_NAMED = {
-    name: type(getattr(named, name))
-    for name in ("wilcoxon_u", "wilcoxon_w", "signed_rank", "bagai")
+# By public name: a class whose objects each have one law, or the one object of a family of laws.
+_DISTRIBUTIONS: dict[str, type[FixedDistribution] | RankDistribution] = {
+    "null_distribution": FixedDistribution
 }
 _RESULTS = RankTestResult, ShiftTestResult, GroupsTestResult, ConfidenceInterval
 _METHODS = {type(method) for name, method in METHODS.items() if name != "auto"}
@@ -179,6 +178,9 @@ _LOADERS: dict[str, Callable[[str, Record], object]] = {}
 
 
 def _load(format_number: int, name: str, record: Record) -> object:
+    while format_number in UPGRADES:
+        record = UPGRADES[format_number](record)
+        format_number += 1
     if format_number != FORMAT or name not in _LOADERS:
         raise pickle.UnpicklingError(
             f"This {name} was pickled in format {format_number}, and this version of rankstats "
@@ -209,13 +211,18 @@ def _publish(member: object) -> None:
 
 
 def register(public: dict[str, object]) -> None:
-    for name, kind in (_NAMED | _FIXED).items():
+    for name, member in public.items():
+        is_class = isinstance(member, type) and issubclass(member, FixedDistribution)
+        if is_class or isinstance(member, RankDistribution):
+            _DISTRIBUTIONS[name] = cast(type[FixedDistribution] | RankDistribution, member)
+    for name, dist in _DISTRIBUTIONS.items():
+        kind = dist if isinstance(dist, type) else type(dist)
         _register(kind, name, _distribution_record, _load_distribution)
     _register(FrozenDistribution, "frozen distribution", _frozen_record, _load_frozen)
-    for kind in _RESULTS:
-        _register_by_keywords(kind, _result_record, result_attributes)
-    for kind in (*_METHODS, GaussianPolynomialFit, Comparison):
-        _register_by_keywords(kind, vars)
+    for result in _RESULTS:
+        _register_by_keywords(result, _result_record, result_attributes)
+    for plain in (*_METHODS, GaussianPolynomialFit, Comparison):
+        _register_by_keywords(plain, vars)
     _register_by_keywords(CriticalValues, CriticalValues._asdict)
     for member in (_load, *public.values()):
         if not isinstance(member, RankDistribution):

@@ -7,6 +7,9 @@ from hypothesis import HealthCheck, settings
 
 from rankstats._compiled import choice
 
+# Each of pytest's workers has a core. BLAS's own threads would only fight them for it.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 settings.register_profile(
     "seeded",
     derandomize=True,

@@ -23,7 +23,7 @@ def only_algorithm(name, work=1e9):
             found.append(choice)
             yield choice
 
-    # A cached block of points would hide the algorithm.
-    no_blocks = mock.patch.object(frozen, "tail_from_block", return_value=None)
-    with mock.patch.object(planner, "solutions", solutions), no_blocks:
+    # A cached page of points would hide the algorithm.
+    no_pages = mock.patch.object(frozen, "tail_from_page", return_value=None)
+    with mock.patch.object(planner, "solutions", solutions), no_pages:
         yield found

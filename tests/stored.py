@@ -4,6 +4,7 @@ To make the fixture of a new format, from the root of the checkout that writes i
 
     python -m tests.stored tests/data/pickles/format-N.pickle.gz
 
+With `--subclasses` after the path, it stores objects of a caller's own subclasses instead.
 Use the oldest supported NumPy and SciPy, whose pickles all the later ones read.
 """
 
@@ -18,6 +19,7 @@ import numpy as np
 from scipy import stats
 
 import rankstats as r
+from tests.subclasses import OwnLinearRank, OwnStratifiedRank
 
 X, Y = [1.5, 2, 2, 4, 7, 9, 9, 12], [0, 1, 2, 2, 3, 3, 4, 6]
 ROWS = np.array([X, Y, np.roll(X, 3), [*X[:-1], np.nan]]), np.array([Y, X, Y, Y])
@@ -109,11 +111,27 @@ if r.__version__ != "0.1.0":
     }
 if r.__version__ not in ("0.1.0", "0.2.0"):
     MAKERS["classical logrank_test"] = lambda: r.logrank_test(X, Y, variance="hypergeometric")
+if hasattr(r, "kendall_s"):
+    MAKERS |= {
+        "kendall_s": lambda: r.kendall_s,
+        "frozen kendall_s": lambda: _used(_seeded(r.kendall_s(12, loc=1))),
+        "Kendall": lambda: _used(r.Kendall([1] * 9, [4, 2, 1, 2])),
+    }
+
+SUBCLASS_MAKERS = {
+    "untied": lambda: _used(OwnLinearRank("wilcoxon", 9, 4)),
+    "large and untied": lambda: _used(OwnLinearRank("wilcoxon", 300, 200)),
+    "decimals": lambda: _used(OwnLinearRank([0.1, 0.25, 0.7, 1.3, 1.3, -2, 4, 0.9], 5)),
+    "savage": lambda: _used(OwnLinearRank("savage", 20, 3)),
+    "strata": lambda: _used(
+        OwnStratifiedRank([r.LinearRank("wilcoxon", 9, 9), *[r.LinearRank([1, 3, 3, 4], 2)] * 2])
+    ),
+}
 
 
 def _tails(dist):
     if getattr(dist, "numargs", 0):
-        dist = dist(4, 5)
+        dist = dist(*[4, 5][: dist.numargs])
     x = dist.ppf([0.1, 0.5, 0.8])
     return [dist.support(), dist.stats(moments="mv"), x, dist.cdf(x), dist.pmf(x, method="exact")]
 
@@ -165,7 +183,7 @@ def answers(each):
 
 if __name__ == "__main__":
     stored = {}
-    for name, make in MAKERS.items():
+    for name, make in (SUBCLASS_MAKERS if "--subclasses" in sys.argv else MAKERS).items():
         made = make()
         stored[name] = pickle.dumps(made, 4), answers(made)
     with gzip.GzipFile(sys.argv[1], "wb", mtime=0) as file:

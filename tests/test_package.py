@@ -2,6 +2,7 @@ import inspect
 import re
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -36,7 +37,7 @@ def test_every_test_and_law_has_a_full_docstring():
         f for f in public if inspect.isfunction(f) and "midp" in inspect.signature(f).parameters
     ]
     laws = [each for each in public if hasattr(each, "cumulant")]
-    assert (len(tests), len(laws)) == (9, 6)
+    assert (len(tests), len(laws)) == (9, 8)
     for each in tests + laws:
         headings = re.findall(r"^(.+)\n---", inspect.getdoc(each), re.MULTILINE)
         assert headings[-4:] == ["See Also", "Notes", "References", "Examples"], each
@@ -129,3 +130,11 @@ def test_the_readmes_table(examples):
     ]:
         exact, normal = rankstats.mannwhitneyu(x, y).pvalue, stats.mannwhitneyu(x, y).pvalue
         assert f"| {exact:.1e} | {normal:.1e} |" in (ROOT / "README.md").read_text()
+
+
+def test_no_two_classes_share_a_name():
+    root = Path(rankstats.__file__).parent
+    texts = (path.read_text("utf8") for path in root.rglob("*.py"))
+    names = Counter(name for text in texts for name in re.findall(r"^class _?(\w+)", text, re.M))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []

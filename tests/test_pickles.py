@@ -17,7 +17,7 @@ from tests.stored import MAKERS, X, Y, answers
 FIXTURES = Path(__file__).parent / "data" / "pickles"
 STORED = {
     (number, name): entry
-    for number in range(1, _storage.FORMAT + 1)
+    for number in [*range(1, _storage.FORMAT + 1), "3-subclasses"]
     for name, entry in pickle.loads(
         gzip.decompress((FIXTURES / f"format-{number}.pickle.gz").read_bytes())
     ).items()
@@ -92,10 +92,13 @@ def test_an_old_pickle_may_be_what_first_imports_the_package():
 
 
 def test_an_unknown_format_is_a_clear_error(monkeypatch):
+    later_format = _storage.FORMAT + 1
     with monkeypatch.context() as later:
-        later.setattr(_storage, "FORMAT", _storage.FORMAT + 1)
+        later.setattr(_storage, "FORMAT", later_format)
         stored = pickle.dumps(rankstats.mannwhitneyu(X, Y))
-    with pytest.raises(pickle.UnpicklingError, match="ShiftTestResult.*format 4.*Upgrade"):
+    with pytest.raises(
+        pickle.UnpicklingError, match=f"ShiftTestResult.*format {later_format}.*Upgrade"
+    ):
         pickle.loads(stored)
 
 

@@ -58,7 +58,7 @@ class Comparison:
             marked = zip(self.relative_error[name], self.unreliable[name])
             columns.append([name, *(f"{p:.4e}" for p in values)])
             columns.append(["error ", *(f"{e:+.1e}{'*' if bad else ' '}" for e, bad in marked)])
-        padded = [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
+        padded = [[text.rjust(max(map(len, column))) for text in column] for column in columns]
         lines = ["  ".join(row).rstrip() for row in zip(*padded)]
         if any(bad.any() for bad in self.unreliable.values()):
             lines.append("* the method breaks down here")
@@ -112,7 +112,7 @@ def compare(
         The points. By default the quantiles from 0.25 down to 1e-12, of both tails unless the
         law is symmetric by construction.
     methods : sequence of str or method objects, optional
-        By default the four approximations.
+        By default the four approximations, or those of them that apply to the law.
 
     Returns
     -------
@@ -145,7 +145,8 @@ def compare(
         return points.tail(evaluator, scale, shifted, upper)
 
     truth = tails(exact)
-    methods = _APPROXIMATIONS if methods is None else methods
+    if methods is None:
+        methods = [name for name in _APPROXIMATIONS if METHODS[name]._applies_to(law)]
     methods = (
         methods if isinstance(methods, Iterable) and not isinstance(methods, str) else [methods]
     )

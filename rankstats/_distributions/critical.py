@@ -164,7 +164,7 @@ def _retreat(
 ) -> tuple[Ints, Answer]:
     """k and its tail, moved outwards until a bound on that tail is within the level.
 
-    The search leaves k in doubt by the bounds' own blur.
+    The search leaves k in doubt by the bounds' own bandwidth.
     """
     tail, step = evaluator.tail(k, upper), 0
     while (rows := (tail.log_widths > 0) & (tail.log_most > np.log(level))).any():

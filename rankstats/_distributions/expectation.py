@@ -17,7 +17,7 @@ from .._types import Array, Indices, Ints, Logs, Reals
 _MAX_LISTED = 10**7  # probabilities
 _MAX_VISITED = 6 * _MAX_LISTED  # values of the function, which are needed much further out
 _SHORT = 10**5  # a lattice with fewer steps is summed whole
-_BLOCKS = 128  # of a longer one
+_STRETCHES = 128  # of a longer one
 _PROBES = 4096  # values of the function that stand for the points that a listing has lost
 _LOG_NEGLIGIBLE = math.log(1e-13)  # of the terms' total size
 _LOG_HOPELESS = -1470  # of a probability: times the largest float, it is below the least
@@ -25,7 +25,7 @@ _LOG_HOPELESS = -1470  # of a probability: times the largest float, it is below 
 Function: TypeAlias = Callable[[Array], Array]  # of the indices
 
 
-class Terms(NamedTuple):
+class _SummedTerms(NamedTuple):
     """Indices, the logs of their probabilities, and the function's values there."""
 
     k: Indices
@@ -33,7 +33,7 @@ class Terms(NamedTuple):
     values: Array
 
     @classmethod
-    def of(cls, function: Function, k: Indices, logs: Logs) -> "Terms":
+    def of(cls, function: Function, k: Indices, logs: Logs) -> "_SummedTerms":
         k, logs = k[logs > -np.inf], logs[logs > -np.inf]
         return cls(k, logs, function(k) if len(k) else np.empty(0))
 
@@ -57,13 +57,13 @@ class Terms(NamedTuple):
 
 def significant_terms(
     law: Law, function: Function, first: int, last: int, log_divisor: float = 0.0
-) -> Terms:
+) -> _SummedTerms:
     """All the terms from `first` to `last` that count in a sum over exp(log_divisor).
 
     With an infinite divisor only the likely ones count, which suits a function near 1.
     """
     if first > last:
-        return Terms.of(function, np.empty(0, dtype=np.int64), np.empty(0))
+        return _SummedTerms.of(function, np.empty(0, dtype=np.int64), np.empty(0))
     for support in _supports(law):
         if support:
             terms = _listed_terms(law, support, function, first, last)
@@ -98,10 +98,10 @@ def _log_peak(function: Function, k: Indices) -> float:
 
 def _listed_terms(
     law: Law, support: Support, function: Function, first: int, last: int
-) -> Terms | None:
+) -> _SummedTerms | None:
     k, logs, complete = support
     inside = (k >= first) & (k <= last)
-    terms = Terms.of(function, k[inside], logs[inside])
+    terms = _SummedTerms.of(function, k[inside], logs[inside])
     if complete:
         return terms
     probes = first + np.arange(_PROBES + 1) * ((last - first) / _PROBES)
@@ -109,50 +109,50 @@ def _listed_terms(
     return terms if lost < terms.log_size + _LOG_NEGLIGIBLE else None
 
 
-def _blocks(exact: Evaluator[Law], first: int, last: int, floor: float) -> tuple[Ints, Reals]:
-    """Edges that cut up first..last, and a bound on each block's log probability.
+def _stretches(exact: Evaluator[Law], first: int, last: int, floor: float) -> tuple[Ints, Reals]:
+    """Edges that cut up first..last, and a bound on each stretch's log probability.
 
-    The ends are left out where that is below `floor`, and far below the likeliest block's.
+    The ends are left out where that is below `floor`, and far below the likeliest stretch's.
     """
     while True:
-        edges = np.append(np.arange(first, last + 1, (last - first) // _BLOCKS + 1), last + 1)
+        edges = np.append(np.arange(first, last + 1, (last - first) // _STRETCHES + 1), last + 1)
         upper = edges[:-1] > exact.law.mean
         bounds = exact.tail(np.where(upper, edges[:-1], edges[1:]) - 1, upper).log
         kept = np.flatnonzero(bounds >= min(floor, bounds.max() + 3 * _LOG_NEGLIGIBLE))
         edges, bounds = edges[kept[0] : kept[-1] + 2], bounds[kept[0] : kept[-1] + 1]
-        if 2 * len(bounds) > _BLOCKS or edges[-1] - edges[0] <= _SHORT:
+        if 2 * len(bounds) > _STRETCHES or edges[-1] - edges[0] <= _SHORT:
             return edges, bounds
         first, last = int(edges[0]), int(edges[-1]) - 1
 
 
 def _lattice_terms(
     law: Law, function: Function, first: int, last: int, log_divisor: float
-) -> Terms | None:
-    """Blocks of the lattice in order of their bounds, until the rest are negligible."""
+) -> _SummedTerms | None:
+    """Stretches of the lattice in order of their bounds, until the rest are negligible."""
     exact = METHODS["exact"]._evaluator(law, bulk=True)
 
-    def terms_at(k: Indices) -> Terms:
-        return Terms.of(function, k, exact.mass(k).log)
+    def terms_at(k: Indices) -> _SummedTerms:
+        return _SummedTerms.of(function, k, exact.mass(k).log)
 
     if last - first <= _SHORT:
         return terms_at(np.arange(first, last + 1))
     if min(last - first, 10 * math.sqrt(law.variance)) > _MAX_LISTED:
         return None
-    edges, bounds = _blocks(exact, first, last, log_divisor + _LOG_HOPELESS)
+    edges, bounds = _stretches(exact, first, last, log_divisor + _LOG_HOPELESS)
     if edges[-1] - edges[0] > _MAX_VISITED:
         return None
-    for block in range(len(bounds)):
-        k = np.arange(*edges[block : block + 2])
-        bounds[block] += _log_peak(function, k[law.next_support(k) == k])
-    found, log_size, listed = list[Terms](), -math.inf, 0
-    for block in np.argsort(-bounds):
-        if found and bounds[block] <= log_size + _LOG_NEGLIGIBLE - math.log(_BLOCKS):
+    for stretch in range(len(bounds)):
+        k = np.arange(*edges[stretch : stretch + 2])
+        bounds[stretch] += _log_peak(function, k[law.next_support(k) == k])
+    found, log_size, listed = list[_SummedTerms](), -math.inf, 0
+    for stretch in np.argsort(-bounds):
+        if found and bounds[stretch] <= log_size + _LOG_NEGLIGIBLE - math.log(_STRETCHES):
             break
-        if (listed := listed + edges[block + 1] - edges[block]) > _MAX_LISTED:
+        if (listed := listed + edges[stretch + 1] - edges[stretch]) > _MAX_LISTED:
             return None
-        found.append(terms_at(np.arange(*edges[block : block + 2])))
+        found.append(terms_at(np.arange(*edges[stretch : stretch + 2])))
         log_size = float(np.logaddexp(log_size, found[-1].log_size))
-    return Terms(*(np.concatenate(column) for column in zip(*found)))
+    return _SummedTerms(*(np.concatenate(column) for column in zip(*found)))
 
 
 def expectation(

@@ -11,6 +11,7 @@ from .._laws.base import Law
 from .._laws.scale import Scale
 from .._samples.rows import equal_rows
 from .._types import Array, Flags, Reals
+from .printing import NamedLaw
 from .scipy_private import Arguments, Keywords, parse_arguments
 
 
@@ -29,6 +30,14 @@ class LawFamily(stats.rv_discrete):
 
     def _law(self, *shapes: int) -> tuple[Law, Scale]:
         raise NotImplementedError
+
+    @classmethod
+    def _naming(cls, law: Law) -> NamedLaw | None:
+        """Return the call of this distribution that has the law, if there is one.
+
+        A result's `null_distribution` then prints as that call.
+        """
+        return None
 
     def __repr__(self) -> str:
         return str(self.name)
@@ -78,3 +87,10 @@ class LawFamily(stats.rv_discrete):
             size = real_array(name, shape)
             valid = valid & (size >= 1) & (size < np.inf) & (size == np.floor(size))
         return valid
+
+
+def names_of(law: Law, family: type[LawFamily] = LawFamily) -> list[NamedLaw]:
+    """Return the calls that have the law, from this class of distributions and its subclasses."""
+    own = family._naming(law) if "_naming" in vars(family) else None
+    below = [named for subclass in family.__subclasses__() for named in names_of(law, subclass)]
+    return [own, *below] if own else below

@@ -13,9 +13,9 @@ from .._laws.base import Law
 from .._laws.scale import Scale
 from .._methods.names import MethodLike, resolve
 from .._types import Array, Floats
-from .blocks import tail_from_block
 from .docstrings import PAIR, SEVERAL, with_sections
 from .family import LawFamily
+from .pages import tail_from_page
 from .printing import call
 from .sampling import RandomSource
 from .scipy_private import Arguments, FrozenBase, Keywords
@@ -43,7 +43,7 @@ class FrozenDistribution(FrozenBase):
         method = self.method if method is None else method
         if isinstance(method, str) and method in ("auto", "exact"):
             upper = name.endswith("sf")
-            if found := tail_from_block(self.dist, self.args, self.kwds, x, upper=upper):
+            if found := tail_from_page(self.dist, self.args, self.kwds, x, upper=upper):
                 return found[name.startswith("log")]
         return self._call(name, method, x)
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from .._errors import DataWarning, check_integer, warn, with_default_float_errors
-from .._laws.base import Law
+from .._laws.base import Law, Summable
 from .._laws.grids.choose import row_grids
 from .._laws.grids.fine import warn_if_blurred
 from .._laws.grids.parts import RealPart
@@ -22,6 +22,7 @@ from .._samples.rounding import as_recorded
 from .._samples.sample import Data, summable
 from .._types import Floats, Reals
 from .base import RankDistribution
+from .family import names_of
 from .printing import call, equivalent_call, show
 
 _MAX_FAMILY_SIZE = 2 * 10**7
@@ -31,13 +32,14 @@ class FixedDistribution(RankDistribution):
     """A distribution of one given law, with no shape parameters."""
 
     def __repr__(self) -> str:
-        return self._made_by or equivalent_call(*self._parts)
+        law, scale = self._parts
+        return self._made_by or equivalent_call(law, scale, names_of(law))
 
     def __new__(cls, *args: object, **kwds: object) -> FixedDistribution:
         return super().__new__(cls)
 
     def __init__(self, law: Law, scale: Scale, name: str) -> None:
-        if scale.slack >= law.resolution.blur + 1:
+        if isinstance(law, Summable) and scale.slack >= law.resolution.blur + 1:
             # A caller's float cannot name points more finely than the whole sum's rounding.
             law = at_resolution(law, Resolution(int(scale.slack), law.resolution.crowded))
         self._parts, self._made_by = (law, scale), ""

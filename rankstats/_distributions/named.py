@@ -9,9 +9,10 @@ from .._laws.scale import Scale
 from .._laws.signed_sum import ConsecutiveSum, SignedSum
 from .._types import Array
 from .base import RankDistribution
+from .printing import NamedLaw
 
 
-def _ends(low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
+def support_ends(low: ArrayLike, high: ArrayLike) -> tuple[Array, Array]:
     """The ends of a support, as integers where they fit."""
     fits = np.all(np.abs(low) + np.abs(high) < 2.0**53)
     dtype = np.int64 if fits else float
@@ -58,9 +59,15 @@ class wilcoxon_u_gen(RankDistribution):
     def _law(self, *shapes: int) -> tuple[Law, Scale]:
         return RankSum(*shapes), Scale()
 
+    @classmethod
+    def _naming(cls, law: Law) -> NamedLaw | None:
+        if not isinstance(law, RankSum):
+            return None
+        return NamedLaw("wilcoxon_u", (law.m, law.n), Scale())
+
     @np.errstate(over="ignore", invalid="ignore")
     def _get_support(self, m: ArrayLike, n: ArrayLike) -> tuple[Array, Array]:
-        return _ends(0, np.asarray(m, float) * np.asarray(n, float))
+        return support_ends(0, np.asarray(m, float) * np.asarray(n, float))
 
 
 class wilcoxon_w_gen(RankDistribution):
@@ -98,10 +105,16 @@ class wilcoxon_w_gen(RankDistribution):
         m, n = shapes
         return RankSum(m, n), Scale(origin=m * (m + 1) // 2)
 
+    @classmethod
+    def _naming(cls, law: Law) -> NamedLaw | None:
+        if not isinstance(law, RankSum):
+            return None
+        return NamedLaw("wilcoxon_w", (law.m, law.n), wilcoxon_w._law(law.m, law.n)[1])
+
     @np.errstate(over="ignore", invalid="ignore")
     def _get_support(self, m: ArrayLike, n: ArrayLike) -> tuple[Array, Array]:
         m, n = np.asarray(m, float), np.asarray(n, float)
-        return _ends(m * (m + 1) / 2, m * (m + 1) / 2 + m * n)
+        return support_ends(m * (m + 1) / 2, m * (m + 1) / 2 + m * n)
 
 
 class signed_rank_gen(RankDistribution):
@@ -139,10 +152,16 @@ class signed_rank_gen(RankDistribution):
     def _law(self, *shapes: int) -> tuple[Law, Scale]:
         return ConsecutiveSum(1, shapes[0]), Scale()
 
+    @classmethod
+    def _naming(cls, law: Law) -> NamedLaw | None:
+        if not isinstance(law, ConsecutiveSum) or law.first != 1:
+            return None
+        return NamedLaw("signed_rank", (law.size,), Scale())
+
     @np.errstate(over="ignore", invalid="ignore")
     def _get_support(self, n: ArrayLike) -> tuple[Array, Array]:
         n = np.asarray(n, float)
-        return _ends(0, n * (n + 1) / 2)
+        return support_ends(0, n * (n + 1) / 2)
 
 
 class bagai_gen(RankDistribution):
@@ -185,10 +204,16 @@ class bagai_gen(RankDistribution):
         law = ConsecutiveSum(n - 1, 2 * n - 2) if n > 1 else SignedSum(nothing, nothing)
         return law, Scale(origin=-law.top, step=2)
 
+    @classmethod
+    def _naming(cls, law: Law) -> NamedLaw | None:
+        if not isinstance(law, ConsecutiveSum) or law.first != law.size - 1:
+            return None
+        return NamedLaw("bagai", (law.size,), bagai._law(law.size)[1])
+
     @np.errstate(over="ignore", invalid="ignore")
     def _get_support(self, n: ArrayLike) -> tuple[Array, Array]:
         n = np.asarray(n, float)
-        return _ends(-1.5 * n * (n - 1), 1.5 * n * (n - 1))
+        return support_ends(-1.5 * n * (n - 1), 1.5 * n * (n - 1))
 
 
 wilcoxon_u = wilcoxon_u_gen(name="wilcoxon_u", shapes="m, n")

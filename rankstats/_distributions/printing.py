@@ -2,15 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from .._laws.base import Law
+from .._laws.base import Law, Summable
 from .._laws.groups import Groups
-from .._laws.rank_sum import RankSum
 from .._laws.scale import Scale
-from .._laws.signed_sum import ConsecutiveSum
 from .._numerics import exact_dot, least_draw
 from .._types import Array, Counts
 
@@ -47,20 +45,35 @@ class _Text(str):
         return str(self)
 
 
-def equivalent_call(law: Law, scale: Scale) -> str:
-    """A call of a public distribution that has this law."""
-    least = float(scale.value(np.array(0)))
-    if isinstance(law, RankSum) and scale.unit == 1:
-        is_sum = least == law.m * (law.m + 1) // 2
-        name, loc = ("wilcoxon_w", None) if is_sum else ("wilcoxon_u", least or None)
-        return call(name, law.m, law.n, loc=loc)
-    if isinstance(law, ConsecutiveSum):
-        if (law.first, scale.unit) == (1, 1):
-            return call("signed_rank", law.size, loc=least or None)
-        if (law.first, scale.unit, least) == (law.size - 1, 2, -law.top):
-            return call("bagai", law.size)
+class NamedLaw(NamedTuple):
+    """A call of a public distribution that has some law, and the scale that it would give it."""
+
+    name: str
+    arguments: tuple[object, ...]
+    scale: Scale
+    takes_loc: bool = True  # a class does not, and must be called again to be shifted
+
+    def shifted(self, loc: float) -> str:
+        if self.takes_loc:
+            return call(self.name, *self.arguments, loc=loc or None)
+        return call(self.name, *self.arguments) + (call("", loc=loc) if loc else "")
+
+
+def _least(scale: Scale) -> float:
+    return float(scale.value(np.array(0)))
+
+
+def equivalent_call(law: Law, scale: Scale, names: list[NamedLaw]) -> str:
+    """Return a call of a public distribution that has this law. `names` are those that claim it."""
+    least = _least(scale)
+    if alike := [named for named in names if named.scale.unit == scale.unit]:
+        best = next((named for named in alike if _least(named.scale) == least), alike[0])
+        return best.shifted(least - _least(best.scale))
     if not law.top:
         return call("LinearRank", [least], 1)
+    if not isinstance(law, Summable):
+        greatest = float(scale.value(np.array(law.top)))
+        return f"<distribution of {law.size} observations, from {show(least)} to {show(greatest)}>"
     parts = law.summands()
     if len(parts) == 1 and parts[0].quota:
         return _subset_call(parts[0], scale, least)

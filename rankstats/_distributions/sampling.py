@@ -4,9 +4,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._laws.base import Law
+from .._laws.base import Law, Summable, Transformable
 from .._laws.groups import Groups, Subset
-from .._laws.rank_sum import RankSum
 from .._methods.names import METHODS
 from .._methods.quantile import quantile
 from .._numerics import chunks
@@ -16,13 +15,15 @@ RandomSource: TypeAlias = np.random.Generator | np.random.RandomState
 
 
 def draw(law: Law, count: int, random_state: RandomSource) -> Ints:
-    if law.has_quota and not isinstance(law, RankSum):
+    if isinstance(law, Summable) and law.has_quota and not isinstance(law, Transformable):
         if not isinstance(random_state, np.random.Generator):
             random_state = np.random.default_rng(random_state.randint(2**31, size=4))
         return np.sum([_draw_subsets(part, count, random_state) for part in law.summands()], axis=0)
     # The other laws have quick exact quantiles, which cost nothing for each observation.
     levels = np.maximum(random_state.uniform(size=count), 2.0**-54)
-    evaluator = METHODS["auto"]._evaluator(law, bulk=True)
+    # The default has bounds to fall back on only for a sum of items, and a draw must not be rough.
+    method = METHODS["auto" if isinstance(law, Summable) else "exact"]
+    evaluator = method._evaluator(law, bulk=True)
     if law.top <= 4 * count:
         return np.exp(evaluator.tail(np.arange(law.top), upper=False).log).searchsorted(levels)
     return law.next_support(quantile(evaluator, levels))

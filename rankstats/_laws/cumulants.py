@@ -14,24 +14,29 @@ _EXACT_POWER_TERMS = 200_000
 
 @lru_cache(maxsize=MAX_ORDER + 1)
 def bernoulli(r: int) -> Fraction:
-    """The Bernoulli number B_r, with B_1 = +1/2."""
+    """Return the Bernoulli number B_r, with B_1 = +1/2."""
     lower = sum(Fraction(math.comb(r, k), r - k + 1) * bernoulli(k) for k in range(r))
     return 1 - Fraction(lower)
 
 
 def power_sum(last: int, r: int) -> int:
-    """1**r + ... + last**r, by Faulhaber's formula."""
+    """Return 1**r + ... + last**r, by Faulhaber's formula."""
     terms = (math.comb(r + 1, k) * bernoulli(k) * last ** (r + 1 - k) for k in range(r + 1))
     return int(sum(terms) / (r + 1))
 
 
 def power_sums(values: Ints, counts: Counts, order: int) -> list[int]:
-    """Entry r is the sum of counts * values**r: exact if few, else to double precision."""
+    """Return the sums of counts * values**r for r = 0..order. They are exact if few, and else to
+    double precision.
+    """
     if len(values) * order <= _EXACT_POWER_TERMS:
-        bits, base, term = 0, values.astype(object), counts.astype(object)
+        bits = 0
+        base = values.astype(object)
+        term = counts.astype(object)
     else:
         bits = int(np.abs(values).max()).bit_length()
-        base, term = values / 2.0**bits, counts.astype(float)
+        base = values / 2.0**bits
+        term = counts.astype(float)
     sums = []
     for r in range(order + 1):
         sums.append(round(Fraction(term.sum()) * 2 ** (bits * r)))
@@ -40,12 +45,15 @@ def power_sums(values: Ints, counts: Counts, order: int) -> list[int]:
 
 
 def subset_cumulants(sums: list[int], quota: int) -> list[Fraction]:
-    """Cumulants 1.. of the sum of `quota` of the items whose power sums 0.. are `sums`.
+    """Return the cumulants 1, 2, ... of the sum of `quota` of the items whose power sums 0, 1, ...
+    are `sums`.
 
-    If each item were taken independently with probability p, every moment would be a
-    polynomial in p. Drawing without replacement turns p**j into (quota)_j / (size)_j.
+    If each item were taken independently with probability p, every moment would be a polynomial in
+    p. Drawing without replacement turns p**j into the ratio of falling factorials (quota)_j /
+    (size)_j.
     """
-    size, order = sums[0], len(sums) - 1
+    size = sums[0]
+    order = len(sums) - 1
     width = min(order, quota) + 1
     coin = np.array([0, 1], dtype=object)  # a cumulant of one coin, as a polynomial in p
     independent = []
@@ -69,7 +77,7 @@ def subset_cumulants(sums: list[int], quota: int) -> list[Fraction]:
 
 
 def cumulants_from_moments(moments: list[Fraction]) -> list[Fraction]:
-    """Cumulants 1.. from moments 0.."""
+    """Return the cumulants 1, 2, ... from the moments 0, 1, ..."""
     kappas: list[Fraction] = []
     for r in range(1, len(moments)):
         lower = sum(math.comb(r - 1, k) * kappas[k] * moments[r - 1 - k] for k in range(r - 1))
@@ -78,7 +86,7 @@ def cumulants_from_moments(moments: list[Fraction]) -> list[Fraction]:
 
 
 def moments_from_cumulants(kappas: list[Fraction]) -> list[Fraction]:
-    """Moments 0.. from cumulants 1.."""
+    """Return the moments 0, 1, ... from the cumulants 1, 2, ..."""
     moments = [Fraction(1)]
     for r in range(len(kappas)):
         terms = (math.comb(r, k) * kappas[k] * moments[r - k] for k in range(r + 1))
@@ -87,5 +95,5 @@ def moments_from_cumulants(kappas: list[Fraction]) -> list[Fraction]:
 
 
 def uniform_moments(order: int) -> list[Fraction]:
-    """The limiting moments of Wilcoxon scores."""
+    """Return the moments of the uniform law, which are the limits of those of Wilcoxon scores."""
     return [Fraction(1, r + 1) for r in range(order + 1)]

@@ -29,21 +29,27 @@ class Subset(NamedTuple):
 
     @property
     def base(self) -> int:
+        """The sum of the negative scores. They are measured so that this is the least sum."""
         return int(np.minimum(self.scores, 0) @ self.counts)
 
     def origin(self, score: float) -> float:
-        """What may be taken from every score, if this is wished: that moves only the sum."""
+        """Return this score, since any constant may be taken from all the scores. For signs none
+        may.
+        """
         return score
 
     def choices(self, count: int) -> range:
-        """How many items a group of `count` can give."""
+        """Return the numbers of items that a group of `count` can give."""
         return range(max(self.quota - self.size + count, 0), min(count, self.quota) + 1)
 
     def log_chances(self, count: int, taken: Counts) -> Logs:
+        """Return the log chance that a group of `count` gives each of these numbers of items."""
         return log_hypergeometric(self.size, self.quota, count, taken)
 
     def smaller_side(self) -> tuple[Ints, Ints, int, int]:
-        """Scores, counts, quota and base of the same sum, drawing at most half."""
+        """Return the scores, counts, quota and base of the same K, as a draw of at most half the
+        items.
+        """
         left_out = self.size - self.quota
         if self.quota <= left_out:
             return self.scores, self.counts, self.quota, self.base
@@ -87,5 +93,5 @@ Groups: TypeAlias = Subset | Signs
 
 
 def centre(groups: Groups) -> int:
-    """The score to measure from, so that the others are as small as can be."""
+    """Return the score to measure from, so that the others are as small as they can be."""
     return int(groups.origin(int(groups.scores[0] + groups.scores[-1]) // 2))

@@ -1,4 +1,7 @@
-"""The sum of independent subset sums: a stratified rank statistic."""
+"""The law of a sum of independent subset sums, which is that of a stratified rank statistic.
+
+Cumulants add, and tilted transforms multiply. strata.py evaluates the strata side by side.
+"""
 
 import math
 from fractions import Fraction
@@ -8,23 +11,25 @@ import numpy as np
 
 from .._numerics import chunks, find_roots
 from .._types import Indices, Mask, Reals
-from .base import MAX_ROUNDED_OUTCOMES, Law, Tilt
+from .base import MAX_ROUNDED_OUTCOMES, Expandable, Summable, Tilt
 from .groups import Subset
 from .moves import Expansion
 from .resolution import LATTICE, Resolution
-from .strata import LargeStrata, SmallStrata, Stratum, Tilted, side_by_side
+from .strata import LargeStrata, SmallStrata, Stratum, TiltedTotal, side_by_side
 from .support import Support, list_support
 
 _TILT_TOLERANCE = 0.15  # standard deviations
 
 
-class IndependentSum(Law):
-    """Cumulants add, and tilted transforms multiply. Every stratum can vary."""
+class IndependentSum(Summable, Expandable):
+    """The sum of some strata, each of which can take more than one value."""
 
     has_quota = True
 
     def __init__(self, parts: list[Stratum], resolution: Resolution = LATTICE) -> None:
-        self.parts, self.resolution, self.part_count = parts, resolution, len(parts)
+        self.parts = parts
+        self.resolution = resolution
+        self.part_count = len(parts)
         self.top = sum(law.top * unit * copies for law, unit, copies in parts)
         self.size = sum(law.size * copies for law, _, copies in parts)
         self.symmetric = all(law.symmetric for law, _, _ in parts)
@@ -74,7 +79,8 @@ class IndependentSum(Law):
     def _reflected(self) -> "IndependentSum":
         parts = [part._replace(law=part.law.mirror) for part in self.parts]
         mirror = IndependentSum(parts, self.resolution)
-        mirror.exact_mean, mirror.variance = self.top - self.exact_mean, self.variance
+        mirror.exact_mean = self.top - self.exact_mean
+        mirror.variance = self.variance
         return mirror
 
     def cumulants(self, order: int) -> list[Fraction]:
@@ -105,21 +111,25 @@ class IndependentSum(Law):
     def large(self) -> list[LargeStrata]:
         return side_by_side([each for each in self.parts if not each.is_small])
 
-    def _each_block(self) -> list[SmallStrata | LargeStrata]:
+    def _sets_of_strata(self) -> list[SmallStrata | LargeStrata]:
         return [self.small, *self.large] if self.small else [*self.large]
 
     def cgf_bound(self, s: Reals) -> Reals:
-        return np.sum([block.cgf_bound(s) for block in self._each_block()], axis=0)
+        """Return an upper bound on log E exp(-sK) at each s."""
+        return np.sum([strata.cgf_bound(s) for strata in self._sets_of_strata()], axis=0)
 
-    def tilted(self, s: Reals) -> Tilted:
-        each = [block.tilted(s) for block in self._each_block()]
+    def tilted(self, s: Reals) -> TiltedTotal:
+        """Return the expansion and the mean of the whole sum, under each tilt s."""
+        each = [strata.tilted(s) for strata in self._sets_of_strata()]
         totals = np.sum([np.broadcast_arrays(*part.expansion[1:]) for part in each], axis=0)
         total = Expansion(s, *totals)
         total = total._replace(k2=total.k2 + 1e-300, a2=total.a2 + total.a1 * total.a1)
-        return Tilted(total, np.sum([part.mean for part in each], axis=0) + 1e-300)
+        return TiltedTotal(total, np.sum([part.mean for part in each], axis=0) + 1e-300)
 
     def solve(self, target: Reals, tolerance: float = 1e-7) -> Reals:
-        """The s at which the tilted mean is `target`."""
+        """Return the s at which the tilted mean is each `target`, to `tolerance` standard
+        deviations.
+        """
         reach = 4 / max(law.top * unit for law, unit, _ in self.parts)
 
         def step_at(s: Reals, rows: Indices) -> tuple[Reals, Mask]:
@@ -134,7 +144,7 @@ class IndependentSum(Law):
 
     def expand(self, target: Reals, *, conditional: bool) -> Expansion:
         parts = []
-        for rows in chunks(len(target), sum(block.width for block in self._each_block())):
+        for rows in chunks(len(target), sum(strata.width for strata in self._sets_of_strata())):
             e = self.tilted(self.solve(target[rows])).expansion
             parts.append(np.broadcast_arrays(*e._replace(exponent=e.exponent + e.s * target[rows])))
         return Expansion(*np.concatenate(parts, axis=1))
@@ -144,12 +154,16 @@ class IndependentSum(Law):
 
 
 class SumTilt(Tilt):
-    """One s for all strata. Its `log_norm` is an upper bound, as if a little mass were lost."""
+    """One tilt s for all the strata. Its `log_norm` is an upper bound, as if a little mass were
+    lost (D1).
+    """
 
     def __init__(self, law: IndependentSum, target: float) -> None:
         s = law.solve(np.array([target]), _TILT_TOLERANCE)
         e = law.tilted(s).expansion
-        self.law, self.s, self.sd = law, float(s[0]), math.sqrt(e.k2[0])
+        self.law = law
+        self.s = float(s[0])
+        self.sd = math.sqrt(e.k2[0])
         lost = self.log_norm - float(np.sum(e.exponent + e.log_amplitude + e.remainder))
         self.quota_odds = math.exp(min(max(lost, 0), 600))
 

@@ -1,4 +1,4 @@
-"""Sums of a smooth function over millions of integers, from a few hundred of its values."""
+"""Sums of a smooth function over millions of integers, from a few hundred of its values (D16)."""
 
 from functools import lru_cache
 
@@ -6,17 +6,20 @@ import numpy as np
 
 from .._types import Reals
 
-_POINTS = 16
-_PLAIN_UP_TO = 96
+# A function of j * (s - i omega) that is singular only on the imaginary axis suits the rule, for
+# frequencies omega up to this multiple of the tilt s.
+RULE_SLOPE = 2
+_POINTS = 16  # in each panel
+_PLAIN_UP_TO = 96  # a panel of smaller integers would hold hardly more of them than its points
 
 
 @lru_cache(maxsize=64)
 def integer_rule(first: int, last: int) -> tuple[Reals, Reals]:
-    """Nodes and weights with sum(weights * f(nodes)) = f(first) + ... + f(last).
+    """Return points and weights such that sum(weights * f(points)) = f(first) + ... + f(last).
 
-    The range is cut into panels that grow by half, each with the Gauss rule of the uniform
-    law on its integers. That is exact to rounding for any f whose singularities lie 25
-    degrees or more off the real axis, or beyond 1.3 * last.
+    The range is cut into panels that grow by half, each with the Gauss rule of the uniform law on
+    its integers. That is exact to rounding for any f whose singularities lie 25 degrees or more off
+    the real axis, or beyond 1.3 * last.
     """
     plain_end = last if last - first < 3 * _PLAIN_UP_TO else max(first - 1, _PLAIN_UP_TO)
     edges = [plain_end + 1]
@@ -35,7 +38,7 @@ def integer_rule(first: int, last: int) -> tuple[Reals, Reals]:
     jacobi = np.zeros((len(starts), _POINTS, _POINTS))
     jacobi[:, k, k - 1] = k / 2 * np.sqrt((lengths**2 - k**2) / (4 * k**2 - 1))
     roots, vectors = np.linalg.eigh(jacobi)
-    nodes = np.concatenate([plain.astype(float), (starts + (lengths - 1) / 2 + roots).ravel()])
+    points = np.concatenate([plain.astype(float), (starts + (lengths - 1) / 2 + roots).ravel()])
     weights = np.concatenate([np.ones(len(plain)), (lengths * vectors[:, 0] ** 2).ravel()])
-    nodes.flags.writeable = weights.flags.writeable = False
-    return nodes, weights
+    points.flags.writeable = weights.flags.writeable = False
+    return points, weights

@@ -1,4 +1,8 @@
-"""Laws that add up scored items: with a fair coin for each, or a fixed number drawn."""
+"""Laws that add up scored items: with a fair coin for each item, or with a fixed number drawn.
+
+Nearly every two-sample and paired rank statistic is such a law. The exact algorithms for tied data
+work from the items alone.
+"""
 
 import math
 from abc import abstractmethod
@@ -9,22 +13,26 @@ import numpy as np
 
 from .._numerics import LOG_2, log_binomial, log_binomial_peak, log_choose, log_choose_ratio
 from .._types import Integers, Logs, Reals, Scores
-from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Law, Tilt
+from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Expandable, Summable, Tilt
 from .groups import Groups, Subset
 from .moves import Expansion, Moves
 
 _TILT_TOLERANCE = 0.15  # standard deviations; an exact algorithm needs only to be near its point
 
 
-class ItemSum(Law):
+class ItemSum(Summable, Expandable):
     """A sum of items, whose outcomes are equally likely."""
 
     @abstractmethod
     def groups(self, radius: int = MAX_TOP) -> Groups:
-        """The items whose moves are no larger than `radius`; the others stay as in K = 0."""
+        """Return the items whose moves are no larger than `radius`. The others stay as they are at
+        K = 0.
+        """
 
     def group_count(self, radius: int = MAX_TOP) -> int:
-        """The length of `groups`, which a law with many should know without building them."""
+        """Return the length of `groups`. A law with many groups should know it without building
+        them.
+        """
         return len(self.groups(radius).scores)
 
     @property
@@ -38,7 +46,7 @@ class ItemSum(Law):
 
     @abstractmethod
     def log_share(self, items: int, taken: Integers) -> Logs:
-        """log C(items, taken) - `log_outcomes`, without their cancellation."""
+        """Return log C(items, taken) - `log_outcomes`, without the cancellation of those two."""
 
     @property
     def log_quota_chance(self) -> float:
@@ -103,20 +111,29 @@ class SubsetLaw(ItemSum):
 
 
 def subset_outcomes(size: int, quota: int) -> int:
+    """Return C(size, quota), or 0 if that is too many for probabilities to be rounded to its
+    multiples.
+    """
     total = math.comb(size, min(quota, size - quota, 24))  # C(48, 24) is past the limit
     return total if total <= MAX_ROUNDED_OUTCOMES else 0
 
 
 class ItemTilt(Tilt):
-    """Items are taken independently, with log-odds that fall by s for each unit of score."""
+    """The tilt under which items are taken independently, with log-odds that fall by s for each
+    unit of score (D1).
+    """
 
     def __init__(self, law: ItemSum, target: float) -> None:
-        self.law, moves = law, law.moves
+        self.law = law
+        moves = law.moves
         s, shift = moves.solve(np.array([target]), _TILT_TOLERANCE)
         shift = moves.balance(s, shift, _TILT_TOLERANCE)
         _, variance, slope, count_variance = moves.moments(s, shift)
-        self.s, self.shift, self.slope = float(s[0]), float(shift[0]), float(slope[0])
-        self.sd, self.count_variance = math.sqrt(variance[0]), float(count_variance[0])
+        self.s = float(s[0])
+        self.shift = float(shift[0])
+        self.slope = float(slope[0])
+        self.sd = math.sqrt(variance[0])
+        self.count_variance = float(count_variance[0])
         self.quota_odds = math.sqrt(1 + 2 * math.pi * self.count_variance * law.has_quota)
 
     @cached_property
@@ -126,7 +143,8 @@ class ItemTilt(Tilt):
         return cgf - self.law.log_quota_chance
 
     def cgf(self, change: Reals) -> Reals:
-        moves, change = self.law.moves, np.append(0, change)
+        moves = self.law.moves
+        change = np.append(0, change)
         shift = self.shift + self.slope * change
         # With few items drawn from a wide range, the straight line strays from the best shift.
         if self.sd > 1e4 and self.count_variance < 100:
@@ -140,9 +158,12 @@ class ItemTilt(Tilt):
         return float(self.law.moves.logit) + self.shift
 
     def logits(self, scores: Scores) -> Reals:
+        """Return the tilted log-odds of taking an item with each score."""
         return self.logit - self.s * scores
 
     def radius(self, precision: float) -> int:
-        """The size beyond which all moves together have probability below exp(-precision)."""
+        """Return the size beyond which all the moves together have a chance below exp(-precision)
+        (D3).
+        """
         margin = abs(self.logit) + precision + math.log(self.law.size)
         return int(min(margin / self.s, MAX_TOP))

@@ -15,8 +15,8 @@ from .._numerics import chunks, find_roots
 from .._types import Array, Indices, Integers, Logs, Mask, Numbers, Reals
 
 _TINY = 1e-300
-_MAX_ENTRIES = 4096
-_BIN_GROWTH = 1.01
+_MAX_ENTRIES = 4096  # more moves are pooled, which keeps a tilt within a millisecond
+_BIN_GROWTH = 1.01  # the sizes in a pool differ by at most this ratio
 
 
 class Expansion(NamedTuple):
@@ -56,11 +56,15 @@ class Moves:
         return Moves(self.size[rows], self.sign[rows], self.count[rows], logit, quota)
 
     def log_odds(self, s: Reals, shift: Reals) -> Logs:
+        """Return each move's log-odds, with a row for each tilt."""
         return self.sign * (self.logit + shift[:, None]) - s[:, None] * self.size
 
     def cgf(self, s: Reals, shift: Reals) -> Reals:
-        """log E exp(-sK + shift * (signs - quota)) before conditioning."""
-        total, (p, q) = np.zeros(len(s)), expit([self.logit, -self.logit])
+        """Return log E exp(-sK + shift * (signs - quota)), for moves that are not yet conditioned
+        on the quota.
+        """
+        total = np.zeros(len(s))
+        p, q = expit([self.logit, -self.logit])
         for part in chunks(self.size.shape[-1], elements=1 << 14):
             sign = self.sign[:, part]
             change = sign * shift[:, None] - s[:, None] * self.size[:, part]
@@ -74,7 +78,11 @@ class Moves:
         return total if self.quota is None else total - shift * self.quota
 
     def moments(self, s: Reals, shift: Reals) -> tuple[Reals, Reals, Reals, Reals]:
-        """The tilted mean and variance of K, its slope on the signs, and the signs' variance."""
+        """Return four moments under each tilt.
+
+        They are the mean of K, its variance given the signs' total, the slope of its regression on
+        that total, and the variance of that total.
+        """
         odds = self.log_odds(s, shift)
         moved = self.count * expit(odds)
         spread = moved * expit(-odds)
@@ -85,16 +93,20 @@ class Moves:
         return (moved * self.size).sum(-1) + _TINY, variance, slope, sign_variance
 
     def balance(self, s: Reals, shift: Reals, tolerance: float) -> Reals:
-        """The shift at which the signs' mean meets the quota."""
+        """Return, for each s, the shift at which the signs' mean total meets the quota. `shift` is
+        a first guess.
+        """
         quota = self.quota
         if quota is None:
             return shift
 
         def step_at(x: Reals, rows: Indices) -> tuple[Reals, Mask]:
-            moves, wanted = self.take(rows), quota[rows] if len(quota) > 1 else quota
+            moves = self.take(rows)
+            wanted = quota[rows] if len(quota) > 1 else quota
             odds = moves.log_odds(s[rows], x)
             moved = moves.count * expit(odds)
-            spread, taking = moved * expit(-odds), moves.sign > 0
+            spread = moved * expit(-odds)
+            taking = moves.sign > 0
             up = (moved * taking).sum(-1) + np.maximum(-wanted, _TINY)
             down = (moved * ~taking).sum(-1) + np.maximum(wanted, _TINY)
             slope = (spread * taking).sum(-1) / up + (spread * ~taking).sum(-1) / down
@@ -104,14 +116,18 @@ class Moves:
         return find_roots(step_at, shift, 4.0)
 
     def solve(self, target: Array, tolerance: float = 1e-7) -> tuple[Reals, Reals]:
-        """The tilt (s, shift) with mean `target`, to tolerance**2 standard deviations or so."""
-        last_s, shift = np.zeros(len(target)), np.zeros(len(target))
+        """Return the tilts (s, shift) whose means are `target`, to tolerance**2 standard deviations
+        or so.
+        """
+        last_s = np.zeros(len(target))
+        shift = np.zeros(len(target))
         mean, variance, slope, _ = self.moments(last_s, shift)
 
         def step_at(s: Reals, rows: Indices) -> tuple[Reals, Mask]:
             moves = self.take(rows)
             guess = shift[rows] + slope[rows] * (s - last_s[rows])
-            shift[rows], last_s[rows] = moves.balance(s, guess, tolerance), s
+            shift[rows] = moves.balance(s, guess, tolerance)
+            last_s[rows] = s
             mean, variance, slope[rows], _ = moves.moments(s, shift[rows])
             step = (np.log(mean) - np.log(target[rows])) * mean / variance
             # A rare large move inflates the variance, so the step itself must be small too.
@@ -124,6 +140,7 @@ class Moves:
         return s, shift + slope * (s - last_s)
 
     def expand(self, target: Reals) -> Expansion:
+        """Return the saddlepoint expansion at each target."""
         parts = [
             np.broadcast_arrays(*self.take(rows)._expand(target[rows]))
             for rows in chunks(len(target), self.size.shape[-1])
@@ -135,15 +152,23 @@ class Moves:
         return e._replace(exponent=e.exponent + e.s * target)
 
     def expand_at(self, s: Reals, shift: Reals) -> Expansion:
-        """With the cgf alone as its exponent."""
+        """Return the expansion at each tilt, with the cgf alone as its exponent.
+
+        Given a quota, it is that of the double saddlepoint. In the names below, g2 to g4 are each
+        move's cumulants, and c_ij is a joint cumulant of order i in K and j in the signs, over the
+        signs' variance.
+        """
         _, k2, slope, d = self.moments(s, shift)
         odds = self.log_odds(s, shift)
-        rate, miss = expit(odds), expit(-odds)
+        rate = expit(odds)
+        miss = expit(-odds)
         g2 = self.count * rate * miss
-        g3, g4 = g2 * (miss - rate) * self.sign, g2 * (1 - 6 * rate * miss)
+        g3 = g2 * (miss - rate) * self.sign
+        g4 = g2 * (1 - 6 * rate * miss)
         a = slope[:, None] - self.sign * self.size
         aa = a * a
-        k3, k4 = (g3 * aa * a).sum(-1), (g4 * aa * aa).sum(-1)
+        k3 = (g3 * aa * a).sum(-1)
+        k4 = (g4 * aa * aa).sum(-1)
         exponent = self.cgf(s, shift)
         if self.quota is None:
             return Expansion(s, exponent, k2, k3, k4)
@@ -163,19 +188,25 @@ class Moves:
         )
 
     def coarsened(self) -> "Moves":
-        """Moves of nearly equal size pooled, keeping each pool's count, mean and variance."""
+        """Return these moves with those of nearly equal size pooled. A pool keeps its count, mean
+        and variance.
+        """
         if self.size.shape[-1] <= _MAX_ENTRIES:
             return self
-        (size,), (sign,), (count,) = self.size, self.sign, self.count
+        (size,) = self.size
+        (sign,) = self.sign
+        (count,) = self.count
         scores = sign * size
         edges = np.expm1(np.arange(0, np.log1p(size.max()), np.log(_BIN_GROWTH)))
         cuts = [[0, (sign < 0).sum()], scores.searchsorted(np.concatenate([-edges, edges + 0.5]))]
         starts = np.unique(np.minimum(np.concatenate(cuts), len(size) - 1))
         deviation = size - np.repeat(size[starts], np.diff(starts, append=len(size)))
-        pooled, weighted = np.add.reduceat(count, starts), count * deviation
+        pooled = np.add.reduceat(count, starts)
+        weighted = count * deviation
         offset = np.add.reduceat(weighted, starts) / pooled
         squares = np.add.reduceat(weighted * deviation, starts) / pooled
-        mean, sd = size[starts] + offset, np.sqrt(np.maximum(squares - offset**2, 0))
+        mean = size[starts] + offset
+        sd = np.sqrt(np.maximum(squares - offset**2, 0))
         return replace(
             self,
             size=np.concatenate([mean - sd, mean + sd])[None],
@@ -186,24 +217,26 @@ class Moves:
 
 
 def can_stack(group_count: int) -> bool:
-    """Whether laws with this many groups are worth evaluating side by side."""
+    """Return whether laws with this many groups are worth evaluating side by side."""
     return group_count <= _MAX_ENTRIES
 
 
 def free_moves(weights: Array, counts: Array) -> Moves:
-    """The moves of a sum in which each item has its own fair coin."""
+    """Return the moves of a sum in which each item has its own fair coin."""
     size, count = np.atleast_2d(weights.astype(float), counts.astype(float))
     return Moves(size, np.ones_like(size), count)
 
 
 def subset_moves(offsets: Array, counts: Array, chosen: Integers) -> Moves:
-    """The moves of a subset sum, from the scores less the `chosen`-th smallest."""
+    """Return the moves of a sum of `chosen` items, whose `offsets` are their scores less the
+    `chosen`-th smallest.
+    """
     offsets, count = np.atleast_2d(offsets, counts.astype(float))
-    level = offsets == 0
+    at_boundary = offsets == 0
     wanted = chosen - (count * (offsets < 0)).sum(-1)
     # The items at the boundary start in or out, whichever leaves fewer to move.
-    start_in = 2 * wanted > (count * level).sum(-1)
-    dropping = (offsets < 0) | (level & start_in[:, None])
+    start_in = 2 * wanted > (count * at_boundary).sum(-1)
+    dropping = (offsets < 0) | (at_boundary & start_in[:, None])
     odds = np.log(chosen / (count.sum(-1) - chosen))
     logit = odds[:, None] if np.ndim(chosen) else float(odds[0])
     quota = chosen - (count * dropping).sum(-1)

@@ -1,4 +1,4 @@
-"""Which values of an index are one support point."""
+"""Which values of a law's index K count as one support point, if its scores lie on no lattice."""
 
 from typing import NamedTuple
 
@@ -21,10 +21,11 @@ class Resolution(NamedTuple):
         return not (self.blur if isinstance(self.blur, int) else self.blur.any())
 
     def first(self, k: Indices) -> Indices:
-        """The least value that is the same point as k."""
+        """Return the least value that is the same point as k."""
         return k - self.blur
 
     def last(self, k: Indices) -> Indices:
+        """Return the greatest value that is the same point as k."""
         return k + self.blur
 
 

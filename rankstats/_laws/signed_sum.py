@@ -1,31 +1,49 @@
-"""Sums of weights that each have their own fair coin: signed ranks and Bagai's S."""
+"""Sums of weights that each have their own fair coin, such as signed ranks and Bagai's S.
 
+Such a law is symmetric, and its generating function is the product of (1 + q**weight) / 2.
+"""
+
+import math
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
-from .._numerics import LOG_2
-from .._types import Array, Counts, Indices, Ints, Logs, Mask, Reals, Scores
-from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Expandable, LowerTails, Stack, Urns
+from .._numerics import LOG_2, log_product
+from .._types import Array, Complexes, Counts, Indices, Ints, Logs, Mask, Reals, Scores
+from .base import (
+    MAX_ROUNDED_OUTCOMES,
+    MAX_TOP,
+    ClosedTransform,
+    Expandable,
+    LowerTails,
+    Stack,
+    Transformable,
+    Urns,
+)
 from .cumulants import bernoulli, power_sum, power_sums
+from .cutoffs import consecutive_cutoff
 from .groups import Signs
-from .integer_rule import integer_rule
+from .integer_rule import RULE_SLOPE, integer_rule
 from .items import SignLaw
 from .moves import Expansion, Moves, free_moves
 
+_FAR_FROM_PI = math.pi / 1.3  # the rule over the integers needs this much room to a singularity
+
 
 def _cumulants(sums: list[int]) -> list[Fraction]:
-    """From the weights' power sums."""
+    """Return the cumulants 1, 2, ... from the weights' power sums 0, 1, ..."""
     return [bernoulli(r) * (2**r - 1) / r * sums[r] for r in range(1, len(sums))]
 
 
 class SignedSum(SignLaw):
-    """Increasing positive integer weights with their multiplicities."""
+    """The law for increasing positive integer weights, each with its multiplicity."""
 
     def __init__(self, weights: Scores, counts: Counts) -> None:
-        self.weights, self.counts = weights, counts
-        self.top, self.size = int(weights @ counts), int(counts.sum())
+        self.weights = weights
+        self.counts = counts
+        self.top = int(weights @ counts)
+        self.size = int(counts.sum())
 
     @cached_property
     def variance(self) -> float:
@@ -48,14 +66,17 @@ class SignedSum(SignLaw):
 
 
 class SignedStack(Stack, Expandable):
-    """A row of weights and of counts for each law."""
+    """Many such laws, with a row of weights and of counts for each."""
 
     symmetric = True
     has_closed_cgf = True
 
     def __init__(self, weights: Scores, counts: Counts) -> None:
-        self.weights, self.counts, self.width = weights, counts, weights.shape[1]
-        self.top, self.sizes = (weights * counts).sum(-1), counts.sum(-1)
+        self.weights = weights
+        self.counts = counts
+        self.width = weights.shape[1]
+        self.top = (weights * counts).sum(-1)
+        self.sizes = counts.sum(-1)
         self.size = int(self.sizes.max())
 
     @property
@@ -98,11 +119,15 @@ class SignedStack(Stack, Expandable):
         return signed_law(self.weights[index, present], self.counts[index, present])
 
 
-class ConsecutiveSum(SignLaw):
-    """The weights first, first + 1, ..., last. Nothing here costs more than their logarithm."""
+class ConsecutiveSum(SignLaw, Transformable, kind="consecutive weights"):
+    """The law for the weights first, first + 1, ..., last. Its work grows only as the log of their
+    number.
+    """
 
     def __init__(self, first: int, last: int) -> None:
-        self.first, self.last = self.sizes = first, last
+        self.first = first
+        self.last = last
+        self.arguments = first, last
         self.size = last - first + 1
         self.top = (first + last) * self.size // 2
 
@@ -129,18 +154,40 @@ class ConsecutiveSum(SignLaw):
         sums = [power_sum(self.last, r) - power_sum(self.first - 1, r) for r in range(order + 1)]
         return _cumulants(sums)
 
+    def transform(self, s: float, centre: int, precision: float) -> ClosedTransform:
+        """Return the product over the weights, or over a rule that stands for them (D16)."""
+        tilt = np.array([s])
+        no_shift = np.zeros(1)
+        variance = float(self.moves.moments(tilt, no_shift)[1][0])
+        cutoff = consecutive_cutoff(self.first, self.last, s, variance, precision)
+        log_scale = float(self.moves.cgf(tilt, no_shift)[0]) + s * centre
+        # A factor's logarithm is singular where weight * (s - i omega) is an odd multiple of i pi.
+        by_rule = self.last * math.hypot(s, cutoff) <= _FAR_FROM_PI or cutoff <= RULE_SLOPE * s
+        # Larger weights than this are together taken with a chance below exp(-precision) (D3).
+        radius = int(min((precision + math.log(self.size)) / s, MAX_TOP))
+
+        def at(omega: Reals) -> tuple[Complexes, float]:
+            j, counts = integer_rule(self.first, self.last) if by_rule else self.groups(radius)
+            logs = log_product(-s * j, omega[:, None] * j, counts)
+            return np.exp(logs - 1j * omega * centre), log_scale
+
+        points = self.moves.size.size if by_rule else self.group_count(radius) + 1
+        return ClosedTransform(at, cutoff, logarithms=points)
+
     def next_support(self, k: Indices) -> Ints:
         # The sums of j weights fill an interval; find the first that reaches k.
-        low, high = np.full(k.shape, -1), np.full(k.shape, self.size)
+        low = np.full(k.shape, -1)
+        high = np.full(k.shape, self.size)
         while (high - low > 1).any():
             j = (low + high + 1) // 2
             reaches = j * self.last - j * (j - 1) // 2 >= k
-            low, high = np.where(reaches, low, j), np.where(reaches, j, high)
+            low = np.where(reaches, low, j)
+            high = np.where(reaches, j, high)
         return np.maximum(k, high * self.first + high * (high - 1) // 2)
 
 
 def signed_law(weights: Scores, counts: Counts) -> SignLaw:
-    """The simplest law for increasing positive weights with no common factor."""
+    """Return the simplest law for increasing positive weights with no common factor."""
     if len(weights) and weights[-1] - weights[0] + 1 == len(weights) == counts.sum():
         return ConsecutiveSum(int(weights[0]), int(weights[-1]))
     return SignedSum(weights, counts)

@@ -20,20 +20,25 @@ class States(NamedTuple):
 
     @classmethod
     def start(cls, weight: float = 0.0, dtype: type = np.int64) -> "States":
+        """Return the one state in which nothing is drawn yet."""
         return cls(np.zeros(1, dtype=np.int64), np.zeros(1, dtype=dtype), np.array([weight]))
 
     def take(self, rows: Array) -> "States":
         return States(self.drawn[rows], self.sums[rows], self.weights[rows])
 
     def plus(self, score: int, taken: Counts, weights: Reals, times: np.ufunc = np.add) -> "States":
-        """With `taken` more items of one score: one number for each state, or a column for all."""
+        """Return the states after `taken` more items of one score, whose weights are multiplied in.
+
+        `taken` has one number for each state, or is a column of numbers that every state is
+        extended by.
+        """
         sums = self.sums + taken.astype(self.sums.dtype, copy=False) * score
         return States(
             (self.drawn + taken).ravel(), sums.ravel(), times(self.weights, weights).ravel()
         )
 
     def merged(self) -> "States":
-        """With one state for each number drawn and sum."""
+        """Return the states with all those of one number drawn and one sum made into one."""
         width = int(self.drawn.max()) + 1
         if int(np.abs(self.sums).max()) * width < 2**62:
             keys = self.sums * width + self.drawn

@@ -1,4 +1,8 @@
-"""The strata of a sum, side by side: small ones by their support, and large ones by their items."""
+"""The strata of a sum under a tilt, evaluated side by side so that thousands of them are quick.
+
+A small stratum is held as its support, and its cgf is exact. A large one is held as its items, and
+its cgf comes from a saddlepoint expansion that conditions on its quota.
+"""
 
 import math
 from functools import lru_cache
@@ -25,6 +29,9 @@ class Stratum(NamedTuple):
     copies: int
 
     def groups(self, radius: int | None = None) -> Subset:
+        """Return the stratum's items in the units of the whole sum, as far as `radius` if that is
+        given.
+        """
         groups = self.law.groups() if radius is None else self.law.groups(radius // self.unit)
         return groups._replace(scores=groups.scores * self.unit)
 
@@ -34,7 +41,7 @@ class Stratum(NamedTuple):
         return min(law.quota, law.size - law.quota) == 1 or 0 < law.outcomes <= _MAX_LISTED
 
     def support(self) -> tuple[Ints, Reals]:
-        """A small stratum's values, in increasing order, and their probabilities."""
+        """Return a small stratum's values in increasing order, and their probabilities."""
         scores, counts, quota, base = self.groups().smaller_side()
         if quota > 1:
             sums = scores.repeat(counts)[_subsets(self.law.size, quota)].sum(-1)
@@ -47,27 +54,31 @@ def _subsets(size: int, quota: int) -> Ints:
     return np.array(list(combinations(range(size), quota)))
 
 
-class Tilted(NamedTuple):
-    """Some strata's total under each of several tilts."""
+class TiltedTotal(NamedTuple):
+    """The total of some strata, under each of several tilts."""
 
     expansion: Expansion  # whose exponent is the cgf alone
     mean: Reals
 
 
 class SmallStrata:
-    """Their supports end to end, so that the cgf and its derivatives are exact."""
+    """Strata whose supports lie end to end in one array. `owner` has the stratum of each value."""
 
     def __init__(self, strata: list[Stratum]) -> None:
         self.supports = [stratum.support() for stratum in strata]
         values, self.chances = (np.concatenate(column) for column in zip(*self.supports))
         lengths = np.array([len(each) for each, _ in self.supports])
-        self.values, self.starts = values.astype(float), lengths.cumsum() - lengths
+        self.values = values.astype(float)
+        self.starts = lengths.cumsum() - lengths
         self.owner = np.arange(len(strata)).repeat(lengths)
-        self.tops, self.width = self.values[self.starts + lengths - 1], len(values)
+        self.tops = self.values[self.starts + lengths - 1]
+        self.width = len(values)
         self.copies = np.array([stratum.copies for stratum in strata])
 
     def weights(self, s: Reals) -> tuple[Reals, Reals]:
-        """The tilted probabilities, and the cgf."""
+        """Return the values' tilted probabilities, with a row for each s; and the total cgf at each
+        s.
+        """
         origins = (s[:, None] < 0) * self.tops
         logs = -s[:, None] * (self.values - origins[:, self.owner])
         weights = self.chances * np.exp(logs)
@@ -80,20 +91,21 @@ class SmallStrata:
     def cgf_bound(self, s: Reals) -> Reals:
         return self.weights(s)[1]
 
-    def tilted(self, s: Reals) -> Tilted:
+    def tilted(self, s: Reals) -> TiltedTotal:
         weights, cgf = self.weights(s)
         means = np.add.reduceat(weights * self.values, self.starts, axis=1)
         below = means[:, self.owner] - self.values
         m2, m3, m4 = (np.add.reduceat(weights * below**r, self.starts, axis=1) for r in (2, 3, 4))
         k2, k3, k4 = (each @ self.copies for each in (m2, m3, m4 - 3 * m2 * m2))
-        return Tilted(Expansion(s, cgf, k2, k3, k4), means @ self.copies)
+        return TiltedTotal(Expansion(s, cgf, k2, k3, k4), means @ self.copies)
 
 
 class LargeStrata:
-    """Rows of moves, each conditioned on its own quota."""
+    """Strata as rows of moves, each of which is conditioned on its own quota."""
 
     def __init__(self, strata: list[Stratum]) -> None:
-        self.strata, self.copies = strata, np.array([stratum.copies for stratum in strata])
+        self.strata = strata
+        self.copies = np.array([stratum.copies for stratum in strata])
         self.groups = groups = [stratum.groups() for stratum in strata]
         scores, counts = np.zeros((2, len(groups), max(len(each.scores) for each in groups)))
         for row, each in enumerate(groups):
@@ -105,7 +117,9 @@ class LargeStrata:
         self.width = self.moves.size.size
 
     def balanced(self, s: Reals, tolerance: float = 1e-7) -> tuple[Moves, Reals, Reals]:
-        """A row for each tilt and stratum, with its s and its shift."""
+        """Return moves with a row for each tilt and stratum, and each row's s and the shift that
+        meets its quota.
+        """
         moves = self.moves.take(np.tile(np.arange(len(self.copies)), len(s)))
         s = s.repeat(len(self.copies))
         slope = moves.moments(0 * s, 0 * s)[2]
@@ -113,25 +127,29 @@ class LargeStrata:
         return moves, s, moves.balance(s, np.clip(slope * s, -3, 3), tolerance)
 
     def _total(self, values: Reals) -> Reals:
+        """Return, for each tilt, the total over the strata and their copies."""
         return values.reshape(-1, len(self.copies)) @ self.copies
 
     def cgf_bound(self, s: Reals) -> Reals:
-        """Independent items meet a quota with probability at most i0e of their count's variance."""
+        """Return an upper bound on the total cgf at each s (D8).
+
+        Independent items meet any quota with a chance of at most i0e of their count's variance.
+        """
         moves, s, shift = self.balanced(s, 0.3)
         chances = np.log(special.i0e(moves.moments(s, shift)[3]))
         return self._total(moves.cgf(s, shift) + chances) - self.log_quota_chances @ self.copies
 
-    def tilted(self, s: Reals) -> Tilted:
+    def tilted(self, s: Reals) -> TiltedTotal:
         moves, each, shift = self.balanced(s)
         e = moves.expand_at(each, shift)
         # Amplitudes multiply, so the second derivatives of their logarithms add.
         columns = (*e[1:7], e.a2 - e.a1 * e.a1, e.remainder)
         total = Expansion(s, *(self._total(np.asarray(column)) for column in columns))
-        return Tilted(total, self._total(moves.moments(each, shift)[0]))
+        return TiltedTotal(total, self._total(moves.moments(each, shift)[0]))
 
 
 def side_by_side(strata: list[Stratum]) -> list[LargeStrata]:
-    """Large strata go together if padding them at most doubles the work."""
+    """Return the strata in sets, each of which padding to one width at most doubles."""
     classes: dict[float, list[Stratum]] = {}
     for index, stratum in enumerate(strata):
         count = stratum.law.group_count()

@@ -29,13 +29,18 @@ class _Scores:
         resolution: Resolution = LATTICE,
         limit_moments: LimitMoments | None = None,
     ) -> None:
-        self.scores, self.counts, self.quota = scores, counts, quota
-        self.resolution, self.limit_moments = resolution, limit_moments
-        self.size, self.width = int(counts.sum(-1).flat[0]), scores.shape[-1]
+        self.scores = scores
+        self.counts = counts
+        self.quota = quota
+        self.resolution = resolution
+        self.limit_moments = limit_moments
+        self.size = int(counts.sum(-1).flat[0])
+        self.width = scores.shape[-1]
         self.symmetric = 2 * quota == self.size  # the items left out are a subset like any other
         self._lowest = least_draw(counts, quota)
         highest = counts - least_draw(counts, self.size - quota)
-        # The scores less the highest one in the least sum. A block that holds it adds nothing.
+        # The scores less the highest one in the least sum. A large group at that score adds
+        # nothing.
         self.offsets = scores - (scores * (self._lowest > 0)).max(-1, keepdims=True)
         top = ((highest - self._lowest) * self.offsets).sum(-1)
         self.top: Any = top if top.ndim else int(top)
@@ -60,8 +65,8 @@ class _Scores:
     @cached_property
     def _boundary(self) -> tuple[Ints, Ints]:
         """How many items have offset 0, and how many of them are in the least sum."""
-        level = self.offsets == 0
-        return (self.counts * level).sum(-1), (self._lowest * level).sum(-1)
+        at_boundary = self.offsets == 0
+        return (self.counts * at_boundary).sum(-1), (self._lowest * at_boundary).sum(-1)
 
     @cached_property
     def log_bottom_mass(self) -> Logs:
@@ -76,14 +81,17 @@ class _Scores:
         return np.where(taken < items, np.minimum(up, down), up)
 
     def _reflection(self) -> tuple[Ints, Ints, int, Resolution]:
+        """Return the arguments of the mirror image, whose scores are measured down from the
+        highest.
+        """
         scores = self.scores[..., -1:] - self.scores[..., ::-1]
         return scores, self.counts[..., ::-1], self.quota, self.resolution
 
 
 class SubsetSum(_Scores, SubsetLaw):
-    """The sum of `quota` items, less its least value.
+    """The law of the sum of `quota` items, less its least value.
 
-    `scores` are integers that increase from 0, with multiplicities `counts`.
+    `scores` are integers that increase from 0, with the multiplicities `counts`.
     """
 
     @cached_property
@@ -129,7 +137,9 @@ class SubsetSum(_Scores, SubsetLaw):
 
 
 class SubsetStack(_Scores, Stack, Expandable):
-    """A row of scores and of counts for each law. Rows have one total, and may repeat a score."""
+    """Many such laws, with a row of scores and of counts for each. Rows have one total, and may
+    repeat a score.
+    """
 
     has_quota = True
 
@@ -181,7 +191,8 @@ class SubsetStack(_Scores, Stack, Expandable):
         return part
 
     def row(self, index: int) -> SubsetLaw:
-        scores, counts = self.scores[index], self.counts[index]
+        scores = self.scores[index]
+        counts = self.counts[index]
         resolution = Resolution(*(each.item() for each in self._resolutions(index)))
         return subset_law(scores, counts, self.quota, resolution, self.limit_moments)
 
@@ -193,10 +204,11 @@ def subset_law(
     resolution: Resolution = LATTICE,
     limit_moments: LimitMoments | None = None,
 ) -> SubsetLaw:
-    """The simplest law for sorted integer scores that start at 0 and have no common factor."""
+    """Return the simplest law for sorted integer scores that start at 0 and have no common factor."""
     if (scores[1:] == scores[:-1]).any():
         starts = run_starts(scores)
-        scores, counts = scores[starts], np.add.reduceat(counts, starts)
+        scores = scores[starts]
+        counts = np.add.reduceat(counts, starts)
     size = len(scores)
     if scores[-1] + 1 == size > quota > 0 and counts.max() == 1:
         law = RankSum(quota, size - quota)

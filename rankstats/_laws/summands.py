@@ -1,4 +1,8 @@
-"""The law of a sum of independent parts, each given by its items."""
+"""Building the law of a sum of independent parts, each of which is given by its scored items.
+
+Parts that cannot vary are dropped, equal parts are counted as copies, and common factors are taken
+out. So the result is the simplest law that the sum has.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -7,7 +11,7 @@ import numpy as np
 
 from .._numerics import exact_dot, least_draw, run_starts
 from .._types import Counts, Ints, Scores
-from .base import Law
+from .base import Summable
 from .grids.choose import common_grid
 from .grids.parts import Grid, RealPart
 from .groups import Groups, Signs, Subset
@@ -21,28 +25,34 @@ from .subset_sum import SubsetSum, subset_law
 
 
 def _merged(part: Groups) -> tuple[Ints, Ints]:
+    """Return a part's distinct scores, and the total count of each."""
     starts = run_starts(part.scores)
     return part.scores[starts], np.add.reduceat(part.counts, starts)
 
 
-def sum_of(parts: Sequence[Groups], resolution: Resolution = LATTICE) -> tuple[Law, int, int]:
-    """The law of K, with the least sum and the unit such that the sum is least + unit * K.
+def sum_of(parts: Sequence[Groups], resolution: Resolution = LATTICE) -> tuple[Summable, int, int]:
+    """Return the law of K, the least sum and the unit, such that the sum is least + unit * K.
 
     A part's scores never decrease, and may repeat. Signs come only as a single part.
     """
     if len(parts) == 1 and isinstance(parts[0], Signs):
         scores, counts = _merged(parts[0])
-        scores, counts = scores[scores > 0], counts[scores > 0]
+        counts = counts[scores > 0]
+        scores = scores[scores > 0]
         unit = max(int(np.gcd.reduce(scores)), 1)
         return signed_law(scores // unit, counts), 0, unit
-    least, copies, distinct = 0, Counter[object](), {}
+    least = 0
+    copies = Counter[object]()
+    distinct = {}
     for part in parts:
         assert isinstance(part, Subset)
-        (scores, counts), quota = _merged(part), part.quota
+        scores, counts = _merged(part)
+        quota = part.quota
         least += exact_dot(least_draw(counts, quota), scores)
         if len(scores) > 1 and quota < counts.sum():
             key = (scores - scores[0]).tobytes(), counts.tobytes(), quota
-            distinct[key], copies[key] = Subset(scores - scores[0], counts, quota), copies[key] + 1
+            distinct[key] = Subset(scores - scores[0], counts, quota)
+            copies[key] = copies[key] + 1
     if not copies:
         nothing = np.empty(0, dtype=np.int64)
         return SignedSum(nothing, nothing), least, 1
@@ -59,8 +69,9 @@ def sum_of(parts: Sequence[Groups], resolution: Resolution = LATTICE) -> tuple[L
 
 def real_sum(
     parts: list[RealPart], origin: float = 0.0, rounding: float = 0.0
-) -> tuple[Law, Scale, Grid]:
-    """The sum of subsets of real scores, in the units of their grid.
+) -> tuple[Summable, Scale, Grid]:
+    """Return the law of a sum of subsets of real scores, its scale, and the grid that made them
+    integers.
 
     The scale puts the least sum at `origin`. The scores may be off by `rounding` in all.
     """
@@ -79,7 +90,7 @@ def _in_order(integers: Scores, part: RealPart) -> Subset:
 
 
 def position(parts: list[RealPart], grid: Grid, taken: list[Counts]) -> int:
-    """The K of the outcome that takes so many of each score."""
+    """Return the K of the outcome that takes so many of each score of each part."""
     total = 0
     for part, integers, own in zip(parts, grid.integers, taken):
         scores, counts, quota = _in_order(integers, part)
@@ -87,8 +98,10 @@ def position(parts: list[RealPart], grid: Grid, taken: list[Counts]) -> int:
     return total
 
 
-def at_resolution(law: Law, resolution: Resolution) -> Law:
-    """The same sum of subsets, where other values of K are one support point."""
+def at_resolution(law: Summable, resolution: Resolution) -> Summable:
+    """Return the same sum of subsets, with another rule for which values of K are one support
+    point.
+    """
     if isinstance(law, SubsetLaw):
         scores, counts, quota = law.groups()
         return SubsetSum(scores - scores[0], counts, quota, resolution, law.limit_moments)

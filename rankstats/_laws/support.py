@@ -1,4 +1,8 @@
-"""The support of a subset sum, from the numbers of items that each group can give."""
+"""The support of a subset sum, listed from the numbers of items that each group can give.
+
+Expectations, plots and the stratified convolution need the support points themselves, which with
+ties are far fewer than the integers in their range.
+"""
 
 import math
 from typing import NamedTuple
@@ -26,21 +30,26 @@ class Support(NamedTuple):
     complete: bool = True
 
     def plus(self, other: "Support", resolution: Resolution) -> "Support":
-        """That of the sum of two independent variables."""
+        """Return the support of the sum of two independent variables."""
         sums, logs = (np.add.outer(a, b).ravel() for a, b in zip(other[:2], self[:2]))
         points, logs = _merged_points(sums, logs, resolution, np.logaddexp)
         return Support(points, logs, self.complete and other.complete)
 
 
 def _choices(wanted: Counts, count: int, left: int) -> tuple[Ints, Ints]:
-    """The least and most that a group can give, with `left` items in the groups after it."""
+    """Return the least and the most that a group can give, with `left` items in the groups after
+    it.
+    """
     return np.maximum(wanted - left, 0), np.minimum(wanted, count)
 
 
 def list_support(
     groups: Subset, resolution: Resolution, limit: int, *, prune: bool = True
 ) -> Support | None:
-    """Each support point and its probability, or None if there are far more than `limit`."""
+    """Return each support point and its probability, or None if there are far more than `limit`.
+
+    With `prune`, a long listing leaves out states that total less than exp(LOG_LOST).
+    """
     scores, counts, quota, base = groups.smaller_side()
     distinct = min(quota, len(scores) // 2)
     fewest = (
@@ -51,7 +60,8 @@ def list_support(
     if fewest > limit:
         return None
     order = counts.argsort(kind="stable")  # the largest group last, where its count is forced
-    scores, counts = scores[order], counts[order]
+    scores = scores[order]
+    counts = counts[order]
     left = items = int(counts.sum())
     if not quota:
         return Support(np.array([-base]), np.zeros(1))
@@ -62,10 +72,14 @@ def list_support(
         return each[taken - taken.min()]
 
     odds = quota / (items - quota)
-    states, finished, work, pruned = States.start(), [], 0, False
+    states = States.start()
+    finished = []
+    work = 0
+    pruned = False
     for index, (score, count) in enumerate(zip(scores.tolist(), counts.tolist())):
         # A draw that lacks one item ends here, with each of the groups to come.
-        nearly, rest = states.take(states.drawn == quota - 1), slice(index, None)
+        nearly = states.take(states.drawn == quota - 1)
+        rest = slice(index, None)
         if (work := work + len(nearly.sums) * len(scores[rest])) > _STEPS_PER_POINT * limit:
             return None
         none_left = left * math.log1p(-quota / items)
@@ -73,7 +87,8 @@ def list_support(
         finished.append((np.add.outer(nearly.sums, scores[rest]).ravel(), logs.ravel()))
         complete = states.take(states.drawn == quota)
         finished.append((complete.sums, complete.weights + none_left))
-        states, left = states.take(states.drawn < quota - 1), left - count
+        states = states.take(states.drawn < quota - 1)
+        left = left - count
         if not len(states.sums):
             break
         first, last = _choices(quota - states.drawn, count, left)
@@ -91,7 +106,8 @@ def list_support(
             chances = (
                 states.weights + weigh(left, quota - states.drawn) - log_binomial_peak(items, quota)
             )
-            states, pruned = states.take(chances > -_NEGLIGIBLE), True
+            states = states.take(chances > -_NEGLIGIBLE)
+            pruned = True
         if resolution.is_lattice:
             states = states.merged()
     sums, logs = (np.concatenate(column) for column in zip(*finished, states[1:]))
@@ -102,6 +118,7 @@ def list_support(
 def _merged_points(
     sums: Scores, weights: Reals, resolution: Resolution, add: np.ufunc = np.add
 ) -> tuple[Ints, Reals]:
+    """Return the distinct points among some sums in increasing order, and the total weight of each."""
     order = sums.argsort(kind="stable")
     sums = sums[order]
     starts = np.flatnonzero(np.append(True, sums[1:] > resolution.last(sums[:-1])))
@@ -111,16 +128,19 @@ def _merged_points(
 def convolved(
     first: tuple[Indices, Reals], second: tuple[Ints, Reals], resolution: Resolution
 ) -> tuple[Ints, Reals]:
-    """The points and weights of the sum of two independent variables."""
-    sums, weights = np.add.outer(second[0], first[0]), np.outer(second[1], first[1])
+    """Return the points and the weights of the sum of two independent variables."""
+    sums = np.add.outer(second[0], first[0])
+    weights = np.outer(second[1], first[1])
     return _merged_points(sums.ravel(), weights.ravel(), resolution)
 
 
 def last_sums_up_to(groups: Subset, k: Indices) -> Ints | None:
-    """The greatest support point at or below each k >= 0, or None if the search is too long."""
+    """Return the greatest support point at or below each k >= 0, or None if the search is too long."""
     scores, counts, quota, base = groups.smaller_side()
     *others, one, other = counts.argsort(kind="stable").tolist()
-    states, left, work = States.start(), int(counts.sum()), 0
+    states = States.start()
+    left = int(counts.sum())
+    work = 0
     for done, group in enumerate(others):
         left -= int(counts[group])
         first, last = _choices(quota - states.drawn, int(counts[group]), left)

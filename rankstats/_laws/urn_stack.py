@@ -22,9 +22,14 @@ class UrnStack(Stack):
     has_quota = True
 
     def __init__(self, urns: Urns, urn: Indices, quota: Counts) -> None:
-        self.urns, self.urn, self.quota, self.counts = urns, urn, quota, urns.counts
-        self._items, self._totals = urns.counts.sum(-1), (urns.counts * urns.scores).sum(-1)
-        self.sizes, self.width = self._items[urn], urns.scores.shape[1]
+        self.urns = urns
+        self.urn = urn
+        self.quota = quota
+        self.counts = urns.counts
+        self._items = urns.counts.sum(-1)
+        self._totals = (urns.counts * urns.scores).sum(-1)
+        self.sizes = self._items[urn]
+        self.width = urns.scores.shape[1]
         self.size = int(self.sizes.max())
         self.bottom, least_left = first_sums(*urns, np.array([quota, self.sizes - quota]), urn)
         self.top = self._totals[urn] - least_left - self.bottom
@@ -56,7 +61,8 @@ class UrnStack(Stack):
     def lower_tails(self, k: Indices, upper: Mask) -> LowerTails:
         # The items left out have a large sum when those drawn have a small one.
         left_out = 2 * self.quota > self.sizes
-        quota, flip = np.where(left_out, self.sizes - self.quota, self.quota), upper != left_out
+        quota = np.where(left_out, self.sizes - self.quota, self.quota)
+        flip = upper != left_out
         scores, counts = self.urns
         mirrored = scores[:, -1:] - scores[:, ::-1], counts[:, ::-1]
         both = Urns(*map(np.concatenate, zip(self.urns, mirrored)))

@@ -1,4 +1,4 @@
-"""Probabilities, each with its guarantee."""
+"""Probabilities, each with its guarantee, and the one warning that a call gives about them."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,9 +12,10 @@ from .._types import Array, Flags, Logs, Mask, Reals
 
 @dataclass
 class Answer:
-    """`logs` has three rows: the log probabilities, and the least and most that they can be.
+    """Some log probabilities, with their bounds and the name of the method that gave each.
 
-    The bounds of an exact answer are the answer itself. An approximation's are NaN.
+    `logs` has three rows: the log probabilities, and the least and most that they can be. The
+    bounds of an exact answer are the answer itself. Those of an approximation are NaN.
     """
 
     logs: Logs
@@ -51,7 +52,7 @@ class Answer:
 
     @property
     def log_widths(self) -> Logs:
-        """log(high / low): 0 if exact, and NaN for an approximation."""
+        """Each log(high / low). It is 0 for an exact answer, and NaN for an approximation."""
         with np.errstate(invalid="ignore"):
             return np.where(self.is_exact, 0, self.logs[2] - self.logs[1])
 
@@ -61,39 +62,54 @@ class Answer:
         return np.fmax(self.log, self.logs[2])
 
     def bounds(self, probability: Reals) -> tuple[Reals, Reals]:
-        """The bounds beside the answer's own `probability`, rounded outwards."""
+        """Return the bounds that go with the answer's own `probability`, rounded outwards."""
         ends = np.nextafter(np.exp(self.logs[1:]), [[0], [1]])
         low, high = np.where(self.is_exact, probability, ends)
         return low, high
 
     def blame_blur(self, width: float) -> None:
-        """After allowing for near ties, which may have taken bounds either way across `width`."""
+        """Mark the bounds that near ties have made wider than `width`, and clear those that are now
+        within it.
+        """
         self.blurred = ~self.doubtful & (self.log_widths > np.log1p(width))
         self.doubtful = (self.doubtful | self.blurred) & ~(self.log_widths <= np.log1p(width))
 
     def mapped(self, increasing: Callable[[Array], Array]) -> "Answer":
+        """Return the answer after an increasing function of its logarithms, which keeps the bounds
+        in order.
+        """
         return Answer(increasing(self.logs), self.method, self.doubtful, self.blurred)
 
     def combined(self, other: "Answer", increasing: np.ufunc = np.logaddexp) -> "Answer":
-        """An answer made of two has the weaker guarantee, and that one's name."""
+        """Return an increasing function of two answers. It has the weaker guarantee, and that one's
+        name.
+        """
         method = np.where(self.is_exact | np.isnan(other.logs[1]), other.method, self.method)
         with np.errstate(invalid="ignore"):
             logs = increasing(self.logs, other.logs)
         return Answer(logs, method, self.doubtful | other.doubtful, self.blurred | other.blurred)
 
     def probability(self, laws: Laws) -> Reals:
-        """Exact answers for small laws come out correctly rounded, so 1/20 <= 0.05 holds."""
-        p, halves = np.exp(self.log), 2.0 * laws.outcomes  # a mid-p value counts half an outcome
+        """Return the probabilities. Exact ones of small laws are correctly rounded, so that 1/20 <=
+        0.05 holds.
+        """
+        p = np.exp(self.log)
+        is_exact = self.is_exact
+        if not is_exact.any():
+            return p
+        halves = 2.0 * laws.outcomes  # a mid-p value counts half an outcome
         rounded = np.rint(p * halves) / np.maximum(halves, 1)
-        return np.where(self.is_exact & (halves > 0), rounded, p)
+        return np.where(is_exact & (halves > 0), rounded, p)
 
     def __getitem__(self, where: Array | slice) -> "Answer":
         flags = self.doubtful[where], self.blurred[where]
         return Answer(self.logs[:, where], self.method[where], *flags)
 
     def __setitem__(self, where: Array | slice, other: "Answer") -> None:
-        self.logs[:, where], self.method[where] = other.logs, other.method
-        self.doubtful[where], self.blurred[where] = other.doubtful, other.blurred
+        self.logs[:, where] = other.logs
+        self.method[where] = other.method
+        self.doubtful[where] = other.doubtful
+        self.blurred[where] = other.blurred
 
 
 class Doubts:
@@ -102,20 +118,25 @@ class Doubts:
     def __init__(self) -> None:
         self.points = self.doubtful = self.wide = self.blurred = 0
         self.widest = 0.0
+        self.last_doubtful = ""  # the name of the method that gave the last doubtful answer
 
     def add(self, answer: Answer) -> Answer:
         self.points += len(answer.doubtful)
         if answer.doubtful.any():
             widths = answer.log_widths[answer.doubtful]
             self.doubtful += len(widths)
+            self.last_doubtful = answer.method[answer.doubtful][-1]
             self.wide += int(np.count_nonzero(widths > 0))
             self.blurred += int(np.count_nonzero(answer.blurred))
             self.widest = float(np.fmax.reduce(widths, initial=self.widest))
         return answer
 
     def warn(self, method: str, *, replaced: bool = False) -> None:
-        """`replaced` says that the saddlepoint stood in where a series broke down."""
-        others, messages = self.doubtful - self.wide, []
+        """Give the warning, if any. `replaced` says that another approximation stood in where a
+        series broke down.
+        """
+        others = self.doubtful - self.wide
+        messages = []
         where = f"{others} of the {self.points} points asked for"
         if self.wide:
             messages.append(
@@ -137,7 +158,8 @@ class Doubts:
                 f"{where}, so the error there is unknown. Use method='bounded' or method='exact'."
             )
         elif others:
-            outcome = "the saddlepoint method stood in" if replaced else "its values are unreliable"
+            stand_in = self.last_doubtful
+            outcome = f"the {stand_in} method stood in" if replaced else "its values are unreliable"
             better = "" if method == "saddlepoint" else "method='saddlepoint' or "
             messages.append(
                 f"The {method} method breaks down at {where}, so {outcome} there. "

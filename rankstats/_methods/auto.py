@@ -1,4 +1,4 @@
-"""Exact where that is quick, else bounded, and the saddlepoint approximation as a last resort."""
+"""The default method: exact where that is quick, else bounded, and else a warned approximation."""
 
 import math
 from dataclasses import dataclass
@@ -9,15 +9,17 @@ import numpy as np
 from .._laws.base import Law, Stack
 from .._types import Array, Indices, Mask
 from .answer import Answer
-from .approximate.saddlepoint import SaddlepointMethod
+from .approximate.saddlepoint import last_resort
 from .base import Evaluator, Method
 from .bounded.cases import DEFAULT_RTOL
 from .bounded.method import EXACT_WORK, MEMORY, Bounded
 from .exact.budget import SECOND, Limits
+from .exact.planner import has_algorithm
 from .exact.planner_rows import stack_evaluator
 
 _BOUNDED_WORK = 3.0 * SECOND
 _USEFUL_RATIO = 2  # of the bounds; wider ones say less than the saddlepoint does
+_SEARCH_EVALUATIONS = 12  # about as many as a quantile or a confidence limit takes
 
 
 @dataclass(frozen=True)
@@ -26,29 +28,53 @@ class AutoMethod(Method):
     _width = DEFAULT_RTOL
 
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
-        return Auto(law, EXACT_WORK, _BOUNDED_WORK, DEFAULT_RTOL, bulk=bulk)
+        return _auto(law, EXACT_WORK, bulk=bulk)
 
     def _search_evaluator(self, law: Law) -> Evaluator[Law]:
-        # Off a lattice the evaluations share little, so the second is for them all.
-        work = EXACT_WORK / (1 if law.resolution.is_lattice else 12)
-        return Auto(law, work, _BOUNDED_WORK, DEFAULT_RTOL, bulk=True)
+        # Off a lattice the evaluations share little, so they must share the work allowed.
+        evaluations = 1 if law.resolution.is_lattice else _SEARCH_EVALUATIONS
+        return _auto(law, EXACT_WORK / evaluations, bulk=True)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
         return stack_evaluator(stack, Limits(MEMORY, EXACT_WORK, stack.size))
 
 
+def _auto(law: Law, exact_work: float, *, bulk: bool) -> Evaluator[Law]:
+    if not has_algorithm(law):
+        return _OnlyApproximate(law)
+    return Auto(law, exact_work, _BOUNDED_WORK, DEFAULT_RTOL, bulk=bulk)
+
+
+def _doubted(answer: Answer) -> Answer:
+    answer.doubtful[:] = True
+    return answer
+
+
+class _OnlyApproximate(Evaluator[Law]):
+    """For a law that no exact algorithm serves. Every answer comes with the warning."""
+
+    def _tail(self, k: Array, upper: Mask) -> Answer:
+        return _doubted(last_resort(self.law).tail(k, upper))
+
+    def _mass(self, k: Indices) -> Answer:
+        return _doubted(last_resort(self.law).mass(k))
+
+
 class Auto(Bounded):
+    """The bounded method, with an approximation wherever its bounds are too wide to be of use."""
+
     @cached_property
     def fallback(self) -> Evaluator[Law]:
-        return SaddlepointMethod()._evaluator(self.law)
+        return last_resort(self.law)
 
     def _tail(self, k: Array, upper: Mask) -> Answer:
         answer = super()._tail(k, upper)
         if (rows := answer.doubtful & (answer.log_widths > math.log(_USEFUL_RATIO))).any():
             middle, low, high = answer.logs[:, rows]
-            logs = self.fallback.tail(k[rows], upper[rows]).log
-            logs = np.where(logs > low, np.minimum(logs, high), middle)
-            answer[rows] = Answer.approximate(logs, "saddlepoint", doubtful=True)
+            approximate = self.fallback.tail(k[rows], upper[rows])
+            logs = approximate.log
+            logs[:] = np.where(logs > low, np.minimum(logs, high), middle)
+            answer[rows] = _doubted(approximate)
         return answer
 
     def _mass(self, k: Indices) -> Answer:
@@ -60,6 +86,5 @@ class Auto(Bounded):
         missed = np.isinf(errors)
         answer = Answer.exact(logs, doubtful=~missed & (errors > 1e-6))
         if missed.any():
-            answer[missed] = self.fallback.mass(k[missed])
-            answer.doubtful |= missed
+            answer[missed] = _doubted(self.fallback.mass(k[missed]))
         return answer

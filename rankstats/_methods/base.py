@@ -35,7 +35,7 @@ class Evaluator(ABC, Generic[LawsT]):
         self.law = law
 
     def on(self, rows: Mask) -> "Evaluator[LawsT]":
-        """This evaluator for some of the points."""
+        """Return this evaluator for some of the points, which on a stack are some of the laws."""
         if rows.all() or (law := self.law.take(rows)) is self.law:
             return self
         part = copy.copy(self)
@@ -43,11 +43,11 @@ class Evaluator(ABC, Generic[LawsT]):
         return part
 
     def answer(self, logs: Logs) -> Answer:
-        """Values that need no evaluating, under this method's name."""
+        """Return an answer under this method's name, for values that need no evaluating."""
         return Answer.exact(logs)
 
     def tail(self, k: Array, upper: Flags) -> Answer:
-        """log P(K <= k), or log P(K > k) where `upper`."""
+        """Return log P(K <= k), or log P(K > k) where `upper`."""
         top = self.law.top
         inside = (k >= 0) & (k < top if self.rounds else (k <= top) & (top > 0))
         if inside.all() and len(k):
@@ -58,7 +58,7 @@ class Evaluator(ABC, Generic[LawsT]):
         return answer
 
     def mass(self, k: Indices) -> Answer:
-        """log P(K = k) for integers k, of a single law."""
+        """Return log P(K = k) for integers k, of a single law."""
         law = self.law.row(0)
         answer = self.answer(np.where((k == 0) & (law.top == 0), 0.0, -np.inf))
         inside = (law.resolution.last(k) >= 0) & (law.resolution.first(k) <= law.top)
@@ -75,11 +75,13 @@ class Evaluator(ABC, Generic[LawsT]):
         raise NotImplementedError("Only an evaluator of a single law has a pmf.")
 
     def plateau(self, k: Indices) -> tuple[Ints, Ints]:
-        """The ends of a range around each k on which the cdf is known to be flat."""
+        """Return the ends of a range around each k on which the cdf is known to be flat."""
         return k, k
 
     def peaks(self) -> Ints:
-        """Points that include every local maximum of the cdf, in increasing order."""
+        """Return increasing points that include every local maximum of the cdf. A true cdf has
+        none.
+        """
         return np.empty(0, dtype=np.int64)
 
 
@@ -88,7 +90,8 @@ class Approximation(Evaluator[LawsT]):
 
     def __init__(self, law: LawsT, name: str, *, continuity: bool) -> None:
         super().__init__(law)
-        self.name, self.rounds = name, continuity
+        self.name = name
+        self.rounds = continuity
 
     def answer(self, logs: Logs, *, doubtful: Flags = False) -> Answer:
         return Answer.approximate(logs, self.name, doubtful=doubtful)
@@ -103,7 +106,7 @@ class Approximation(Evaluator[LawsT]):
 
 
 def oriented(log_tail: Logs, is_upper: Mask, want_upper: Mask) -> Reals:
-    """Each tail, or its complement where the other one is wanted."""
+    """Return each log tail, or its complement where the other tail is wanted."""
     flip = is_upper != want_upper
     return np.where(flip, log_complement(log_tail), log_tail) if flip.any() else log_tail
 
@@ -119,14 +122,31 @@ class Method(ABC):
         """The high / low - 1 of the bounds that it aims at; None for an approximation."""
         return None
 
+    @classmethod
+    def _applies_to(cls, law: Law) -> bool:
+        """Return whether the law has the capabilities that this method needs."""
+        return True
+
+    def _check_applies(self, law: Law) -> None:
+        if not self._applies_to(law):
+            others = sorted(each._name for each in Method.__subclasses__() if each._applies_to(law))
+            raise ValueError(
+                f"`method` {self._name!r} does not apply to this law. "
+                f"Use one of {', '.join(map(repr, others))}."
+            )
+
     @abstractmethod
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
-        """In `bulk`, a point's last digits may depend on the points beside it."""
+        """Set the method to work on a law. In `bulk`, last digits may depend on other points."""
 
     def _search_evaluator(self, law: Law) -> Evaluator[Law]:
-        """For a quantile or a confidence limit, which takes a dozen evaluations."""
+        """Return the evaluator for a quantile or a confidence limit, which takes a dozen
+        evaluations.
+        """
         return self._evaluator(law, bulk=True)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
-        """For a method that takes a batch whole. Laws that it leaves as NaN are solved singly."""
+        """Return an evaluator that takes a stack whole, if there is one. Laws that it leaves as NaN
+        are solved singly.
+        """
         return None

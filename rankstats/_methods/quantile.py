@@ -1,4 +1,7 @@
-"""Inverting a monotone function of an integer in a handful of evaluations."""
+"""Quantiles, by inverting a monotone function of an integer in a handful of evaluations.
+
+One evaluation of an exact cdf can take a second, so plain bisection over 2**60 points is too slow.
+"""
 
 import math
 from collections.abc import Callable
@@ -29,9 +32,14 @@ class Probe(NamedTuple):
 def _secant_step(
     below: Indices, above: Ints, moved: Ints, excess: Reals, last_excess: Reals, sd: float
 ) -> Reals:
-    """The step to excess 0 along the logit of the position, which is linear near the centre and
-    logarithmic near the ends. `below` and `above` are the distances to the ends."""
-    below, above = below.astype(float), above.astype(float)
+    """Return the step from a point to where the excess would be 0.
+
+    The secant is taken along the logit of the position, which is linear near the centre and
+    logarithmic near the ends. `below` and `above` are the distances to the ends, and `moved` is the
+    last step.
+    """
+    below = below.astype(float)
+    above = above.astype(float)
     run = (np.log1p(moved / above) - np.log1p(-moved / below)) / (excess - last_excess)
     run = np.where((run > 0) & (run < np.inf), run, sd / below + sd / above)
     growth = np.expm1(np.clip(-excess * run, -100, 100))
@@ -42,16 +50,21 @@ def _secant_step(
 def first_passing(
     probe: Callable[[Array, Array], Probe], low: Indices, high: Indices, guess: Indices, sd: float
 ) -> Ints:
-    """For each row the least point in low + 1..high that passes; `high` is taken to pass.
+    """Return, for each row, the least point in low + 1..high that passes. `high` is taken to pass.
 
-    `probe(points, rows)` evaluates. Secant steps are taken while they halve the excess;
-    otherwise the search strides outwards until it has a bracket, then bisects.
+    `probe(points, rows)` evaluates. Secant steps are taken as long as they halve the excess.
+    Otherwise the search strides outwards until it has points on both sides, and then bisects.
     """
-    before, after = low, high + 1
-    low, high, point = low.copy(), high.copy(), guess.copy()
+    before = low
+    after = high + 1
+    low = low.copy()
+    high = high.copy()
+    point = guess.copy()
     count = len(low)
-    last_point, last_excess = np.zeros(count, dtype=np.int64), np.full(count, np.nan)
-    best, stride = np.full(count, np.inf), np.ones(count)
+    last_point = np.zeros(count, dtype=np.int64)
+    last_excess = np.full(count, np.nan)
+    best = np.full(count, np.inf)
+    stride = np.ones(count)
     seen = np.zeros((2, count), dtype=bool)
     while len(rows := np.flatnonzero(high - low > 1)):
         k = np.clip(point[rows], low[rows] + 1, high[rows] - 1)
@@ -79,12 +92,13 @@ def first_passing(
         safe = np.where(seen[:, rows].all(0), middle, outwards)
         point[rows] = np.where(improving, k + step.astype(np.int64), safe)
         best[rows] = np.fmin(best[rows], np.abs(found.excess))
-        last_point[rows], last_excess[rows] = k, found.excess
+        last_point[rows] = k
+        last_excess[rows] = found.excess
     return high
 
 
 def level_margin(log_level: Numbers) -> Reals:
-    """The tolerance on a log probability; near 1 it is relative to the complement."""
+    """Return the tolerance on a log probability. Near 1 it is relative to the complement."""
     return LEVEL_TOLERANCE * np.minimum(-log_level, 1)
 
 
@@ -97,20 +111,24 @@ def quantile(
     guess: Indices | None = None,
     cautious: bool = False,
 ) -> Ints:
-    """The least k with cdf(k) >= level, or with `upper` sf(k) <= level; 0 < level < 1.
+    """Return the least k with cdf(k) >= level, or with `upper` sf(k) <= level, for 0 < level < 1.
 
-    With `strict`, attaining the level is not enough. If no k passes, the answer is top. If
+    With `strict`, attaining the level is not enough. If no k passes, the answer is the top. If
     `cautious`, a bounded probability counts as its upper bound.
     """
-    law, sign = evaluator.law, -1 if upper else 1
-    log_level, z, sd = np.log(level), special.ndtri(level), math.sqrt(law.variance)
+    law = evaluator.law
+    sign = -1 if upper else 1
+    log_level = np.log(level)
+    z = special.ndtri(level)
+    sd = math.sqrt(law.variance)
     margin = level_margin(log_level)
 
     def probe(k: Indices, rows: Indices) -> Probe:
         distinct, which = np.unique(k, return_inverse=True)
         answer = evaluator.tail(distinct, upper)
         answer.log[:] = answer.log_most if cautious else answer.log
-        logs, (first, last) = answer.log[which], (a[which] for a in evaluator.plateau(distinct))
+        logs = answer.log[which]
+        first, last = (a[which] for a in evaluator.plateau(distinct))
         beyond = sign * (logs - log_level[rows])
         # A level near 1 is coarser than the logarithm, so compare the rounded values too.
         rounded = sign * (answer.probability(law)[which] - level[rows])
@@ -120,12 +138,14 @@ def quantile(
             passed = (beyond >= -margin[rows]) | (rounded >= 0)
         return Probe(passed, sign * (special.ndtri_exp(logs) - z[rows]), first, last)
 
-    low, high = np.full(len(level), -1), np.full(len(level), law.top)
+    low = np.full(len(level), -1)
+    high = np.full(len(level), law.top)
     # A series can rise and fall. Its first crossing precedes the first peak that passes.
     for peak in evaluator.peaks():
         rows = np.flatnonzero(high > peak)
         passed = probe(np.full(len(rows), peak), rows).passed
-        high[rows[passed]], low[rows[~passed]] = peak, peak
+        high[rows[passed]] = peak
+        low[rows[~passed]] = peak
     if guess is None:
         # The normal quantile, bent so that it stays inside the support.
         shift = sign * z * sd

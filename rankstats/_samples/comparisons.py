@@ -14,7 +14,7 @@ from .rows import CHUNK, equal_rows
 from .ties import Runs, Ties, counted_ties, padded, rank_entries, width_class
 
 
-class Design(NamedTuple):
+class Contrasts(NamedTuple):
     """Comparison i sets the group first[i] against second[i], or without those against the rest."""
 
     codes: Indices  # each observation's group; -1 if it is in none
@@ -48,11 +48,11 @@ class RankSums(NamedTuple):
         return RankSums(rows, self.values, self.counts, urn, m, doubled)
 
 
-class _Tallies(NamedTuple):
+class _Occurrences(NamedTuple):
     """How often a value of a feature was seen in a group."""
 
     value: Indices  # among the distinct values of all the features
-    cell: Indices  # in a table of features by groups
+    slot: Indices  # in a table of features by groups
     counts: Counts
 
 
@@ -82,74 +82,79 @@ class Comparisons:
     """Tests are numbered by feature, then by comparison. Those that cannot be made are left out."""
 
     def __init__(
-        self, entries: Entries, design: Design, digits: int | None, *, propagate: bool
+        self, entries: Entries, contrasts: Contrasts, digits: int | None, *, propagate: bool
     ) -> None:
-        self.design, (self.distinct, value, zero) = design, _ranked(entries, digits)
-        self.shape = len(zero), design.group_count
-        codes = design.codes
+        self.contrasts, (self.distinct, value, zero) = contrasts, _ranked(entries, digits)
+        self.shape = len(zero), contrasts.group_count
+        codes = contrasts.codes
         codes = codes[entries.places] if entries.is_sparse else np.tile(codes, len(zero))
-        cell = codes + design.group_count * np.arange(len(zero)).repeat(entries.widths)
+        slot = codes + contrasts.group_count * np.arange(len(zero)).repeat(entries.widths)
         labelled: Mask = codes >= 0
         seen = labelled
         for absent in (entries.missing, entries.masked):
             seen = seen if absent is None else np.logical_and(seen, ~absent)
-        self.tallies = _Tallies(value[seen], cell[seen], np.ones(np.count_nonzero(seen), np.int64))
+        self.occurrences = _Occurrences(
+            value[seen], slot[seen], np.ones(np.count_nonzero(seen), np.int64)
+        )
         if entries.is_sparse:
-            members = np.bincount(design.codes + 1, minlength=design.group_count + 1)[1:]
-            zeros = (members - self._by_cell(cell[labelled], 1)).ravel()
-            cells = np.flatnonzero(zeros)
-            more = zero[cells // design.group_count], cells, zeros[cells]
-            self.tallies = _Tallies(*map(np.concatenate, zip(self.tallies, more)))
+            members = np.bincount(contrasts.codes + 1, minlength=contrasts.group_count + 1)[1:]
+            zeros = (members - self._by_slot(slot[labelled], 1)).ravel()
+            slots = np.flatnonzero(zeros)
+            more = zero[slots // contrasts.group_count], slots, zeros[slots]
+            self.occurrences = _Occurrences(*map(np.concatenate, zip(self.occurrences, more)))
 
-        lacking: Indices = cell[:0] if entries.missing is None else cell[labelled & entries.missing]
-        self.lacking: Indices = np.unique(lacking // design.group_count)  # features with a NaN
-        m, n = design.sides(self._by_cell(self.tallies.cell, self.tallies.counts))
-        wanted = ~(np.any(design.sides(self._by_cell(lacking, 1)), axis=0) & propagate)
+        lacking: Indices = slot[:0] if entries.missing is None else slot[labelled & entries.missing]
+        self.lacking: Indices = np.unique(lacking // contrasts.group_count)  # features with a NaN
+        m, n = contrasts.sides(self._by_slot(self.occurrences.slot, self.occurrences.counts))
+        wanted = ~(np.any(contrasts.sides(self._by_slot(lacking, 1)), axis=0) & propagate)
         self.too_small = bool((wanted & ((m == 0) | (n == 0))).any())
         self.rows = np.flatnonzero(wanted & (m > 0) & (n > 0))
         self.first_sizes, self.sizes = m.ravel(), m + n
 
-    def outside_blocks(self) -> Reals:
+    def outside_largest_groups(self) -> Reals:
         """About how many observations of each test lie outside its largest tie; 0 if untied."""
         largest = np.zeros(self.shape[0], dtype=np.int64)
         np.maximum.at(largest, self.distinct.owners, self._totals)
         seen = np.bincount(self.distinct.owners, self._totals, self.shape[0])
         return self.sizes * ((1 - largest / np.maximum(seen, 1)) * (largest > 1))[:, None]
 
-    def _by_cell(self, cells: Indices, amounts: Ints | int) -> Ints:
+    def _by_slot(self, slots: Indices, amounts: Ints | int) -> Ints:
         table = np.zeros(self.shape, dtype=np.int64)
-        np.add.at(table.ravel(), cells, amounts)
+        np.add.at(table.ravel(), slots, amounts)
         return table
 
     @cached_property
     def _totals(self) -> Counts:
         """How often each distinct value was seen in any group."""
         totals = np.zeros(len(self.distinct.values), dtype=np.int64)
-        np.add.at(totals, self.tallies.value, self.tallies.counts)
+        np.add.at(totals, self.occurrences.value, self.occurrences.counts)
         return totals
 
     @cached_property
-    def _sorted(self) -> _Tallies:
-        """By cell and value, once each. After the table comes a cell for each whole feature."""
-        (value, cell, counts), values = self.tallies, len(self.distinct.values)
-        keys = cell * values + value
+    def _sorted(self) -> _Occurrences:
+        """By slot and value, once each. After the table comes a slot for each whole feature."""
+        (value, slot, counts), values = self.occurrences, len(self.distinct.values)
+        keys = slot * values + value
         order = keys.argsort()
         starts = run_starts(keys[order])
-        found = value[order[starts]], cell[order[starts]], np.add.reduceat(counts[order], starts)
+        found = value[order[starts]], slot[order[starts]], np.add.reduceat(counts[order], starts)
         whole = np.arange(values), self.distinct.owners + np.prod(self.shape), self._totals
-        return _Tallies(*map(np.concatenate, zip(found, whole)))
+        return _Occurrences(*map(np.concatenate, zip(found, whole)))
 
     def _pairs(self) -> Iterator[tuple[Ints, Runs]]:
         """Some tests, and the ties of each: a merger of two sorted lists."""
         if not len(self.rows):
             return
-        (feature, which), design = np.divmod(self.rows, len(self.design.first)), self.design
-        first = feature * design.group_count + design.first[which]
+        (feature, which), contrasts = (
+            np.divmod(self.rows, len(self.contrasts.first)),
+            self.contrasts,
+        )
+        first = feature * contrasts.group_count + contrasts.first[which]
         second = feature + np.prod(self.shape)
-        if design.second is not None:
-            second = feature * design.group_count + design.second[which]
-        value, cell, counts = self._sorted
-        starts, ends = (cell.searchsorted(np.column_stack([first, second]) + end) for end in (0, 1))
+        if contrasts.second is not None:
+            second = feature * contrasts.group_count + contrasts.second[which]
+        value, slot, counts = self._sorted
+        starts, ends = (slot.searchsorted(np.column_stack([first, second]) + end) for end in (0, 1))
         for part in chunks(len(first), int((ends - starts).sum(-1).max()), CHUNK // 4):
             side, index = ragged_ranges(starts[part].ravel(), (ends - starts)[part].ravel())
             keys = side // 2 * len(self.distinct.values) + value[index]
@@ -157,7 +162,7 @@ class Comparisons:
             side, index, runs = side[order], index[order], run_starts(keys[order])
             marked = np.add.reduceat(counts[index] * (side % 2 == 0), runs)
             # The whole feature stands in for the rest, and has the first group already.
-            seen = np.add.reduceat(counts[index], runs) - marked * (design.second is None)
+            seen = np.add.reduceat(counts[index], runs) - marked * (contrasts.second is None)
             widths, values = np.bincount(side[runs] // 2), self.distinct.values[value[index[runs]]]
             yield self.rows[part], Runs(widths, values, seen, marked)
 
@@ -169,18 +174,20 @@ class Comparisons:
 
     def rank_sums(self) -> Iterator[RankSums]:
         """Against the rest, all the tests of a feature share its ties."""
-        if self.design.second is not None:
+        if self.contrasts.second is not None:
             for rows, runs in self._pairs():
                 ranks, starts = _doubled_midranks(runs), runs.widths.cumsum() - runs.widths
                 doubled = np.add.reduceat(ranks * runs.marked, starts)
                 yield from self._by_width(runs, rows, np.arange(len(rows)), doubled)
             return
-        runs, (value, cell, counts) = self.distinct._replace(counts=self._totals), self.tallies
-        doubled = self._by_cell(cell, _doubled_midranks(runs)[value] * counts)[:, self.design.first]
+        runs, (value, slot, counts) = self.distinct._replace(counts=self._totals), self.occurrences
+        doubled = self._by_slot(slot, _doubled_midranks(runs)[value] * counts)[
+            :, self.contrasts.first
+        ]
         seen = runs.counts > 0
         widths = np.bincount(runs.owners[seen], minlength=self.shape[0])
         runs = Runs(widths, runs.values[seen], runs.counts[seen], runs.counts[seen])
-        urn = self.rows // len(self.design.first)
+        urn = self.rows // len(self.contrasts.first)
         yield from self._by_width(runs, self.rows, urn, doubled.ravel()[self.rows])
 
     def _by_width(

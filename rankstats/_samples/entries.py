@@ -42,7 +42,7 @@ def _summed(stored: sparse.coo_array) -> sparse.coo_array:
     return copy
 
 
-class Chunk(NamedTuple):
+class PaddedRows(NamedTuple):
     """Some rows of one sample, padded to one width."""
 
     values: Array
@@ -74,7 +74,7 @@ class Entries:
         self.values: Array = values
         self.starts = self.widths.cumsum() - self.widths
 
-    def take(self, rows: Indices) -> Chunk:
+    def take(self, rows: Indices) -> PaddedRows:
         own = self.own_row[rows, None]
         place = np.arange(self.widths[own].max() + self.is_sparse)
         stored, index = place < self.widths[own], self.starts[own] + place
@@ -90,9 +90,9 @@ class Entries:
         missing = column(self.missing, bool) & (counts > 0)
         values[missing] = 0
         places = np.where(stored, column(self.places, np.int64) if self.is_sparse else place, -1)
-        return Chunk(values, places, counts * ~(missing | masked), missing)
+        return PaddedRows(values, places, counts * ~(missing | masked), missing)
 
-    def with_zeros(self, rows: Indices) -> Chunk:
+    def with_zeros(self, rows: Indices) -> PaddedRows:
         """The same, with a sparse row's last entry standing for all that are not stored."""
         chunk = self.take(rows)
         if self.is_sparse:
@@ -116,14 +116,14 @@ def arrange_counted(
     keepdims: bool,
     least_total: int,
 ) -> Rows:
-    """As `arrange`, with blocks of x, y and the counts of each."""
+    """As `arrange`, with chunks of x, y and the counts of each."""
     layout = Layout(samples, axis)
     pair = (None, None) if counts is None else check_pair("counts", counts)
     tables = [_checked_counts(sample, given) for sample, given in zip(samples, pair)]
     entries = [
         Entries(s, layout, table.values if table else None) for s, table in zip(samples, tables)
     ]
-    blocks, too_small = [], False
+    row_chunks, too_small = [], False
     for rows in similar_rows(entries):
         x, y = parts = [sample.with_zeros(rows) for sample in entries]
         for own, chunk in zip(entries, parts):
@@ -142,10 +142,10 @@ def arrange_counted(
         if (kept := wanted & enough).any():
             # A value that was never seen must not matter, even if it is infinite.
             values = [np.where(chunk.counts > 0, chunk.values, 0)[kept] for chunk in parts]
-            blocks.append((rows[kept], [*values, x.counts[kept], y.counts[kept]]))
+            row_chunks.append((rows[kept], [*values, x.counts[kept], y.counts[kept]]))
     if too_small:
         warn_too_small(least_total)
-    arranged = layout.rows(blocks, keepdims=keepdims)
+    arranged = layout.rows(row_chunks, keepdims=keepdims)
     for sample, table, given in zip(samples, tables, pair):
         if table:
             found = [*reordered_tally(sample, given), *misaligned(sample, (), table)]

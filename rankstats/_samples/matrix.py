@@ -1,4 +1,4 @@
-"""Data with many features, read a block of them at a time, from memory, a file or Dask.
+"""Data with many features, read a chunk of them at a time, from memory, a file or Dask.
 
 h5py, zarr, anndata and Dask are recognised by their objects' modules, and never imported.
 """
@@ -19,7 +19,7 @@ from .rows import Axis, Layout
 from .sample import Sample, comparable
 
 # Features by observations, as they were given or already converted.
-Block: TypeAlias = "Array | sparse.csr_array | Sample"
+FeatureChunk: TypeAlias = "Array | sparse.csr_array | Sample"
 
 _STORES = ("anndata", "dask", "h5py", "zarr")
 # A matrix that is stored by observation is turned a slab of features at a time. Each slab takes
@@ -45,7 +45,7 @@ class Stored(Protocol):
 
 
 def is_matrix(data: object) -> TypeGuard[Stored]:
-    """Whether it is a table of plain numbers, so that its blocks can be converted one by one."""
+    """Whether it is a table of plain numbers, so that its chunks can be converted one by one."""
     stored = type(data).__module__.partition(".")[0] in _STORES
     if not (stored or sparse.issparse(data) or isinstance(data, np.ndarray)):
         return False
@@ -72,8 +72,8 @@ class Matrix:
         self.length = self.layout.split(self.sample.shape)[1]
         self.entries = self._data.nnz if sparse.issparse(data) else self.sample.values.size
 
-    def blocks(self, overhead: int, size: int) -> Iterator[tuple[int, Block]]:
-        """Each block's first feature, and the block.
+    def chunks(self, overhead: int, size: int) -> Iterator[tuple[int, FeatureChunk]]:
+        """Each chunk's first feature, and the chunk.
 
         Its entries add up to about `size`, if each feature counts for `overhead` more.
         """
@@ -148,7 +148,7 @@ def _read(data: Stored, features: slice, axis: int) -> "Array | sparse.csr_array
     return slab if isinstance(slab, np.ma.MaskedArray) else np.asarray(slab)
 
 
-def _widths(slab: Block) -> Ints:
+def _widths(slab: FeatureChunk) -> Ints:
     if not isinstance(slab, np.ndarray | Sample):
         return np.diff(slab.indptr).astype(np.int64)
     if isinstance(slab, Sample) and slab.sparse:
@@ -156,7 +156,7 @@ def _widths(slab: Block) -> Ints:
     return np.full(slab.shape[0], slab.shape[1])
 
 
-def _rows(slab: Block, part: slice) -> Block:
+def _rows(slab: FeatureChunk, part: slice) -> FeatureChunk:
     """They hold no reference to a slab of plain numbers, which can then be freed."""
     if not isinstance(slab, Sample):
         if isinstance(slab, np.ndarray):
@@ -175,11 +175,11 @@ def _rows(slab: Block, part: slice) -> Block:
     return Sample(slab.name, slab.values[part], missing, masked, sparse=stored)
 
 
-def block_sample(name: str, block: Block) -> Sample:
-    if isinstance(block, Sample):
-        return block
+def chunk_sample(name: str, chunk: FeatureChunk) -> Sample:
+    if isinstance(chunk, Sample):
+        return chunk
     # Zeros are not worth sorting one by one. SciPy has no sparse arrays of half precision.
-    if type(block) is np.ndarray and 2 * np.count_nonzero(block) < block.size:
-        plain = block.dtype.isnative and block.dtype != np.float16
-        block = sparse.csr_array(block) if plain else block
-    return read_sample(name, block)
+    if type(chunk) is np.ndarray and 2 * np.count_nonzero(chunk) < chunk.size:
+        plain = chunk.dtype.isnative and chunk.dtype != np.float16
+        chunk = sparse.csr_array(chunk) if plain else chunk
+    return read_sample(name, chunk)

@@ -12,7 +12,7 @@ from .._laws.grids.parts import RealPart
 from .._numerics import run_starts
 from .._types import Array, Counts, Ints, Reals
 from .precise import MAX_IRRATIONAL, as_fractions, square_roots
-from .ties import Cells
+from .ties import Tallies
 
 WeightFunction: TypeAlias = Callable[[Reals, Reals, Reals], ArrayLike]
 
@@ -30,19 +30,21 @@ class RiskSets(NamedTuple):
     marked_leaving: Counts
 
 
-def risk_sets(cells: Cells, *, by_event: bool = True) -> RiskSets:
+def risk_sets(tallies: Tallies, *, by_event: bool = True) -> RiskSets:
     """At one time, events come before censoring."""
-    rows = np.flatnonzero(cells.event == by_event)
-    times = cells.stratum * (cells.group.max() + 1) + cells.group
+    rows = np.flatnonzero(tallies.event == by_event)
+    times = tallies.stratum * (tallies.group.max() + 1) + tallies.group
     first = times.searchsorted(times[rows], "left" if by_event else "right")
-    end = cells.stratum.searchsorted(cells.stratum[rows], "right")
+    end = tallies.stratum.searchsorted(tallies.stratum[rows], "right")
 
     def at_risk(counts: Counts) -> Counts:
         running = np.concatenate([[0], counts.cumsum()])
         return running[end] - running[first] + (0 if by_event else counts[rows])
 
-    every, marked = cells.counts, cells.marked
-    return RiskSets(cells.stratum[rows], at_risk(every), at_risk(marked), every[rows], marked[rows])
+    every, marked = tallies.counts, tallies.marked
+    return RiskSets(
+        tallies.stratum[rows], at_risk(every), at_risk(marked), every[rows], marked[rows]
+    )
 
 
 class Weights(NamedTuple):
@@ -87,13 +89,15 @@ def read_weights(weights: str | WeightFunction) -> Weights:
     return Weights(checked, takes_fractions=False)
 
 
-def logrank_scores(weight: Weights, cells: Cells) -> tuple[RealPart, Ints]:
+def logrank_scores(weight: Weights, tallies: Tallies) -> tuple[RealPart, Ints]:
     """A subject's weighted event, less its weighted share of all events while it was at risk."""
-    _, at_risk, _, events, _ = risk_sets(cells)
+    _, at_risk, _, events, _ = risk_sets(tallies)
     # All who are censored between two event times have one score.
-    times_seen = cells.group[cells.event == 1].searchsorted(cells.group, "right")
-    kinds, kind = np.unique(2 * times_seen + cells.event, return_inverse=True)
-    counts, marked = (np.bincount(kind, a).astype(np.int64) for a in (cells.counts, cells.marked))
+    times_seen = tallies.group[tallies.event == 1].searchsorted(tallies.group, "right")
+    kinds, kind = np.unique(2 * times_seen + tallies.event, return_inverse=True)
+    counts, marked = (
+        np.bincount(kind, a).astype(np.int64) for a in (tallies.counts, tallies.marked)
+    )
 
     def scores(at_risk: Array) -> Array:
         weights = weight.of(at_risk, events)
@@ -109,12 +113,12 @@ def logrank_scores(weight: Weights, cells: Cells) -> tuple[RealPart, Ints]:
     return RealPart(scores(at_risk.astype(float)), counts, quota, size, precise), marked
 
 
-def hypergeometric_moments(weight: Weights, cells: Cells) -> tuple[float, float]:
+def hypergeometric_moments(weight: Weights, tallies: Tallies) -> tuple[float, float]:
     """The marked subjects' weighted events less those expected, and their standard deviation.
 
     Mantel (1966), Cancer Chemotherapy Reports 50, 163-170.
     """
-    sets = risk_sets(cells)
+    sets = risk_sets(tallies)
     at_risk, marked, events = sets.at_risk.astype(float), sets.marked_at_risk, sets.leaving
     cuts = run_starts(sets.stratum)[1:]
     each = map(weight.of, np.split(at_risk, cuts), np.split(events, cuts))
@@ -131,13 +135,13 @@ def hypergeometric_moments(weight: Weights, cells: Cells) -> tuple[float, float]
     return float(statistic), float(sd)
 
 
-def log_chance_of_censoring(cells: Cells) -> float:
+def log_chance_of_censoring(tallies: Tallies) -> float:
     """If both samples are censored alike, the log chance of so large a difference, at most.
 
     This is the log-rank test of the censoring times, over all strata and in each. It goes by the
     likelihood ratio and Chernoff's bound, since the normal law fails for a small sample.
     """
-    stratum, at_risk, marked, censored, own = risk_sets(cells, by_event=False)
+    stratum, at_risk, marked, censored, own = risk_sets(tallies, by_event=False)
     if not len(stratum):
         return 0.0
     # Draws with replacement vary more, so the bound holds. It is closer for the fewer draws.

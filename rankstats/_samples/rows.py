@@ -18,7 +18,7 @@ from .suspicions import column_against_frame, column_against_vector, reordered_l
 Axis: TypeAlias = int | Sequence[int] | Array | None
 
 
-Block: TypeAlias = tuple[Array, list[Array]]
+RowChunk: TypeAlias = tuple[Array, list[Array]]
 
 _UNPAIRED = "broadcast along the other axes"
 _PAIRED = "have the same length along `axis`, and broadcast along any other"
@@ -27,13 +27,13 @@ CHUNK = 1 << 20  # observations ranked at once, which bounds the working memory
 
 @dataclass
 class Rows:
-    """Each block has some rows' numbers, and a 2-D array of those rows for each sample.
+    """Each chunk has some rows' numbers, and a 2-D array of those rows for each sample.
 
     Where entries stand for several observations, each sample's counts follow.
     """
 
     shape: tuple[int, ...]  # of the results
-    blocks: Iterable[Block]
+    chunks: Iterable[RowChunk]
     entries: int  # in all the samples
     digits: int | None  # those of the narrowest float type among them
     suspicions: list[str]  # for the call's one DataWarning
@@ -46,12 +46,12 @@ class Rows:
     def map(self, change: Callable[..., list[Array]]) -> "Rows":
         """With the samples' values changed, and any counts as they are."""
 
-        def changed(rows: Indices, arrays: list[Array]) -> Block:
+        def changed(rows: Indices, arrays: list[Array]) -> RowChunk:
             with finding_row(rows, lambda some: change(*(each[some] for each in arrays[:2]))):
                 return rows, change(*arrays[:2]) + arrays[2:]
 
         with naming_row(self.labels):
-            return replace(self, blocks=[changed(*block) for block in self.blocks])
+            return replace(self, chunks=[changed(*chunk) for chunk in self.chunks])
 
 
 def _axes(axis: Axis, ndim: int) -> tuple[int, ...]:
@@ -114,7 +114,7 @@ class Layout:
                 flat[side] = flat[side] * full[a] + coords[a]
         return flat[0], flat[1]
 
-    def rows(self, blocks: Iterable[Block], *, keepdims: bool) -> Rows:
+    def rows(self, chunks: Iterable[RowChunk], *, keepdims: bool) -> Rows:
         samples, lengths = self.samples, iter(self.outer)
         with_axes = tuple(1 if a in self.axes else next(lengths) for a in range(self.ndim))
         matched = [a - self.ndim for a in (range(self.ndim) if self.paired else self.kept)]
@@ -123,7 +123,7 @@ class Layout:
         found += reordered_labels(samples[0], samples[-1], matched) if len(samples) > 1 else []
         return Rows(
             with_axes if keepdims else self.outer,
-            blocks,
+            chunks,
             sum(sample.values.size for sample in samples),
             fewest_digits(samples),
             list(dict.fromkeys(filter(None, found))),
@@ -213,17 +213,17 @@ def arrange(
     if paired:
         absent = [absent[0] | absent[-1]] * len(samples)
 
-    blocks, too_small = [], False
+    row_chunks, too_small = [], False
     for numbers, arrays in _by_sizes(rows, values, absent):
         sizes = [array.shape[1] for array in arrays]
         if min(sizes) > 0 and sum(sizes) >= least_total:
             parts = chunks(len(numbers), sum(sizes), CHUNK)
-            blocks += [(numbers[part], [array[part] for array in arrays]) for part in parts]
+            row_chunks += [(numbers[part], [array[part] for array in arrays]) for part in parts]
         else:
             too_small |= len(numbers) > 0
     if too_small:
         warn_too_small(least_total)
-    return layout.rows(blocks, keepdims=keepdims)
+    return layout.rows(row_chunks, keepdims=keepdims)
 
 
 def _by_sizes(

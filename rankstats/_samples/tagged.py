@@ -15,7 +15,7 @@ from .rows import Axis, Layout, Rows, missing_error
 from .sample import Sample, at_index
 from .shared_labels import shared_codes
 from .suspicions import misaligned
-from .ties import Cells, Ties
+from .ties import Tallies, Ties
 
 
 def arrange_tagged(
@@ -57,8 +57,8 @@ def arrange_tagged(
         return code[np.unravel_index(numbers, layout.outer)] if layout.outer else code[None]
 
     every = codes["strata"] + codes["events"]
-    blocks = [(n, [*arrays, *(of_rows(code, n) for code in every)]) for n, arrays in rows.blocks]
-    return replace(rows, blocks=blocks, suspicions=rows.suspicions + suspicions)
+    chunks = [(n, [*arrays, *(of_rows(code, n) for code in every)]) for n, arrays in rows.chunks]
+    return replace(rows, chunks=chunks, suspicions=rows.suspicions + suspicions)
 
 
 def _by_test(layout: Layout, sample: Sample, column: Array) -> Array:
@@ -126,6 +126,6 @@ def tagged_ties(*arrays: Array) -> Iterator[Ties]:
         starts, own = run_starts(key[order]), counts[row, seen][order]
         every, marked = (np.add.reduceat(a, starts) for a in (own, own * is_first[seen][order]))
         first = order[starts]
-        cells = Cells(stratum[first], group[first], event[first], every, marked)
-        totals = (np.bincount(cells.group, a).astype(np.int64)[None] for a in (every, marked))
-        yield Ties(np.array([row]), distinct[None], next(totals), next(totals), None, cells)
+        tallies = Tallies(stratum[first], group[first], event[first], every, marked)
+        totals = (np.bincount(tallies.group, a).astype(np.int64)[None] for a in (every, marked))
+        yield Ties(np.array([row]), distinct[None], next(totals), next(totals), None, tallies)

@@ -16,7 +16,7 @@ _NARROW = 32  # groups; rows with fewer are padded alike, and wider ones at most
 Observations = Callable[[int], tuple[Array, Array]]
 
 
-class Cells(NamedTuple):
+class Tallies(NamedTuple):
     """A row's tie groups split by stratum and by event, in order of stratum and then of value."""
 
     stratum: Ints
@@ -37,7 +37,7 @@ class Ties(NamedTuple):
     counts: Counts
     marked: Array  # how many of each group are in the first sample, or positive
     observations: Observations | None  # None if the data came as counts
-    cells: Cells | None = None  # for a single row with strata or events
+    tallies: Tallies | None = None  # for a single row with strata or events
 
     def take(self, own: Indices) -> "Ties":
         counts = self.counts[own] if len(self.counts) > 1 else self.counts

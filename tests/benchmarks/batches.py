@@ -118,8 +118,8 @@ def twins():
 
     def replay(name, kernel):
         for arguments in calls[name]:
-            leave = {"rough": arguments[2] < 0 if name == "subset_transforms" else False}
-            kernel(*arguments, **leave if "rough" in signature(kernel).parameters else {})
+            has_rough = "rough" in signature(kernel).parameters
+            kernel(*arguments, **{"rough": arguments[2] < 0} if has_rough else {})
 
     print_header("Kernel", "Its twin's speed")
     for name in compiled:

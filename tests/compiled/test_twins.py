@@ -163,7 +163,7 @@ def test_window_products(seed, count, period):
         period,
         window,
     )
-    assert_allclose(*both(window_products, *arguments, rough=False), atol=2e-13, rtol=0)
+    assert_allclose(*both(window_products, *arguments), atol=2e-13, rtol=0)
 
 
 def test_a_period_too_long_for_floats_is_left_to_numpy():
@@ -173,7 +173,7 @@ def test_a_period_too_long_for_floats_is_left_to_numpy():
     )
     arguments = items, np.array([2**39 - 1]), 2**40, window
     with choice.kernels(compiled=True):
-        assert window_products(*arguments, rough=False).item() == pytest.approx(
+        assert window_products(*arguments).item() == pytest.approx(
             np.exp(-2j * np.pi / 2**40), abs=1e-15
         )
 
@@ -185,7 +185,7 @@ def test_polynomials_at(seed, count, tilted):
     shape = len(totals) if tilted else 1, period
     spectra = rng.random(shape) * np.exp(1j * rng.uniform(0, 7, shape))
     nodes, drawn = rng.integers(period // 2 + 1, size=count), rng.integers(15, size=4)
-    found, plain = both(polynomials_at, spectra, totals, nodes, period, drawn, rough=False)
+    found, plain = both(polynomials_at, spectra, totals, nodes, period, drawn)
     assert (np.abs(found - plain) <= 1e-14 * plain[:, -1:].real).all()
 
 

@@ -130,7 +130,7 @@ def test_on_a_dask_cluster():
         distributed.get_task_stream(client) as stream,
     ):
         found = rankstats.mannwhitneyu(x, y, axis=1, workers=client.map)
-        with mock.patch("rankstats._hypothesis.run.by_features._BLOCK", 500):
+        with mock.patch("rankstats._hypothesis.run.by_features._CHUNK_ENTRIES", 500):
             data, labels = sparse.csr_array(np.hstack([x, y]).T), np.arange(27) // 12
             held = da.from_array(data.toarray(), chunks=(10, 100))
             in_blocks = rankstats.mannwhitneyu_groups(held, labels, workers=client.map)

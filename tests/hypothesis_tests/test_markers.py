@@ -126,7 +126,7 @@ def test_a_negative_n_genes_drops_the_last(adata):
 @pytest.mark.parametrize("form", ["csr", "csc", "dense"])
 def test_genes_in_many_slabs_and_blocks(adata, form, in_log_space, monkeypatch):
     monkeypatch.setattr(matrix, "_LEAST_SLAB", 1)
-    monkeypatch.setattr(by_features, "_BLOCK", 900)
+    monkeypatch.setattr(by_features, "_CHUNK_ENTRIES", 900)
     adata.X = DATA.toarray() if form == "dense" else DATA.asformat(form)
     mask = np.isin(np.arange(12), [0, 3, 4, 5, 8, 11])
     rank_genes_groups(adata, "type", mask=mask, pts=True, mean_in_log_space=in_log_space)

@@ -20,7 +20,7 @@ from rankstats import (
 )
 from rankstats._laws.groups import Subset
 from rankstats._methods import auto
-from rankstats._methods.bounded import method, node, rounding
+from rankstats._methods.bounded import method, rounding, subproblem
 from rankstats._methods.exact.budget import Limits
 from tests import block_sweep
 from tests.benchmarks.bounds import samples
@@ -36,14 +36,16 @@ def _forced():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(method, "_QUICK_EXACT", 0)
         patch.setattr(method, "_PATIENT_EXACT", 0)
-        patch.setattr(node, "_QUICK_EXACT", 0)
+        patch.setattr(subproblem, "_QUICK_EXACT", 0)
         patch.setattr(BoundedMethod, "_stack_evaluator", lambda *_: None)
         yield
 
 
 @pytest.fixture(params=["smoothed", "rounded"])
 def _each_way(request, monkeypatch):
-    monkeypatch.setattr(node.Node, "ways", property(lambda self: [getattr(self, request.param)]))
+    monkeypatch.setattr(
+        subproblem.Subproblem, "ways", property(lambda self: [getattr(self, request.param)])
+    )
     monkeypatch.setattr(method, "_WORK", 3e8)  # one way alone may never get there
 
 

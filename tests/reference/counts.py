@@ -119,3 +119,20 @@ def convolved_counts(laws):
         least = min(law)
         packed *= sum(count << (8 * width * (value - least)) for value, count in law.items())
     return _unpack(packed, width, sum(map(min, laws)))
+
+
+@cache
+def discordant_counts(tie_sizes):
+    """Arrangements of tied values by their pairs out of order: each group joins those before it.
+
+    Its members against the earlier ones add an independent U. A polynomial is held as one integer.
+    """
+    width = math.factorial(sum(tie_sizes)).bit_length() // 8 + 1
+    packed = 1
+    for size, earlier in zip(tie_sizes[1:], accumulate(tie_sizes)):
+        if size == 1:  # it may be out of order with any number of them
+            packed = ((packed << 8 * width * (earlier + 1)) - packed) // (256**width - 1)
+        else:
+            ways = rank_sum_counts(size, earlier).values()
+            packed *= int.from_bytes(b"".join(w.to_bytes(width, "little") for w in ways), "little")
+    return _unpack(packed, width, 0)

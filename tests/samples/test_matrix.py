@@ -28,7 +28,7 @@ LABELS = np.arange(30) % 3
 @pytest.fixture(autouse=True)
 def small_blocks():
     sizes = mock.patch.multiple(matrix, _LEAST_SLAB=50, _READ_AT_ONCE=200)
-    with sizes, mock.patch.object(by_features, "_BLOCK", 250):
+    with sizes, mock.patch.object(by_features, "_CHUNK_ENTRIES", 250):
         yield
 
 
@@ -100,7 +100,7 @@ def test_workers_get_unranked_blocks_and_give_the_serial_answers():
     blocks = []
 
     def recording_map(function, tasks):
-        blocks.extend(block for task in tasks for _, block in task.blocks)
+        blocks.extend(block for task in tasks for _, block in task.chunks)
         return map(function, tasks)
 
     data = sparse.csr_array(DATA)
@@ -117,7 +117,7 @@ def test_resampling_does_not_depend_on_the_blocks():
         return mannwhitneyu_groups(DATA, LABELS, method=method).pvalue
 
     in_blocks = pvalues()
-    with mock.patch.object(by_features, "_BLOCK", 10**6):
+    with mock.patch.object(by_features, "_CHUNK_ENTRIES", 10**6):
         assert_array_equal(pvalues(), in_blocks)
 
 
@@ -142,7 +142,7 @@ def test_working_memory_is_a_fraction_of_the_matrix(dense):
     held = data if dense else sparse.csr_array(data)
     size = data.nbytes if dense else 8 * held.nnz
     with (
-        mock.patch.object(by_features, "_BLOCK", 6000),
+        mock.patch.object(by_features, "_CHUNK_ENTRIES", 6000),
         mock.patch.object(matrix, "_LEAST_SLAB", 9000),
     ):
         tracemalloc.start()

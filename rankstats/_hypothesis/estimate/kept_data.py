@@ -13,7 +13,7 @@ from ..._methods.base import Method
 from ..._methods.names import METHODS
 from ..._samples.mu import first_shifted, in_units, paired_differences
 from ..._samples.rounding import Shift, as_recorded, differences, equal_infinities, shift_error
-from ..._samples.rows import Block, Rows
+from ..._samples.rows import RowChunk, Rows
 from ..._samples.ties import signed_ties, two_sample_ties
 from ..._types import Array, Mask, Reals
 from ..run.asymptotic import ScipyNormal
@@ -29,7 +29,7 @@ class ShiftData:
     """The samples of a test of location, as they were given, and how they were tested."""
 
     shape: tuple[int, ...]
-    blocks: list[Block]
+    chunks: list[RowChunk]
     narrowest: int | None  # the digits of the narrowest float type
     unit: np.dtype[np.generic] | None  # of times
     mu: Shift
@@ -49,11 +49,11 @@ class ShiftData:
     ) -> "ShiftData":
         resampled = isinstance(options.method, stats.PermutationMethod)
         tested = options.digits, options.tails, METHODS["auto"] if resampled else options.method
-        return cls(rows.shape, list(rows.blocks), rows.digits, unit, mu, zero_method, *tested)
+        return cls(rows.shape, list(rows.chunks), rows.digits, unit, mu, zero_method, *tested)
 
     def _each_row(self) -> Iterator[tuple[int, list[Array]]]:
         """A row's number, and its arrays as batches of one."""
-        for rows, arrays in self.blocks:
+        for rows, arrays in self.chunks:
             for place, row in enumerate(rows):
                 yield row, [array[place, None] for array in arrays]
 

@@ -10,7 +10,7 @@ from typing import Literal, cast
 import numpy as np
 
 from ..._errors import check_choice, check_flag, with_default_float_errors
-from ..._samples.comparisons import Design
+from ..._samples.comparisons import Contrasts
 from ..._samples.labels import Labels, label_code, read_labels
 from ..._samples.matrix import Matrix
 from ..._samples.rows import Axis, Layout, missing_error
@@ -74,7 +74,7 @@ def mannwhitneyu_groups(
     ----------
     data : array_like, sparse array or DataFrame
         A vector, or observations by features. A Dask array, or a matrix of a backed h5ad file, is
-        read a block of features at a time.
+        read a chunk of features at a time.
     groups : array_like
         Each observation's label: numbers, text or categories, or a tuple of them.
     against : {"rest", "each"}
@@ -160,7 +160,9 @@ def mannwhitneyu_groups(
         )
     if options.nan_policy == "raise" and labels.missing.any():
         raise missing_error("groups")
-    design = _design(labels, check_choice("against", against, ("rest", "each")), reference, only)
+    contrasts = _contrasts(
+        labels, check_choice("against", against, ("rest", "each")), reference, only
+    )
     if features is not None:
         layout.samples = [replace(sample, labels=_feature_labels(features, layout))]
 
@@ -169,12 +171,14 @@ def mannwhitneyu_groups(
         sample, layout.axes_from_end, Sample("groups", labels.codes, labels=labels.axes)
     )
     # Two groups have just one comparison, whichever way round it is listed.
-    several = len(labels.names) > 2 and len(design.first) > 1
+    several = len(labels.names) > 2 and len(contrasts.first) > 1
     if how and not over and layout.outer and rows.count == 1 and several:
         rows.suspicions.append(_ONE_FEATURE)
-    others = itertools.repeat(None) if design.second is None else design.second
+    others = itertools.repeat(None) if contrasts.second is None else contrasts.second
     names = labels.names
-    comparisons = [(names[a], b if b is None else names[b]) for a, b in zip(design.first, others)]
+    comparisons = [
+        (names[a], b if b is None else names[b]) for a, b in zip(contrasts.first, others)
+    ]
     by_comparison = AxisLabels(np.fromiter(comparisons, dtype=object))
     rows = replace(
         rows, shape=(len(comparisons), *rows.shape), labels=[by_comparison, *rows.labels]
@@ -183,13 +187,13 @@ def mannwhitneyu_groups(
         rows.suspicions.append(_NO_LABEL)
         outcome = Findings(rows.count, None).outcome(rows, options)
     else:
-        outcome = compare_groups(matrix, design, rows, options)
+        outcome = compare_groups(matrix, contrasts, rows, options)
     over = over or ("features" if layout.outer else "comparisons")
     adjusted_pvalue = how and adjusted(np.asarray(outcome.pvalue), how, over)
     return GroupsTestResult._of(outcome, adjusted_pvalue=adjusted_pvalue, comparisons=comparisons)
 
 
-def _design(labels: Labels, against: str, reference: object, only: object) -> Design:
+def _contrasts(labels: Labels, against: str, reference: object, only: object) -> Contrasts:
     names = labels.names
     if len(names) < 2:
         raise ValueError(f"`groups` must have at least two distinct labels; got {names}.")
@@ -207,7 +211,7 @@ def _design(labels: Labels, against: str, reference: object, only: object) -> De
         first, second = [a for a, _ in pairs], np.array([b for _, b in pairs])
     if not first:
         raise ValueError(f"`only` must leave at least one comparison; got {only!r}.")
-    return Design(labels.codes, len(names), np.array(first), second)
+    return Contrasts(labels.codes, len(names), np.array(first), second)
 
 
 def _chosen(names: list[object], only: object) -> list[int]:

@@ -12,9 +12,9 @@ from ..._samples.families import ScoreRule, find_family
 from ..._samples.rounding import as_recorded
 from ..._samples.rows import Axis
 from ..._samples.sample import Data, summable
-from ..._samples.ties import two_sample_ties
 from ..._types import Alternative, Array
 from ..results.types import RankTestResult
+from ..run.designs import two_samples
 from ..run.driver import run
 from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options
 from ..run.posing import score_sum
@@ -114,7 +114,7 @@ def linear_rank_test(
         outcome = run_stratified(rows, score, options, ties_matter=by_rank)
     else:
         pose = partial(score_sum, family=family, rule=rule)
-        outcome = run(rows, two_sample_ties, pose, options, ties_matter=by_rank)
+        outcome = run(rows, two_samples(pose, ties_matter=by_rank), options)
     return RankTestResult._of(outcome, _quantity="sum of x's scores" if by_rank else "sum of x")
 
 

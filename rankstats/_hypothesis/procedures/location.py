@@ -6,11 +6,11 @@ from ..._errors import check_flag, with_default_float_errors
 from ..._samples.mu import first_shifted, read_shift
 from ..._samples.rows import Axis
 from ..._samples.sample import Data
-from ..._samples.ties import two_sample_ties
 from ..._types import Alternative
 from ..estimate.kept_data import ShiftData
 from ..results.types import ShiftTestResult
 from ..run.asymptotic import ScipyNormal
+from ..run.designs import two_samples
 from ..run.driver import run
 from ..run.options import (
     NanPolicy,
@@ -152,5 +152,5 @@ def mannwhitneyu(
     tested = rows
     if shift := read_shift(mu, samples[0]):
         tested = rows.map(lambda *xy: first_shifted(list(xy), shift, rows.digits))
-    outcome = run(tested, two_sample_ties, mann_whitney, options)
+    outcome = run(tested, two_samples(mann_whitney), options)
     return ShiftTestResult._of(outcome, _data=ShiftData.of(rows, options, samples[0].unit, shift))

@@ -20,7 +20,7 @@ from ..._errors import (
 )
 from ..._samples.accessors import Accessor, is_accessor
 from ..._samples.annotated import AnnData, Cells, GeneChoice, read_genes, read_groups
-from ..._samples.comparisons import Design
+from ..._samples.comparisons import Contrasts
 from ..._samples.labels import label_code
 from ..._samples.sample import AxisLabels
 from ..._types import Array, Indices, Reals
@@ -181,16 +181,16 @@ def rank_genes_groups(
     genes = read_genes(adata, GeneChoice(use, mask, layer, mask_var, use_raw))
     kept = _kept_count(n_genes, len(genes.names))
     cells = read_groups(adata, groupby)
-    design, named = _design(cells.names, cells.codes, groups, reference)
+    contrasts, named = _contrasts(cells.names, cells.codes, groups, reference)
     written = adata.copy() if copy else adata
 
-    tested = [cells.names[code] for code in design.first]
+    tested = [cells.names[code] for code in contrasts.first]
     base = adata.uns.get("log1p", {}).get("base")
-    expression = Expression(design, len(genes.names), base, mean_in_log_space=mean_in_log_space)
+    expression = Expression(contrasts, len(genes.names), base, mean_in_log_space=mean_in_log_space)
     labels = [AxisLabels(np.array(tested)), AxisLabels(np.asarray(genes.names))]
     rows = genes.matrix.layout.rows([], keepdims=False)
     rows = replace(rows, shape=(len(tested), len(genes.names)), labels=labels)
-    outcome = compare_groups(genes.matrix, design, rows, options, expression.add)
+    outcome = compare_groups(genes.matrix, contrasts, rows, options, expression.add)
     if expression.are_counts:
         _log.warning("The data look like raw counts, but fold changes assume logarithms.")
     pvalues = np.asarray(outcome.pvalue)
@@ -269,9 +269,9 @@ def _untested_genes(pvalues: Reals, names: Array) -> list[str]:
     ]
 
 
-def _design(
+def _contrasts(
     names: list[str], codes: Indices, groups: object, reference: object
-) -> tuple[Design, list[int]]:
+) -> tuple[Contrasts, list[int]]:
     """The comparisons, and all the groups that are named in them, in the order given."""
     if len(np.unique(codes)) < 2:
         raise ValueError(f"`groupby` must have at least two groups; it has {names}.")
@@ -285,6 +285,6 @@ def _design(
     first = np.array([code for code in named if code not in other])
     if not len(first):
         raise ValueError("`groups` must have a group to test, besides any `reference`.")
-    return Design(
+    return Contrasts(
         codes, len(names) + 1, first, np.repeat(other, len(first)) if other else None
     ), named

@@ -19,6 +19,7 @@ from ..._types import Alternative, Mask, Reals
 from ..estimate.kept_data import ShiftData
 from ..results.types import RankTestResult, ShiftTestResult
 from ..run.asymptotic import ScipyNormal, signed_zeros
+from ..run.designs import random_signs
 from ..run.driver import run
 from ..run.options import (
     NanPolicy,
@@ -142,7 +143,7 @@ def wilcoxon(
     tested = rows.map(
         lambda *xy: [paired_differences(list(xy), shift, rows.digits, options.digits)]
     )
-    outcome = run(tested, signed_ties, pose, options, signs=True)
+    outcome = run(tested, random_signs(pose, signed_ties), options)
     if both_sides:
         outcome = outcome._replace(zstatistic=-np.abs(outcome.zstatistic))
     data = ShiftData.of(rows, options, samples[0].unit, shift, zeros)
@@ -233,5 +234,5 @@ def bagai_test(
         return marked_ties(times, cause)
 
     return RankTestResult._of(
-        run(rows, rank, competing_risks, options, signs=True), _quantity="Bagai's S"
+        run(rows, random_signs(competing_risks, rank), options), _quantity="Bagai's S"
     )

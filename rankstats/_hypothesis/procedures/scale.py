@@ -8,10 +8,10 @@ from ..._errors import with_default_float_errors
 from ..._samples.families import FAMILIES
 from ..._samples.rows import Axis
 from ..._samples.sample import Data
-from ..._samples.ties import two_sample_ties
 from ..._types import Alternative
 from ..results.types import RankTestResult
 from ..run.asymptotic import ScipyNormal, untied_ansari_mean
+from ..run.designs import two_samples
 from ..run.driver import run
 from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options
 from ..run.posing import score_sum
@@ -91,7 +91,7 @@ def ansari(
     side = {"less": "greater", "greater": "less"}.get(options.tails.alternative, "two-sided")
     options = options.with_alternative(side)
     pose = partial(score_sum, family=FAMILIES["ansari"], rule="midrank")
-    outcome = run(prepare_pair(x, y, counts, axis, options)[0], two_sample_ties, pose, options)
+    outcome = run(prepare_pair(x, y, counts, axis, options)[0], two_samples(pose), options)
     return RankTestResult._of(outcome, _quantity="sum of x's ranks from the nearer end")
 
 
@@ -167,7 +167,7 @@ def mood(
         ScipyNormal(),
     )
     rows, _ = prepare_pair(x, y, counts, axis, options, least_total=3)
-    outcome = run(rows, two_sample_ties, partial(score_sum, family=FAMILIES["mood"]), options)
+    outcome = run(rows, two_samples(partial(score_sum, family=FAMILIES["mood"])), options)
     return RankTestResult._of(
         outcome._replace(statistic=outcome.zstatistic.copy()),
         _quantity="sum of x's squared distances from the middle rank",

@@ -188,20 +188,22 @@ def _permuted(rows: Rows, weight: Weights, options: Options) -> Outcome:
 
     def rank(*arrays: Array) -> Iterator[Ties]:
         for ties in tagged_ties(*arrays):
-            assert ties.cells
+            assert ties.tallies
             is_known = _UNEQUAL_CENSORING in rows.suspicions
-            if not is_known and log_chance_of_censoring(ties.cells) < log_level:
+            if not is_known and log_chance_of_censoring(ties.tallies) < log_level:
                 rows.suspicions.append(_UNEQUAL_CENSORING)
             yield ties
 
-    return run_stratified(rows, lambda _, cells: logrank_scores(weight, cells), options, rank=rank)
+    return run_stratified(
+        rows, lambda _, tallies: logrank_scores(weight, tallies), options, rank=rank
+    )
 
 
 def _classical(rows: Rows, weight: Weights, options: Options) -> Outcome:
     def moments(ties: Ties) -> tuple[float, float]:
-        assert ties.cells
-        check_contrast(rows, ties.cells)
-        return hypergeometric_moments(weight, ties.cells)
+        assert ties.tallies
+        check_contrast(rows, ties.tallies)
+        return hypergeometric_moments(weight, ties.tallies)
 
     return run_normal(rows, tagged_ties, moments, options)
 
@@ -209,7 +211,7 @@ def _classical(rows: Rows, weight: Weights, options: Options) -> Outcome:
 def _has_indicator_row(rows: Rows) -> bool:
     """Whether some tests of a batch have only the times 0 and 1, and others have not."""
     kinds = set()
-    for _, arrays in rows.blocks:
+    for _, arrays in rows.chunks:
         times = np.hstack(arrays[:2])
         kinds.update(((times == 0) | (times == 1)).all(-1).tolist())
     return len(kinds) == 2

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse, special
 
 from ..._numerics import LOG_2
-from ..._samples.comparisons import Design
-from ..._samples.matrix import Block
+from ..._samples.comparisons import Contrasts
+from ..._samples.matrix import FeatureChunk
 from ..._types import Array, Indices, Reals
 from ..run.outcome import Outcome
 
@@ -25,20 +25,20 @@ class Expression:
     """
 
     def __init__(
-        self, design: Design, genes: int, base: object, *, mean_in_log_space: bool
+        self, contrasts: Contrasts, genes: int, base: object, *, mean_in_log_space: bool
     ) -> None:
-        self.design = design
+        self.contrasts = contrasts
         self.log_base = 1 if base is None else np.log(np.asarray(base, dtype=float))
         self.mean_in_log_space = mean_in_log_space
         self.are_counts = True
-        cells = len(design.codes)
-        self.sums, self.expressing = np.zeros((2, genes, design.group_count))
-        self.sizes = np.bincount(design.codes, minlength=design.group_count)[None]
-        places = np.arange(cells), design.codes
-        self._members = sparse.csr_array((np.ones(cells), places), (cells, design.group_count))
+        cells = len(contrasts.codes)
+        self.sums, self.expressing = np.zeros((2, genes, contrasts.group_count))
+        self.sizes = np.bincount(contrasts.codes, minlength=contrasts.group_count)[None]
+        places = np.arange(cells), contrasts.codes
+        self._members = sparse.csr_array((np.ones(cells), places), (cells, contrasts.group_count))
 
-    def add(self, first: int, block: Block) -> None:
-        values = sparse.csr_array(block if sparse.issparse(block) else np.asarray(block, float))
+    def add(self, first: int, chunk: FeatureChunk) -> None:
+        values = sparse.csr_array(chunk if sparse.issparse(chunk) else np.asarray(chunk, float))
         genes = slice(first, first + values.shape[0])
         summed = values
         if not self.mean_in_log_space:
@@ -52,7 +52,10 @@ class Expression:
 
     def _means(self, totals: Reals) -> list[Reals]:
         """On each side of each comparison, by genes."""
-        return [(a / n).T for a, n in zip(self.design.sides(totals), self.design.sides(self.sizes))]
+        return [
+            (a / n).T
+            for a, n in zip(self.contrasts.sides(totals), self.contrasts.sides(self.sizes))
+        ]
 
     def _unlogged(self, values: Reals) -> Reals:
         with np.errstate(over="ignore"):
@@ -69,7 +72,7 @@ class Expression:
         from pandas import DataFrame
 
         tables: dict[str, Reals] = {"pts": self.expressing[:, shown] / self.sizes[:, shown]}
-        if self.design.second is None:
+        if self.contrasts.second is None:
             tables["pts_rest"] = self._means(self.expressing)[1].T
         columns = [names[code] for code in shown]
         return {name: DataFrame(table, genes, columns) for name, table in tables.items()}

@@ -17,7 +17,7 @@ from ..run.outcome import Null
 
 _SDS = 4.5  # shown on each side of the mean, at least
 _HIDDEN = math.log(0.01)  # of the shaded probability, at most, may lie beyond each end of the axis
-_MAX_STEMS = 120  # more would merge into a block
+_MAX_STEMS = 120  # more would merge into a solid area
 _MAX_LISTED = 5000  # support points, among which to look for so few
 _PLACES = 400  # along the axis, that the eye can tell apart
 _MAX_STEPS = 200  # so few lattice points get a bar each

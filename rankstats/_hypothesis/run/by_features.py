@@ -1,4 +1,4 @@
-"""Comparisons among groups for many features. A task is a block of features, ranking included."""
+"""Comparisons among groups for many features. A task is a chunk of features, ranking included."""
 
 import itertools
 from collections.abc import Callable, Generator, Iterator
@@ -14,28 +14,33 @@ from ..._compiled.choice import kernels
 from ..._errors import with_default_float_errors
 from ..._methods.base import Method
 from ..._samples.blame import naming_row, renumbering_row
-from ..._samples.comparisons import Comparisons, Design
+from ..._samples.comparisons import Comparisons, Contrasts
 from ..._samples.entries import Entries
-from ..._samples.matrix import Block, Matrix, block_sample
+from ..._samples.matrix import FeatureChunk, Matrix, chunk_sample
 from ..._samples.rows import Layout, Rows, warn_too_small
 from ..._samples.suspicions import BrokenTies
 from ..._types import Indices
 from .acceleration import groups_want_twins
+from .design import Design, RankedT
+from .designs import two_samples
 from .driver import Findings
 from .options import Options
 from .outcome import Outcome
 from .posing import mann_whitney, mann_whitney_in_urns
 from .workers import in_order, progress_bar
 
-# A block takes a second or so, and tens of megabytes.
-_BLOCK = 1 << 18  # entries
+# A chunk takes a second or so, and tens of megabytes.
+_CHUNK_ENTRIES = 1 << 18  # entries
 _TEST = 100  # the entries that count as much as a test, unless it has fewer observations
 
+_EACH_ALONE = two_samples(mann_whitney, Comparisons.ties)
+_IN_URNS = Design(Comparisons.rank_sums, mann_whitney_in_urns, _EACH_ALONE.resample)
 
-class _Task(NamedTuple):
-    blocks: list[tuple[int, Block]]  # neighbours, each after its first feature's number
+
+class _FeatureTask(NamedTuple):
+    chunks: list[tuple[int, FeatureChunk]]  # neighbours, each after its first feature's number
     features: int  # in the whole call
-    design: Design
+    contrasts: Contrasts
     options: Options
     broken: BrokenTies | None
     compiled: bool
@@ -50,41 +55,43 @@ class _Done(NamedTuple):
 
 def compare_groups(
     matrix: Matrix,
-    design: Design,
+    contrasts: Contrasts,
     rows: Rows,
     options: Options,
-    watch: Callable[[int, Block], None] | None = None,
+    watch: Callable[[int, FeatureChunk], None] | None = None,
 ) -> Outcome:
-    """Test every feature in every comparison. `watch` sees each block as it is read."""
+    """Test every feature in every comparison. `watch` sees each chunk as it is read."""
 
     # Every task carries the labels.
-    design = design._replace(codes=design.codes.astype(np.min_scalar_type(-design.group_count - 2)))
+    contrasts = contrasts._replace(
+        codes=contrasts.codes.astype(np.min_scalar_type(-contrasts.group_count - 2))
+    )
 
     def new_broken() -> BrokenTies | None:
         return None if options.digits else BrokenTies(rows.digits, matrix.entries)
 
-    def read() -> Iterator[tuple[int, Block]]:
-        overhead = len(design.first) * min(matrix.length, _TEST) + design.group_count
-        for block in matrix.blocks(overhead, _BLOCK):
+    def read() -> Iterator[tuple[int, FeatureChunk]]:
+        overhead = len(contrasts.first) * min(matrix.length, _TEST) + contrasts.group_count
+        for chunk in matrix.chunks(overhead, _CHUNK_ENTRIES):
             if watch:
-                watch(*block)
-            yield block
+                watch(*chunk)
+            yield chunk
 
     def each_done(advance: Callable[[int], object]) -> Generator[_Done, None, None]:
-        blocks, features = read(), rows.count // len(design.first)
-        if not (first := list(itertools.islice(blocks, 2))):
+        chunks, features = read(), rows.count // len(contrasts.first)
+        if not (first := list(itertools.islice(chunks, 2))):
             return
-        rank_first = partial(_comparisons, first[0][1], design, options)
+        rank_first = partial(_comparisons, first[0][1], contrasts, options)
         compiled = groups_want_twins(rank_first, rows.count, options)
 
-        def task(blocks: list[tuple[int, Block]], options: Options) -> _Task:
-            return _Task(blocks, features, design, options, new_broken(), compiled)
+        def task(chunks: list[tuple[int, FeatureChunk]], options: Options) -> _FeatureTask:
+            return _FeatureTask(chunks, features, contrasts, options, new_broken(), compiled)
 
-        # One block shares out its own tests. Resampling takes all at once, as they have one seed.
+        # One chunk shares out its own tests. Resampling takes all at once, as they have one seed.
         if len(first) < 2 or isinstance(options.method, stats.PermutationMethod):
-            yield _perform(task([*first, *blocks], options), advance)
+            yield _perform(task([*first, *chunks], options), advance)
             return
-        todo = (task([b], replace(options, workers=1)) for b in itertools.chain(first, blocks))
+        todo = (task([b], replace(options, workers=1)) for b in itertools.chain(first, chunks))
         with closing(in_order(_perform, todo, options.workers)) as results:
             for done in results:
                 advance(len(done.where))
@@ -107,18 +114,18 @@ def compare_groups(
     return outcome
 
 
-def _comparisons(block: Block, design: Design, options: Options) -> Comparisons:
-    sample, propagate = block_sample("data", block), options.nan_policy == "propagate"
+def _comparisons(chunk: FeatureChunk, contrasts: Contrasts, options: Options) -> Comparisons:
+    sample, propagate = chunk_sample("data", chunk), options.nan_policy == "propagate"
     entries = Entries(sample, Layout([sample], 1))
-    return Comparisons(entries, design, options.digits, propagate=propagate)
+    return Comparisons(entries, contrasts, options.digits, propagate=propagate)
 
 
 @with_default_float_errors
-def _perform(task: _Task, advance: Callable[[int], object] = int) -> _Done:
-    method, pairs, start = task.options.method, len(task.design.first), task.blocks[0][0]
+def _perform(task: _FeatureTask, advance: Callable[[int], object] = int) -> _Done:
+    method, pairs, start = task.options.method, len(task.contrasts.first), task.chunks[0][0]
     parts = [
-        (first - start, _comparisons(block, task.design, task.options))
-        for first, block in task.blocks
+        (first - start, _comparisons(chunk, task.contrasts, task.options))
+        for first, chunk in task.chunks
     ]
     features = start + np.arange(sum(own.shape[0] for _, own in parts))
     where = (features[:, None] + task.features * np.arange(pairs)).ravel()
@@ -127,12 +134,15 @@ def _perform(task: _Task, advance: Callable[[int], object] = int) -> _Done:
     done = _Done(where, found, any(own.too_small for _, own in parts), lacking)
     if len(lacking) and task.options.nan_policy == "raise":
         return done
+
+    def test(design: Design[RankedT]) -> None:
+        ranked = ((first * pairs + r.rows, r) for first, own in parts for r in design.rank(own))
+        found.test(ranked, design, task.options, advance)
+
     with renumbering_row(where), kernels(compiled=task.compiled):
         # An approximation has no work for a feature's tests to share.
         if isinstance(method, Method) and method._width is not None:
-            sums = ((first * pairs + s.rows, s) for first, own in parts for s in own.rank_sums())
-            found.test(sums, mann_whitney_in_urns, task.options, advance)
+            test(_IN_URNS)
         else:
-            ties = ((first * pairs + t.rows, t) for first, own in parts for t in own.ties())
-            found.test(ties, mann_whitney, task.options, advance)
+            test(_EACH_ALONE)
     return done

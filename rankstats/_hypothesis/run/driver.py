@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import ExitStack, closing
-from typing import TypeVar
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from ..._errors import DataWarning, warn
 from ..._methods.answer import Answer, Doubts
 from ..._methods.base import Method
 from ..._samples.blame import finding_row, in_row, naming_row
-from ..._samples.comparisons import RankSums
 from ..._samples.rows import Rows
 from ..._samples.suspicions import BrokenTies
 from ..._samples.ties import Ties
 from ..._types import Array, Indices
-from .acceleration import ranked_blocks
+from .acceleration import ranked_chunks
 from .asymptotic import ScipyNormal
+from .design import Design, RankedT
 from .options import Options
 from .outcome import Context, Null, Outcome
 from .permutation import permutation_pvalues
@@ -25,27 +24,16 @@ from .posing import Posed
 from .tasks import perform, tasks
 from .workers import in_order, progress_bar
 
-_Ranked = TypeVar("_Ranked", Ties, RankSums)
 
-
-def run(
-    rows: Rows,
-    rank: Callable[..., Iterable[Ties]],
-    pose: Callable[[Ties], Posed],
-    options: Options,
-    *,
-    ties_matter: bool = True,
-    signs: bool = False,
-) -> Outcome:
-    """Test every row. `rank` turns a block's arrays into ties, and `pose` those into laws."""
-    found = Findings.of(rows, watched=ties_matter and not options.digits)
+def run(rows: Rows, design: Design[RankedT], options: Options) -> Outcome:
+    """Test every row: rank it, pose its law, and find its p-value by the method asked for."""
+    found = Findings.of(rows, watched=design.ties_matter and not options.digits)
     with (
         ExitStack() as call,
         progress_bar(rows.count, shown=options.progress) as advance,
         naming_row(rows.labels),
     ):
-        ranked = ranked_blocks(rows, rank, options, call, signs=signs)
-        found.test(ranked, pose, options, advance)
+        found.test(ranked_chunks(rows, design, options, call), design, options, advance)
     return found.outcome(rows, options)
 
 
@@ -59,7 +47,7 @@ def run_normal(
     found = Findings.of(rows, watched=not options.digits)
     statistic, pvalue, z, _ = found.numbers
     with progress_bar(rows.count, shown=options.progress) as advance, naming_row(rows.labels):
-        ranked = ((own[ties.rows], ties) for own, arrays in rows.blocks for ties in rank(*arrays))
+        ranked = ((own[ties.rows], ties) for own, arrays in rows.chunks for ties in rank(*arrays))
         for where, ties in ranked:
             if found.broken:
                 found.broken.inspect(ties.values)
@@ -88,17 +76,17 @@ class Findings:
 
     def test(
         self,
-        ranked: Iterable[tuple[Array, _Ranked]],
-        pose: Callable[[_Ranked], Posed],
+        ranked: Iterable[tuple[Array, RankedT]],
+        design: Design[RankedT],
         options: Options,
         advance: Callable[[int], object],
     ) -> None:
         """`ranked` has some tests' numbers beside their ties."""
         (statistic, pvalue, z, share), method = self.numbers, options.method
 
-        def pose_rows(where: Indices, ties: _Ranked) -> Posed:
-            with finding_row(where, lambda some: pose(ties.take(some))):
-                return pose(ties)
+        def pose_rows(where: Indices, ties: RankedT) -> Posed:
+            with finding_row(where, lambda some: design.pose(ties.take(some))):
+                return design.pose(ties)
 
         def each_posed() -> Iterator[tuple[Array, Posed]]:
             for where, ties in ranked:
@@ -123,7 +111,8 @@ class Findings:
                 todo = (tasks(posed, where, method, tails) for where, posed in each_posed())
                 yield from in_order(perform, itertools.chain.from_iterable(todo), options.workers)
             else:
-                for where, pvalues in permutation_pvalues(list(each_posed()), method, tails):
+                every = list(each_posed())
+                for where, pvalues in permutation_pvalues(every, design.resample, method, tails):
                     yield where, Answer.approximate(np.log(pvalues), "permutation"), pvalues
 
         # Closing ends any workers at once, even if a traceback keeps this frame alive.

@@ -1,4 +1,4 @@
-"""Sums that lie too near the observed one for floating point to put them in order.
+"""Sums that lie too near the observed one for floating point to put them in order (D31).
 
 Among crowded scores such a sum may be a true tie, or may differ in its twentieth digit. Where the
 scores are known as fractions and the outcomes are few, they are listed in long integers. Otherwise
@@ -104,7 +104,7 @@ def _long_scores(parts: list[RealPart], fractions: list[Array], taken: list[Arra
     return _LongScores(long_parts, total)
 
 
-class _Listed(Observation):
+class _ListedSums(Observation):
     """One outcome among all of them, listed."""
 
     def __init__(self, sums: LongSums, total: int) -> None:
@@ -112,7 +112,7 @@ class _Listed(Observation):
         self.symmetric = False
         self.above_mean = self.above_reflection = np.array([total > sums.mean])
 
-    def on(self, rows: Mask) -> "_Listed":
+    def on(self, rows: Mask) -> "_ListedSums":
         return self
 
     def beyond(self, upper: Flags, *, strict: bool, reflected: bool = False) -> Answer:
@@ -164,7 +164,7 @@ def _by_listing(draws: list[Draw], tails: TailRule) -> Answer | None:
     answer = Answer.missing(len(draws))
     for row, draw in enumerate(draws):
         assert draw.precise
-        answer[row : row + 1] = from_tails(_Listed(sums, draw.precise.total), tails)
+        answer[row : row + 1] = from_tails(_ListedSums(sums, draw.precise.total), tails)
     return answer
 
 

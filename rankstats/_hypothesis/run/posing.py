@@ -27,16 +27,14 @@ WILCOXON = FAMILIES["wilcoxon"]
 
 @dataclass
 class Posed:
-    """Row i of `ties` has the index `k[i]` under the law `laws.row(which[i])`.
+    """Row i has the index `k[i]` under the law `laws.row(which[i])`.
 
     One index is `step / denominator` of the statistic. Those and `slack` are each law's, as in
     `Scale`.
     """
 
-    ties: Ties | None  # None if the rows share their ties
     laws: Laws
     which: Indices
-    scores: Array  # for each law, the integer score of each tie group
     k: Indices
     statistic: Reals
     step: Numbers = 1
@@ -45,6 +43,9 @@ class Posed:
     share: Numbers = np.nan  # of the pairs, or of the signed ranks, that favour x
     reported: Array | None = None  # in place of the statistic, if that is not what is shown
     draw: Callable[[int], Draw] | None = None  # of a row, if any law may be crowded
+    # What the linear rank tests need again, for resampling and for SciPy's normal approximation.
+    ties: Ties | None = None
+    scores: Array | None = None  # for each law, the integer score of each tie group
 
     def per_row(self, of_laws: Numbers) -> Numbers:
         return of_laws[self.which] if isinstance(of_laws, np.ndarray) and of_laws.ndim else of_laws
@@ -95,7 +96,7 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
         ranks, which = np.arange(size)[None], np.zeros_like(ties.rows)
         total = _weighted(ties.marked, ranks, which)
         k = total - m * (m - 1) // 2
-        return Posed(ties, RankSum(m, size - m), which, ranks, k, total + float(m))
+        return Posed(RankSum(m, size - m), which, k, total + float(m), ties=ties, scores=ranks)
 
     first, which = _distinct(ties, with_values=family.score is None)
     counts = ties.counts[first] if len(ties.counts) > 1 else ties.counts.repeat(len(first), 0)
@@ -119,7 +120,7 @@ def score_sum(ties: Ties, family: Family = WILCOXON, rule: str = "average") -> P
     k = _weighted(ties.marked, integers, which) - bottom[which]
     spacing = grids.step, grids.denominator * (1 + halves), grids.slack
     shared = laws.row(0) if ties.untied and family.score else laws
-    posed = Posed(ties, shared, which, integers, k, statistic / (1 + halves), *spacing)
+    posed = Posed(shared, which, k, statistic / (1 + halves), *spacing, ties=ties, scores=integers)
 
     def draw(row: int) -> Draw:
         law = int(which[row])
@@ -154,14 +155,14 @@ def mann_whitney_in_urns(sums: RankSums) -> Posed:
     doubled = _doubled_midranks(counts)
     if counts.max() == 1:
         law, k = RankSum(int(m[0]), int(size[0] - m[0])), (sums.doubled - m * (m + 1)) // 2
-        return Posed(None, law, 0 * m, doubled, k, u, share=share)
+        return Posed(law, 0 * m, k, u, share=share)
     scores = doubled - doubled[:, :1]
     step = np.maximum(np.gcd.reduce(scores, axis=-1), 1)
     scores //= step[:, None]
     _, laws, which = np.unique(urn * (m.max() + 1) + m, return_index=True, return_inverse=True)
     stack = UrnStack(Urns(scores, counts), urn[laws], m[laws])
     k = (sums.doubled - m * doubled[urn, 0]) // step[urn] - stack.bottom[which]
-    return Posed(None, stack, which, scores, k, u, step[stack.urn], 2, share=share)
+    return Posed(stack, which, k, u, step[stack.urn], 2, share=share)
 
 
 def _signed(ties: Ties, doubled: Scores, counts: Counts, which: Indices, groups: slice) -> Posed:
@@ -171,7 +172,7 @@ def _signed(ties: Ties, doubled: Scores, counts: Counts, which: Indices, groups:
     weights[:, groups] = doubled[:, groups] // step[:, None]
     stack = SignedStack(weights[:, groups], counts[:, groups])
     k, laws = _weighted(ties.marked, weights, which), stack.row(0) if ties.untied else stack
-    return Posed(ties, laws, which, weights, k, k * (step / 2)[which], step / 2)
+    return Posed(laws, which, k, k * (step / 2)[which], step / 2, ties=ties, scores=weights)
 
 
 def signed_ranks(ties: Ties, zero_method: str = "wilcox") -> Posed:

@@ -105,7 +105,7 @@ class _Worker:
 def process_pool(
     function: Callable[[_Task], _Result], count: int
 ) -> Iterator[Callable[[_Task], Future[_Result]]]:
-    """Yields the function that submits a task. Leaving the block ends the workers, busy or not.
+    """Yields the function that submits a task. Leaving the context ends the workers, busy or not.
 
     No task is taken up before a worker is ready for it, so until then it can be cancelled.
     """

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._laws.base import Laws
 from ..._methods.answer import Answer
-from ..._methods.approximate.saddlepoint import SaddlepointMethod
+from ..._methods.approximate.saddlepoint import last_resort
 from ..._methods.base import Evaluator, Method
 from ..._numerics import LOG_2
 from ..._types import Array, Flags, Indices, Mask
@@ -66,7 +66,7 @@ def log_pvalues(method: Method, evaluator: Evaluator[Laws], k: Indices, tails: T
     answer = from_tails(Observation(evaluator, k), tails)
     if method._is_series and (broken := answer.doubtful.copy()).any():
         # A broken series may give 0 or the wrong side, which must not be published.
-        stand_in = SaddlepointMethod()._evaluator(evaluator.law.row(0))
+        stand_in = last_resort(evaluator.law.row(0))
         answer[broken] = from_tails(Observation(stand_in, k[broken]), tails)
         answer.doubtful = broken
     return answer

@@ -1,4 +1,8 @@
-"""Which grid some scores get."""
+"""Choosing the grid of integers that stands for some real scores.
+
+The first that fits is taken: whole numbers or decimals, a known denominator, the scores' own
+fractions, a lattice in some other unit, and last a fine grid of 60 bits.
+"""
 
 from collections.abc import Callable
 from fractions import Fraction
@@ -28,13 +32,15 @@ _TWELFTHS_SHOW = 10**6  # up to this N, a formula's score that looks like twelft
 
 
 def _precise_grid(parts: list[RealPart]) -> Grid | None:
-    """From the scores as fractions, which need no guessing; None unless all parts have them."""
+    """Return the grid of the scores as fractions, which needs no guessing; or None unless all parts
+    have them.
+    """
     precise = all_fractions([part.precise for part in parts])
     return grid_of_fractions(parts, precise) if precise else None
 
 
 def common_grid(parts: list[RealPart]) -> Grid:
-    """One grid for the scores of independent parts, whose sums are to be added."""
+    """Return one grid for the scores of independent parts, whose sums are to be added."""
     ranked = max(part.ranked for part in parts)
     decimal = decimal_lattice(parts, ranked)
     if not decimal and parts[0].scores.dtype.kind == "i":
@@ -52,7 +58,9 @@ def common_grid(parts: list[RealPart]) -> Grid:
 
 
 class Grids(NamedTuple):
-    """As `Grid`, for rows that are each a single part. The numbers have an entry for each."""
+    """The same as `Grid`, for many rows that are each a single part. Each field has an entry for
+    each row.
+    """
 
     integers: Scores
     step: Array
@@ -62,12 +70,15 @@ class Grids(NamedTuple):
     precise: dict[int, Array]
 
     def scale(self, scores: Reals, counts: Counts, quota: int) -> Scale:
-        """The scale of the first row, whose scores and counts these are."""
-        integers, step, denominator = self.integers[0], self.step[0], int(self.denominator[0])
-        order, block = integers.argsort(kind="stable"), int(counts.argmax())
-        # From the heaviest group, whose score counts most often.
-        bottom = exact_dot(least_draw(counts[order], quota), integers[order] - integers[block])
-        score = Fraction(scores[block].item()) * denominator
+        """Return the scale of the first row, whose scores and counts these are."""
+        integers = self.integers[0]
+        step = self.step[0]
+        denominator = int(self.denominator[0])
+        order = integers.argsort(kind="stable")
+        largest = int(counts.argmax())
+        # From the largest group, whose score counts most often.
+        bottom = exact_dot(least_draw(counts[order], quota), integers[order] - integers[largest])
+        score = Fraction(scores[largest].item()) * denominator
         score = Fraction(round(score)) if denominator > 1 else score
         origin = float(quota * score + bottom * Fraction(step.item()))
         return Scale(origin, step.item(), denominator, float(self.slack[0]))
@@ -80,19 +91,21 @@ def row_grids(
     ranked: int = 0,
     precise: Callable[[int], Array | None] | None = None,
 ) -> Grids:
-    """`common_grid` for each row, with the decimal rows all at once."""
+    """Return `common_grid` for each row. The rows of decimals are all done at once."""
     numerators, denominator = trusted_decimals(scores, ranked)
     integers = numerators - numerators.min(-1, keepdims=True)
     step = common_factors(integers)
     if step.max() > 1:
         integers //= step[:, None]
-    slack, blur = np.zeros(len(scores)), np.zeros(len(scores), dtype=np.int64)
+    slack = np.zeros(len(scores))
+    blur = np.zeros(len(scores), dtype=np.int64)
     if (denominator > EXACT_DENOMINATOR).any():
         slack[:] = decimal_slack(sum_rounding_of(scores, counts, quota), step, denominator)
     others = (denominator == 0) | (ranked > _TWELFTHS_SHOW)
     if quota * float(integers.max()) > MAX_TOP:
         others |= moving_items(counts, quota) * integers.max(-1).astype(float) > MAX_TOP
-    crowded, fractions = np.zeros(len(scores), dtype=bool), dict[int, Array]()
+    crowded = np.zeros(len(scores), dtype=bool)
+    fractions = dict[int, Array]()
     for row in np.flatnonzero(others).tolist():
         own = precise and partial(precise, row)
         grid = common_grid([RealPart(scores[row], counts[row], quota, ranked, own)])

@@ -1,4 +1,8 @@
-"""A grid of 60 bits, for floats on no lattice and for fractions."""
+"""A grid of 60 bits, for floats that lie on no lattice and for fractions.
+
+Rounding the scores to it moves a sum by at most the grid's *blur*, so sums that close count as one
+point. If sums that truly differ may lie that close too, the grid is marked as crowded (D31).
+"""
 
 import math
 from fractions import Fraction
@@ -22,7 +26,8 @@ _TOO_FEW_TO_CANCEL = 64  # ranks; sets with many equal power sums need a wider r
 
 
 def _fine_step(parts: list[RealPart], values: list[Array]) -> tuple[float, int]:
-    """A power of two, and the blur in such steps that rounding to it causes.
+    """Return the grid's step, which is a power of two, and the blur in steps that rounding to it
+    causes.
 
     Each score is off by half a step. That counts for the items that leave a sample and those that
     enter it, and as much again for the mean, from which a two-sided test measures.
@@ -33,9 +38,12 @@ def _fine_step(parts: list[RealPart], values: list[Array]) -> tuple[float, int]:
 
 
 def _without_noise(scores: Reals) -> Reals | None:
-    """Scores that differ only by their own rounding made equal; None if they form long chains."""
+    """Return the scores with those that differ only by rounding made equal; or None if such scores
+    form long chains.
+    """
     order = scores.argsort(kind="stable")
-    ordered, merged = scores[order], np.empty_like(scores)
+    ordered = scores[order]
+    merged = np.empty_like(scores)
     is_first = np.append(True, np.diff(ordered) > NOISE * np.abs(ordered[1:]))
     if is_first.all():
         return scores
@@ -44,7 +52,9 @@ def _without_noise(scores: Reals) -> Reals | None:
 
 
 def _least_gap(parts: list[RealPart], scores: list[Reals]) -> float:
-    """Inside a part, or between two parts' distances from their heaviest groups."""
+    """Return the least gap between two scores of a part, or between two parts' distances from their
+    largest groups.
+    """
     gaps = [gaps_between(each) for each in scores]
     if len(parts) > 1:
         distances = [each - each[part.counts.argmax()] for part, each in zip(parts, scores)]
@@ -62,6 +72,9 @@ def sums_may_cancel(parts: list[RealPart], ranked: int) -> bool:
 
 
 def fine_grid(parts: list[RealPart], ranked: int, sum_rounding: float) -> Grid:
+    """Return the grid for floats. `ranked` is the N of the formula that gave them, or 0 if they are
+    data.
+    """
     scores = [part.scores.astype(float) for part in parts]
     step, blur = _fine_step(parts, scores)
     rounding = sum(part.rounding for part in parts) + blur * step
@@ -83,8 +96,11 @@ def fine_grid(parts: list[RealPart], ranked: int, sum_rounding: float) -> Grid:
 
 
 def _common_measure(values: Array, least: Fraction) -> Fraction | None:
-    """The greatest number of which all the fractions are multiples, if it is `least` or more."""
-    numerator, denominator = 0, 1
+    """Return the greatest number of which all the fractions are multiples, or None if that is below
+    `least`.
+    """
+    numerator = 0
+    denominator = 1
     for value in values:
         numerator = math.gcd(numerator, value.numerator)
         denominator = math.lcm(denominator, value.denominator)
@@ -94,11 +110,15 @@ def _common_measure(values: Array, least: Fraction) -> Fraction | None:
 
 
 def grid_of_fractions(parts: list[RealPart], precise: list[Array]) -> Grid:
+    """Return the grid for exact fractions: their own lattice if it fits in 60 bits, and else a
+    crowded grid.
+    """
     distances = [each - each.min() for each in precise]
     step, blur = _fine_step(parts, distances)
     if lattice_step := _common_measure(np.concatenate(distances), Fraction(step)):
         integers = [(each // lattice_step).astype(np.int64) for each in distances]
-        step, resolution = float(lattice_step), Resolution()
+        step = float(lattice_step)
+        resolution = Resolution()
     else:
         over, under = step.as_integer_ratio()
         integers = [
@@ -112,7 +132,7 @@ def grid_of_fractions(parts: list[RealPart], precise: list[Array]) -> Grid:
 
 
 def warn_if_blurred(parts: list[RealPart]) -> None:
-    """For a distribution off the lattice, if its scores are so crowded that sums run together."""
+    """Warn if a distribution's scores are so crowded that floating point runs their sums together."""
     scores = np.unique(np.concatenate([part.scores for part in parts]))
     gaps = np.diff(scores)[np.diff(scores) > 64 * EPSILON * np.abs(scores[1:])]
     typical = sum(part.sum_rounding for part in parts) / math.sqrt(sum(p.quota for p in parts))

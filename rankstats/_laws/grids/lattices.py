@@ -20,7 +20,9 @@ _BY_CHANCE = 2e-3  # the most that a lattice found in floats may be a coincidenc
 
 
 def decimal_numerators(values: Reals, limit: float) -> tuple[Ints, Ints]:
-    """Each row as whole numbers below `limit` over one denominator; that is 0 if none serves."""
+    """Return each row as whole numbers below `limit`, and its one denominator, which is 0 if none
+    serves.
+    """
     numerators = np.zeros(values.shape, dtype=np.int64)
     denominators = np.zeros(len(values), dtype=np.int64)
     largest = np.abs(values).max(-1)
@@ -36,14 +38,17 @@ def decimal_numerators(values: Reals, limit: float) -> tuple[Ints, Ints]:
         rows = rows[whole(values[rows, :16] * denominator, denominator)]
         scaled = values[rows] * denominator
         fits = whole(scaled, denominator)
-        numerators[rows[fits]], denominators[rows[fits]] = np.rint(scaled[fits]), denominator
+        numerators[rows[fits]] = np.rint(scaled[fits])
+        denominators[rows[fits]] = denominator
         if denominators.all():
             break
     return numerators, denominators
 
 
 def trusted_decimals(scores: Array, ranked: int) -> tuple[Ints, Ints]:
-    """As `decimal_numerators`. A formula's scores can look like decimals and not be."""
+    """Return the same for scores. Those from a formula of many ranks can look like decimals and not
+    be.
+    """
     if scores.dtype.kind == "i":
         half_spans = (scores.max(-1) >> 1) - (scores.min(-1) >> 1)  # which cannot overflow
         return scores, (half_spans < MAX_TOP // 2).astype(np.int64)
@@ -54,6 +59,7 @@ def trusted_decimals(scores: Array, ranked: int) -> tuple[Ints, Ints]:
 
 
 def common_factors(integers: Scores) -> Ints:
+    """Return each row's greatest common divisor, or 1 for a row of zeros."""
     step = np.maximum(np.gcd.reduce(integers[:, :64], axis=-1), 1)
     if integers.shape[1] > 64 and step.max() > 1:
         step = np.maximum(np.gcd.reduce(integers, axis=-1), 1)
@@ -61,6 +67,7 @@ def common_factors(integers: Scores) -> Ints:
 
 
 def decimal_slack(rounding: Reals | float, step: Integers, denominator: Integers) -> Reals:
+    """Return the indices by which a sum of decimals may miss its support point, through rounding."""
     slack = np.minimum(rounding * denominator / step, 0.25)
     return np.where(denominator > EXACT_DENOMINATOR, slack, 0)
 
@@ -70,6 +77,9 @@ def _split(pooled: Ints, parts: list[RealPart]) -> list[Ints]:
 
 
 def decimal_lattice(parts: list[RealPart], ranked: int) -> Grid | None:
+    """Return the lattice of scores that are whole numbers or short decimals, or None if they are
+    not.
+    """
     pooled = np.concatenate([part.scores for part in parts])
     (numerators,), (denominator,) = trusted_decimals(pooled[None], ranked)
     if not denominator:
@@ -87,7 +97,9 @@ def decimal_lattice(parts: list[RealPart], ranked: int) -> Grid | None:
 
 
 def rational_lattice(parts: list[RealPart]) -> Grid | None:
-    """From the parts' own denominators, unless their common multiple is too large."""
+    """Return the lattice of the parts' own denominators, or None if their common multiple is too
+    large.
+    """
     common = 1
     for part in parts:
         if not 0 < (common := math.lcm(common, part.denominator)) <= MAX_TOP:
@@ -105,11 +117,15 @@ def rational_lattice(parts: list[RealPart]) -> Grid | None:
 
 
 def _equal_steps(distances: Reals, error: float) -> int:
-    """The fewest equal steps from 0 to the last of the sorted distances that hit all, or 0."""
+    """Return the fewest equal steps from 0 to the last of the sorted distances that hit them all,
+    or 0.
+    """
     span = distances[-1]
     if span <= _MAX_STEPS * error:
         return 0
-    fractions, tolerance, steps = distances / span, error / span, 1
+    fractions = distances / span
+    tolerance = error / span
+    steps = 1
     while (missed := np.abs(fractions - np.rint(fractions * steps) / steps) > tolerance).any():
         wanted = float(fractions[missed.argmax()])
         nearest = Fraction(wanted).limit_denominator(_MAX_STEPS)
@@ -122,9 +138,12 @@ def _equal_steps(distances: Reals, error: float) -> int:
 
 
 def stepped_lattice(parts: list[RealPart], sum_rounding: float) -> Grid | None:
-    """Whole numbers in some other unit, such as pounds turned into kilograms."""
+    """Return the lattice of whole numbers in some other unit, such as pounds turned into kilograms;
+    or None.
+    """
     scores = [part.scores.astype(float) for part in parts]
-    distances, largest = [each - each.min() for each in scores], max(map(largest_size, scores))
+    distances = [each - each.min() for each in scores]
+    largest = max(map(largest_size, scores))
     ordered = np.sort(np.concatenate(distances), kind="stable")
     if ordered[-1] == 0:
         integers = [each.astype(np.int64) for each in distances]

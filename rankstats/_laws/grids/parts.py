@@ -1,6 +1,6 @@
 """Scored groups before and after they are put on a grid.
 
-Two outcomes differ only in the items that *move* between the samples, and the heaviest group just
+Two outcomes differ only in the items that *move* between the samples, and the largest group just
 makes up the count. So a grid and its blur are sized by the items outside that group.
 """
 
@@ -38,20 +38,25 @@ class RealPart(NamedTuple):
 
     @property
     def moving(self) -> int:
+        """The most items that one sample can give up for others."""
         size = int(self.counts.sum())
         return max(min(self.quota, size - self.quota, size - int(self.counts.max())), 1)
 
     @property
     def rounding(self) -> float:
         """A bound on the rounding error in the difference of two sums."""
-        sizes, block = np.abs(self.scores.astype(float)), int(self.counts.argmax())
-        moving, outside = self.moving, sizes * self.counts
-        outside[block] = moving * sizes[block]
+        sizes = np.abs(self.scores.astype(float))
+        largest = int(self.counts.argmax())
+        moving = self.moving
+        outside = sizes * self.counts
+        outside[largest] = moving * sizes[largest]
         return ROUNDING * min(moving * sizes.max(), outside.sum())
 
     @property
     def sum_rounding(self) -> float:
-        """The same for a whole sum, which is how a caller names a support point."""
+        """A bound on the rounding error in a whole sum, which is how a caller names a support
+        point.
+        """
         return float(sum_rounding_of(self.scores, self.counts, self.quota))
 
 
@@ -80,12 +85,13 @@ def all_fractions(sources: list[Precise | None]) -> list[Array] | None:
 
 
 def moving_items(counts: Counts, quota: int) -> Ints:
-    """For each row, the most items that one sample can give up for others."""
+    """Return, for each row, the most items that one sample can give up for others."""
     size = counts.sum(-1)
     return np.maximum(np.minimum(np.minimum(quota, size - quota), size - counts.max(-1)), 1)
 
 
 def sum_rounding_of(scores: Array, counts: Counts, quota: int) -> Reals:
+    """Return a bound on the rounding error in a sum of `quota` of each row's scores."""
     sizes = np.abs(scores.astype(float, copy=False))
     with np.errstate(over="ignore"):
         rounding = ROUNDING * np.minimum(quota * sizes.max(-1), (sizes * counts).sum(-1))
@@ -95,7 +101,7 @@ def sum_rounding_of(scores: Array, counts: Counts, quota: int) -> Reals:
 
 
 def sum_range(parts: list[RealPart], values: list[Array]) -> float:
-    """A bound on the range of the sum, if the scores are `values`."""
+    """Return a bound on the range of the parts' sum, if their scores are `values`."""
     spans = (float(each.max()) - float(each.min()) for each in values)
     return sum(part.moving * span for part, span in zip(parts, spans))
 
@@ -105,7 +111,7 @@ def largest_size(scores: Reals) -> float:
 
 
 def gaps_between(scores: Reals) -> Reals:
-    """Between neighbouring scores, unless those differ only by their own rounding."""
+    """Return the gaps between neighbouring scores, without those that are only rounding."""
     scores = np.sort(scores, kind="stable")  # which is quick, since most come in order
     gaps = np.diff(scores)
     return gaps[gaps > NOISE * np.abs(scores[1:])]

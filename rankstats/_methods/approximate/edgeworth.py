@@ -1,4 +1,4 @@
-"""The Edgeworth series."""
+"""`EdgeworthMethod`, which corrects the normal law by a series in the law's higher cumulants."""
 
 import math
 from dataclasses import dataclass
@@ -68,6 +68,7 @@ class EdgeworthMethod(Method):
         return Series(law, self._name, lambda: self._coefficients(law), continuity=self.continuity)
 
     def _coefficients(self, law: Law) -> Reals:
+        """Return the series' coefficients in the Hermite polynomials."""
         steps = 2 * self.order
         if self.cumulants == "exact":
             kappas = law.standardized_cumulants(steps + 2)
@@ -84,7 +85,9 @@ class EdgeworthMethod(Method):
 
 
 def asymptotic_cumulants(law: Law, order: int) -> list[float]:
-    """The standardised cumulants' leading terms in 1/N, read off a vastly larger copy."""
+    """Return the standardised cumulants' leading terms in 1/N, which are read off a vastly larger
+    copy of the law.
+    """
     assert law.limit_moments
     assert isinstance(law, SubsetLaw)
     copies = 10**30

@@ -130,9 +130,10 @@ class GaussianPolynomialMethod(Method):
         return Series(law, self._name, lambda: self._coefficients(law), continuity=self.continuity)
 
     def _coefficients(self, law: Law) -> Reals:
-        """E He_k(Z) / k!, which are the Taylor coefficients of E exp(tZ - t**2 / 2)."""
+        """Return each E He_k(Z) / k!. These are the Taylor coefficients of E exp(tZ - t**2 / 2)."""
         last = self.degree or _MAX_AUTOMATIC_DEGREE + 2
-        kappas, h = law.standardized_cumulants(last), [1.0, 0.0, 0.0]
+        kappas = law.standardized_cumulants(last)
+        h = [1.0, 0.0, 0.0]
         for k in range(3, last + 1):
             terms = (kappas[r] / math.factorial(r - 1) * h[k - r] for r in range(3, k + 1))
             h.append(math.fsum(terms) / k)
@@ -141,6 +142,7 @@ class GaussianPolynomialMethod(Method):
 
 
 def _steadiest_degree(h: Reals) -> int:
+    """Return the even degree whose density is nearest to that of the next even degree."""
     # The integral of (phi He_k)**2 is gamma(k + 1/2) / (2 pi); odd and even terms are orthogonal.
     squares = h**2 * special.gamma(np.arange(len(h)) + 0.5)
     return 4 + 2 * int((squares[5::2] + squares[6::2]).argmin())

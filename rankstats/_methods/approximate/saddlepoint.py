@@ -1,4 +1,9 @@
-"""Saddlepoint approximations."""
+"""`SaddlepointMethod`, which approximates a law by a normal one after tilting it to the point.
+
+The law supplies its expansion at the saddlepoint, and saddlepoint_tails.py has the formulas. This
+file deals with the ends of the support and with the mean, where the formulas are singular. It also
+marks the points at which they break down.
+"""
 
 import math
 from dataclasses import dataclass
@@ -15,6 +20,7 @@ from ..answer import Answer
 from ..base import Approximation, Evaluator, Method, oriented
 from . import saddlepoint_tails as formulas
 from .edgeworth import asymptotic_cumulants
+from .normal import NormalMethod
 
 _Laws = TypeVar("_Laws", bound=Expandable, covariant=True)
 
@@ -73,7 +79,13 @@ class SaddlepointMethod(Method):
             check_flag("conditional", self.conditional)
         check_flag("continuity", self.continuity)
 
+    @classmethod
+    def _applies_to(cls, law: Law) -> bool:
+        return isinstance(law, Expandable)
+
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
+        self._check_applies(law)
+        assert isinstance(law, Expandable)
         return Saddlepoint(law, self)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
@@ -82,11 +94,14 @@ class SaddlepointMethod(Method):
         return None
 
     def _is_conditional(self, law: Expandable) -> bool:
+        """Return whether to take the double saddlepoint, after checking that the options suit the
+        law.
+        """
         conditional = not law.has_closed_cgf if self.conditional is None else self.conditional
         if conditional and not law.has_quota:
             raise ValueError(
-                "`conditional=True` does not apply to a sum of signed ranks: there is no sample "
-                "size to condition on. Leave `conditional` unset."
+                "`conditional=True` does not apply to this law: it is no sum over a sample, so "
+                "there is no sample size to condition on. Leave `conditional` unset."
             )
         if not conditional and not law.has_closed_cgf:
             raise ValueError(
@@ -102,26 +117,34 @@ class SaddlepointMethod(Method):
 
 
 class Saddlepoint(Approximation[_Laws]):
-    """Every point is taken as a lower tail of the law or of its mirror."""
+    """The method at work on a law. Every point is taken as a lower tail of the law or of its mirror
+    image.
+    """
 
     def __init__(self, law: _Laws, method: SaddlepointMethod) -> None:
         super().__init__(law, method._name, continuity=method.continuity)
-        self.method, self.conditional = method, method._is_conditional(law)
+        self.method = method
+        self.conditional = method._is_conditional(law)
         classical = method.order == 1 and method.tail in _TAILS[:2]
-        self.kernel = "smooth" if not self.rounds else "point" if classical else "midpoint"
+        if not self.rounds:
+            self.form = "smooth"
+        else:
+            self.form = "point" if classical else "midpoint"
 
     def _expand(self, law: Expandable, target: Reals) -> Expansion:
         return law.expand(target, conditional=self.conditional)
 
     def _from_ends(self, k: Array, high: Mask, *, mass: bool) -> tuple[Answer, Reals]:
-        """The answers, and the size of their terms of order 1/N."""
-        answer, strain = Answer.missing(len(k)), np.zeros(len(k))
+        """Return the answers at k from the nearer end, and the size of their terms of order 1/N."""
+        answer = Answer.missing(len(k))
+        strain = np.zeros(len(k))
         for rows, mirrored in ((~high, False), (high, True)):
             if not rows.any():
                 continue
             law = self.law.take(rows)
             law, other = (law.mirror, law) if mirrored else (law, law.mirror)
-            index, least = k[rows], law.log_bottom_mass + np.zeros(np.count_nonzero(rows))
+            index = k[rows]
+            least = law.log_bottom_mass + np.zeros(np.count_nonzero(rows))
             # Before the second support point the answer is known, and no saddlepoint is needed.
             inner = index >= law.first_gap if self.rounds or mass else index >= law.first_gap / 2
             logs = np.where(mass & (index > 0), -np.inf, least)
@@ -137,6 +160,7 @@ class Saddlepoint(Approximation[_Laws]):
         return answer, strain
 
     def _formula(self, k: Array, upper: Mask) -> tuple[Answer, Reals]:
+        """Return the tails asked for, and the size of their terms of order 1/N."""
         high = k + 0.5 * self.rounds > self.law.mean
         index = np.where(high, self.law.top - k - self.rounds, k)
         answer, strain = self._from_ends(index, high, mass=False)
@@ -149,10 +173,14 @@ class Saddlepoint(Approximation[_Laws]):
         return answer
 
     def _out_of_order(self, rows: Mask, k: Array, logs: Logs, upper: Mask) -> Mask:
-        """Whether the cdf is higher somewhere below k, or lower somewhere above it."""
+        """Return whether the formula's cdf is higher somewhere below k, or lower somewhere above
+        it.
+        """
         count = len(_NEIGHBOURS)
         law = self.law.take(np.flatnonzero(rows).repeat(count))
-        k, logs, upper = k.repeat(count), logs.repeat(count), upper.repeat(count)
+        k = k.repeat(count)
+        logs = logs.repeat(count)
+        upper = upper.repeat(count)
         shares = np.resize(_NEIGHBOURS, len(k))
         side = np.sign(shares)
         steps = (side * np.ceil(np.abs(shares) * law.top)).astype(k.dtype)
@@ -166,18 +194,22 @@ class Saddlepoint(Approximation[_Laws]):
         return self._from_ends(np.where(high, self.law.top - k, k), high, mass=True)[0]
 
     def _log_mass(self, law: Expandable, k: Indices) -> tuple[Reals, Mask, Expansion]:
+        """Return the log pmf, where it broke down, and the expansion."""
         e = self._expand(law, k.astype(float))
         change = safe_log(1 + formulas.density_correction(e)) if self.method.order == 2 else 0 * k
         doubtful = ~(np.abs(change) < LOG_2)
         return formulas.log_density(e) + np.where(doubtful, 0, change), doubtful, e
 
     def _log_tail(self, law: Expandable, k: Array) -> tuple[Reals, Mask, Expansion]:
-        """The tail, and where it broke down; there the leading term stands in."""
+        """Return the log tail, where it broke down, and the expansion. There the leading term
+        stands in.
+        """
         method = self.method
-        target = k + (0.5 if self.kernel == "midpoint" else 0.0)
+        target = k + (0.5 if self.form == "midpoint" else 0.0)
         e = self._expand(law, target)
         if method.tail in _TAILS[:2]:
-            w, corrections = formulas.signed_root(e), self._corrections(law, target, e)
+            w = formulas.signed_root(e)
+            corrections = self._corrections(law, target, e)
             formula = (
                 formulas.lugannani_rice if method.tail == _TAILS[0] else formulas.barndorff_nielsen
             )
@@ -197,18 +229,28 @@ class Saddlepoint(Approximation[_Laws]):
         return np.where(doubtful, np.fmin(leading, e.exponent), logs), doubtful, e
 
     def _corrections(self, law: Expandable, target: Reals, e: Expansion) -> formulas.Corrections:
-        corrections = np.array(formulas.corrections(e, self.kernel))
+        """Return the tail's corrections. Near the mean they are 0 / 0, so there a cubic
+        interpolates them.
+        """
+        corrections = np.array(formulas.corrections(e, self.form))
         room = np.minimum(law.mean, law.top - law.mean)
         step = _NEAR_MEAN * np.minimum(np.sqrt(law.variance), 2 * room)
         offset = (target - law.mean) / step
         if (near := np.abs(offset) < 1).any():
             knots = law.mean + step * _KNOTS[:, None]
             if isinstance(law, Stack):
-                knots, law = knots[:, near], law.take(np.tile(np.flatnonzero(near), len(_KNOTS)))
-            values = formulas.corrections(self._expand(law, knots.ravel()), self.kernel)
+                knots = knots[:, near]
+                law = law.take(np.tile(np.flatnonzero(near), len(_KNOTS)))
+            values = formulas.corrections(self._expand(law, knots.ravel()), self.form)
             at_knots = np.reshape(values, (3, len(_KNOTS), -1))
             corrections[:, near] = sum(
                 at_knots[:, i] * math.prod((offset[near] - b) / (a - b) for b in _KNOTS if b != a)
                 for i, a in enumerate(_KNOTS)
             )
         return formulas.Corrections(*corrections)
+
+
+def last_resort(law: Law) -> Evaluator[Law]:
+    """Return the approximation that is safest in the tails, among those that apply to the law."""
+    method = SaddlepointMethod() if SaddlepointMethod._applies_to(law) else NormalMethod()
+    return method._evaluator(law)

@@ -1,4 +1,8 @@
-"""Tail and point formulas from a saddlepoint expansion. docs/formulas.md writes them out."""
+"""Formulas for a tail and for a point, from a saddlepoint expansion `e`.
+
+All of them return logarithms, or terms that go into one. docs/formulas.md writes them out with the
+same symbols, and gives their sources.
+"""
 
 import math
 from typing import NamedTuple
@@ -21,34 +25,47 @@ class Corrections(NamedTuple):
 
 
 def signed_root(e: Expansion) -> Reals:
+    """Return w, the signed root of minus twice the exponent."""
     return np.sign(e.s) * np.sqrt(np.maximum(-2 * e.exponent, 0))
 
 
 def density_correction(e: Expansion) -> Reals:
-    """The relative term of order 1/N in the saddlepoint density."""
-    skew, k2 = e.k3 / e.k2, e.k2
+    """Return the relative term of order 1/N in the saddlepoint density."""
+    skew = e.k3 / e.k2
+    k2 = e.k2
     return (e.k4 / k2 / 8 + e.a1 * skew / 2 - 5 * skew * skew / 24 - e.a2 / 2) / k2 + e.remainder
 
 
 def strain(e: Expansion) -> Reals:
-    """The terms of `density_correction` added without their signs, so that none hides another."""
-    skew, k2 = e.k3 / e.k2, e.k2
+    """Return the terms of `density_correction` added without their signs, so that none hides
+    another.
+    """
+    skew = e.k3 / e.k2
+    k2 = e.k2
     terms = abs(e.k4) / k2 / 8 + abs(e.a1 * skew) / 2 + 5 * skew * skew / 24 + np.abs(e.a2) / 2
     return terms / k2 + np.abs(e.remainder)
 
 
 def log_density(e: Expansion) -> Logs:
+    """Return the log of the leading term of the saddlepoint density."""
     return e.exponent + e.log_amplitude - LOG_ROOT_2PI - np.log(e.k2) / 2
 
 
-def corrections(e: Expansion, kernel: str) -> Corrections:
-    """`kernel` is the tail's pole h(s): "smooth" 1/s, "point" 1/(1 - exp(-s)) at a support point,
-    or "midpoint" 1/(2 sinh(s/2)) between two. Only the first and last have a second term."""
-    s, w = e.s, signed_root(e)
-    if kernel == "smooth":
-        inverse, slope, bend = s, -1 / s, 2 / (s * s)
+def corrections(e: Expansion, form: str) -> Corrections:
+    """Return the corrections for a tail whose integrand has the factor h(s).
+
+    The `form` "smooth" has h = 1 / s. The form "point" has 1 / (1 - exp(-s)), at a support point.
+    The form "midpoint" has 1 / (2 sinh(s / 2)), between two. Only the first and last have a second
+    term.
+    """
+    s = e.s
+    w = signed_root(e)
+    if form == "smooth":
+        inverse = s
+        slope = -1 / s
+        bend = 2 / (s * s)
     else:
-        inverse = -np.expm1(-s) if kernel == "point" else 2 * np.sinh(s / 2)
+        inverse = -np.expm1(-s) if form == "point" else 2 * np.sinh(s / 2)
         slope = -0.5 / np.tanh(s / 2)
         bend = 2 * slope * slope - 0.25
     z = inverse * np.sqrt(e.k2) * np.exp(-e.log_amplitude)
@@ -58,11 +75,13 @@ def corrections(e: Expansion, kernel: str) -> Corrections:
 
 
 def lugannani_rice(w: Reals, c: Corrections, order: int) -> Reals:
+    """Return the log of the tail 1 - Phi(w) + phi(w) * (the corrections)."""
     bracket = mills_ratio(w) + c.first + (c.second if order == 2 else 0)
     return safe_log(bracket) - w * w / 2 - LOG_ROOT_2PI
 
 
 def barndorff_nielsen(w: Reals, c: Corrections, order: int) -> Reals:
+    """Return the log of the tail 1 - Phi(w + shift)."""
     root = w + c.shift
     if order == 2:
         # Move the root by what 1 - Phi(root) lacks of the second-order Lugannani-Rice value.
@@ -72,8 +91,11 @@ def barndorff_nielsen(w: Reals, c: Corrections, order: int) -> Reals:
 
 
 def _esscher(v: Reals, k: int) -> Reals:
-    """Jin and Robinson's W_k: (-v)**k times the relative rest of Mills' ratio's expansion."""
-    kept, large = (k + 1) // 2, np.maximum(v, 10)
+    """Return Jin and Robinson's W_k, which is (-v)**k times the relative rest of Mills' ratio's
+    expansion.
+    """
+    kept = (k + 1) // 2
+    large = np.maximum(v, 10)
     signed = [(-1) ** i * math.prod(range(1, 2 * i, 2)) for i in range(kept + 25)]
     mills = mills_ratio(v)
     direct = v**k * mills - sum(signed[i] * v ** (k - 2 * i - 1) for i in range(kept))
@@ -83,22 +105,28 @@ def _esscher(v: Reals, k: int) -> Reals:
 
 
 def _tilted_normal(e: Expansion) -> tuple[Reals, Reals]:
+    """Return s times the tilted standard deviation, and the log tail if the tilted law were normal."""
     v = np.maximum(e.s, 0) * np.sqrt(e.k2)
     return v, e.exponent + e.log_amplitude + np.log(mills_ratio(v)) - LOG_ROOT_2PI
 
 
 def indirect_edgeworth(e: Expansion, order: int) -> Reals:
+    """Return the log tail from an Edgeworth expansion of the tilted law."""
     v, leading = _tilted_normal(e)
     if order == 1:
         return leading
     sd = np.sqrt(e.k2)
-    skew, kurtosis = e.k3 / e.k2 / sd, (e.k4 + 4 * e.a1 * e.k3) / e.k2 / e.k2
+    skew = e.k3 / e.k2 / sd
+    kurtosis = (e.k4 + 4 * e.a1 * e.k3) / e.k2 / e.k2
     weights = {1: e.a1 / sd, 2: e.a2 / e.k2 / 2, 3: skew / 6, 4: kurtosis / 24, 6: skew**2 / 72}
     factor = 1 + e.remainder + sum(weight * _esscher(v, k) for k, weight in weights.items())
     return leading + safe_log(factor)
 
 
 def froda_van_eeden(e: Expansion, order: int, variance: float, kurtosis: float) -> Reals:
+    """Return the log tail of the untied rank sum, with the tilted skewness taken from the law's
+    kurtosis.
+    """
     v, leading = _tilted_normal(e)
     if order == 1:
         return leading
@@ -107,5 +135,7 @@ def froda_van_eeden(e: Expansion, order: int, variance: float, kurtosis: float) 
 
 
 def within_bounds(logs: Logs, log_least: Logs, log_other_end: Numbers) -> Reals:
-    """A tail holds its own end of the support, and not the other."""
+    """Return log tails clipped to what is possible: a tail holds its own end of the support, and
+    not the other.
+    """
     return np.minimum(np.maximum(logs, log_least), log_complement(log_other_end))

@@ -20,6 +20,7 @@ _DENSITY_FROM_SD = 1e5  # a difference of tails would cancel; the density is as 
 
 
 def mills_ratio(z: Reals) -> Reals:
+    """Return (1 - Phi(z)) / phi(z), without underflow."""
     return math.sqrt(math.pi / 2) * special.erfcx(z / math.sqrt(2))
 
 
@@ -28,7 +29,11 @@ def _hermite(z: Reals, coefficients: Reals) -> Reals:
 
 
 class Series(Approximation[LawsT]):
-    """The standardised density is phi(z) times the sum of coefficients[k] * He_k(z)."""
+    """An evaluator whose standardised density is phi(z) times the sum of coefficients[k] * He_k(z).
+
+    `expand` gives the coefficients when they are first needed. Without it, the density is the
+    normal one.
+    """
 
     def __init__(
         self, law: LawsT, name: str, expand: Callable[[], Array] | None = None, *, continuity: bool
@@ -42,7 +47,7 @@ class Series(Approximation[LawsT]):
 
     @cached_property
     def turns(self) -> Reals:
-        """Where the density changes sign, in standard units."""
+        """The points at which the density changes sign, in standard units."""
         # Scaled to the orthonormal basis, a negligible term is a small one.
         norms = np.sqrt(special.factorial(np.arange(len(self.coefficients))))
         last = np.flatnonzero(np.abs(self.coefficients) * norms > 1e-100)[-1]
@@ -53,6 +58,7 @@ class Series(Approximation[LawsT]):
         return (position - self.law.mean) / np.sqrt(self.law.variance)
 
     def _past_a_turn(self, z: Reals) -> Mask:
+        """Return whether the density changes sign between the mean and each z."""
         return self.turns.searchsorted(z) != self.turns.searchsorted(0)
 
     def _tail(self, k: Array, upper: Mask) -> Answer:
@@ -67,10 +73,12 @@ class Series(Approximation[LawsT]):
         return self.answer(logs, doubtful=wild | self._past_a_turn(z))
 
     def _mass(self, k: Indices) -> Answer:
-        sd, z = math.sqrt(self.law.variance), self._standard(k)
+        sd = math.sqrt(self.law.variance)
+        z = self._standard(k)
         if self.rounds and sd < _DENSITY_FROM_SD:
             high = z > 0
-            inner, outer = self.tail(k - high, high), self.tail(k - ~high, high)
+            inner = self.tail(k - high, high)
+            outer = self.tail(k - ~high, high)
             ratio = np.minimum(outer.log, inner.log) - np.maximum(inner.log, -1e300)
             logs = inner.log + log_complement(ratio)
             return self.answer(logs, doubtful=inner.doubtful | outer.doubtful)

@@ -1,4 +1,4 @@
-"""A probability's estimate, between bounds that hold."""
+"""A probability's estimate, between lower and upper bounds that are guaranteed to hold it."""
 
 import math
 from typing import NamedTuple
@@ -9,11 +9,13 @@ from ..._numerics import log_complement
 from ..._types import Logs, Reals
 
 ROUNDING_MARGIN = 1e-8  # relative: the exact engine's promise, which covers floating point
-_ERROR_FACTOR = 4  # the engine's error adds up a few bounds of one size, and counts about half
+_ERROR_FACTOR = 4  # a safety factor, since the engine's rounding error is only estimated (D26)
 
 
 class Bracket(NamedTuple):
-    """Log probabilities."""
+    """An estimate and its two bounds, all as log probabilities. The *gap* is high - low, in
+    probability.
+    """
 
     estimate: float
     low: float
@@ -21,7 +23,11 @@ class Bracket(NamedTuple):
 
     @classmethod
     def around(cls, logs: Logs, errors: Reals, log_slack: float = -math.inf) -> "Bracket":
-        """From the engine's values at three points, which may be off by `log_slack` besides."""
+        """Return a bracket from the exact engine's estimate, low and high values and their relative
+        errors.
+
+        Each bound is moved outwards by its error, and by exp(log_slack) besides (D29).
+        """
         margins = _ERROR_FACTOR * errors + ROUNDING_MARGIN + 1e-15 * np.minimum(-logs, 1e300)
         if not (margins[logs > -np.inf] < 0.5).all() or np.isinf(errors).any():
             return UNKNOWN
@@ -32,8 +38,11 @@ class Bracket(NamedTuple):
         return cls(estimate, low, min(float(high), 0))
 
     def narrowed(self, other: "Bracket") -> "Bracket":
-        """What both say, with the estimate of the narrower."""
-        low, high = max(self.low, other.low), min(self.high, other.high)
+        """Return the intersection of two brackets of one probability, with the estimate of the
+        narrower.
+        """
+        low = max(self.low, other.low)
+        high = min(self.high, other.high)
         assert low <= high * (1 - 1e-12) + 1e-12, "two bounds that both hold must overlap"
         estimate = other.estimate if other.log_gap <= self.log_gap else self.estimate
         return Bracket(min(max(estimate, low), high), low, high)

@@ -1,4 +1,4 @@
-"""The bounded method's public face."""
+"""`BoundedMethod`, which tries the exact method briefly and then bounds each point that it missed."""
 
 import math
 import numbers
@@ -8,7 +8,7 @@ from itertools import chain, repeat
 
 import numpy as np
 
-from ..._laws.base import Law, Stack
+from ..._laws.base import Law, Stack, Summable
 from ..._laws.items import ItemSum
 from ..._numerics import LOG_2, log_sum
 from ..._types import Array, Indices, Ints, Mask
@@ -16,29 +16,31 @@ from ..answer import Answer
 from ..base import Evaluator, Method
 from ..exact.budget import MILLISECOND, SECOND, Budget, Limits
 from ..exact.method import ExactEvaluator
+from ..exact.planner import has_algorithm
 from ..exact.planner_rows import stack_evaluator
 from ..exact.tails import Tails
 from .bracket import UNKNOWN, Bracket
 from .cases import DEFAULT_RTOL, refinements
-from .node import Node
+from .subproblem import Subproblem
 
 MEMORY = 2**30
 EXACT_WORK = 1.0 * SECOND  # of the default method
-_MIN_RTOL, _MAX_RTOL = 1e-6, 1.0  # below, the margin for rounding is a good part of the width
+_MIN_RTOL = 1e-6  # below, the margin for rounding is a good part of the width
+_MAX_RTOL = 1.0
 _QUICK_EXACT = 30 * MILLISECOND  # about what bounds take
 _PATIENT_EXACT = EXACT_WORK  # where bounds prove slow, so as never to fall short of the default
 _WORK = 20 * SECOND  # for one point
 _SHARES = 0.6, 0.2, 0.1  # of that, for the tails of one p-value; a later one can reuse the first's
 _CALL_WORK = 120 * SECOND  # for all the points of an array
 _ENGINE_SHARE = 0.04  # of the width, for the exact engine's own error
-_MAX_GROUPS = 2 * 10**7
+_MAX_GROUPS = 2 * 10**7  # more would not fit in memory
 
 
 @dataclass(frozen=True)
 class BoundedMethod(Method):
     """Bounds that hold the true probability, at any size, and the best estimate between them.
 
-    The law is blurred a little, which makes it quick to compute, and the effect of the blurring
+    The law is smoothed or rounded a little, which makes it quick to compute, and the effect of that
     is bounded. Where an exact answer is quicker, that is given instead.
 
     Parameters
@@ -70,7 +72,15 @@ class BoundedMethod(Method):
     def _width(self) -> float:
         return float(self.rtol)
 
+    @classmethod
+    def _applies_to(cls, law: Law) -> bool:
+        return has_algorithm(law)
+
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
+        self._check_applies(law)
+        if not isinstance(law, Summable):
+            # Only a sum of items can be smoothed or rounded, so these bounds must be exact.
+            return ExactEvaluator(law, Limits(MEMORY, _WORK, law.size), bulk=bulk)
         return Bounded(law, _QUICK_EXACT, _WORK, self._width, bulk=bulk)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
@@ -78,16 +88,20 @@ class BoundedMethod(Method):
 
 
 class Bounded(ExactEvaluator):
-    """Exact within `exact_work`, and else bounded within `work` for each point."""
+    """An evaluator that is exact within `exact_work`, and otherwise bounds each point within
+    `work`.
+    """
 
     def __init__(
         self, law: Law, exact_work: float, work: float, rtol: float, *, bulk: bool
     ) -> None:
         super().__init__(law, Limits(MEMORY, exact_work, law.size), bulk=bulk)
-        self.work, self.rtol, self.budget = work, rtol, Budget(work, Budget(_CALL_WORK))
+        self.work = work
+        self.rtol = rtol
+        self.budget = Budget(work, Budget(_CALL_WORK))
         self.shares = repeat(1.0) if bulk else chain(_SHARES, repeat(_SHARES[-1]))
-        self.roots: dict[bool, Node] = {}
-        self.blurs: dict[int, int] = {}  # around each point bounded so far
+        self.roots: dict[bool, Subproblem] = {}
+        self.plateaus: dict[int, int] = {}  # the radius of one, around each point bounded so far
 
     def _tail(self, k: Array, upper: Mask) -> Answer:
         logs, errors = self.tails.tail(k, upper)
@@ -106,12 +120,16 @@ class Bounded(ExactEvaluator):
         return answer
 
     def _mass(self, k: Indices) -> Answer:
-        """A pmf cannot be bounded by blurring, so it is exact within all the work."""
+        """Return the exact pmf, within all the work. Neither smoothing nor rounding can bound a
+        pmf.
+        """
         limits = self.limits._replace(work=self.work)
         return ExactEvaluator(self.law, limits, bulk=self.tails.bulk)._mass(k)
 
     def _bounds(self, k: int, upper: bool, work: float) -> Bracket:  # noqa: FBT001
-        """From the nearer end, which keeps a tail near 1 as accurate as its complement."""
+        """Return bounds on a tail. They come from the nearer end, so a tail near 1 is as accurate
+        as its complement.
+        """
         self.budget.allow(work)
         high = k + 0.5 > self.law.mean
         found = self._from_end(k, mirrored=high)
@@ -123,18 +141,24 @@ class Bounded(ExactEvaluator):
         return found
 
     def _from_end(self, k: int, *, mirrored: bool) -> Bracket:
+        """Return bounds on P(K <= k), or if `mirrored` on P(K > k). If they prove slow, the exact
+        method gets a longer try.
+        """
         key = mirrored and not self.law.symmetric
         if key not in self.roots:
             law = self.law.mirror if key else self.law
+            if not isinstance(law, Summable):
+                return UNKNOWN
             if isinstance(law, ItemSum) and law.group_count() > _MAX_GROUPS:
                 return UNKNOWN
             tolerance = max(_ENGINE_SHARE * min(self.rtol, 0.01), self.limits.tolerance)
             limits = Limits(MEMORY, self.work, law.size, payer=self.budget, loosened=tolerance)
-            self.roots[key] = Node(law.summands(), limits, law)
-        point, start = self.law.top - k - 1 if mirrored else k, self.budget.spent
+            self.roots[key] = Subproblem(law.summands(), limits, law)
+        point = self.law.top - k - 1 if mirrored else k
+        start = self.budget.spent
         may_be_exact = self.limits.work < _PATIENT_EXACT
-        for found, blur in refinements(self.roots[key], point, self.rtol, self.budget):
-            self.blurs[k] = int(blur / 8)
+        for found, bandwidth in refinements(self.roots[key], point, self.rtol, self.budget):
+            self.plateaus[k] = int(bandwidth / 8)
             is_slow = self.budget.spent - start > _PATIENT_EXACT and not found.is_within(self.rtol)
             if may_be_exact and is_slow:
                 if exact := self._patiently(k, upper=mirrored):
@@ -149,7 +173,7 @@ class Bounded(ExactEvaluator):
         return Tails(self.law, self.limits._replace(work=_PATIENT_EXACT), bulk=self.tails.bulk)
 
     def _patiently(self, k: int, *, upper: bool) -> Bracket | None:
-        """The exact tail, if the default method would have found it."""
+        """Return the exact tail if the default method would have found it, or else None."""
         if self.budget.left <= -_PATIENT_EXACT:
             return None
         self.budget.spend(_PATIENT_EXACT / 2)
@@ -157,7 +181,9 @@ class Bounded(ExactEvaluator):
         return Bracket(*[min(log, 0.0)] * 3) if error <= self.limits.tolerance else None
 
     def plateau(self, k: Indices) -> tuple[Ints, Ints]:
-        """Bounds cannot tell apart points much closer than the blur."""
+        """Return wider plateaus, since bounds cannot tell apart points much closer than their
+        bandwidth.
+        """
         first, last = super().plateau(k)
-        blurs = np.array([self.blurs.get(point, 0) for point in k.tolist()])
-        return first - blurs, last + blurs
+        radii = np.array([self.plateaus.get(point, 0) for point in k.tolist()])
+        return first - radii, last + radii

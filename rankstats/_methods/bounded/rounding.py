@@ -1,4 +1,4 @@
-"""Bounds on a tail from the same law with its scores rounded.
+"""Bounds on a tail from the same law with its scores rounded (D29).
 
 Write each score as step * b + e, with b an integer. The sum is step * B + E, and the exact engine
 has the law of B. E lies between its least and greatest values, and but for a tiny chance within
@@ -21,55 +21,74 @@ from ..exact.tails import Tails
 from .bracket import Bracket
 
 
-class _Errors:
-    """The sum E of the rounding errors of the items taken."""
+class RoundingErrors:
+    """The sum E of the rounding errors of the items taken. Each part's scores are those errors."""
 
     def __init__(self, parts: Sequence[Groups]) -> None:
-        self.mean = self.least = self.greatest = 0.0
-        self.variance = self.loose_variance = self.log_quota_odds = self.largest = 0.0
+        self.mean = 0.0
+        self.least = 0.0
+        self.greatest = 0.0
+        self.largest_step = 0.0  # the most that one item moves E from its mean
+        # Bernstein's inequality applies to independent items that happen to meet their quotas,
+        self.independent_variance = 0.0
+        self.log_quota_odds = 0.0
+        # and it applies to draws with replacement, which have a larger variance.
+        self.replaced_variance = 0.0
         for part in parts:
-            errors = part.scores.astype(float)
-            counts = part.counts
-            size = part.size
-            rate = part.rate
-            total = float(counts @ errors)
-            centred = errors - part.origin(total / size)
-            squares, largest = float(counts @ centred**2), float(np.abs(centred).max())
-            self.mean += rate * total
-            self.variance += rate * (1 - rate) * squares
-            least, greatest = counts @ np.minimum(errors, 0), counts @ np.maximum(errors, 0)
-            if isinstance(part, Signs):  # a coin moves the sum half an error from its mean
-                self.loose_variance += squares / 4
-                self.largest = max(self.largest, largest / 2)
-            else:
-                self.loose_variance += squares * min(rate, 1 - rate)
-                self.log_quota_odds -= float(log_binomial_peak(size, part.quota)) if rate < 1 else 0
-                self.largest = max(self.largest, largest)
-                ends = np.array([errors.min(), errors.max()])
-                taken, left = part.quota * ends, total - (size - part.quota) * ends
-                least, greatest = max(least, taken[0], left[1]), min(greatest, taken[1], left[0])
-            self.least, self.greatest = self.least + least, self.greatest + greatest
+            self._add(part)
+
+    def _add(self, part: Groups) -> None:
+        errors = part.scores.astype(float)
+        counts = part.counts
+        rate = part.rate
+        total = float(counts @ errors)
+        centred = errors - part.origin(total / part.size)
+        squares = float(counts @ centred**2)
+        largest = float(np.abs(centred).max())
+        least = counts @ np.minimum(errors, 0)
+        greatest = counts @ np.maximum(errors, 0)
+        self.mean += rate * total
+        self.independent_variance += rate * (1 - rate) * squares
+        if isinstance(part, Signs):  # a coin moves the sum half an error from its mean
+            self.replaced_variance += squares / 4
+            self.largest_step = max(self.largest_step, largest / 2)
+        else:
+            self.replaced_variance += squares * min(rate, 1 - rate)
+            self.largest_step = max(self.largest_step, largest)
+            if rate < 1:
+                self.log_quota_odds -= float(log_binomial_peak(part.size, part.quota))
+            # The items taken limit E, and so do those left out.
+            left_out = part.size - part.quota
+            least = max(least, part.quota * errors.min(), total - left_out * errors.max())
+            greatest = min(greatest, part.quota * errors.max(), total - left_out * errors.min())
+        self.least += least
+        self.greatest += greatest
 
     def range(self, precision: float) -> tuple[float, float, float]:
-        """Its ends, and the log of the chance that it passes either."""
-        # As independent items that happen to meet their quotas, or as draws with replacement.
-        ways = (self.variance, precision + self.log_quota_odds), (self.loose_variance, precision)
-        unit = self.largest + 1e-300
-        radius = unit * min(float(bernstein_radius(v / unit / unit, depth)) for v, depth in ways)
+        """Return two ends for E, and the log of a bound on its chance to pass each of them."""
+        unit = self.largest_step + 1e-300
+        if_independent = bernstein_radius(
+            self.independent_variance / unit / unit, precision + self.log_quota_odds
+        )
+        if_replaced = bernstein_radius(self.replaced_variance / unit / unit, precision)
+        radius = unit * float(min(if_independent, if_replaced))
         if 2 * radius >= self.greatest - self.least:
             return self.least, self.greatest, -math.inf
-        return (
-            max(self.mean - radius, self.least),
-            min(self.mean + radius, self.greatest),
-            -precision,
-        )
+        least = max(self.mean - radius, self.least)
+        greatest = min(self.mean + radius, self.greatest)
+        return least, greatest, -precision
 
 
 class Rounded:
-    """Independent parts with their scores on a lattice. Each part's heaviest group is on it."""
+    """Independent parts with their scores rounded to a lattice, on which each part's largest group
+    lies.
+    """
 
     def __init__(self, parts: Sequence[Groups], step: int, limits: Limits) -> None:
-        self.step, self.origin, coarse, errors = step, 0, [], []
+        self.step = step
+        self.origin = 0
+        coarse = []
+        errors = []
         for part in parts:
             origin = int(part.origin(int(part.scores[part.counts.argmax()])))
             units = (part.scores - (origin - step // 2)) // step
@@ -78,17 +97,21 @@ class Rounded:
             self.origin += (part.quota or 0) * origin
         self.law, bottom, self.unit = sum_of(coarse)
         self.origin += step * bottom
-        self.errors, self.tails = _Errors(errors), Tails(self.law, limits, bulk=False)
+        self.errors = RoundingErrors(errors)
+        self.tails = Tails(self.law, limits, bulk=False)
 
     def bracket(self, target: int, precision: float) -> Bracket:
-        """For P(sum <= target)."""
+        """Return bounds on P(sum <= target). E leaves its range with a chance of at most
+        exp(-precision).
+        """
         least, greatest, log_slack = self.errors.range(precision)
         slack = 1e-12 * max(abs(least), abs(greatest))  # for the floats above
         errors = round(self.errors.mean), math.floor(greatest + slack), math.ceil(least - slack)
         top = self.law.top
         k = [(target - self.origin - error) // (self.step * self.unit) for error in errors]
         points = np.array([min(max(point, -1), top) for point in k])
-        logs, doubts = np.where(points < 0, -np.inf, 0), np.zeros(3)
+        logs = np.where(points < 0, -np.inf, 0)
+        doubts = np.zeros(3)
         if (inside := (points >= 0) & (points < top)).any():
             lower = np.zeros(np.count_nonzero(inside), dtype=bool)
             logs[inside], doubts[inside] = self.tails.tail(points[inside], lower)
@@ -96,7 +119,7 @@ class Rounded:
 
 
 def uncertainty(parts: Sequence[Groups], precision: float) -> float:
-    """About the width of E's range, in steps, if all but the heaviest groups round at random."""
+    """Return about the width of E's range, in steps, if all but the largest groups round at random."""
     variance = most = 0.0
     for part in parts:
         others = part.size - int(part.counts.max())
@@ -107,14 +130,16 @@ def uncertainty(parts: Sequence[Groups], precision: float) -> float:
 
 
 def fitted_step(parts: Sequence[Groups], step: float) -> int:
-    """A step near this one, from a short list so that nearby points share their rounding.
+    """Return a step near this one, from a short list so that nearby points share their rounding.
 
-    It divides the distance from a part's heaviest group to its next, or for signs to zero.
+    It divides the distance from a part's largest group to its next largest, or for signs to zero.
     """
     step = max(2 ** (math.floor(2 * math.log2(max(step, 1))) / 2), 1)
     part = max(parts, key=lambda each: each.size)
-    heaviest, *_, second = np.argpartition(-part.counts, min(1, len(part.counts) - 1))[:2].repeat(2)
-    distance = abs(int(part.scores[heaviest]) - int(part.origin(int(part.scores[second]))))
-    if part.counts[heaviest if isinstance(part, Signs) else second] > 1 and distance > step:
+    two_largest = np.argpartition(-part.counts, min(1, len(part.counts) - 1))[:2]
+    largest = two_largest[0]
+    second = two_largest[-1]
+    distance = abs(int(part.scores[largest]) - int(part.origin(int(part.scores[second]))))
+    if part.counts[largest if isinstance(part, Signs) else second] > 1 and distance > step:
         step = distance / math.ceil(distance / step)
     return max(round(step), 1)

@@ -13,7 +13,9 @@ from typing import NamedTuple
 from ..._numerics import parts_by_size
 from ..._types import Reals
 
-MICROSECOND, MILLISECOND, SECOND = 1e3, 1e6, 1e9
+MICROSECOND = 1e3
+MILLISECOND = 1e6
+SECOND = 1e9
 
 # For each element of an array.
 ADD = 0.5  # in place, in the cache
@@ -34,11 +36,12 @@ TILTED_SET_UP = 800 * MICROSECOND  # the least that an algorithm adds to that
 
 WORD = 8.0  # bytes in an element
 
-SPELL = 0.3 * SECOND  # in a compiled kernel, which does not hear Ctrl-C until it returns
+# The longest stay in a compiled kernel, which does not hear Ctrl-C until it returns.
+SPELL = 0.3 * SECOND
 
 
 def spells(work: Reals) -> list[slice]:
-    """Runs of some pieces of work that are short enough for one call of a kernel."""
+    """Return slices of some pieces of work, each short enough for one call of a kernel."""
     return parts_by_size(work, SPELL) if work.sum() > SPELL else [slice(None)] * (len(work) > 0)
 
 
@@ -51,6 +54,7 @@ class Cost(NamedTuple):
     ahead: float = 0  # the least that later stages will cost
 
     def total(self, points: int = 1) -> float:
+        """Return the work still to come, if the solution is evaluated at so many points."""
         return self.work + self.ahead + self.per_point * points
 
 
@@ -58,7 +62,9 @@ class Budget:
     """Work spent and allowed. What is spent here is also spent from the parent."""
 
     def __init__(self, allowed: float, parent: "Budget | None" = None) -> None:
-        self._allowed, self._parent, self._spent = allowed, parent, 0.0
+        self._allowed = allowed
+        self._parent = parent
+        self._spent = 0.0
 
     @property
     def spent(self) -> float:
@@ -74,7 +80,7 @@ class Budget:
             self._parent.spend(work)
 
     def allow(self, work: float) -> None:
-        """From now on, this much more."""
+        """Allow this much more work from now on, in place of what was left."""
         self._allowed = self._spent + work
 
     def refund(self, work: float) -> None:
@@ -83,6 +89,7 @@ class Budget:
 
     @contextmanager
     def multiplied(self, factor: float) -> Iterator[None]:
+        """Multiply the work allowed by a factor, for the length of a `with` statement."""
         allowed = self._allowed
         self._allowed *= factor
         try:
@@ -95,6 +102,8 @@ _MANY_OBSERVATIONS = 10**4  # beyond, the promise is 1e-8 and not 1e-10
 
 
 class Limits(NamedTuple):
+    """The memory, the work and the error that the exact method may spend on one law."""
+
     memory: float
     work: float
     size: int  # of the outermost law, which sets the accuracy
@@ -113,9 +122,10 @@ class Limits(NamedTuple):
         return self.loosened / 8 or (1e-13 if self.size <= _MANY_OBSERVATIONS else 2e-10)
 
     def within(self, payer: Budget) -> "Limits":
-        """The limits for a smaller law that serves this one."""
+        """Return the limits for a smaller law that serves this one, and is paid for by `payer`."""
         return self._replace(nesting=self.nesting + 1, payer=payer)
 
     def charge(self, work: float) -> None:
+        """Spend some work from the payer's budget, if there is a payer."""
         if self.payer:
             self.payer.spend(work)

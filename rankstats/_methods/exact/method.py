@@ -1,13 +1,14 @@
-"""The exact method's public face."""
+"""`ExactMethod`, which gives an answer only if its estimated error is within the promise."""
 
 from dataclasses import dataclass
 
 from ..._errors import ExactTooLargeError, check_integer
-from ..._laws.base import Law, Stack
+from ..._laws.base import Law, Stack, Summable
 from ..._types import Array, Indices, Ints, Logs, Mask, Reals
 from ..answer import Answer
 from ..base import Evaluator, Method
 from .budget import SECOND, Limits
+from .planner import has_algorithm
 from .planner_rows import stack_evaluator
 from .tails import Tails
 
@@ -51,7 +52,12 @@ class ExactMethod(Method):
         work = _DEFAULT_WORK * max(1.0, self.max_memory / DEFAULT_MEMORY)
         return Limits(self.max_memory, work, size)
 
+    @classmethod
+    def _applies_to(cls, law: Law) -> bool:
+        return has_algorithm(law)
+
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
+        self._check_applies(law)
         return ExactEvaluator(law, self._limits(law.size), bulk=bulk)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
@@ -59,18 +65,22 @@ class ExactMethod(Method):
 
 
 class ExactEvaluator(Evaluator[Law]):
+    """The exact engine at work on one law. It raises an error where that misses the tolerance."""
+
     _too_large = ExactTooLargeError
 
     def __init__(self, law: Law, limits: Limits, *, bulk: bool) -> None:
         super().__init__(law)
-        self.limits, self.tails = limits, Tails(law, limits, bulk=bulk)
+        self.limits = limits
+        self.tails = Tails(law, limits, bulk=bulk)
 
     def _accepted(self, logs: Logs, errors: Reals) -> Answer:
         if (errors > self.limits.tolerance).any():
+            others = "method='bounded' or " if isinstance(self.law, Summable) else ""
             raise ExactTooLargeError(
                 f"An exact answer for these {self.law.size} observations needs more memory or "
-                f"work than max_memory={self.limits.memory} allows. Use method='bounded' "
-                "or method='auto', or pass ExactMethod(max_memory=...) a larger limit."
+                f"work than max_memory={self.limits.memory} allows. Use {others}"
+                "method='auto', or pass ExactMethod(max_memory=...) a larger limit."
             )
         return Answer.exact(logs)
 

@@ -1,4 +1,9 @@
-"""Choosing an algorithm by predicted cost. Each choice is logged to "rankstats" at DEBUG."""
+"""Choosing an algorithm for one law, by predicted cost.
+
+Every algorithm whose needs the law meets starts a plan. The plan whose remaining work looks least
+is advanced by one stage, again and again, until one of them finishes. So little is spent on the
+losers. Each choice is logged to the logger "rankstats", at DEBUG.
+"""
 
 import heapq
 import logging
@@ -6,18 +11,20 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from ..._laws.base import Law, Tiltable, Transformable
 from ..._laws.independent_sum import IndependentSum
 from ..._laws.items import ItemSum, SubsetLaw
-from ..._laws.rank_sum import RankSum
-from ..._laws.signed_sum import ConsecutiveSum
+from ..._laws.q_multinomial import QMultinomial
+from ..._laws.tabulated import Tabulated
 from .budget import MILLISECOND, Cost
 from .counting.gaussian_binomial import gaussian_binomial
+from .counting.own_table import own_table
 from .counting.partitions import partitions
 from .counting.shift import shift
+from .inversion.closed_fourier import closed_fourier
 from .inversion.fourier import fourier
 from .inversion.newton import newton
 from .inversion.strata_fourier import strata_fourier
-from .inversion.untied import untied_fourier
 from .problem import Plan, Problem, Solution
 from .reduction.conditioning import conditioning
 from .reduction.narrowing import narrowing
@@ -27,18 +34,22 @@ from .split_up.subset_sums import split_up
 
 _log = logging.getLogger("rankstats")
 
-_NEEDS: dict[str, Callable[[Problem], object]] = {
-    "a tilt": lambda problem: problem.may_tilt,
-    "a lattice": lambda problem: problem.law.resolution.is_lattice,
-    "items": lambda problem: isinstance(problem.law, ItemSum),
-    "a subset": lambda problem: isinstance(problem.law, SubsetLaw),
-    "the untied U": lambda problem: isinstance(problem.law, RankSum),
-    "strata": lambda problem: isinstance(problem.law, IndependentSum),
-    "no ties": lambda problem: isinstance(problem.law, RankSum | ConsecutiveSum),
+# What an algorithm may need of a law. Each name is how the log speaks of that need.
+_NEEDS: dict[str, Callable[[Law], bool]] = {
+    "a tilt": lambda law: isinstance(law, Tiltable),
+    "a lattice": lambda law: law.resolution.is_lattice,
+    "a table": lambda law: isinstance(law, Tabulated),
+    "a closed transform": lambda law: isinstance(law, Transformable),
+    "a q-multinomial": lambda law: isinstance(law, QMultinomial),
+    "items": lambda law: isinstance(law, ItemSum),
+    "a subset": lambda law: isinstance(law, SubsetLaw),
+    "strata": lambda law: isinstance(law, IndependentSum),
 }
 
 
 class Algorithm(NamedTuple):
+    """A function that makes plans, and what it needs of a law."""
+
     plan: Callable[[Problem], Plan]
     needs: tuple[str, ...]
     retries: tuple[float, ...] = ()  # the extra precision of each further try
@@ -47,21 +58,34 @@ class Algorithm(NamedTuple):
     def name(self) -> str:
         return self.plan.__name__
 
+    def unmet_need(self, law: Law, *, may_tilt: bool = True) -> str | None:
+        """Return the first need that the law does not meet, or None if the algorithm applies."""
+        for need in self.needs:
+            if not _NEEDS[need](law) or (need == "a tilt" and not may_tilt):
+                return need
+        return None
+
 
 ALGORITHMS = (
-    Algorithm(gaussian_binomial, ("the untied U",)),
-    Algorithm(partitions, ("the untied U",)),
+    Algorithm(gaussian_binomial, ("a q-multinomial",)),
+    Algorithm(partitions, ("a q-multinomial",)),
     Algorithm(count_lists, ("items",), (20, 100, 600, 4000, math.inf)),
     Algorithm(shift, ("items", "a lattice")),
     Algorithm(split_up, ("a subset",)),
     Algorithm(convolution, ("strata",)),
-    Algorithm(untied_fourier, ("a tilt", "no ties")),
+    Algorithm(own_table, ("a table",)),
+    Algorithm(closed_fourier, ("a tilt", "a closed transform")),
     Algorithm(fourier, ("a tilt", "items", "a lattice"), (15,)),
     Algorithm(newton, ("a tilt", "a subset", "a lattice"), (15,)),
     Algorithm(strata_fourier, ("a tilt", "strata", "a lattice"), (15,)),
     Algorithm(conditioning, ("a tilt", "items"), (20, 200, math.inf)),
     Algorithm(narrowing, ("a tilt", "a subset", "a lattice"), (20, 200)),
 )
+
+
+def has_algorithm(law: Law) -> bool:
+    """Return whether any algorithm applies to the law, however much work it would take."""
+    return any(algorithm.unmet_need(law) is None for algorithm in ALGORITHMS)
 
 
 class Choice(NamedTuple):
@@ -84,15 +108,16 @@ class _Candidate(NamedTuple):
 def solutions(
     problem: Problem, points: int, algorithms: Sequence[Algorithm] = ALGORITHMS
 ) -> Iterator[Choice]:
-    """The algorithms' solutions, cheapest first, while they fit the limits.
+    """Yield the algorithms' solutions, cheapest first, as long as they fit the limits.
 
-    The plan whose remaining work looks least is always the one advanced. `points` affects that
-    order, but a plan is affordable or not for a single point, unless it serves a reduction.
+    A caller asks for another if the last one missed its tolerance. The number of `points` affects
+    the order. But a plan is affordable or not for a single point, unless it serves a reduction.
     """
-    queue, dropped = [], {}
+    queue = []
+    dropped = {}
     for turn, algorithm in enumerate(algorithms):
-        if lacking := [need for need in algorithm.needs if not _NEEDS[need](problem)]:
-            dropped[algorithm.name] = f"needs {lacking[0]}"
+        if need := algorithm.unmet_need(problem.law, may_tilt=problem.may_tilt):
+            dropped[algorithm.name] = f"needs {need}"
         else:
             queue.append(_Candidate(0, turn, algorithm, algorithm.plan(problem)))
     while queue:
@@ -116,7 +141,9 @@ def solutions(
 
 
 def _advance(problem: Problem, plan: Plan, cost: Cost, points: int) -> Cost | Solution | str:
-    """Run the stage that was priced at `cost`, if it is affordable."""
+    """Run the stage that was priced at `cost`. Return the next price, the solution, or why there is
+    none.
+    """
     if cost.total(points) > problem.budget.left:
         return f"{_milliseconds(cost.total(points))} is over the limit"
     problem.budget.spend(cost.work)

@@ -1,9 +1,24 @@
-"""Sharing the rows of a batch among the solvers, by predicted cost."""
+"""Exact tails for a whole stack of laws, by sharing its rows among the batch solvers.
+
+A row is first turned into a lower tail, and conditioned on its dominant group if it has one. Four
+solvers then take the rows in turn. Two of them count, and their work is known beforehand:
+
+- "tables" (shift_rows.py) suits few items outside the dominant group, and never fails;
+- "lists" (count_lists_rows.py) suits a few groups, at any size.
+
+The other two invert, and their work shows only as they go:
+
+- "cases" (cases_rows.py) suits a large dominant group, or many rows that share an urn;
+- "fourier" (fourier_rows.py) suits a smooth law of many items.
+
+So the inversions go first, and each gives up once it has seen that counting would be cheaper. A row
+that no solver settles comes back as NaN, and the caller takes it to the planner for one law.
+"""
 
 import logging
 import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -11,75 +26,90 @@ from scipy import special
 from ..._compiled.choice import by_kernels
 from ..._laws.base import Stack, Urns
 from ..._numerics import EPSILON, chunks
-from ..._types import Array, Indices, Mask, Reals
+from ..._types import Array, Indices, Logs, Mask, Reals
 from ..answer import Answer
 from ..base import Evaluator, oriented
 from .budget import MICROSECOND, MILLISECOND, SPELL, Limits, spells
 from .counting import shift_rows
 from .inversion import cases_rows, fourier_rows
 from .problem_rows import Batch, Conditioned, merged_counts
-from .reduction.conditioning_rows import conditioned, has_block, unconditioned
+from .reduction.conditioning_rows import conditioned, has_dominant_group, unconditioned
 from .split_up import count_lists_rows
 from .split_up.count_lists import MAX_PLAIN_SIZE
 from .tails import magnification
 
 _log = logging.getLogger("rankstats")
 
-# No inversion takes less, with NumPy's kernels and with Numba's, so a cheaper count goes first.
-_QUICK = 250 * MICROSECOND, 60 * MICROSECOND
-_WORTH_PRICING = 1 / 5  # of that; lists cost more than a cheaper table just to price
-# Times its least work, which the inversion of a whole law may well take; with a block, and without.
-_LOW_GUESS = 4, 2
-_MAX_WORK = 50 * MILLISECOND  # for a row; the engine for single laws has more ways with such
-_WORK_PER_ITEM = 3 * MICROSECOND  # besides, as that engine's screen grows with the observations
-_ACROSS_GAP = 4  # times as much, where a block parts the other items: that engine finds those hard
-_MAX_CASES_ALONE = 16 * MILLISECOND  # beyond, the form for one law is quicker on the whole
-_MEMORY = 2**27  # the most that the solvers use within that work
+# Which stacks and rows the batch solvers take.
+_MEMORY = 2**27  # the most that they use; with a lower limit, every row is solved alone
 _MAX_SIZE = 10**6  # observations; the products lose digits in proportion
-_MAX_SIZE_ALONE = 50_000  # beyond, a lone row goes to the engine that has more ways with it
-_FEW_OUTSIDE, _FEW_GROUPS = 28, 5  # so few items outside the block, or groups, are soon counted
 _MAX_TOP = 2**40  # the greatest sum; its products with counts must stay within 64 bits
-_PART = 1 << 18  # groups and cases conditioned at once, which bounds the memory
-_LEAST_NEAR_TAIL = 0.07  # by the normal law; a smaller tail is not taken as a complement
-_GUESS_ROOM = 2  # times the tolerance, which is a third of the promised accuracy
-_LOST_ULPS = 4  # for each observation, by the logarithms of the cases' chances
-_LOST_SHARE = 1e-2  # of the tolerance, for the cases that conditioning never looked at
+_MAX_SIZE_ALONE = 50_000  # beyond, a lone row goes to the planner for one law, which has more ways
+_FEW_OUTSIDE = 28  # a lone row with so few items outside its largest group is soon counted there
+_FEW_GROUPS = 5  # and so is one with so few groups
+_ENTRIES_AT_ONCE = 1 << 18  # groups and cases that are conditioned together; it bounds the memory
 
-_Solver: TypeAlias = Callable[[Conditioned, Indices], Reals]  # some rows, and their numbers
+# How much work a row may take before the planner for one law is the better choice.
+_MAX_WORK = 50 * MILLISECOND
+_WORK_PER_ITEM = 3 * MICROSECOND  # is added, since that planner's screen grows with the items
+_ACROSS_GAP = 4  # times as much if the dominant group parts the others, which it finds hard
+_MAX_CASES_ALONE = 16 * MILLISECOND  # the limit for the cases of a lone row, which shares nothing
+
+# No inversion takes less than this, with NumPy's kernels and with Numba's. A row that can be
+# counted within it is counted at once.
+_QUICK = 250 * MICROSECOND, 60 * MICROSECOND
+_WORTH_PRICING = 1 / 5  # of that; pricing the lists costs more than so cheap a table does
+# "fourier" often takes these multiples of its low guess, with a dominant group and without.
+_OVERRUN_IF_CONDITIONED = 4
+_OVERRUN = 2
+
+# How the tolerance is spent.
+_LEAST_NEAR_TAIL = 0.07  # by the normal law; a smaller tail is not taken as a complement
+_GUESS_ROOM = 2  # an error may be this times the tolerance, which is a third of the promise
+_LOST_ULPS = 4  # for each observation, by the logarithms of the cases' chances
+_LOST_SHARE = 1e-2  # of the tolerance is for the cases that conditioning never looked at
 
 
 def stack_evaluator(stack: Stack, limits: Limits) -> Evaluator[Stack] | None:
-    """None where the planner for one law is the only way, or the quicker one."""
+    """Return the batch solvers' evaluator, or None if the laws are better solved one by one."""
     if limits.memory < _MEMORY or stack.size > _MAX_SIZE:
         return None
-    return (
-        None if len(stack.top) == 1 and _is_quicker_alone(stack) else StackEvaluator(stack, limits)
-    )
+    if len(stack.top) == 1 and _is_quicker_alone(stack):
+        return None
+    return StackEvaluator(stack, limits)
 
 
 def _is_quicker_alone(stack: Stack) -> bool:
     """Pricing a batch takes half a millisecond, which one row repays only if its law is hard."""
-    if stack.size > _MAX_SIZE_ALONE:
-        return True
     outside = stack.size - int(stack.counts.max(initial=0))
-    return outside <= _FEW_OUTSIDE or (stack.width <= _FEW_GROUPS and stack.size <= MAX_PLAIN_SIZE)
+    has_few_groups = stack.width <= _FEW_GROUPS and stack.size <= MAX_PLAIN_SIZE
+    return stack.size > _MAX_SIZE_ALONE or outside <= _FEW_OUTSIDE or has_few_groups
+
+
+class _Turn(NamedTuple):
+    """One solver's turn at a batch."""
+
+    name: str
+    suited: Mask  # the rows that it should try, if they are still open
+    solve: Callable[[Conditioned, Reals], Logs]  # from some rows and their work
+    work: Reals  # an inversion's limit for each row, or a count's price
 
 
 def _priced(cost: Callable[[Conditioned], Reals], batch: Conditioned, wanted: Mask) -> Reals:
+    """Return the cost of the wanted rows, and infinity for the others."""
     work = np.full(len(batch), np.inf)
-    if len(rows := np.flatnonzero(wanted)):
+    rows = np.flatnonzero(wanted)
+    if len(rows):
         work[rows] = cost(batch.take(rows))
     return work
 
 
-def _within(invert: Callable[[Conditioned, Reals], Reals], work: Reals) -> _Solver:
-    return lambda batch, rows: invert(batch, work[rows])
+def _in_spells(count: Callable[[Conditioned], Logs]) -> Callable[[Conditioned, Reals], Logs]:
+    """Return a solver that counts a few rows at a time, so that Ctrl-C is heard between them."""
 
-
-def _in_spells(count: Callable[[Conditioned], Reals], work: Reals) -> _Solver:
-    def solve(batch: Conditioned, rows: Indices) -> Reals:
-        every = np.arange(len(rows))
-        return np.concatenate([count(batch.take(every[part])) for part in spells(work[rows])])
+    def solve(batch: Conditioned, work: Reals) -> Logs:
+        rows = np.arange(len(batch))
+        return np.concatenate([count(batch.take(rows[spell])) for spell in spells(work)])
 
     return solve
 
@@ -89,93 +119,116 @@ class StackEvaluator(Evaluator[Stack]):
 
     def __init__(self, law: Stack, limits: Limits) -> None:
         super().__init__(law)
+        # The smallest law has the strictest promise.
         self.tolerance = limits._replace(size=int(law.counts.sum(-1).min())).tolerance
-        self.work = _MAX_WORK + _WORK_PER_ITEM * law.size
+        self.row_work = _MAX_WORK + _WORK_PER_ITEM * law.size
         self.cases_work = _MAX_CASES_ALONE if len(law.top) == 1 else math.inf
 
     def _tail(self, k: Array, upper: Mask) -> Answer:
-        # The two tails of an urn share nothing, so near the mean all its rows take the lower one.
         z = (k + 0.5 - self.law.mean) / np.sqrt(self.law.variance)
-        least = max(_LEAST_NEAR_TAIL, _LOST_ULPS * EPSILON * self.law.size / self.tolerance)
-        high = z > (-special.ndtri(least) if len(self.law.counts) < len(k) else 0)
-        # A complement magnifies the error of its tail. The normal law guesses by how much.
-        guess = magnification(special.log_ndtr(np.where(high, -z, z)), high != upper)
-        logs = self._from_ends(self.law, k, high, z, self.tolerance / guess)
-        # An outlier or a lopsided law misleads that guess. The other tail needs no complement.
-        if (rows := magnification(logs, high != upper) > _GUESS_ROOM * guess).any():
-            high = high ^ rows
-            stack, tolerance = self.law.take(rows), np.full(len(k), self.tolerance)[rows]
-            logs[rows] = self._from_ends(stack, k[rows], high[rows], z[rows], tolerance)
-        return Answer.exact(oriented(logs, high, upper))
+        from_top = z > self._turning_point(len(k))
+        # A complement magnifies the error of its tail (D27). The normal law guesses by how much.
+        guess = magnification(special.log_ndtr(np.where(from_top, -z, z)), from_top != upper)
+        logs = self._from_ends(self.law, k, from_top, z, self.tolerance / guess)
 
-    def _from_ends(self, stack: Stack, k: Indices, high: Mask, z: Reals, tolerance: Reals) -> Reals:
+        # An outlier or a lopsided law misleads that guess. The other tail needs no complement.
+        misled = magnification(logs, from_top != upper) > _GUESS_ROOM * guess
+        if misled.any():
+            from_top = from_top ^ misled
+            tolerance = np.full(np.count_nonzero(misled), self.tolerance)
+            stack = self.law.take(misled)
+            logs[misled] = self._from_ends(stack, k[misled], from_top[misled], z[misled], tolerance)
+        return Answer.exact(oriented(logs, from_top, upper))
+
+    def _turning_point(self, row_count: int) -> float:
+        """Return the z above which a row's upper tail is the one computed.
+
+        The two tails of an urn share no work. So if rows share urns, all those near the mean take
+        the lower tail.
+        """
+        if len(self.law.counts) == row_count:
+            return 0.0
+        drowned_below = _LOST_ULPS * EPSILON * self.law.size / self.tolerance
+        return -special.ndtri(max(_LEAST_NEAR_TAIL, drowned_below))
+
+    def _from_ends(
+        self, stack: Stack, k: Indices, from_top: Mask, z: Reals, tolerance: Reals
+    ) -> Logs:
+        """Return log P(K <= k), or log P(K > k) in the rows that go `from_top`."""
         logs = np.full(len(k), np.nan)
         rows = np.flatnonzero((stack.resolution.blur == 0) & (stack.top < _MAX_TOP))
         if not len(rows):
             return logs
-        sd, z = np.sqrt(stack.variance), np.where(high, -z, z)
-        (scores, counts), urn, quota, target = stack.lower_tails(k, high)
+        (scores, counts), urn, quota, target = stack.lower_tails(k, from_top)
         urns = Urns(scores, merged_counts(scores, counts))
-        batch = Batch(urns, urn, quota, target, sd, z, tolerance)
-        blocked, groups = has_block(batch)[rows], scores.size // len(k)
-        # A row with a block has a case for each likely count from it.
-        cases = 0 if quota is None else min(most := int(quota.max()), 64 + 16 * math.isqrt(most))
-        ways = (rows[~blocked], unconditioned, 0), (rows[blocked], conditioned, cases)
-        for own, condition, own_cases in ways:
-            for part in chunks(len(own), groups + own_cases, _PART):
-                logs[own[part]] = self._solve(condition(batch.take(own[part])))
+        sd = np.sqrt(stack.variance)
+        batch = Batch(urns, urn, quota, target, sd, np.where(from_top, -z, z), tolerance)
+
+        groups_per_row = scores.size // len(k)
+        # A conditioned row has a case for each likely count from its dominant group.
+        largest_quota = 0 if quota is None else int(quota.max())
+        cases_per_row = min(largest_quota, 64 + 16 * math.isqrt(largest_quota))
+        is_dominated = has_dominant_group(batch)[rows]
+        for members, condition, entries in (
+            (rows[~is_dominated], unconditioned, groups_per_row),
+            (rows[is_dominated], conditioned, groups_per_row + cases_per_row),
+        ):
+            for part in chunks(len(members), entries, _ENTRIES_AT_ONCE):
+                logs[members[part]] = self._solve(condition(batch.take(members[part])))
         return logs
 
-    def _ladder(self, batch: Conditioned, is_open: Mask) -> dict[str, tuple[Mask, _Solver]]:
-        """The solvers in turn, each with the rows that it suits.
+    def _turns(self, batch: Conditioned, is_open: Mask) -> list[_Turn]:
+        """Return the solvers in the order that they are tried, each with the rows that it suits."""
+        whole = batch.whole
+        quick = by_kernels(*_QUICK)
 
-        Counting has a known price and inversion has not, so that goes first, within it.
-        """
-        quick, by_tables = by_kernels(*_QUICK), shift_rows.cost(batch)
-        by_lists = _priced(
-            count_lists_rows.cost, batch, is_open & (by_tables > _WORTH_PRICING * quick)
-        )
-        most = self.work * np.where(batch.below_gap > 0, _ACROSS_GAP, 1)[batch.whole.urn]
-        work = np.minimum(np.minimum(by_tables, by_lists), most)
-        hard, for_cases = is_open & (work > quick), np.minimum(work, self.cases_work)
-        by_cases = _priced(cases_rows.least_work, batch, hard)
-        # One row with no other inversion to try is soonest priced by trying.
-        by_fourier = np.where(hard, 0, np.inf)
-        if len(batch) > 1 or by_cases < for_cases:
-            by_fourier = _priced(fourier_rows.least_work, batch, hard)
-        at_first = np.minimum(
-            for_cases,
-            np.where(batch.items[batch.whole.urn] < batch.whole.sizes, *_LOW_GUESS) * by_fourier,
-        )
-        countable = np.minimum(most, by_kernels(math.inf, SPELL))
-        return {
-            # Given the count from the block, a law is smooth, and the same for a whole urn.
-            "cases": (by_cases < at_first, _within(cases_rows.solve, at_first)),
-            # Many items: a smooth law needs few nodes, and the screen soon says if it is not.
-            "fourier": (by_fourier < work, _within(fourier_rows.solve, work)),
-            # With all the work allowed, where the guess for the whole law proved too low.
-            "cases again": (
-                np.maximum(by_cases, at_first) < for_cases,
-                _within(cases_rows.solve, for_cases),
-            ),
-            # A few groups, whose counts have fewer combinations than a table has cells.
-            "lists": (
-                by_lists <= np.minimum(work, countable),
-                _in_spells(count_lists_rows.solve, by_lists),
-            ),
-            # Counting by tables never fails.
-            "tables": (by_tables <= countable, _in_spells(shift_rows.solve, by_tables)),
-        }
+        # The price of counting caps the work that any inversion may spend on a row.
+        tables_work = shift_rows.cost(batch)
+        worth_pricing = is_open & (tables_work > _WORTH_PRICING * quick)
+        lists_work = _priced(count_lists_rows.cost, batch, worth_pricing)
+        row_limit = self.row_work * np.where(batch.below_gap > 0, _ACROSS_GAP, 1)[whole.urn]
+        limit = np.minimum(np.minimum(tables_work, lists_work), row_limit)
+        cases_limit = np.minimum(limit, self.cases_work)
 
-    def _solve(self, batch: Conditioned) -> Reals:
-        logs = np.where(is_open := batch.cut_counts > 0, np.nan, batch.log_sure)
-        ladder = self._ladder(batch, is_open)
-        tried = dict.fromkeys(ladder, 0)
-        for name, (suited, solve) in ladder.items():
-            if len(rows := (is_open & suited).nonzero()[0]):
-                logs[rows], tried[name] = solve(batch.take(rows), rows), len(rows)
+        # The inversions make low guesses, for the rows that are not quick to count.
+        is_hard = is_open & (limit > quick)
+        cases_guess = _priced(cases_rows.least_work, batch, is_hard)
+        if len(batch) > 1 or cases_guess < cases_limit:
+            fourier_guess = _priced(fourier_rows.least_work, batch, is_hard)
+        else:  # one row with no other inversion to try is soonest priced by trying
+            fourier_guess = np.where(is_hard, 0, np.inf)
+
+        # "cases" goes first, within what "fourier" is likely to take. If that guess proves too low
+        # and "fourier" gives up, "cases" gets a second turn with all the work allowed.
+        is_conditioned = batch.items[whole.urn] < whole.sizes
+        overrun = np.where(is_conditioned, _OVERRUN_IF_CONDITIONED, _OVERRUN)
+        first_limit = np.minimum(cases_limit, overrun * fourier_guess)
+        deserves_second_turn = np.maximum(cases_guess, first_limit) < cases_limit
+
+        # Numba counts one row without a pause, so that row must fit in a spell.
+        count_limit = np.minimum(row_limit, by_kernels(math.inf, SPELL))
+        lists_are_cheapest = lists_work <= np.minimum(limit, count_limit)
+        return [
+            _Turn("cases", cases_guess < first_limit, cases_rows.solve, first_limit),
+            _Turn("fourier", fourier_guess < limit, fourier_rows.solve, limit),
+            _Turn("cases again", deserves_second_turn, cases_rows.solve, cases_limit),
+            _Turn("lists", lists_are_cheapest, _in_spells(count_lists_rows.solve), lists_work),
+            _Turn("tables", tables_work <= count_limit, _in_spells(shift_rows.solve), tables_work),
+        ]
+
+    def _solve(self, batch: Conditioned) -> Logs:
+        is_open = batch.cut_counts > 0
+        logs = np.where(is_open, np.nan, batch.log_sure)
+        tried = {}
+        for turn in self._turns(batch, is_open):
+            rows = np.flatnonzero(is_open & turn.suited)
+            tried[turn.name] = len(rows)
+            if len(rows):
+                logs[rows] = turn.solve(batch.take(rows), turn.work[rows])
                 is_open = np.isnan(logs)
-        logs[batch.log_lost > logs + math.log(self.tolerance * _LOST_SHARE)] = np.nan
+        # Conditioning left out the unlikeliest cases on a guess, which is checked here (D23).
+        lost_too_much = batch.log_lost > logs + np.log(batch.whole.tolerance * _LOST_SHARE)
+        logs[lost_too_much] = np.nan
         left = np.count_nonzero(np.isnan(logs))
         _log.debug("For a batch of %d laws: tried %s; %d are left.", len(logs), tried, left)
         return logs

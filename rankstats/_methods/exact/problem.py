@@ -13,7 +13,7 @@ from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from ..._laws.base import Law, Tilt
+from ..._laws.base import Law, Tilt, Tiltable
 from ..._laws.groups import Groups
 from ..._laws.items import ItemSum, ItemTilt, SubsetLaw
 from ..._types import Array, Counts, Logs, Numbers, Reals, Scores
@@ -29,6 +29,8 @@ ListOutcomes: TypeAlias = Callable[[int, int], Iterator[tuple[Array, Array] | No
 
 
 class Solution(NamedTuple):
+    """A finished plan, which can be asked about any of its problem's points."""
+
     evaluate: Evaluate
     counted: bool = False  # it only counts outcomes, so it has no error at any point up to `high`
     outcomes: ListOutcomes | None = None
@@ -63,15 +65,21 @@ class Problem:
         self.budget = Budget(self.limits.work, self.limits.payer)
 
     def more_precise(self, extra: float) -> "Problem":
+        """Return this problem with `extra` added to its precision. The two share a budget and a
+        tilt.
+        """
         problem = replace(self, extra_precision=self.extra_precision + extra)
-        problem.budget, problem.tilt = self.budget, self.tilt
+        problem.budget = self.budget
+        problem.tilt = self.tilt
         return problem
 
     def __str__(self) -> str:
         return f"the {'pmf' if self.mass else 'cdf'} of {self.law} at {self.low}..{self.high}"
 
     def law_as(self, kind: type[_T]) -> _T:
-        """For an algorithm that lists this kind among its needs, so the planner has checked it."""
+        """Return the law, for an algorithm whose needs include this kind, as the planner has
+        checked.
+        """
         assert isinstance(self.law, kind)
         return self.law
 
@@ -81,25 +89,29 @@ class Problem:
 
     @cached_property
     def tilt(self) -> Tilt:
-        # A tail's kernel needs s > 0, so the tilt keeps clear of the mean; and of 0, where s = inf.
-        law = self.law
+        """The tilt under which the problem's points are central (D1)."""
+        # A tail's weights need s > 0, so the tilt keeps clear of the mean. It also keeps clear of
+        # the point 0, where s would be infinite.
+        law = self.law_as(Tiltable)
         highest = law.mean - 0.5 * min(math.sqrt(law.variance), law.mean)
         return law.tilt(min(max(self.low + self.high, 1) / 2, highest))
 
     @cached_property
     def precision(self) -> float:
-        """Tilted probability below exp(-precision) is negligible beside the expected answer."""
+        """A tilted probability below exp(-precision) is negligible beside the expected answer
+        (D25).
+        """
         tilt = self.tilt
         width = tilt.sd if self.mass else tilt.s * tilt.sd
         return math.log(10 * (1 + width) * tilt.quota_odds / self.limits.aim) + self.extra_precision
 
     @property
-    def pole(self) -> float | None:
-        """The s of the inversion's kernel, which a pmf does without."""
+    def decay(self) -> float | None:
+        """The rate at which a tilted tail's terms decay (D4), which is s. A pmf has none."""
         return None if self.mass else self.tilt.s
 
     def log_scale(self, k: Numbers) -> Numbers:
-        """What takes a tilted probability at k to the true one."""
+        """Return the log of the factor that takes a tilted probability at k to the true one (D1)."""
         return self.tilt.log_norm + self.tilt.s * k
 
     # The rest is for algorithms that need a sum of items.
@@ -121,21 +133,22 @@ class Problem:
 
     @cached_property
     def radius(self) -> int:
+        """The size beyond which the tilt makes a move negligible (D3)."""
         return self.item_tilt.radius(self.precision)
 
     def spread(self, scores: Scores, counts: Counts, *, fixed: bool = False) -> Spread:
-        """That of these items under the tilt."""
+        """Return the spread of these items under the tilt."""
         return Spread(scores, counts, self.item_tilt.logits(scores), fixed=fixed)
 
     def active_groups(self) -> Stages[Groups]:
-        """The groups that the tilt leaves in play."""
+        """Return the groups within `radius`, which are those that the tilt leaves in play."""
         count = self.items.group_count(self.radius)
         yield Cost(SORT * count, 15 * WORD * count, ahead=MERGE * count)
         return self.items.groups(self.radius)
 
 
 def relative(log_error: Numbers, log_value: Logs) -> Reals:
-    """error / value from their logarithms; 0 for no error, huge for a value of 0."""
+    """Return error / value from their logarithms. It is 0 for no error, and huge for a value of 0."""
     if np.ndim(log_error) == 0 and log_error == -np.inf:
         return np.zeros(len(log_value))
     return np.exp(np.minimum(log_error - log_value, 700))

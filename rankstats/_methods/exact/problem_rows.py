@@ -1,4 +1,8 @@
-"""What an algorithm for many rows is asked: one lower tail for each row, from its own urn."""
+"""What an algorithm for many rows is asked: one lower tail for each row, from its own urn.
+
+An *urn* is a set of scored items. Rows that draw different numbers of items from one urn, as the
+groups of one gene do, can share much of their work.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -30,18 +34,18 @@ class Batch:
     tolerance: Reals  # the largest estimated relative error
 
     def take(self, rows: Indices) -> "Batch":
-        """For increasing row numbers."""
+        """Return the batch of some rows, whose numbers must increase."""
         return self if len(rows) == len(self.urn) else self._taken(rows)[0]
 
     def _taken(self, rows: Indices) -> tuple["Batch", Mask]:
-        """Those rows, and which urns they use."""
+        """Return the batch of those rows, and which of the urns they use."""
         used, urn = renumbered(self.urn[rows], len(self.urns.scores))
         quota = None if self.quota is None else self.quota[rows]
         columns = self.target[rows], self.sd[rows], self.z[rows], self.tolerance[rows]
         return Batch(self.urns.take(used), urn, quota, *columns), used
 
     def for_each_drawn(self, values: Array) -> Array:
-        """What subtracting `values` from every score takes off the sum; signs are never moved."""
+        """Return what the sum loses if `values` is taken from every score. Signs are never moved."""
         return values * (0 if self.quota is None else self.quota)
 
     @cached_property
@@ -50,7 +54,8 @@ class Batch:
 
     @cached_property
     def log_outcomes(self) -> Logs:
-        sizes, quota = self.sizes, self.quota
+        sizes = self.sizes
+        quota = self.quota
         if quota is None:
             return sizes * LOG_2
         # For one row, plain integers are ten times quicker.
@@ -71,9 +76,9 @@ class Cases(NamedTuple):
     row: Indices
     drawn: Counts  # increasing within a row
     room: Scores
-    log_weights: Logs  # the chance of one subset of the rest
-    log_chances: Logs  # and of them all
-    log_bounds: Logs  # on the chance of those within the room
+    log_weights: Logs  # the chance of each one subset of the rest
+    log_chances: Logs  # the chance of all those subsets together
+    log_bounds: Logs  # a bound on the chance of those within the room
 
     def take(self, cases: Array) -> "Cases":
         columns: list[Array] = [column[cases] for column in self]
@@ -82,28 +87,30 @@ class Cases(NamedTuple):
 
 @dataclass
 class Conditioned:
-    """A batch, split by the number of items drawn from outside each urn's block: the *rest*.
+    """A batch, split by the number of items drawn from outside each urn's dominant group: the
+    *rest*.
 
     Most such cases lie wholly on one side of the target, or nearly so. The others are *cut*, and
     there a solver counts the subsets of the rest whose sum is within the room.
     """
 
     whole: Batch
-    rest: Urns  # its scores are the whole's less `origin`, over `step`; the block's count is 0
+    rest: Urns  # its scores are the whole's less `origin`, over `step`; the dominant count is 0
     origin: Scores
     step: Ints
-    below_gap: Counts  # the items below the block, if it leaves a gap of most of their range; or 0
+    # The items below the dominant group, if it leaves a gap of most of their range; or else 0.
+    below_gap: Counts
     span: Scores  # the range of the rest's scores, without such a gap
     cases: Cases  # those that are cut
     log_sure: Logs  # the probability of the cases that lie wholly below
-    log_guess: Logs  # at the answer, by the normal law in each case
+    log_guess: Logs  # a guess at the answer, from the normal law in each case
     log_lost: Logs  # a bound on the cases that were never looked at
 
     def __len__(self) -> int:
         return len(self.log_sure)
 
     def take(self, rows: Indices) -> "Conditioned":
-        """For increasing row numbers."""
+        """Return the batch of some rows, whose numbers must increase."""
         if len(rows) == len(self):
             return self
         whole, used = self.whole._taken(rows)
@@ -126,23 +133,24 @@ class Conditioned:
 
     @cached_property
     def items(self) -> Ints:
-        """In each urn's rest."""
+        """The number of items in each urn's rest."""
         return self.rest.counts.sum(-1)
 
     @cached_property
     def cut_counts(self) -> Ints:
+        """The number of each row's cut cases."""
         return np.bincount(self.cases.row, minlength=len(self))
 
     @cached_property
     def most_drawn(self) -> Ints:
-        """In each row's cut cases."""
+        """The most items that any of each row's cut cases draws."""
         most = np.zeros(len(self), dtype=np.int64)
         np.maximum.at(most, self.cases.row, self.cases.drawn)
         return most
 
 
 def merged_counts(scores: Scores, counts: Counts) -> Ints:
-    """With the items of each score all in its first column."""
+    """Return the counts with the items of a repeated score all in its first column."""
     is_first = np.ones(scores.shape, dtype=bool)
     is_first[:, 1:] = scores[:, 1:] != scores[:, :-1]
     merged = np.zeros(counts.shape, dtype=np.int64)

@@ -5,11 +5,13 @@ import numpy as np
 from ..._types import Numbers, Reals
 from .budget import MICROSECOND
 
-MOST_SAVED = 300 * MICROSECOND  # for a test; from about 70 items on, inversion keeps it level
-_FOR_SUBSETS, _FOR_SIGNS = 1.0, 0.25  # times the cube of the items
+MOST_SAVED = 300 * MICROSECOND  # for a test; from about 70 items on, inversion keeps it constant
+# The nanoseconds saved, over the cube of the number of items.
+_FOR_SUBSETS = 1.0
+_FOR_SIGNS = 0.25
 
 
 def saving(outside: Numbers, *, signs: bool = False) -> Reals:
-    """For a tied test with so many items outside its largest group."""
+    """Return the nanoseconds saved on a tied test with so many items outside its largest group."""
     cubes = np.asarray(outside, dtype=float) ** 3
     return np.minimum(cubes * (_FOR_SIGNS if signs else _FOR_SUBSETS), MOST_SAVED)

@@ -1,4 +1,4 @@
-"""How far the count and the sum of independent, tilted items may stray."""
+"""How far the count and the sum of independent, tilted items may stray from their means (D1, D2)."""
 
 import math
 from functools import cached_property
@@ -20,22 +20,28 @@ class Spread:
     """
 
     def __init__(self, scores: Scores, counts: Counts, logits: Reals, *, fixed: bool) -> None:
-        self.scores, self.counts, self.fixed, self.rates = scores, counts, fixed, expit(logits)
+        self.scores = scores
+        self.counts = counts
+        self.fixed = fixed
+        self.rates = expit(logits)
         self.taken = counts * self.rates
-        self.weights = self.taken * expit(-logits)  # each group's variance
-        self.drawn, self.count_variance = self.taken.sum(-1), self.weights.sum(-1) + 1e-300
+        self.variances = self.taken * expit(-logits)  # of each group's count
+        self.drawn = self.taken.sum(-1)  # the mean of the count
+        self.count_variance = self.variances.sum(-1) + 1e-300
 
     def count_radius(self, precision: Numbers) -> Reals:
+        """Return how far the count strays to one side with a chance below exp(-precision)."""
         return bernstein_radius(self.count_variance, precision)
 
     @property
     def quota_chance(self) -> Reals:
-        """Roughly, that the count meets a quota near its mean."""
+        """Roughly, the chance that the count meets a quota near its mean."""
         return 1 / np.sqrt(1 + 2 * math.pi * self.count_variance * self.fixed)
 
     @cached_property
     def slope(self) -> Reals:
-        return (self.weights * self.scores).sum(-1) / self.count_variance * self.fixed
+        """The slope of the sum's regression on the count, or 0 if the count is not `fixed`."""
+        return (self.variances * self.scores).sum(-1) / self.count_variance * self.fixed
 
     @cached_property
     def _residuals(self) -> Reals:
@@ -51,18 +57,22 @@ class Spread:
 
     @cached_property
     def sd(self) -> Reals:
-        return np.sqrt((self.weights * self._residuals**2).sum(-1)) + 1e-9
+        return np.sqrt((self.variances * self._residuals**2).sum(-1)) + 1e-9
 
     def radius(self, precision: Numbers) -> Reals:
-        """How far the sum strays with chance below exp(-precision), by Bernstein's inequality."""
+        """Return how far the sum strays to one side with a chance below exp(-precision), by
+        Bernstein.
+        """
         return self._largest * bernstein_radius((self.sd / self._largest) ** 2, precision)
 
     def exponent(self, precision: Reals) -> Reals:
-        """For Chernoff's bound: the normal law's best, unless one item would dominate."""
+        """Return an exponent for Chernoff's bound: the normal law's best, unless one item would
+        dominate.
+        """
         return np.minimum(np.sqrt(2 * precision) / self.sd, _MAX_STEP / self._largest)
 
     def reaches(self, precision: Reals) -> Reals:
-        """As `radius`, but downwards and upwards by Chernoff's bound, which is closer."""
+        """Return two radii as in `radius`, downwards and upwards, by Chernoff's closer bound."""
         theta = self.exponent(precision)
         steps = np.array([-theta, theta])[..., None] * self._residuals
         cgf = (self.counts * (np.log1p(self.rates * np.expm1(steps)) - self.rates * steps)).sum(-1)

@@ -1,6 +1,9 @@
 """Every algorithm against an oracle, and against another where no oracle reaches."""
 
 import math
+import operator
+from collections import Counter
+from itertools import permutations
 from unittest import mock
 
 import mpmath
@@ -8,8 +11,9 @@ import numpy as np
 import pytest
 
 from rankstats import ExactTooLargeError, LinearRank, bagai, signed_rank, wilcoxon_u
-from rankstats._methods.exact.inversion import exponential_sums, integrand, screen
+from rankstats._methods.exact.inversion import integrand
 from tests.forcing import ALGORITHMS, only_algorithm
+from tests.new_laws import Matches, distribution_of
 from tests.patterns import PATTERNS, doubled_midranks
 from tests.reference import counts, inversion
 from tests.sweep import (
@@ -66,11 +70,16 @@ def mirrored(size, m):
     return LinearRank(scores, m), counts.enumerated_counts(scores, m)
 
 
+def matches(n):
+    return Counter(sum(map(operator.eq, order, range(n))) for order in permutations(range(n)))
+
+
 def strata(*design):
     return stratified_law(np.random.default_rng(0), *design)
 
 
 WHOLE_CASES = [
+    ("own_table", lambda: (distribution_of(Matches)(6), matches(6))),
     ("convolution", lambda: strata("one decimal", [(3, 4), (9, 8), (1, 5), (2, 2)], [1, 2, -3, 1])),
     ("strata_fourier", lambda: strata("one decimal", [(20, 25), (12, 30), (2, 3)], [1, 1, 1])),
     ("strata_fourier", lambda: strata("Poisson(5)", [(1, 3)] * 200, [1] * 200)),
@@ -87,8 +96,8 @@ WHOLE_CASES = [
     ("split_up", lambda: subset(ranks("a few ties", 60), 59)),
     ("split_up", lambda: mirrored(16, 7)),
     ("split_up", lambda: mirrored(17, 10)),
-    ("untied_fourier", lambda: (wilcoxon_u(100, 120), counts.rank_sum_counts(100, 120))),
-    ("untied_fourier", lambda: (signed_rank(600), counts.signed_counts(range(1, 601)))),
+    ("closed_fourier", lambda: (wilcoxon_u(100, 120), counts.rank_sum_counts(100, 120))),
+    ("closed_fourier", lambda: (signed_rank(600), counts.signed_counts(range(1, 601)))),
     ("fourier", lambda: subset(ranks("one decimal", 140), 60)),
     ("fourier", lambda: signs(ranks("one decimal", 300))),
     ("fourier", lambda: signs(ranks("all equal", 1200) // 1201)),
@@ -301,7 +310,7 @@ def test_algorithms_agree_on_large_lumpy_laws(pattern, m, size, algorithms):
     [
         ("90% zeros", 5000, 20_000, ("fourier", "conditioning")),
         ("a few ties", 50, 1500, ("fourier", "newton")),
-        ("untied", 600, 1500, ("fourier", "untied_fourier")),
+        ("untied", 600, 1500, ("fourier", "closed_fourier")),
     ],
 )
 def test_algorithms_that_share_the_inversion_agree_with_the_oracle(pattern, m, size, algorithms):
@@ -336,27 +345,6 @@ def test_the_integrand_shortcuts_keep_the_far_peaks(way, sizes, m):
     plain = log_pmf("_by_powers")
     assert np.diff(plain).max() > 5 * np.diff(plain).min()
     np.testing.assert_allclose(log_pmf(way), plain, atol=1e-11, rtol=0)
-
-
-@pytest.mark.parametrize("real", [False, True])
-@pytest.mark.parametrize("group_count", [3, 300])
-def test_the_screen_misses_no_node(real, group_count):
-    rng = np.random.default_rng(3)
-    scores = np.sort(rng.choice(np.arange(-900, 900), group_count, replace=False))
-    weights = rng.random(group_count) ** 8
-    grid = exponential_sums.choose_grid(200_000, 900)
-    level = 0.45 * weights.sum() if group_count == 3 else 0.3 * weights.sum()
-    stages = screen.screen(weights, scores, grid, level, lambda *_: 0, real=real)
-    with pytest.raises(StopIteration) as finished:  # noqa: PT012
-        while True:
-            next(stages)
-    every = np.fft.rfft(np.bincount(-scores % grid.period, weights, grid.period))
-    nodes, sums = finished.value.value
-    assert grid.stride > 1
-    np.testing.assert_array_equal(
-        nodes, np.flatnonzero((every.real if real else abs(every)) >= level)
-    )
-    np.testing.assert_allclose(sums, every[nodes], atol=1e-13 * weights.sum())
 
 
 def test_a_tail_that_holds_the_mean_can_still_be_tiny():

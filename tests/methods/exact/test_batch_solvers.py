@@ -165,7 +165,7 @@ def test_a_solver_is_right_far_into_both_tails(solver, pattern, size, m, log_rea
 
 
 @pytest.mark.parametrize(
-    # 55 overflows single precision; 65 and 80 need every angle of the circle.
+    # 55 has vast polynomials; 65 and 80 need every angle of the circle.
     "seed",
     [*range(9), 55, 65, 80, *(pytest.param(s, marks=pytest.mark.slow) for s in range(100, 700))],
 )

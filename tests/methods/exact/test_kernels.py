@@ -3,7 +3,6 @@
 import cmath
 import math
 from itertools import combinations
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,8 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from rankstats._methods.exact.inversion import screen_rows
-from rankstats._methods.exact.inversion.jensen import Jensen, angle_window
 from rankstats._methods.exact.kernels.lists import Listed, Tabled, closed_total, with_group
 from rankstats._methods.exact.kernels.products import (
     Factors,
@@ -23,7 +20,6 @@ from rankstats._methods.exact.kernels.products import (
     subset_transform,
 )
 from rankstats._methods.exact.kernels.roots import roots
-from rankstats._methods.exact.kernels.selection import worth_keeping
 from rankstats._methods.exact.kernels.symmetric import elementary
 from rankstats._numerics import log_choose
 
@@ -55,34 +51,11 @@ def test_the_subset_transform(seed):
     assert_allclose(found, expected, atol=1e-14)
 
 
-@given(seeds)
-def test_jensens_bound_holds_and_its_window_has_every_large_term(seed):
-    rng = np.random.default_rng(seed)
-    rates, theta, phi = rng.random(30), rng.normal(size=30), np.arange(40) * (2 * np.pi / 40)
-    logs = np.log(np.abs(1 - rates + rates * np.exp(1j * np.add.outer(phi, theta)))).sum(-1)
-    weights = rates * (1 - rates)
-    jensen, sums = Jensen(weights.sum(), 30), np.array([weights @ np.exp(1j * theta)])
-    assert (logs <= jensen.log_bound((sums * np.exp(1j * phi)).real) + 1e-12).all()
-    _, (first,), (length,) = angle_window(sums, jensen.level(-5.0), 40)
-    assert length < 40
-    assert (np.delete(logs, np.arange(first, first + length) % 40) < -5).all()
-
-
 def test_elementary_polynomials():
     values = np.random.default_rng(0).normal(size=(6, 2)) * np.exp(1j * np.arange(6))[:, None]
     signed = np.array([(-1) ** k * (values ** (k + 1)).sum(0) for k in range(5)])
     expected = [np.poly(-column)[:6] for column in values.T]
     assert_allclose(elementary(signed, 5).T, expected, atol=1e-13)
-
-
-@given(seeds)
-def test_what_is_left_out_stays_within_one_in_each_row(seed):
-    rng = np.random.default_rng(seed)
-    shares, rows = 10 ** rng.uniform(-20, 1, 900), np.arange(900) // 300
-    kept = worth_keeping(shares, rows)
-    assert np.bincount(rows, shares * ~kept).max() <= 1
-    assert not kept[shares < 1e-3].any()
-    assert (worth_keeping(shares[:300]) == kept[:300]).all()
 
 
 @pytest.mark.parametrize("n", [0, 1, 30, 256, 257, 5000])
@@ -141,23 +114,3 @@ def test_closing_two_lists(seed):
         if y * step + extra <= room + tabled.rooms[j]
     )
     assert closed_total(terms, step, listed, tabled) == pytest.approx(expected, rel=1e-13)
-
-
-@given(seeds, st.sampled_from([4, 8, 64]), st.booleans())
-def test_the_screen_of_many_rows_finds_every_high_node(seed, stride, signed):
-    rng, period = np.random.default_rng(seed), 128 * int(seed % 30 + 20)
-    groups = int(rng.integers(2, 12))
-    scores = rng.integers(-9, 10, (3, groups)) * rng.choice([1, 2], (3, 1))
-    weights = rng.uniform(0.1, 5, (3, groups))
-    sums = screen_rows.Sums(
-        scores, weights, rng.uniform(0.3, 0.99) * weights.sum(-1), period, signed
-    )
-    with mock.patch.object(screen_rows, "_best_stride", return_value=stride):
-        row, nodes, values = screen_rows.high_nodes(sums, np.full(3, np.inf))
-    omega = np.arange(period // 2 + 1) * (2 * np.pi / period)
-    true = (weights[:, None] * np.exp(1j * omega[:, None] * scores[:, None])).sum(-1)
-    assert (np.diff(row * period + nodes) > 0).all()
-    assert (np.abs(values - true[row, nodes]) <= sums.error(4)[row]).all()
-    assert (sums.heights(true[row, nodes]) >= (sums.level - 2.01 * sums.error(4))[row]).all()
-    true[row, nodes] = 0
-    assert (sums.heights(true) < sums.level[:, None]).all()

@@ -1,22 +1,16 @@
-"""The planner can be seen, keeps to its budgets, and takes a new kind of law."""
+"""The planner can be seen, and keeps to its budgets."""
 
 import logging
-import math
 import tracemalloc
-from fractions import Fraction
 from unittest import mock
 
 import numpy as np
 import pytest
 
 import rankstats
-from rankstats._laws.base import Law, Tilt
 from rankstats._methods.exact import planner
-from rankstats._methods.exact.budget import SECOND, Budget, Cost
-from rankstats._methods.exact.inversion.trapezoid import Inversion, choose_period
-from rankstats._methods.exact.problem import Solution
+from rankstats._methods.exact.budget import SECOND, Budget
 from tests.patterns import PATTERNS, two_samples
-from tests.reference import counts
 
 
 def choices(caplog):
@@ -34,7 +28,7 @@ def test_the_choice_and_its_reasons_are_logged(caplog):
     (record,) = choices(caplog)
     assert (record.name, record.levelname, record.algorithm) == ("rankstats", "DEBUG", "fourier")
     assert f"fourier, predicted {record.predicted / 1e6:.3g} ms" in record.message
-    assert "untied_fourier (needs no ties)" in record.message
+    assert "closed_fourier (needs a closed transform)" in record.message
     assert all(algorithm.name in record.message for algorithm in planner.ALGORITHMS)
 
 
@@ -84,47 +78,3 @@ def test_a_budget_passes_its_spending_up():
         assert child.left == 26
     child.allow(1)
     assert (child.left, parent.left) == (1, 6)
-
-
-class TwoRankSums(Law, Tilt):
-    """A law with no items: the sum of two untied U. It is its own tilt, to keep this short."""
-
-    symmetric, first_gap, outcomes, quota_odds, size, top = True, 1, 0, 1, 100, 1200
-    part = rankstats.wilcoxon_u(20, 30)._one_law()[0]
-    variance, log_bottom_mass = 2 * part.variance, 2 * part.log_bottom_mass
-    cumulants = expand = summands = None
-
-    def tilt(self, target):
-        tilted = TwoRankSums()
-        tilted.s = float(self.part.solve(np.array([target / 2]))[0])
-        tilted.sd = math.sqrt(2 * self.part.derivatives(np.array([tilted.s]), np.zeros(1))[2, 0])
-        return tilted
-
-    @property
-    def log_norm(self):
-        return 2 * self.part.cgf(np.array([self.s]))[0]
-
-    def cgf(self, change):
-        return 2 * self.part.cgf(self.s + change) - self.log_norm
-
-
-def product_of_transforms(problem):
-    yield Cost()
-    period, j = choose_period(problem), np.arange(1, 21)
-    nodes = np.arange(period.length // 2 + 1)
-    z = problem.tilt.s - 2j * np.pi * nodes[:, None] / period.length
-    values = (np.expm1(-z * (30 + j)) / np.expm1(-z * j)).prod(-1) ** 2
-    values *= np.exp(1j * z[:, 0].imag * problem.centre) / values[0]
-    scale = problem.log_scale(problem.centre)
-    return Solution(Inversion(problem, period, nodes, values, 1e-15 * abs(values), scale))
-
-
-def test_a_new_kind_of_law_reuses_the_inversion():
-    algorithms = (*planner.ALGORITHMS, planner.Algorithm(product_of_transforms, ("a tilt",)))
-    one = np.array(list(counts.rank_sum_counts(20, 30).values()), dtype=object)
-    through, k, solutions = np.convolve(one, one).cumsum(), [5, 200, 590], planner.solutions
-    with mock.patch.object(planner, "solutions", lambda *given: solutions(*given, algorithms)):
-        answer = rankstats.ExactMethod()._evaluator(TwoRankSums()).tail(np.array(k), upper=False)
-    expected = [math.log(Fraction(through[point], through[-1])) for point in k]
-    np.testing.assert_allclose(answer.log, expected, atol=1e-12, rtol=0)
-    assert answer.is_exact.all()

@@ -22,7 +22,7 @@ def all_sizes_cost(most_m: int, most_n: int) -> Cost:
 
 
 def all_sizes(most_m: int, most_n: int) -> Iterator[tuple[int, int, Array]]:
-    """m, n and the pmf."""
+    """Yield m, n and the pmf of U, for every pair of sizes up to these."""
     pmfs = [np.ones(1)] * (most_m + 1)
     for n in range(1, most_n + 1):
         for m in range(1, most_m + 1):

@@ -1,7 +1,11 @@
-"""The untied U's counts, by multiplying out its generating function a factor at a time.
+"""The counts of a q-multinomial law, by multiplying out its generating function.
 
-It wins for a small sample, or near an end of the support. Dividing by 1 - q**j is a running sum
-on each residue of j. Multiplying by 1 - q**(n + j) subtracts, which limits the sample size.
+This serves the untied U, whose generating function is the Gaussian binomial coefficient, and
+Kendall's S. It wins for a small sample, near an end of the support, and for many points at once.
+
+The function is a product of ratios (1 - q**above) / (1 - q**below). Multiplying by the first
+subtracts a shifted copy of the counts, which loses digits and so limits the number of ratios.
+Dividing by the second is a running sum on each residue class of `below`.
 
 Harding (1984), Applied Statistics 33, 1-6.
 """
@@ -10,32 +14,36 @@ import math
 
 import numpy as np
 
-from ...._laws.rank_sum import RankSum
+from ...._laws.q_multinomial import QMultinomial
 from ...._numerics import LOG_MAX_COUNT, safe_log
 from ..budget import LOOKUP, LOOP_STEP, PASS, WORD, Cost
 from ..problem import Plan, Problem, Solution
 
-# The recurrence subtracts. With at most this many factors that do, it loses under two digits.
-_MAX_SUBTRACTIONS = 64
-_SHORT_REACH = 8  # up to this many times n, so few subtractions meet that any m is safe
+_MAX_SUBTRACTIONS = 64  # with at most this many, the recurrence loses under two digits
+_SHORT_REACH = 8  # for U up to this many times n, so few subtractions meet that any m is safe
 
 
 def gaussian_binomial(problem: Problem) -> Plan:
-    law, length = problem.law_as(RankSum), problem.high + 1
-    m, n = min(law.m, problem.high), law.n
-    if m > _MAX_SUBTRACTIONS and problem.high > _SHORT_REACH * n:
+    law = problem.law_as(QMultinomial)
+    length = problem.high + 1
+    # A ratio whose lower power is beyond the last point changes no count that is wanted.
+    steps = law.pair_count(problem.high)
+    is_short = law.is_binomial and problem.high <= _SHORT_REACH * law.n
+    if steps > _MAX_SUBTRACTIONS and not is_short:
         return "its subtractions would lose digits"
-    # The second bound is that on the number of partitions.
-    if min(law.log_outcomes, math.pi * math.sqrt(2 * length / 3)) > LOG_MAX_COUNT:
+    # U's counts are at most the numbers of partitions, which have this bound.
+    log_partitions = math.pi * math.sqrt(2 * length / 3) if law.is_binomial else math.inf
+    if min(law.log_outcomes, log_partitions) > LOG_MAX_COUNT:
         return "the counts overflow"
-    yield Cost((m + 1) * (PASS * length + LOOP_STEP), 3 * WORD * length, LOOKUP)
+    yield Cost((steps + 1) * (PASS * length + LOOP_STEP), 3 * WORD * length, LOOKUP)
 
-    counts = np.zeros(length + m)
+    counts = np.zeros(length + steps)  # with room to complete the last row of any residues
     counts[0] = 1
-    for j in range(1, m + 1):
-        if n + j < length:
-            counts[n + j : length] -= counts[: length - n - j]
-        residues = counts[: -(-length // j) * j].reshape(-1, j)
+    for above, below in zip(*(powers.tolist() for powers in law.factor_pairs(problem.high))):
+        if above < length:
+            counts[above:length] -= counts[: length - above]
+        rows = -(-length // below)
+        residues = counts[: rows * below].reshape(rows, below)
         np.add.accumulate(residues, axis=0, out=residues)
     if not problem.mass:
         counts = counts[:length].cumsum()

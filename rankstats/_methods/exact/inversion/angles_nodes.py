@@ -1,4 +1,9 @@
-"""For a sum over angles: the periods that a job needs, and the nodes and angles that matter."""
+"""For a job's sum over angles: the periods that it needs, and the nodes and angles that matter.
+
+As in fourier.py, Jensen's bound screens the nodes. Here one screen serves all the untilted jobs of
+an urn, because it holds only the *mean wave*: the mean of exp(i omega (score - centre)) over the
+items, weighted by their variances. Jensen's sum W is that mean times the variance of the count.
+"""
 
 import math
 from functools import cached_property
@@ -8,91 +13,104 @@ import numpy as np
 from scipy import fft, special
 
 from ...._numerics import bernstein_radius, ragged_ranges
-from ...._types import Array, Complexes, Counts, Indices, Ints, Reals, Scores
+from ...._types import Complexes, Counts, Indices, Ints, Reals, Scores
 from ..budget import PASS, PHASOR
-from ..kernels.products import Powers, Window
+from ..kernels.products import Powers
 from ..kernels.selection import worth_keeping
 from . import pooling
 from .exponential_sums import ROUGH_ERROR
-from .jensen import Jensen, angle_window
-from .jobs import HARMONIC_SUM, Job
+from .jensen import ChosenNodes, Jensen, angle_window
+from .jobs import FLOOR_DIVISOR, Job
 from .tilt_rows import round_period
 
-_CANDIDATE = 6 * PHASOR  # the work for a node in a close cell: its bound, and a part in the sum
-# How far a height may rise between the screen's points. Few groups have many peaks to tell apart.
-_BULGE, _BULGE_OF_FEW, _FEW_GROUPS = 0.02, 0.003, 120
-_MAX_CELLS = 1 << 23  # of the screen, which bounds the memory
-_CELL = 4 * PASS  # the work for each of them
+_CANDIDATE = 6 * PHASOR  # the work for a node that the screen cannot clear: its bound, and its sum
+# How far the mean wave may rise between the screen's points. Few groups have many peaks to tell
+# apart, so they get a finer screen.
+_BULGE = 0.02
+_BULGE_OF_FEW = 0.003
+_FEW_GROUPS = 120
+_MAX_POINTS = 1 << 23  # of the screen, which bounds the memory
+_POINT = 4 * PASS  # the work for each of them
 _FINER = 3  # a rule that is up to this much finer than needed is not worth making anew
+_ALIAS_MARGIN = 8  # the sum and the count can each stray either way, and share half of a part
 
 
-def _screen_cells(variance: float, groups: int) -> float:
-    bulge = _BULGE if groups > _FEW_GROUPS else _BULGE_OF_FEW
-    return min(2 * math.pi * math.sqrt(variance / 8 / bulge), _MAX_CELLS)
+def _screen_points(score_variance: float, group_count: int) -> float:
+    bulge = _BULGE if group_count > _FEW_GROUPS else _BULGE_OF_FEW
+    return min(2 * math.pi * math.sqrt(score_variance / 8 / bulge), _MAX_POINTS)
 
 
-class _Screen:
-    """The mean of exp(i omega (score - centre)) under some weights, on a coarse grid.
+class MeanWave:
+    """The weighted mean of exp(i omega (score - centre)), on a coarse grid.
 
-    Between its points that is interpolated along a line, whose error the curvature bounds.
+    Between the grid's points it is interpolated along a line, whose error the curvature bounds
+    (D12). So it serves for the nodes of any period.
     """
 
     def __init__(self, scores: Scores, weights: Reals) -> None:
         weights = weights / weights.sum()
-        self.mean = float(weights @ scores)
-        self.centre = round(self.mean)
+        self.mean_score = float(weights @ scores)
+        self.centre = round(self.mean_score)
         scores = scores - self.centre
-        self.variance = float((weights * scores) @ scores)  # about the centre
-        self.reach = max(-int(scores[0]), int(scores[-1]), 1)
-        self.cells = cells = int(round_period(_screen_cells(self.variance, len(scores))))
-        signal = np.zeros(cells, dtype=np.float32)
-        np.add.at(signal, -scores % cells, weights.astype(np.float32))
-        self.values = fft.rfft(signal, overwrite_x=True)
-        heights = np.abs(self.values)
-        self.tops = np.maximum(heights[:-1], heights[1:])
-        self.bulge = self.variance * (2 * math.pi / cells) ** 2 / 8
+        self.curvature = float((weights * scores) @ scores)
+        self.largest_score = max(-int(scores[0]), int(scores[-1]), 1)
+        self.points = int(round_period(_screen_points(self.curvature, len(scores))))
+        self.bulge = self.curvature * (2 * math.pi / self.points) ** 2 / 8
 
-    def ranges(self, level: float, period: int) -> tuple[Ints, Ints]:
-        """The first node and the number of nodes in each cell that may reach the level."""
-        close = (self.tops >= np.float32(level - self.bulge - 4 * ROUGH_ERROR)).nonzero()[0]
-        starts, ends = -(-(close + np.arange(2)[:, None]) * period // self.cells)
-        ends[-1] += 2 * (close[-1] + 1) == self.cells
+        signal = np.zeros(self.points, dtype=np.float32)
+        np.add.at(signal, -scores % self.points, weights.astype(np.float32))
+        self.values = fft.rfft(signal, overwrite_x=True)
+        moduli = np.abs(self.values)
+        self.higher_ends = np.maximum(moduli[:-1], moduli[1:])  # of each interval
+
+    def ranges(self, threshold: float, period: int) -> tuple[Ints, Ints]:
+        """Return the first node and the number of nodes of each interval that may reach so high."""
+        lowered = np.float32(threshold - self.bulge - ROUGH_ERROR)
+        close = np.flatnonzero(self.higher_ends >= lowered)
+        starts = -(-close * period // self.points)
+        ends = -(-(close + 1) * period // self.points)
+        ends[-1] += 2 * (close[-1] + 1) == self.points  # the last interval includes its right end
         return starts, ends - starts
 
     def at(self, nodes: Indices, period: int) -> tuple[Complexes, Reals]:
-        """The means, and bounds on their errors."""
-        place = nodes * (self.cells / period)
-        cell = np.minimum(place.astype(np.intp), self.cells // 2 - 1)
-        left, place = self.values[cell], place - cell
-        errors = 4 * self.bulge * place * (1 - place) + 4 * ROUGH_ERROR
-        return left + (self.values[cell + 1] - left) * place, errors
+        """Return the mean wave at the nodes, and a bound on the error of each value."""
+        place = nodes * (self.points / period)
+        interval = np.minimum(place.astype(np.intp), self.points // 2 - 1)
+        fraction = place - interval
+        left = self.values[interval]
+        right = self.values[interval + 1]
+        errors = 4 * self.bulge * fraction * (1 - fraction) + ROUGH_ERROR
+        return left + (right - left) * fraction, errors
 
 
-class Urn:
-    """The groups outside a block, with what their jobs can share."""
+class SharedUrn:
+    """The groups outside a dominant group, with the work that their jobs can share."""
 
     def __init__(self, scores: Scores, counts: Counts, below_gap: int) -> None:
-        self.scores, self.counts, self.items = scores, counts, int(counts.sum())
+        self.scores = scores
+        self.counts = counts
+        self.items = int(counts.sum())
         split = counts.cumsum().searchsorted(below_gap) + 1
         self._sides = [scores[:split], scores[split:]] if below_gap else [scores]
         self._rules: list[tuple[int, float, pooling.Pooled]] = []
 
     @cached_property
-    def screen(self) -> _Screen:
-        return _Screen(self.scores, self.counts.astype(float))
+    def untilted_wave(self) -> MeanWave:
+        return MeanWave(self.scores, self.counts.astype(float))
 
     @cached_property
     def screen_work(self) -> float:
         mean = self.counts @ self.scores.astype(float) / self.items
         variance = self.counts @ (self.scores - mean) ** 2 / self.items
-        return _CELL * _screen_cells(variance, len(self.scores))
+        return _POINT * _screen_points(variance, len(self.scores))
 
     @cached_property
     def passes(self) -> int:
+        """The multiplications that the product of the groups' powers takes."""
         return Powers(self.counts).passes
 
     def rule(self, modulus: int, rate: float) -> pooling.Pooled | None:
-        """As `pooling.pool`, or None if that saves too little."""
+        """Return the rule of `pooling.pool`, or None if it would not even halve the groups."""
         rate = max(rate, pooling.least_rate(self.scores))
         for own_modulus, own_rate, rule in reversed(self._rules):
             if own_modulus == modulus and rate <= own_rate <= _FINER * rate:
@@ -100,97 +118,108 @@ class Urn:
         size = sum(pooling.pooled_size(side, modulus, rate) for side in self._sides)
         if 2 * size > len(self.scores):
             return None
-        self._rules.append((modulus, rate, pooling.pool(self.scores, self.counts, modulus, rate)))
-        return self._rules[-1][-1]
+        rule = pooling.pool(self.scores, self.counts, modulus, rate)
+        self._rules.append((modulus, rate, rule))
+        return rule
 
 
-class Tilted(NamedTuple):
-    """The items under a job's odds."""
+class TiltedUrn(NamedTuple):
+    """An urn's items under a job's odds."""
 
-    screen: _Screen  # weighted by each item's variance
-    drawn: float  # the mean of their count
-    variance: float  # and its variance
-    mean: float  # of their sum, less the screen's centre for each
+    wave: MeanWave  # weighted by each item's variance
+    mean_count: float
+    count_variance: float
+    mean_sum: float  # less the wave's centre for each item taken
 
     @classmethod
-    def of(cls, job: Job, urn: Urn) -> "Tilted":
+    def of(cls, job: Job, urn: SharedUrn) -> "TiltedUrn":
         if not job.s:
-            drawn = urn.items / (1 + math.exp(-job.level))
-            lean = urn.screen.mean - urn.screen.centre
-            return cls(urn.screen, drawn, drawn * (1 - drawn / urn.items), drawn * lean)
-        logits = job.level - job.s * job.scores
+            wave = urn.untilted_wave
+            count = urn.items / (1 + math.exp(-job.logit))
+            variance = count * (1 - count / urn.items)
+            return cls(wave, count, variance, count * (wave.mean_score - wave.centre))
+        logits = job.logit - job.s * job.scores
         taken = job.counts * special.expit(logits)
         variances = taken * special.expit(-logits)
-        screen = _Screen(job.scores, variances)
-        return cls(screen, taken.sum(), variances.sum(), taken @ (job.scores - screen.centre))
+        wave = MeanWave(job.scores, variances)
+        return cls(wave, taken.sum(), variances.sum(), taken @ (job.scores - wave.centre))
 
 
 class Frame(NamedTuple):
-    """Sums are taken less `centre` for each item, and lie in the period from `first`."""
+    """Sums are taken less `centre` for each item, and lie in the period that starts at `first`."""
 
     centre: int
     first: int
     period: int
-    circle: int  # the number of angles
+    angle_count: int
 
 
-def choose_frame(job: Job, urn: Urn, tilted: Tilted) -> Frame:
-    """So large that the sums and the counts which alias are negligible."""
-    precision, screen = max(math.log(8 * job.weights.sum() / job.negligible), 1), tilted.screen
-    variance = tilted.variance * screen.variance / screen.reach**2
-    radius, stray = bernstein_radius(np.array([variance, tilted.variance]), precision).tolist()
-    radius = radius * screen.reach + 1
-    farthest = max(tilted.drawn - job.drawn[0], job.drawn[-1] - tilted.drawn)
-    lengths = np.array([2 * radius + 2, min(stray + farthest, urn.items) + 1])
-    return Frame(screen.centre, math.floor(tilted.mean - radius), *round_period(lengths).tolist())
+def choose_frame(job: Job, urn: SharedUrn, tilted: TiltedUrn) -> Frame:
+    """Return a frame so large that the sums and the counts outside it are negligible (D2, D6)."""
+    precision = max(math.log(_ALIAS_MARGIN * job.weights.sum() / job.negligible), 1)
+    unit = tilted.wave.largest_score
+    sum_variance = tilted.count_variance * tilted.wave.curvature
+    variances = np.array([sum_variance / unit**2, tilted.count_variance])
+    radius_in_units, count_radius = bernstein_radius(variances, precision).tolist()
+    sum_radius = radius_in_units * unit + 1
+    farthest_case = max(tilted.mean_count - job.drawn[0], job.drawn[-1] - tilted.mean_count)
+    lengths = np.array([2 * sum_radius + 2, min(count_radius + farthest_case, urn.items) + 1])
+    period, angle_count = round_period(lengths).tolist()
+    return Frame(tilted.wave.centre, math.floor(tilted.mean_sum - sum_radius), period, angle_count)
 
 
-class _Bound:
-    """On a node's part in the answer, times the node, from the height of the screen there.
+class CauchyBound:
+    """An upper bound on the sum over the cases of weight * |characteristic function| (D9).
 
-    It is Jensen's bound at the best of several radii, as Cauchy's integral allows.
+    It is a function of the modulus h of the mean wave at the node. Multiplying all the odds by a
+    radius y >= 1 multiplies the terms with j items by y**j. So for n items with mean count mu,
+
+        total <= (sum of weight * y**-j) * (1 + (y - 1) mu / n)**n * Jensen's bound at h * V_y,
+
+    where V_y is a lower bound on the count's variance at that radius. Of a few radii, the one that
+    lets the screen clear the most is used.
     """
 
-    def __init__(self, job: Job, items: int, tilted: Tilted) -> None:
-        fewest, top_rate = int(job.drawn[0]), float(special.expit(job.level))
-        radii, options = np.exp(job.log_radii), []
-        sums = radii ** (fewest - job.drawn) @ job.weights
-        for radius, total in zip(radii.ravel().tolist(), sums.tolist()):
-            # At a larger radius each item's variance is at least this multiple of its own.
-            variance = tilted.variance * radius / (1 + (radius - 1) * top_rate) ** 2
-            log = math.log(total + 1e-300) - fewest * math.log(radius)
-            log += items * math.log1p((radius - 1) * tilted.drawn / items)
-            floor = min(math.log(job.negligible / HARMONIC_SUM) - log, 0)
-            options.append((float(Jensen(variance, items).level(floor)) / variance, log, variance))
-        self.level, self._log, self._variance = max(options)
+    def __init__(self, job: Job, items: int, tilted: TiltedUrn) -> None:
+        fewest = int(job.drawn[0])
+        largest_rate = float(special.expit(job.logit))
+        log_floor = math.log(job.negligible / FLOOR_DIVISOR)
+        radii = np.exp(job.log_radii)
+        totals = radii ** (fewest - job.drawn) @ job.weights
+        options = []
+        for radius, total in zip(radii.ravel().tolist(), totals.tolist()):
+            variance = tilted.count_variance * radius / (1 + (radius - 1) * largest_rate) ** 2
+            log_factor = math.log(total + 1e-300) - fewest * math.log(radius)
+            log_factor += items * math.log1p((radius - 1) * tilted.mean_count / items)
+            height = float(Jensen(variance, items).threshold(min(log_floor - log_factor, 0)))
+            options.append((height / variance, log_factor, variance))
+        # Where the mean wave is below this threshold, the bound is below the floor.
+        self.threshold, self._log_factor, self._variance = max(options)
         self._jensen = Jensen(self._variance, items)
 
-    def __call__(self, heights: Reals) -> Reals:
-        logs = self._log + self._jensen.log_bound(self._variance * heights)
+    def __call__(self, moduli: Reals) -> Reals:
+        logs = self._log_factor + self._jensen.log_bound(self._variance * moduli)
         return np.exp(np.minimum(logs, 300))
 
 
-class Nodes(NamedTuple):
-    nodes: Indices
-    window: Window
-    shares: Reals  # a bound on each one's part in the answer, over what is negligible
-
-    def take(self, own: Array | slice) -> "Nodes":
-        return Nodes(self.nodes[own], self.window.take(own), self.shares[own])
-
-
-def choose_nodes(job: Job, urn: Urn, tilted: Tilted, frame: Frame, work: float) -> Nodes | None:
-    """Those that matter, with their angles. None if there are too many even to look at."""
-    bound = _Bound(job, urn.items, tilted)
-    starts, lengths = tilted.screen.ranges(bound.level, frame.period)
+def choose_nodes(
+    job: Job, urn: SharedUrn, tilted: TiltedUrn, frame: Frame, work: float
+) -> ChosenNodes | None:
+    """Return the nodes and angles that matter; None if even bounding them exceeds the `work`."""
+    bound = CauchyBound(job, urn.items, tilted)
+    starts, lengths = tilted.wave.ranges(bound.threshold, frame.period)
     if lengths.sum() * (_CANDIDATE + PASS * len(job.drawn)) > work:
         return None
     nodes = ragged_ranges(starts, lengths)[1]
-    means, errors = tilted.screen.at(nodes, frame.period)
-    spare = np.maximum(nodes, 1) * job.negligible  # over the kernel
-    shares = bound(np.abs(means) + errors) / spare
-    kept = worth_keeping(shares).nonzero()[0]
-    # The angles left out share one more negligible part among the nodes.
-    floors = np.log(spare[kept] / (max(len(kept), 1) * job.weights.sum()))
-    levels = Jensen(tilted.variance, urn.items).level(floors) / tilted.variance - errors[kept]
-    return Nodes(nodes[kept], angle_window(means[kept], levels, frame.circle), shares[kept])
+    means, errors = tilted.wave.at(nodes, frame.period)
+    # Node j has a weight of at most 1 / j, so a value of this size there is just negligible.
+    negligible_values = np.maximum(nodes, 1) * job.negligible
+    shares = bound(np.abs(means) + errors) / negligible_values
+    kept = np.flatnonzero(worth_keeping(shares))
+
+    # The angles left out share one more negligible amount among the nodes.
+    floors = negligible_values[kept] / (max(len(kept), 1) * job.weights.sum())
+    heights = Jensen(tilted.count_variance, urn.items).threshold(np.log(floors))
+    thresholds = heights / tilted.count_variance - errors[kept]
+    window = angle_window(means[kept], thresholds, frame.angle_count)
+    return ChosenNodes(nodes[kept], shares[kept], window)

@@ -1,4 +1,11 @@
-"""For a sum over angles: the product of a job's factors, by whichever kernel is cheapest."""
+"""For a job's sum over angles: the product of its items' factors, in the cheapest of three ways.
+
+The product is that of 1 - p + p exp(i (omega score + phi)), as in integrand.py. It is taken
+
+- by powers, over the groups themselves;
+- by logarithms, over a pooled rule that stands in for very many groups near the peaks (D14);
+- by the series of its logarithm, over either of those, if the odds are small (D15).
+"""
 
 import math
 from functools import cached_property
@@ -7,154 +14,167 @@ import numpy as np
 from scipy import fft, special
 
 from ...._compiled.choice import by_kernels
-from ...._numerics import chunks, ragged_ranges
+from ...._numerics import EPSILON, chunks, log_product, ragged_ranges
 from ...._types import Array, Complexes, Indices, Mask, Reals
 from ..budget import ADD, COMPLEX_LOG, PASS, PHASOR
-from ..kernels.products import (
-    Items,
-    Window,
-    log_product,
-    power_sums,
-    series_product,
-    window_products,
-)
+from ..kernels.products import Items, Window, power_sums, series_product, window_products
 from ..kernels.roots import angles, roots
 from . import pooling
-from .angles_nodes import Frame, Urn
+from .angles_nodes import Frame, SharedUrn
 from .jobs import Job
 
 MANY_GROUPS = 150  # fewer are not worth pooling
 AT_ONCE = 1 << 16  # entries, which keeps them in the cache
 _NEAR_PEAK = 0.25  # radians from 0 or pi, where nearly untied mid-ranks have their only peaks
 _CLEAR_LOGIT = 0.5  # nearer to 0, a factor almost vanishes at the angle pi
-_MAX_SERIES_ODDS = 0.7  # beyond, the series of the logarithm takes over a hundred terms
-_SHORT_PERIOD, _PERIOD_PER_GROUP = 50_000, 300  # its FFT costs less than a rule, or the groups
+_MAX_SERIES_LOGIT = math.log(0.7)  # with larger odds, the series takes over a hundred terms
+_MULTIPLY = 3 * ADD  # the work of one complex product in the cache
+# The FFT of a period within both these limits costs less than a rule, or than the groups.
+_SHORT_PERIOD = 50_000
+_PERIOD_PER_GROUP = 300
 
 
-def _by_spectrum(job: Job, frame: Frame) -> bool:
-    """Whether one FFT over the whole period is a quick way to the series' power sums."""
-    has_series = not job.s and job.level < math.log(_MAX_SERIES_ODDS)
+def _spectrum_pays(job: Job, frame: Frame) -> bool:
+    """Return whether one FFT over the whole period is a quick way to the series' power sums."""
+    has_series = not job.s and job.logit < _MAX_SERIES_LOGIT
     return has_series and frame.period <= min(_SHORT_PERIOD, _PERIOD_PER_GROUP * len(job.scores))
 
 
-class Product:
-    """Over the urn's groups, or over a rule that stands in for them near the peaks.
+class JobProduct:
+    """The product over the urn's groups, or over a `rule` that stands in for them."""
 
-    `length` is that of the logarithm's series, and `ulps` is the product's rounding error.
-    """
-
-    def __init__(
-        self,
-        job: Job,
-        urn: Urn,
-        frame: Frame,
-        rule: pooling.Pooled | None,
-        dtype: type = np.complex128,
-    ) -> None:
-        self.job, self.urn, self.frame, self.rule, self.dtype = job, urn, frame, rule, dtype
+    def __init__(self, job: Job, urn: SharedUrn, frame: Frame, rule: pooling.Pooled | None) -> None:
+        self.job = job
+        self.urn = urn
+        self.frame = frame
+        self.rule = rule
         self.counts: Array = rule.counts.ravel() if rule else job.counts
-        self.logits: Reals = job.level - job.s * (rule.points if rule else job.scores)
-        self.length = math.ceil(math.log(np.finfo(dtype).eps) / min(job.level, -1e-9))
-        self.ulps = 16 + 2 * job.drawn[-1] + (0 if rule else math.sqrt(job.counts @ job.counts))
+        self.logits: Reals = job.logit - job.s * (rule.points if rule else job.scores)
+        self.series_length = math.ceil(math.log(EPSILON) / min(job.logit, -1e-9))
+        # This estimates the product's rounding error (D26). A power multiplies it by the count.
+        by_powers = 0 if rule else math.sqrt(job.counts @ job.counts)
+        self.lost_ulps = 16 + 2 * job.drawn[-1] + by_powers
+
+    def _prices(self, width: int) -> dict[str, float]:
+        """Return the work at a node with `width` angles, in each way that applies."""
+        groups = len(self.counts)
+        length = self.series_length
+        prices: dict[str, float] = {}
+        if self.rule:
+            prices["logs"] = 2 * COMPLEX_LOG * groups * width
+        else:
+            passes = self.urn.passes
+            by_numpy = 2 * PASS * groups + width * ((passes + groups / 2) * _MULTIPLY + 2 * PASS)
+            by_numba = PASS * groups / 2 + width * (passes * ADD * 0.8 + PASS)
+            prices["powers"] = by_kernels(by_numpy, by_numba)
+        if self.job.logit < _MAX_SERIES_LOGIT:
+            sums_work = groups * (2 * PASS + length * _MULTIPLY)
+            if _spectrum_pays(self.job, self.frame):
+                sums_work = length * PHASOR
+            prices["series"] = sums_work + width * (PHASOR + length * ADD)
+        return prices
+
+    def node_work(self, width: int) -> float:
+        """Return the work at a node with `width` angles, including that for the job's cases."""
+        case_work = 3 * PASS + width * ADD / 2
+        return min(self._prices(width).values()) + len(self.job.drawn) * case_work
+
+    def at(self, nodes: Indices, window: Window) -> Complexes:
+        """Return a row for each node, which starts with the product at its window's angles.
+
+        The rest of a row is zeros or the product at further angles, which is negligible.
+        """
+        job = self.job
+        width = int(window.lengths.max())
+        prices = self._prices(width)
+        if min(prices, key=prices.__getitem__) == "series":
+            sums = self._power_sums(nodes, window)
+            return series_product(sums, width, window.angle_count, job.log_norm)
+        if self.rule:
+            return window.as_table(self._by_logs(nodes, window, self.rule))
+        items = Items(job.scores - self.frame.centre, job.counts, special.expit(self.logits))
+        return window_products(items, nodes, self.frame.period, window)
+
+    def _rule_angles(self, nodes: Indices, rule: pooling.Pooled) -> tuple[Reals, Reals]:
+        """Return omega times each bin's centre, and the further angle from there to each point."""
+        period = self.frame.period
+        from_nearer_peak = np.where(4 * nodes < period, nodes, nodes - period // 2)
+        drift = 2 * math.pi / period * from_nearer_peak
+        at_centres = angles(nodes[:, None], rule.centres - self.frame.centre, period)
+        return at_centres, drift[:, None] * rule.offsets
 
     @cached_property
     def _spectrum(self) -> Complexes:
         places = (self.frame.centre - self.job.scores) % self.frame.period
         return fft.rfft(np.bincount(places, self.job.counts, self.frame.period))
 
-    def _ways(self, width: int) -> dict[str, float]:
-        """The work at a node with so many angles, by each kernel that applies."""
-        count, length = len(self.counts), self.length
-        multiply, exp = (
-            (3 * ADD, PHASOR) if self.dtype is np.complex128 else (1.5 * ADD, PHASOR / 4)
-        )
-        ways: dict[str, float] = {"logs": 2 * COMPLEX_LOG * count * width}
-        if not self.rule:
-            each = (self.urn.passes + count / 2) * multiply + 2 * PASS
-            by_numba = PASS * count / 2 + width * (self.urn.passes * ADD * 0.8 + PASS)
-            ways = {"powers": by_kernels(2 * PASS * count + width * each, by_numba)}
-        if self.job.level < math.log(_MAX_SERIES_ODDS):
-            sums = count * (2 * PASS + length * multiply)
-            sums = length * PHASOR if _by_spectrum(self.job, self.frame) else sums
-            ways["series"] = sums + width * (exp + length * ADD)
-        return ways
-
-    def work(self, width: int) -> float:
-        """For a node, with its cases."""
-        return min(self._ways(width).values()) + len(self.job.drawn) * (3 * PASS + width * ADD / 2)
-
-    def _angles(self, nodes: Indices, rule: pooling.Pooled) -> tuple[Reals, Reals]:
-        """Of the bins' centres, and from there to their points."""
-        period, centre = self.frame.period, self.frame.centre
-        drift = 2 * math.pi / period * np.where(4 * nodes < period, nodes, nodes - period // 2)
-        return angles(nodes[:, None], rule.centres - centre, period), drift[:, None] * rule.offsets
-
-    def at(self, nodes: Indices, window: Window) -> Complexes:
-        """A row for each node, with its window's angles from the left; any others are small."""
-        width, circle = int(window.lengths.max()), window.circle
-        ways, job, (centre, _, period, _) = self._ways(width), self.job, self.frame
-        way = min(ways, key=ways.__getitem__)
-        if way == "series":
-            return series_product(self._power_sums(nodes, window), width, circle, job.log_norm)
-        if self.rule:
-            return window.spread(self._by_logs(nodes, window, self.rule))
-        items = Items(job.scores - centre, job.counts, special.expit(self.logits))
-        return window_products(items, nodes, period, window, rough=self.dtype is np.complex64)
-
     def _power_sums(self, nodes: Indices, window: Window) -> Complexes:
-        """Of the odds, turned to the first angle of each node's window."""
-        turns = window.first * (2 * math.pi / window.circle)
-        if not _by_spectrum(self.job, self.frame):
-            odds = self._waves(nodes, turns) * np.exp(self.logits).astype(self.dtype)
-            return power_sums(odds, self.counts, self.length)
-        # Without a tilt, each is the first at a multiple of the frequency.
-        orders, period = np.arange(1, self.length + 1)[:, None], self.frame.period
+        """Return the power sums of the odds, turned to the first angle of each node's window."""
+        if not _spectrum_pays(self.job, self.frame):
+            turns = window.first * (2 * math.pi / window.angle_count)
+            odds = self._waves(nodes, turns) * np.exp(self.logits)
+            return power_sums(odds, self.counts, self.series_length)
+        # Without a tilt, each power sum is the first one at a multiple of the frequency.
+        period = self.frame.period
+        orders = np.arange(1, self.series_length + 1)[:, None]
         multiples = orders * nodes % period
         sums = self._spectrum[np.minimum(multiples, period - multiples)]
-        np.conjugate(sums, sums, where=2 * multiples > period)
-        return sums * np.exp(orders * self.job.level) * roots(window.first, orders, window.circle)
+        np.conjugate(sums, out=sums, where=2 * multiples > period)
+        sums *= np.exp(orders * self.job.logit)
+        return sums * roots(window.first, orders, window.angle_count)
 
     def _waves(self, nodes: Indices, turns: Reals) -> Complexes:
-        """exp(i (omega score + turn)), with a row for each node."""
+        """Return exp(i (omega score + turn)), with a row for each node."""
         if not self.rule:
-            waves = roots(
-                nodes[:, None], self.job.scores - self.frame.centre, self.frame.period, self.dtype
-            )
-            return np.multiply(waves, np.exp(1j * turns).astype(self.dtype)[:, None], waves)
-        centres, offsets = self._angles(nodes, self.rule)
-        waves = np.exp(1j * (centres + turns[:, None]))[:, :, None] * np.exp(1j * offsets)[:, None]
+            waves = roots(nodes[:, None], self.job.scores - self.frame.centre, self.frame.period)
+            waves *= np.exp(1j * turns)[:, None]
+            return waves
+        at_centres, offsets = self._rule_angles(nodes, self.rule)
+        centre_waves = np.exp(1j * (at_centres + turns[:, None]))
+        waves = centre_waves[:, :, None] * np.exp(1j * offsets)[:, None]
         return waves.reshape(len(nodes), -1)
 
     def _by_logs(self, nodes: Indices, window: Window, rule: pooling.Pooled) -> Complexes:
-        (owner, steps), circle = ragged_ranges(window.first, window.lengths), window.circle
-        centres, offsets = self._angles(nodes, rule)
-        centres = centres[owner] + angles(steps, 1, circle)[:, None]
-        centres -= 2 * math.pi * np.rint(centres / (2 * math.pi))
+        """Return the product at each angle of each window, node after node."""
+        owner, steps = ragged_ranges(window.first, window.lengths)
+        at_centres, offsets = self._rule_angles(nodes, rule)
+        at_centres = at_centres[owner] + angles(steps, 1, window.angle_count)[:, None]
+        at_centres -= 2 * math.pi * np.rint(at_centres / (2 * math.pi))
         logs = np.empty(len(owner), dtype=complex)
         for part in chunks(len(owner), len(self.counts), AT_ONCE):
-            theta = centres[part, :, None] + offsets[owner[part], None]
+            theta = at_centres[part, :, None] + offsets[owner[part], None]
             logs[part] = log_product(self.logits, theta.reshape(len(theta), -1), self.counts)
         return np.exp(logs)
 
 
 def rule_near_peaks(
-    job: Job, urn: Urn, frame: Frame, nodes: Indices, window: Window
+    job: Job, urn: SharedUrn, frame: Frame, nodes: Indices, window: Window
 ) -> tuple[Mask, pooling.Pooled | None]:
-    """The nodes near the peaks, and a rule that serves for them, if one is worth making.
+    """Return which nodes are near the peaks, and a rule for them if one is worth making.
 
-    A factor's logarithm is singular where its logit is 0 and its angle is pi. Near the peak at pi
-    the odd scores have that angle, and the rule takes them apart.
+    A factor's logarithm is singular where its logit is 0 and its angle is pi, and a bin must keep
+    clear of that. Near the peak at omega = pi the odd scores have that angle. The rule then takes
+    odd and even scores apart, and only the logits can keep it clear.
     """
-    logit = max(-job.level, job.level - job.s * int(job.scores[-1]), 0)
-    drift = np.minimum(nodes, frame.period // 2 - nodes) if logit > _CLEAR_LOGIT else nodes
-    near = drift < _NEAR_PEAK * frame.period / (2 * math.pi)
-    if len(job.scores) <= MANY_GROUPS or _by_spectrum(job, frame) or not near.any():
+    lowest_logit = job.logit - job.s * int(job.scores[-1])
+    logit_clearance = max(-job.logit, lowest_logit, 0)
+    if logit_clearance > _CLEAR_LOGIT:
+        from_peak = np.minimum(nodes, frame.period // 2 - nodes)
+    else:
+        from_peak = nodes
+    near = from_peak < _NEAR_PEAK * frame.period / (2 * math.pi)
+    if len(job.scores) <= MANY_GROUPS or _spectrum_pays(job, frame) or not near.any():
         return near, None
-    farthest, angle = 2 * math.pi / frame.period * int(drift[near].max()), math.pi
+
+    largest_drift = 2 * math.pi / frame.period * int(from_peak[near].max())
     modulus = 1 if 4 * nodes[near][-1] < frame.period else 2
+    angle_clearance = 0.0
     if modulus == 1:
-        steps = np.maximum(-window.first, window.first + window.lengths)[near].max()
-        angle = 2 * math.pi * steps / frame.circle
-        angle += farthest * max(frame.centre, int(job.scores[-1]) - frame.centre)
-    distance = math.hypot(logit, max(math.pi - angle, 0))
-    return near, urn.rule(modulus, math.hypot(job.s, farthest) / distance) if distance else None
+        farthest_step = np.maximum(-window.first, window.first + window.lengths)[near].max()
+        largest_angle = 2 * math.pi * farthest_step / frame.angle_count
+        largest_angle += largest_drift * max(frame.centre, int(job.scores[-1]) - frame.centre)
+        angle_clearance = max(math.pi - largest_angle, 0)
+    clearance = math.hypot(logit_clearance, angle_clearance)
+    if not clearance:
+        return near, None
+    return near, urn.rule(modulus, math.hypot(job.s, largest_drift) / clearance)

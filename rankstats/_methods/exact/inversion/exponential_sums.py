@@ -1,4 +1,9 @@
-"""Sums of weight * exp(i omega score) at many frequencies: directly, by FFT, or interpolated."""
+"""Sums W(omega) of coefficient * exp(i omega score), at many nodes omega = 2 pi j / period.
+
+Every screen and every power sum is such a sum. It can be taken directly, by an FFT over the whole
+period, by a matrix product, or by interpolating from an FFT over a coarse grid. This file has
+those ways and their prices, so that a caller gets the cheapest.
+"""
 
 import math
 from collections.abc import Callable
@@ -9,175 +14,217 @@ import numpy as np
 from scipy import fft
 
 from ...._numerics import chunks
-from ...._types import Array, Complexes, Indices, Reals, Scores
+from ...._types import Complexes, Indices, Reals, Scores
 from ..budget import MERGE, PASS, PHASOR, WORD, Cost
 from ..kernels.roots import angles, phasors
 from . import pooling
 
-ROUGH_ERROR = 3e-7  # of single precision, relative to the weights' total
-TAPS = 22  # on each side of an interpolated value; the error is exp(-pi * TAPS / 2)
-INTERPOLATE = 400  # the work for one value
-PRODUCT = 0.3  # the work for each group and node in a matrix product
-_FFT_LEVEL = 1.6  # the work for each value and each halving
+# The error of a sum in single precision, interpolated or not, over the coefficients' total (D26).
+ROUGH_ERROR = 1.2e-6
+TAPS = 22  # points on each side of an interpolated value; the error is exp(-pi * TAPS / 2) (D13)
+INTERPOLATE = 400  # the work for one interpolated value
+MATRIX_TERM = 0.3  # the work for each group and node in a matrix product
+_FFT_HALVING = 1.6  # the work for each value and each halving of an FFT
 _SMALL_PERIOD = 1 << 16  # its whole FFT stays in the cache, so nothing cleverer pays
 _FEW_GROUPS = 200  # up to here, a matrix product beats a large FFT
+_MATRIX_COLUMNS = 1024  # nodes in a row of that product, if their number is not known
 
 
-class Grid(NamedTuple):
-    """The frequencies 2 pi j / period. Every `stride`-th one is on the coarse grid."""
+class NodeGrid(NamedTuple):
+    """A period of nodes, of which every `stride`-th is one of the `points` of a coarse grid."""
 
-    cells: int
+    points: int
     stride: int
 
     @property
     def period(self) -> int:
-        return self.cells * self.stride
+        return self.points * self.stride
 
-    def finer(self, factor: int) -> "Grid":
-        return Grid(self.cells * factor, self.stride // factor)
+    def finer(self, factor: int) -> "NodeGrid":
+        return NodeGrid(self.points * factor, self.stride // factor)
 
     @property
-    def dense(self) -> "Grid":
+    def dense(self) -> "NodeGrid":
         return self.finer(self.stride)
 
 
-def choose_grid(length: int, band: int) -> Grid:
-    """A period of at least `length`, sampled twice as finely as scores up to `band` need."""
-    stride = length // max(4 * band + 4, 4 * TAPS)
+def choose_grid(length: int, largest_score: int) -> NodeGrid:
+    """Return a period of at least `length`, with a coarse grid from which W can be interpolated.
+
+    That takes four points for each unit of the largest |score|, which is twice Nyquist's rate.
+    """
+    stride = length // max(4 * largest_score + 4, 4 * TAPS)
     if stride < 2 or length <= _SMALL_PERIOD:
         stride = 1
     elif stride > 16:
         stride -= stride % 4  # so that the grid can be made finer
-    return Grid(2 * fft.next_fast_len(-(-length // (2 * stride)), real=True), stride)
+    half_points = fft.next_fast_len(-(-length // (2 * stride)), real=True)
+    return NodeGrid(2 * half_points, stride)
 
 
-def _by_products(group_count: int, cells: int) -> bool:
-    return group_count <= _FEW_GROUPS and cells > _SMALL_PERIOD
+def _matrix_beats_fft(group_count: int, points: int) -> bool:
+    return group_count <= _FEW_GROUPS and points > _SMALL_PERIOD
 
 
-def grid_cost(group_count: int, cells: int) -> Cost:
-    by_products = _by_products(group_count, cells)
-    each = PASS + group_count / 16 if by_products else _FFT_LEVEL * math.log2(cells)
-    return Cost(each * cells + 3 * PASS * group_count, 3 * WORD * cells)
+def grid_cost(group_count: int, points: int) -> Cost:
+    """Return the cost of the sums at all the points of a grid."""
+    if _matrix_beats_fft(group_count, points):
+        each = PASS + group_count / 16
+    else:
+        each = _FFT_HALVING * math.log2(points)
+    return Cost(each * points + 3 * PASS * group_count, 3 * WORD * points)
 
 
-class _Products:
-    """Sums at row * side + column are a matrix product: for few groups, faster than an FFT."""
+class _MatrixSums:
+    """The sums at the nodes row * width + column, which factor into a matrix product."""
 
-    def __init__(self, weights: Reals, scores: Scores, period: int, side: int) -> None:
-        self.weights, self.scores, self.period, self.side = weights, scores, period, side
-        self.columns = phasors(angles(np.arange(side), scores[:, None], period))
+    def __init__(self, coefficients: Reals, scores: Scores, period: int, width: int) -> None:
+        self.coefficients = coefficients
+        self.scores = scores
+        self.period = period
+        self.width = width
+        self.columns = phasors(angles(np.arange(width), scores[:, None], period))
 
     def span(self, first: int, last: int) -> Complexes:
-        starts = np.arange(first, last + 1, self.side)[:, None]
-        rows = self.weights * phasors(angles(starts, self.scores, self.period))
+        """Return the sums at all the nodes first..last."""
+        starts = np.arange(first, last + 1, self.width)[:, None]
+        rows = self.coefficients * phasors(angles(starts, self.scores, self.period))
         return (rows @ self.columns).ravel()[: last + 1 - first]
 
     def at(self, nodes: Indices) -> Complexes:
-        """For increasing nodes."""
-        if nodes[-1] - nodes[0] > max(200 * len(nodes), 1 << 20):
-            return direct_sums(self.weights, self.scores, self.period, nodes)
+        """Return the sums at some increasing nodes."""
+        are_sparse = nodes[-1] - nodes[0] > max(200 * len(nodes), 1 << 20)
+        if are_sparse:
+            return direct_sums(self.coefficients, self.scores, self.period, nodes)
         values = self.span(int(nodes[0]), int(nodes[-1]))
         return values if len(values) == len(nodes) else values[nodes - nodes[0]]
 
 
 class Spectrum:
-    """The sum on the coarse grid, from which any other node follows by interpolation.
+    """The sums on a coarse grid, from which any other node follows by interpolation (D13).
 
     If `rough`, single precision will do.
     """
 
-    def __init__(self, weights: Reals, scores: Scores, grid: Grid, *, rough: bool = False) -> None:
-        self.grid, cells = grid, grid.cells
-        if _by_products(len(scores), cells):
-            self.values = _Products(weights, scores, cells, math.isqrt(cells)).span(0, cells // 2)
+    def __init__(
+        self, coefficients: Reals, scores: Scores, grid: NodeGrid, *, rough: bool = False
+    ) -> None:
+        self.grid = grid
+        points = grid.points
+        if _matrix_beats_fft(len(scores), points):
+            matrix = _MatrixSums(coefficients, scores, points, math.isqrt(points))
+            self.values = matrix.span(0, points // 2)
         else:
-            signal = np.zeros(cells, dtype=np.float32 if rough else float)
-            np.add.at(signal, -scores % cells, weights.astype(signal.dtype, copy=False))
+            signal = np.zeros(points, dtype=np.float32 if rough else float)
+            np.add.at(signal, -scores % points, coefficients.astype(signal.dtype, copy=False))
             self.values = fft.rfft(signal, overwrite_x=True)
 
-    def _on_grid(self, cell: Indices) -> Complexes:
-        cells = self.grid.cells
-        if cell.min() >= 0 and cell.max() <= cells // 2:
-            return self.values[cell]
-        cell = cell % cells
-        values = self.values[np.minimum(cell, cells - cell)]
-        return np.conjugate(values, out=values, where=2 * cell > cells)
+    def _on_grid(self, point: Indices) -> Complexes:
+        """Return the sums at any points. Only half a turn is stored; the rest are conjugates."""
+        points = self.grid.points
+        if point.min() >= 0 and point.max() <= points // 2:
+            return self.values[point]
+        point = point % points
+        values = self.values[np.minimum(point, points - point)]
+        return np.conjugate(values, out=values, where=2 * point > points)
 
     def at(self, nodes: Indices) -> Complexes:
         stride = self.grid.stride
         if stride == 1:
             return self._on_grid(nodes)
-        cell, offset = np.divmod(nodes, stride)
+        point, offset = np.divmod(nodes, stride)
         offsets, which = np.unique(offset, return_inverse=True)
-        reach = np.arange(1 - TAPS, TAPS + 1)
-        x = offsets[:, None] / stride - reach
-        taps = np.sinc(x) * np.exp(math.pi * TAPS / 2 * (np.sqrt(1 - (x / TAPS) ** 2) - 1))
+        neighbours = np.arange(1 - TAPS, TAPS + 1)
+        taps = interpolation_taps(offsets[:, None] / stride - neighbours)
         values = np.empty(len(nodes), dtype=complex)
-        for part in chunks(len(nodes), len(reach)):
-            values[part] = (self._on_grid(cell[part, None] + reach) * taps[which[part]]).sum(-1)
+        for part in chunks(len(nodes), len(neighbours)):
+            around = self._on_grid(point[part, None] + neighbours)
+            values[part] = (around * taps[which[part]]).sum(-1)
         return values
 
 
-def direct_sums(weights: Reals, scores: Scores, period: int, nodes: Indices) -> Complexes:
-    parts = chunks(len(nodes), len(scores))
-    return np.concatenate(
-        [(phasors(angles(nodes[p, None], scores, period)) * weights).sum(-1) for p in parts]
-    )
+def interpolation_taps(distances: Reals) -> Reals:
+    """Return the factor of a grid point at each distance: a sinc under a smooth taper (D13)."""
+    taper = np.exp(math.pi * TAPS / 2 * (np.sqrt(1 - (distances / TAPS) ** 2) - 1))
+    return np.sinc(distances) * taper
 
 
-def sums_costs(group_count: int, grid: Grid, node_count: float) -> list[float]:
-    """The work of `sums_at` directly, by interpolation, and on the whole fine grid."""
-    return [
-        node_count * group_count * PHASOR,
-        grid_cost(group_count, grid.cells).work + node_count * INTERPOLATE,
-        grid_cost(group_count, grid.period).work + node_count * PASS,
-    ]
+def direct_sums(coefficients: Reals, scores: Scores, period: int, nodes: Indices) -> Complexes:
+    """Return the sums at any nodes, term by term."""
+    sums = []
+    for part in chunks(len(nodes), len(scores)):
+        waves = phasors(angles(nodes[part, None], scores, period))
+        sums.append((waves * coefficients).sum(-1))
+    return np.concatenate(sums)
+
+
+def sums_costs(group_count: int, grid: NodeGrid, node_count: float) -> dict[str, float]:
+    """Return the work of each way that `sums_at` may take."""
+    return {
+        "direct": node_count * group_count * PHASOR,
+        "interpolated": grid_cost(group_count, grid.points).work + node_count * INTERPOLATE,
+        "dense": grid_cost(group_count, grid.period).work + node_count * PASS,
+    }
+
+
+def least_sums_work(group_count: int, grid: NodeGrid, node_count: float) -> float:
+    return min(sums_costs(group_count, grid, node_count).values())
 
 
 def sums_at(
-    weights: Reals, scores: Scores, multiple: int, grid: Grid, node_count: int
-) -> Callable[[Array], Array]:
-    """The cheapest way to the sum at `multiple` times each of so many increasing nodes."""
-    way = np.argmin(sums_costs(len(scores), grid, node_count))
-    if way == 0:
-        return partial(direct_sums, weights, scores * multiple, grid.period)
-    if way == 1 and grid.stride > 1:
-        spectrum = Spectrum(weights, scores, grid)
+    coefficients: Reals, scores: Scores, multiple: int, grid: NodeGrid, node_count: int
+) -> Callable[[Indices], Complexes]:
+    """Return the cheapest function from increasing nodes to the sums at `multiple` times each.
+
+    It will be asked for `node_count` nodes in all.
+    """
+    costs = sums_costs(len(scores), grid, node_count)
+    way = min(costs, key=costs.__getitem__)
+    if way == "direct":
+        return partial(direct_sums, coefficients, scores * multiple, grid.period)
+    if way == "interpolated" and grid.stride > 1:
+        spectrum = Spectrum(coefficients, scores, grid)
         return lambda nodes: spectrum.at(nodes * multiple)
-    if _by_products(len(scores), grid.period):
-        return _Products(weights, scores * multiple, grid.period, 1024).at
-    return Spectrum(weights, scores * multiple, grid.dense).at
+    if _matrix_beats_fft(len(scores), grid.period):
+        return _MatrixSums(coefficients, scores * multiple, grid.period, _MATRIX_COLUMNS).at
+    return Spectrum(coefficients, scores * multiple, grid.dense).at
 
 
 def sums_on(
-    weights: Reals, scores: Scores, grid: Grid, nodes: Indices
+    coefficients: Reals, scores: Scores, grid: NodeGrid, nodes: Indices
 ) -> tuple[Cost, Callable[[], Complexes]]:
-    """As `sums_at`, with its cost. Nodes that end far short of the period allow two more ways."""
-    groups, span, period = len(scores), int(nodes[-1]) + 1, grid.period
-    side, rate = math.isqrt(span), span * 2 * math.pi / period
+    """Return the cost of the sums at these increasing nodes, and a function that computes them.
 
-    def by_products() -> Complexes:
-        return _Products(weights, scores, period, side).span(0, span - 1)[nodes]
+    Nodes that end far short of the period allow two more ways than `sums_at` has.
+    """
+    groups = len(scores)
+    period = grid.period
+    span = int(nodes[-1]) + 1
+    width = math.isqrt(span)
+    highest_frequency = span * 2 * math.pi / period
+
+    def in_general() -> Complexes:
+        return sums_at(coefficients, scores, 1, grid, len(nodes))(nodes)
+
+    def by_matrix() -> Complexes:
+        return _MatrixSums(coefficients, scores, period, width).span(0, span - 1)[nodes]
 
     def by_pooling() -> Complexes:
-        rule = pooling.pool(scores, weights, 1, rate)
+        rule = pooling.pool(scores, coefficients, 1, highest_frequency)
         within = phasors(np.outer(nodes * (2 * math.pi / period), rule.offsets)) @ rule.counts.T
         return (within * phasors(angles(nodes[:, None], rule.centres, period))).sum(-1)
 
-    def in_general() -> Complexes:
-        return sums_at(weights, scores, 1, grid, len(nodes))(nodes)
+    costs = sums_costs(groups, grid, len(nodes))
+    way = min(costs, key=costs.__getitem__)
+    stored = {"direct": 0, "interpolated": grid.points, "dense": period}[way]
+    general_cost = Cost(costs[way], 3 * WORD * stored)
 
-    products = groups * (PRODUCT * span + 2 * side * PHASOR) + PASS * span
-    pooled = len(nodes) * pooling.pooled_size(scores, 1, rate)
-    general = sums_costs(groups, grid, len(nodes))
-    cells = (0, grid.cells, period)[int(np.argmin(general))]
-    ways = [
-        (Cost(min(general), 3 * WORD * cells), in_general),
-        (Cost(products, 8 * WORD * groups * side + 2 * WORD * span), by_products),
-        (
-            Cost(MERGE * groups + PASS * pooled + 20 * PHASOR * len(nodes), WORD * pooled),
-            by_pooling,
-        ),
-    ]
+    matrix_work = groups * (MATRIX_TERM * span + 2 * width * PHASOR) + PASS * span
+    matrix_cost = Cost(matrix_work, 8 * WORD * groups * width + 2 * WORD * span)
+
+    pooled_terms = len(nodes) * pooling.pooled_size(scores, 1, highest_frequency)
+    pooled_work = MERGE * groups + PASS * pooled_terms + 20 * PHASOR * len(nodes)
+    pooled_cost = Cost(pooled_work, WORD * pooled_terms)
+
+    ways = [(general_cost, in_general), (matrix_cost, by_matrix), (pooled_cost, by_pooling)]
     return min(ways, key=lambda way: way[0].work)

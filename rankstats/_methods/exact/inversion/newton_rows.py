@@ -1,10 +1,12 @@
 """Newton's identities on a job's cases, which win where a few dozen items or fewer are drawn.
 
-The period holds every sum, so nothing aliases. The odds' power sums come from FFTs, and Cauchy's
-bound on the coefficients of exp(sum of y**k p_k / k) screens the nodes. Items on two sides of a
-wide gap are taken apart, so that the period need not span it.
+The characteristic function of the draws of j items is the elementary symmetric polynomial e_j of
+the items' turned odds, as in newton.py. Here the period holds every sum, so nothing aliases. The
+odds' power sums p_k come from FFTs, and Cauchy's bound at a few radii y screens the nodes (D9):
 
-newton.py does the same for one law.
+    |e_j| <= y**-j * exp(sum over k of |p_k| y**k / k).
+
+Items on the two sides of a wide gap are taken apart, so that the period need not span the gap.
 """
 
 import math
@@ -20,207 +22,229 @@ from ..budget import ADD, LOOP_STEP, MICROSECOND, PASS
 from ..kernels.selection import worth_keeping
 from ..kernels.symmetric import polynomials_at
 from ..problem_rows import Conditioned
-from .jobs import HARMONIC_SUM, Job, Sums, window_sums
+from .jobs import FLOOR_DIVISOR, CaseSums, Job, sums_within_room
 from .tilt_rows import round_period
 
 _LOST_ULPS = 30  # times exp(drawn**2 / items), which the identities lose to cancellation
 _MAX_DRAWN = 45  # from each side of any gap; beyond, a sum over angles is quicker
 _SCREENING_SUMS = 6  # the later power sums are bounded by their values at frequency 0
-_ROUGH_ERROR = 2e-6  # of the identities in single precision, relative to the bound
-_MAX_ROUGH_LOG = 60  # of the polynomials, for them to fit single precision
+_MAX_ROUGH_LOG = 60  # the screen is in single precision, whose range this keeps to
 _MAX_LOG_POWER = 300  # a job whose odds' powers reach this is refused, so they may be cut there
-# Less work at the nodes does not repay a screen, or a second pass in single precision.
-_WORTH_SCREENING, _WORTH_SPLITTING = 250 * MICROSECOND, 500 * MICROSECOND
+_WORTH_SCREENING = 250 * MICROSECOND  # less work at the nodes does not repay a screen
 _CALLS = 60  # the turns of a loop that a job costs, besides one for each item drawn
 _MAX_ENTRIES = 1 << 21  # in a table of power sums
 _FFTS_AT_ONCE = 4  # SciPy vectorises across so many
-_PART = 1 << 15  # polynomials at once, which keeps them in the cache
-_KERNEL = 2 * PASS  # the work for each node and each case
-_COMPILED_GAIN = 4  # on the identities
-_UNTILTED_PASSES, _TILTED_PASSES = 4, 20  # over the period, for the FFTs and the screen
+_POLYNOMIALS_AT_ONCE = 1 << 15  # so many stay in the cache
+_CASE_AT_NODE = 2 * PASS  # the work for each node and each case
+_COMPILED_GAIN = 4  # Numba's identities are so many times faster
+# The passes over the period, for the FFTs and the screen.
+_UNTILTED_PASSES = 4
+_TILTED_PASSES = 20
 
 
 def least_work(batch: Conditioned, typical: Reals, most: Numbers, *, tilted: Flags) -> Reals:
-    """For each row, from the numbers that it draws, if the screen clears nearly every node."""
-    urn, passes = batch.whole.urn, np.where(tilted, _TILTED_PASSES, _UNTILTED_PASSES)
+    """Return each row's work if the screen clears nearly every node; inf if it draws too many.
+
+    `typical` and `most` are the numbers of items that the row's cases draw.
+    """
+    urn = batch.whole.urn
+    passes = np.where(tilted, _TILTED_PASSES, _UNTILTED_PASSES)
     work = passes * PASS * most * batch.span[urn].astype(float) + LOOP_STEP * (most + _CALLS)
-    stable = typical**2 < np.log(batch.whole.tolerance / _LOST_ULPS / EPSILON) * batch.items[urn]
-    return np.where(
-        stable & (typical <= _MAX_DRAWN * (1 + (batch.below_gap[urn] > 0))), work, np.inf
-    )
+    log_spare_digits = np.log(batch.whole.tolerance / _LOST_ULPS / EPSILON)
+    is_stable = typical**2 < log_spare_digits * batch.items[urn]
+    sides = 1 + (batch.below_gap[urn] > 0)
+    return np.where(is_stable & (typical <= _MAX_DRAWN * sides), work, np.inf)
 
 
 class _Side(NamedTuple):
-    """Some of a job's groups, with their scores from 0."""
+    """The groups on one side of a job's gap, or all of them, with their scores from 0."""
 
     scores: Scores
     counts: Counts
-    level: float
+    logit: float
 
     def extremes(self, most: int) -> tuple[Ints, Ints]:
-        """The least and the greatest sum of 0, 1, ... items, as far as `most` or all."""
-        ends = slice(most), slice(-1, -most - 1, -1)
-        items = (self.scores[end].repeat(np.minimum(self.counts[end], most))[:most] for end in ends)
-        least, greatest = (np.append(0, each.cumsum()) for each in items)
-        return least, greatest
+        """Return the least and the greatest sum of 0, 1, ... items, as far as `most` or all."""
+
+        def running_sums(groups: slice) -> Ints:
+            items = self.scores[groups].repeat(np.minimum(self.counts[groups], most))
+            return np.append(0, items[:most].cumsum())
+
+        return running_sums(slice(most)), running_sums(slice(-1, -most - 1, -1))
 
 
-class _Terms(NamedTuple):
-    """The parts of the cases that need inverting, each with a number drawn from each side."""
+class _Pieces(NamedTuple):
+    """The pieces of the cases that need inverting. A piece draws a set number from each side."""
 
     sides: list[_Side]
-    drawn: list[Counts]
-    case: Indices
+    drawn: list[Counts]  # for each side, the number that each piece draws from it
+    case: Indices  # the case to which each piece belongs
     room: Scores
-    greatest: int  # of their sums
-    sure: Numbers  # for each case, its other parts
+    greatest: int  # of all the pieces' sums
+    sure: Numbers  # for each case, the total of its pieces that lie wholly within their room
 
 
-def _terms(job: Job) -> _Terms:
-    most, every = int(job.drawn.max()), np.arange(len(job.drawn))
+def _pieces(job: Job) -> _Pieces:
+    most = int(job.drawn.max())
+    case_count = len(job.drawn)
     if not job.below_gap:
-        side = _Side(job.scores, job.counts, job.level)
-        return _Terms([side], [job.drawn], every, job.room, side.extremes(most)[1][-1], 0.0)
+        side = _Side(job.scores, job.counts, job.logit)
+        greatest_sum = side.extremes(most)[1][-1]
+        return _Pieces([side], [job.drawn], np.arange(case_count), job.room, greatest_sum, 0.0)
+
     split = job.counts.cumsum().searchsorted(job.below_gap) + 1
-    origin, above_gap = int(job.scores[split]), int(job.counts[split:].sum())
-    lower = _Side(job.scores[:split], job.counts[:split], job.level)
-    upper = _Side(job.scores[split:] - origin, job.counts[split:], job.level - job.s * origin)
-    fewest = np.maximum(job.drawn - job.below_gap, 0)
-    case, high = ragged_ranges(fewest, np.minimum(job.drawn, above_gap) - fewest + 1)
-    low, room = job.drawn[case] - high, job.room[case] - high * origin
-    least, greatest = (a[low] + b[high] for a, b in zip(lower.extremes(most), upper.extremes(most)))
-    # In these units every subset of a case has the same weight.
-    log_each = (job.drawn * job.level - job.s * job.room - job.log_norm)[case]
-    logs = log_choose(job.below_gap, low) + log_choose(above_gap, high) + log_each
-    sure = np.bincount(case, np.exp(np.where(greatest <= room, logs, -np.inf)), len(every))
+    origin = int(job.scores[split])
+    above_gap = int(job.counts[split:].sum())
+    lower = _Side(job.scores[:split], job.counts[:split], job.logit)
+    upper = _Side(job.scores[split:] - origin, job.counts[split:], job.logit - job.s * origin)
+    fewest_above = np.maximum(job.drawn - job.below_gap, 0)
+    most_above = np.minimum(job.drawn, above_gap)
+    case, from_upper = ragged_ranges(fewest_above, most_above - fewest_above + 1)
+    from_lower = job.drawn[case] - from_upper
+    room = job.room[case] - from_upper * origin
+    lower_least, lower_greatest = lower.extremes(most)
+    upper_least, upper_greatest = upper.extremes(most)
+    least = lower_least[from_lower] + upper_least[from_upper]
+    greatest = lower_greatest[from_lower] + upper_greatest[from_upper]
+
+    # In the job's units, every subset of a case has the same weight.
+    log_each = (job.drawn * job.logit - job.s * job.room - job.log_norm)[case]
+    logs = log_choose(job.below_gap, from_lower) + log_choose(above_gap, from_upper) + log_each
+    sure = np.bincount(case, np.exp(np.where(greatest <= room, logs, -np.inf)), case_count)
     cut = (least <= room) & (room < greatest)
-    drawn, top = [low[cut], high[cut]], greatest[cut].max(initial=0)
-    return _Terms([lower, upper], drawn, case[cut], room[cut], top, sure)
+    drawn = [from_lower[cut], from_upper[cut]]
+    return _Pieces([lower, upper], drawn, case[cut], room[cut], greatest[cut].max(initial=0), sure)
 
 
-class _PowerSums:
-    """One side's power sums of the odds, as many as matter, at every node of the period."""
+class _SideSpectra:
+    """One side's power sums p_k, as many as matter, at every node of the period."""
 
-    def __init__(self, job: Job, side: _Side, drawn: Counts, period: int) -> None:
-        self.side, self.s, self.drawn, self.period = side, job.s, drawn, period
+    def __init__(self, side: _Side, s: float, drawn: Counts, period: int) -> None:
+        self.side = side
+        self.s = s
+        self.drawn = drawn
+        self.period = period
         self.most = max(int(drawn.max()), 1)
         k = np.arange(1, self.most + 1)
-        logits = side.level - job.s * side.scores if job.s else side.level
-        powers = np.exp(np.minimum(k[:, None] * logits, _MAX_LOG_POWER))
-        powers = powers * (side.counts if job.s else side.counts.sum())
-        totals = powers.sum(-1)  # the sums at frequency 0
-        # Cauchy's bound on every polynomial, at a radius inside the largest odds' pole.
-        shrink = max(side.level, 0)
-        self.log_largest = float(totals @ (np.exp(-shrink * k) / k)) + shrink * self.most
-        self.orders, self.powers, self.totals = k[:, None], powers, totals[:, None]
+        # Without a tilt all the items have the same odds, so one column serves for them all.
+        logits = side.logit - s * side.scores if s else side.logit
+        counts = side.counts if s else side.counts.sum()
+        self.orders = k[:, None]
+        self.powers = np.exp(np.minimum(self.orders * logits, _MAX_LOG_POWER)) * counts
+        self.totals = self.powers.sum(-1)  # the power sums at frequency 0
+        # Cauchy's bound on every polynomial, at a radius that brings the largest odds down to 1.
+        shrink = max(side.logit, 0)
+        self.log_largest = float(self.totals @ (np.exp(-shrink * k) / k)) + shrink * self.most
 
-    def shorten(self, least_total: float) -> None:
-        used = max(int(np.count_nonzero(self.totals > least_total)), 1)
-        self.orders, self.powers, self.totals = (
-            each[:used] for each in (self.orders, self.powers, self.totals)
-        )
+    def shorten(self, negligible: float) -> None:
+        """Drop the last power sums, as many as have a total of p_k / k that is negligible (D11)."""
+        remainders = (self.totals / self.orders[:, 0])[::-1].cumsum()
+        used = max(int(np.count_nonzero(remainders > negligible)), 1)
+        self.orders = self.orders[:used]
+        self.powers = self.powers[:used]
+        self.totals = self.totals[:used]
 
     @property
-    def ffts(self) -> int:
-        """Without a tilt, each power sum is the first at a multiple of the frequency."""
+    def fft_count(self) -> int:
+        """Without a tilt, each power sum is the first one at a multiple of the frequency."""
         return len(self.orders) if self.s else 1
 
     def transform(self) -> None:
-        """The power sums' spectra, each over its value at frequency 0."""
-        period, (scores, counts, _) = self.period, self.side
+        """Compute the power sums' spectra, each divided by its value at frequency 0."""
+        period = self.period
+        scores, counts, _ = self.side
         if not self.s:
             half = fft.rfft(np.bincount(-scores % period, counts / counts.sum(), period))
             self.spectra = np.concatenate([half, half[-2:0:-1].conj()])[None]
             return
         self.spectra = np.empty((len(self.orders), period // 2 + 1), dtype=complex)
-        # A few at a time, since fresh memory for all of them costs more than the FFTs.
+        # A few go at a time, since fresh memory for all of them costs more than the FFTs.
         for part in chunks(len(self.orders), elements=_FFTS_AT_ONCE):
-            orders, shares = self.orders[part], self.powers[part] / (self.totals[part] + 1e-300)
-            index = (orders - orders[0]) * period + (-orders * scores) % period
-            signals = np.bincount(index.ravel(), shares.ravel(), len(orders) * period)
+            orders = self.orders[part]
+            shares = self.powers[part] / (self.totals[part, None] + 1e-300)
+            places = (orders - orders[0]) * period + (-orders * scores) % period
+            signals = np.bincount(places.ravel(), shares.ravel(), len(orders) * period)
             self.spectra[part] = fft.rfft(signals.reshape(-1, period), overwrite_x=True)
 
     def exponents(self, log_radii: Logs) -> Reals:
-        """Those of Cauchy's bound, at each radius and node."""
-        screened, nodes = min(len(self.orders), _SCREENING_SUMS), self.period // 2 + 1
-        sizes = np.abs(self.spectra[:screened, :nodes].astype(np.complex64))
+        """Return the sum of |p_k| y**k / k, with a row for each radius and a column for each node."""
+        screened = min(len(self.orders), _SCREENING_SUMS)
+        node_count = self.period // 2 + 1
+        moduli = np.abs(self.spectra[:screened, :node_count].astype(np.complex64))
         if not self.s:
-            circles = np.concatenate([sizes[0], sizes[0, -2:0:-1]] * (screened // 2 + 1))
-            sizes = np.array([circles[::k][:nodes] for k in range(1, screened + 1)])
-        logs = log_radii * self.orders.T + np.log(self.totals / self.orders + 1e-300).T
-        terms = np.exp(np.clip(logs, -_MAX_ROUGH_LOG, _MAX_ROUGH_LOG)).astype(sizes.dtype)
-        exponents = terms[:, :screened] @ sizes
-        exponents += terms[:, screened:].sum(-1, keepdims=True)
+            turns = np.concatenate([moduli[0], moduli[0, -2:0:-1]] * (screened // 2 + 1))
+            moduli = np.array([turns[::k][:node_count] for k in range(1, screened + 1)])
+        k = self.orders[:, 0]
+        logs = log_radii * k + np.log(self.totals / k + 1e-300)
+        factors = np.exp(np.clip(logs, -_MAX_ROUGH_LOG, _MAX_ROUGH_LOG)).astype(moduli.dtype)
+        exponents = factors[:, :screened] @ moduli
+        exponents += factors[:, screened:].sum(-1, keepdims=True)
         return exponents
 
-    def polynomials(self, nodes: Indices, *, rough: bool) -> Complexes:
-        """A row for each term, and a last column for the size of its parts."""
-        totals = self.totals.ravel()
-        return polynomials_at(self.spectra, totals, nodes, self.period, self.drawn, rough=rough)
+    def polynomials(self, nodes: Indices) -> Complexes:
+        """Return a row of e_j for each piece. A last column has the size of its cancelling terms."""
+        return polynomials_at(self.spectra, self.totals, nodes, self.period, self.drawn)
 
 
-def invert(job: Job, work: float) -> Sums | None:
-    """None if it is too much work."""
-    terms = _terms(job)
-    if not len(terms.case):
-        return Sums(job.weights * terms.sure, 0 * job.weights)
-    period, weights = int(round_period(terms.greatest + 1)), job.weights[terms.case]
-    sides = [_PowerSums(job, *own, period) for own in zip(terms.sides, terms.drawn)]
+def invert(job: Job, work: float) -> CaseSums | None:
+    """Return the sums of the job's cases, or None if they would take more than `work`."""
+    pieces = _pieces(job)
+    piece_count = len(pieces.case)
+    if not piece_count:
+        return CaseSums(job.weights * pieces.sure, 0 * job.weights)
+    period = int(round_period(pieces.greatest + 1))
+    sides = [
+        _SideSpectra(side, job.s, drawn, period) for side, drawn in zip(pieces.sides, pieces.drawn)
+    ]
     log_largest = sum(side.log_largest for side in sides)
     if log_largest > LOG_MAX_COUNT / 2:
         return None
+    # A change in a polynomial's exponent changes the answer by at most this times as much.
+    sensitivity = math.exp(log_largest - job.log_norm) * job.weights.sum() + 1e-300
     for side in sides:
-        growth = math.exp(log_largest - job.log_norm) * job.weights.sum() + 1e-300
-        side.shorten(job.negligible / HARMONIC_SUM / growth)
-        work -= (side.ffts + 2) * period * PASS + LOOP_STEP * (side.most + _CALLS)
-        if work < 0 or side.ffts * period > _MAX_ENTRIES:
+        side.shorten(job.negligible / FLOOR_DIVISOR / sensitivity)
+        work -= (side.fft_count + 2) * period * PASS + LOOP_STEP * (side.most + _CALLS)
+        if work < 0 or side.fft_count * period > _MAX_ENTRIES:
             return None
         side.transform()
-    each = sum(len(side.orders) * (PASS + side.most * ADD) for side in sides)
-    each = each / by_kernels(1, _COMPILED_GAIN) + (len(weights) + 2) * _KERNEL
-    nodes, effective_nodes = np.arange(period // 2 + 1), math.log(period)
-    stages: list[tuple[Indices, bool]] = [(nodes, False)]
-    # A screen also sharpens the estimate of the error, which a far tail may need.
-    if len(nodes) * each > _WORTH_SCREENING / by_kernels(1, _COMPILED_GAIN if job.s else 1):
-        nodes, shares = _choose_nodes(job, sides, terms)
-        stages, effective_nodes = (
-            [(nodes, False)],
-            shares.sum() / shares.max(initial=1e-300),
-        )
-        if len(nodes) * each > work:
+
+    identities_work = sum(len(side.orders) * (PASS + side.most * ADD) for side in sides)
+    node_work = identities_work / by_kernels(1, _COMPILED_GAIN) + (piece_count + 2) * _CASE_AT_NODE
+    nodes: Indices = np.arange(period // 2 + 1)
+    weighty_nodes = math.log(period)  # as many nodes as this carry the rounding error (D26)
+    # A screen also sharpens that estimate, which a far tail may need.
+    worth_screening = _WORTH_SCREENING / by_kernels(1, _COMPILED_GAIN if job.s else 1)
+    if len(nodes) * node_work > worth_screening:
+        nodes, shares = _choose_nodes(job, sides, pieces)
+        weighty_nodes = shares.sum() / shares.max(initial=1e-300)
+        if len(nodes) * node_work > work:
             return None
-        worth_splitting = by_kernels(_WORTH_SPLITTING, math.inf)  # the twin has one precision
-        if len(nodes) * each > worth_splitting and log_largest < _MAX_ROUGH_LOG:
-            # A node whose share is tiny needs few digits, and single precision is twice as fast.
-            rough = shares * (_ROUGH_ERROR * math.sqrt(len(nodes))) < job.negligible
-            stages = [(nodes[rough], True), (nodes[~rough], False)]
 
-    sums, sizes = np.zeros((2, len(weights)))
-    kept = by_kernels(sides[0].most, 4)  # polynomials for each node; the twin keeps a tile's only
-    for own, is_rough in stages:
-        for part in chunks(len(own), max(kept, len(weights)), _PART):
-            values = sides[0].polynomials(own[part], rough=is_rough)
-            for side in sides[1:]:
-                values *= side.polynomials(own[part], rough=is_rough)
-            sums += window_sums(own[part], values[:, :-1], period, 0, terms.room, job.s)
-            sizes = values[:, -1].real.astype(float)
-    found, noise = (np.bincount(terms.case, a, len(job.drawn)) for a in (sums, sizes))
-    none = job.weights * math.exp(-job.log_norm)
-    return Sums(
-        none * found + job.weights * terms.sure, 2 * EPSILON * effective_nodes * none * noise
-    )
+    sums = np.zeros(piece_count)
+    term_sizes: Reals = np.zeros(piece_count)
+    stored = by_kernels(sides[0].most, 4)  # polynomials for each node; Numba keeps a tile's only
+    for part in chunks(len(nodes), max(stored, piece_count), _POLYNOMIALS_AT_ONCE):
+        values = sides[0].polynomials(nodes[part])
+        for side in sides[1:]:
+            values *= side.polynomials(nodes[part])
+        sums += sums_within_room(nodes[part], values[:, :-1], period, 0, pieces.room, job.s)
+        term_sizes = values[:, -1].real
+    scale = job.weights * math.exp(-job.log_norm)
+    found = scale * np.bincount(pieces.case, sums, len(scale))
+    sizes: Reals = scale * np.bincount(pieces.case, term_sizes, len(scale)).astype(float)
+    return CaseSums(found + job.weights * pieces.sure, 2 * EPSILON * weighty_nodes * sizes)
 
 
-def _choose_nodes(job: Job, sides: list[_PowerSums], terms: _Terms) -> tuple[Ints, Reals]:
-    """The nodes that matter, and a bound on each one's share of the answers."""
+def _choose_nodes(job: Job, sides: list[_SideSpectra], pieces: _Pieces) -> tuple[Indices, Reals]:
+    """Return the nodes that matter, and a bound on what each one adds to the answers."""
     log_radii = job.log_radii
     logs = sides[0].exponents(log_radii)
     for side in sides[1:]:
         logs += side.exponents(log_radii)
-    constant = np.log(np.exp(-log_radii * job.drawn[terms.case]) @ job.weights[terms.case] + 1e-300)
-    logs += (constant - job.log_norm)[:, None].astype(logs.dtype)
+    all_pieces = np.exp(-log_radii * job.drawn[pieces.case]) @ job.weights[pieces.case]
+    logs += (np.log(all_pieces + 1e-300) - job.log_norm)[:, None].astype(logs.dtype)
     logs = logs.min(0)
-    nodes = (logs > math.log(job.negligible / HARMONIC_SUM)).nonzero()[0]
+    nodes = np.flatnonzero(logs > math.log(job.negligible / FLOOR_DIVISOR))
     shares = np.exp(np.minimum(logs[nodes], _MAX_ROUGH_LOG)) / np.maximum(nodes, 1)
     kept = worth_keeping(shares / job.negligible)
     return nodes[kept], shares[kept]

@@ -1,8 +1,15 @@
-"""One independent part of a sum, and its transform under the tilt."""
+"""One independent part of a sum, such as a stratum, and its transform under the tilt.
+
+The part's items are taken independently, and its *transform* is the characteristic function of the
+outcomes that meet its quota. At frequency 0 that is the chance of meeting it. A part with few items
+outside its largest group is built up an item at a time, by a recurrence. Any other is summed over
+angles, as in fourier.py.
+"""
 
 import math
 from collections.abc import Sequence
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,48 +22,75 @@ from ..budget import LOOP_STEP, MULTIPLY, PASS, PHASOR, SET_UP, WORD, Cost
 from ..kernels.recurrence import recurrence_transforms
 from ..problem import Problem, Stages
 from ..spread import Spread
-from .exponential_sums import Grid, sums_on
-from .integrand import TYPICAL_ANGLES, Integrand, Nodes, TiltedItems, integrate_angles
-from .jensen import Jensen, angle_window
+from .exponential_sums import NodeGrid, sums_on
+from .integrand import TYPICAL_ANGLES, Integrand, TiltedItems, integrate_angles
+from .jensen import ChosenNodes, Jensen, angle_window
 
 _ENTRY = 2.2  # the work for each entry of the recurrence's table, at each node
 _MAX_LISTED = 400  # items in the recurrence, which takes a turn of a loop for each
+_BALANCE_TOLERANCE = 0.15  # standard deviations between a stratum's mean count and its quota
 
 
-class Part:
-    """`copies` independent terms. An item with score 0 has the log-odds `logit`.
+class TableShape(NamedTuple):
+    """The size of the recurrence's table."""
 
-    A transform is that of the sum less `origin`. It is wrong by exp(-precision) at most.
-    """
-
-    def __init__(
-        self, groups: Groups, copies: int, s: float, logit: float, variance: float, precision: float
-    ) -> None:
-        self.groups, self.copies, self.s, self.logit = groups, copies, s, logit
-        self.count_variance, self.size = variance, groups.size
-        self.precision = precision + math.log(4 + 10 * math.sqrt(variance))  # for the quota's odds
-        self.shape = self._table_shape()
-
-    def _table_shape(self) -> tuple[int, int] | None:
-        """The recurrence's items, and the most of them drawn; None if angles are quicker."""
-        if (quota := self.groups.quota) is None:
-            return None
-        items = self.size - int(self.groups.counts.max())
-        shape = items, min(items, quota, self.size - quota)
-        return shape if items <= _MAX_LISTED and _table_cost(*shape) < self._angles_cost else None
-
-    @cached_property
-    def _angles_cost(self) -> float:
-        angles = 1 if self.groups.quota is None else min(self.size // 2 + 1, TYPICAL_ANGLES)
-        return len(self.groups.scores) * (angles * MULTIPLY + 2 * PHASOR)
+    items: int  # outside the largest group
+    most_drawn: int  # of those
 
     @property
     def node_cost(self) -> float:
-        return _table_cost(*self.shape) if self.shape else self._angles_cost
+        entries = (self.most_drawn + 1) * max(self.items - self.most_drawn + 1, self.items / 2)
+        return _ENTRY * entries + PASS * (self.items + 4)
+
+
+class Part:
+    """`copies` independent terms of a sum, each with these groups.
+
+    An item's log-odds are logit - s * score, and `count_variance` is that of the number taken.
+    A transform is that of K - `origin`. Over the quota's chance, it is wrong by about
+    exp(-precision) at most.
+    """
+
+    def __init__(
+        self,
+        groups: Groups,
+        copies: int,
+        s: float,
+        logit: float,
+        count_variance: float,
+        precision: float,
+    ) -> None:
+        self.groups = groups
+        self.copies = copies
+        self.s = s
+        self.logit = logit
+        self.count_variance = count_variance
+        self.size = groups.size
+        # This is a few times the odds against meeting the quota, by which errors are multiplied.
+        self.precision = precision + math.log(4 + 10 * math.sqrt(count_variance))
+        self.shape = self._table_shape()
+
+    def _table_shape(self) -> TableShape | None:
+        """Return the shape of the recurrence's table, or None if a sum over angles is quicker."""
+        quota = self.groups.quota
+        if quota is None:
+            return None
+        items = self.size - int(self.groups.counts.max())
+        shape = TableShape(items, min(items, quota, self.size - quota))
+        return shape if items <= _MAX_LISTED and shape.node_cost < self._angles_cost else None
+
+    @cached_property
+    def _angles_cost(self) -> float:
+        angle_count = 1 if self.groups.quota is None else min(self.size // 2 + 1, TYPICAL_ANGLES)
+        return len(self.groups.scores) * (angle_count * MULTIPLY + 2 * PHASOR)
+
+    @property
+    def node_cost(self) -> float:
+        return self.shape.node_cost if self.shape else self._angles_cost
 
     @property
     def origin(self) -> int:
-        """As a value of this part's K."""
+        """The value of K from which the transform measures."""
         if not self.shape:
             return 0
         assert isinstance(self.groups, Subset)
@@ -71,71 +105,93 @@ class Part:
     def spread(self) -> Spread:
         return Spread(self.groups.scores, self.groups.counts, self.logits, fixed=True)
 
-    def by_angles(self, grid: Grid, nodes: Indices) -> Stages[Complexes]:
-        groups, spread, angle_count = self.groups, self.spread, 1
-        if groups.quota is not None:
-            radius = bernstein_radius(spread.count_variance, self.precision)
-            radius += abs(spread.drawn - groups.quota)
-            angle_count = min(int(radius), max(groups.quota, self.size - groups.quota)) + 1
-        cost, sums = sums_on(spread.weights, groups.scores, grid, nodes)
+    def _angle_count(self) -> int:
+        """Return enough angles that no other likely number of items aliases onto the quota (D6)."""
+        quota = self.groups.quota
+        if quota is None:
+            return 1
+        radius = bernstein_radius(self.spread.count_variance, self.precision)
+        radius += abs(self.spread.drawn - quota)
+        return min(int(radius), max(quota, self.size - quota)) + 1
+
+    def by_angles(self, grid: NodeGrid, nodes: Indices) -> Stages[Complexes]:
+        """Return the transform at the nodes, from the angles that Jensen's bound leaves."""
+        groups = self.groups
+        angle_count = self._angle_count()
+        cost, sums = sums_on(self.spread.variances, groups.scores, grid, nodes)
         yield cost._replace(work=cost.work + 3 * SET_UP + 3 * PHASOR * len(nodes))
-        level = Jensen(float(spread.count_variance), self.size).level(-self.precision)
-        window = angle_window(sums(), level, angle_count)
+        jensen = Jensen(float(self.spread.count_variance), self.size)
+        window = angle_window(sums(), jensen.threshold(-self.precision), angle_count)
         items = TiltedItems(groups, self.s, self.logit, self.count_variance, 0, self.precision)
         integrand = Integrand(items, grid, angle_count, memory=0)
         formula = integrand.cheapest(nodes, float(window.lengths.sum()))
         yield Cost(formula.work + 2 * SET_UP, 12 * WORD * len(nodes))
-        return integrate_angles(integrand, formula, Nodes(nodes, 1 / (1.0 + nodes), window))[0]
+        # The lowest frequencies weigh most, so they are the ones to take most accurately.
+        chosen = ChosenNodes(nodes, 1 / (1.0 + nodes), window)
+        return integrate_angles(integrand, formula, chosen)[0]
 
 
-def _table_cost(items: int, drawn: int) -> float:
-    return _ENTRY * (drawn + 1) * max(items - drawn + 1, items / 2) + PASS * (items + 4)
-
-
-def _by_recurrence(parts: Sequence[Part], period: int, nodes: Indices) -> Complexes:
-    """The heaviest group of each makes up the count. The smaller side is the one drawn."""
-    scores, logits, blocks = [], [], []
+def _by_recurrence(
+    parts: Sequence[Part], shape: TableShape, period: int, nodes: Indices
+) -> Complexes:
+    """Return the transforms of parts with one shape. Each one's largest group fills its quota."""
+    item_scores = []
+    item_logits = []
+    largest_groups = []
     for part in parts:
         assert isinstance(part.groups, Subset)
-        own, counts, drawn, _ = part.groups.smaller_side()
-        log_odds = part.logit * (1 if drawn == part.groups.quota else -1) - part.s * own
-        block = counts.argmax()
-        outside = np.where(np.arange(len(counts)) == block, 0, counts)
-        scores.append((own - own[block]).repeat(outside))
-        logits.append(log_odds.repeat(outside))
-        blocks.append((counts[block], drawn, log_odds[block]))
-    assert parts[0].shape
-    count, quota, logit = (np.array(column)[:, None] for column in zip(*blocks))
-    taken = quota - np.arange(parts[0].shape[1] + 1)
-    logs = taken * np.logaddexp(0, -logit) + np.maximum(count - taken, 0) * np.logaddexp(0, logit)
-    closing = np.exp(log_choose(count, taken) - logs)
-    return recurrence_transforms(np.array(scores), np.array(logits), closing, nodes, period)
+        scores, counts, drawn, _ = part.groups.smaller_side()
+        # If the smaller side is that of the items left out, their log-odds change sign.
+        sign = 1 if drawn == part.groups.quota else -1
+        logits = sign * part.logit - part.s * scores
+        largest = counts.argmax()
+        outside = np.where(np.arange(len(counts)) == largest, 0, counts)
+        item_scores.append((scores - scores[largest]).repeat(outside))
+        item_logits.append(logits.repeat(outside))
+        largest_groups.append((counts[largest], drawn, logits[largest]))
+    count, quota, logit = (np.array(column)[:, None] for column in zip(*largest_groups))
+    # Column j is the binomial chance that the largest group gives all but j of the quota.
+    taken = quota - np.arange(shape.most_drawn + 1)
+    left = np.maximum(count - taken, 0)
+    log_each = -taken * np.logaddexp(0, -logit) - left * np.logaddexp(0, logit)
+    closing = np.exp(log_choose(count, taken) + log_each)
+    return recurrence_transforms(
+        np.array(item_scores), np.array(item_logits), closing, nodes, period
+    )
 
 
-def transforms(parts: Sequence[Part], grid: Grid, nodes: Indices) -> Stages[Complexes]:
-    """A row for each part, times its chance to meet the quota. Several must have one shape."""
-    if not (shape := parts[0].shape):
+def transforms(parts: Sequence[Part], grid: NodeGrid, nodes: Indices) -> Stages[Complexes]:
+    """Return a row with each part's transform. Several parts must have tables of one shape."""
+    shape = parts[0].shape
+    if not shape:
         return (yield from parts[0].by_angles(grid, nodes))[None]
-    waves = min(len(nodes), 6 * math.sqrt(nodes[-1])) * shape[0] * PHASOR
-    each = len(nodes) * parts[0].node_cost + waves + 5 * LOOP_STEP
-    yield Cost(len(parts) * each + SET_UP + 2 * LOOP_STEP * shape[0], 6 * WORD * len(nodes))
-    return _by_recurrence(parts, grid.period, nodes)
+    waves = min(len(nodes), 6 * math.sqrt(nodes[-1])) * shape.items * PHASOR
+    each = len(nodes) * shape.node_cost + waves + 5 * LOOP_STEP
+    yield Cost(len(parts) * each + SET_UP + 2 * LOOP_STEP * shape.items, 6 * WORD * len(nodes))
+    return _by_recurrence(parts, shape, grid.period, nodes)
 
 
 def tilted_parts(problem: Problem, precision: float) -> tuple[list[Part], float]:
-    """With the `log_norm` of their items, as in `Tilt`. Their errors add up to exp(-precision)."""
-    law, s = problem.law, problem.tilt.s
+    """Return the law's parts, and the `log_norm` of their independent items, as in `Tilt`.
+
+    The errors of the parts' transforms add up to exp(-precision).
+    """
+    law = problem.law
+    s = problem.tilt.s
     if not isinstance(law, IndependentSum):
         tilt = problem.item_tilt
         part = Part(problem.items.groups(), 1, s, tilt.logit, tilt.count_variance, precision)
         return [part], tilt.log_norm
     precision += math.log(sum(stratum.copies for stratum in law.parts))
-    parts, log_norm = [], 0.0
-    for block in side_by_side(law.parts):
-        moves, each, shifts = block.balanced(np.array([s]), 0.15)
-        logits, variances = np.ravel(moves.logit) + shifts, moves.moments(each, shifts)[3]
-        cgfs = (moves.unpooled or moves).cgf(each, shifts) - block.log_quota_chances
-        log_norm += math.fsum(cgfs * block.copies)
-        for own in zip(block.groups, block.copies.tolist(), logits.tolist(), variances.tolist()):
-            parts.append(Part(*own[:2], s, *own[2:], precision))
+    parts = []
+    log_norm = 0.0
+    for strata in side_by_side(law.parts):
+        moves, tilts, shifts = strata.balanced(np.array([s]), _BALANCE_TOLERANCE)
+        logits = np.ravel(moves.logit) + shifts
+        variances = moves.moments(tilts, shifts)[3]
+        cgfs = (moves.unpooled or moves).cgf(tilts, shifts) - strata.log_quota_chances
+        log_norm += math.fsum(cgfs * strata.copies)
+        columns = strata.groups, strata.copies.tolist(), logits.tolist(), variances.tolist()
+        for groups, copies, logit, variance in zip(*columns):
+            parts.append(Part(groups, copies, s, logit, variance, precision))
     return parts, log_norm

@@ -1,6 +1,7 @@
 """Fourier inversion for a sum of independent strata, whose tilted transforms multiply.
 
-It wins for all but a few small strata. The sum itself is in trapezoid.py, with its source.
+It wins for all but a few small strata. The product is in product_of_parts.py, and the sum over the
+nodes is in trapezoid.py.
 """
 
 import math
@@ -8,12 +9,11 @@ from functools import partial
 
 from ...._laws.groups import centre
 from ...._laws.independent_sum import IndependentSum
-from ...._laws.strata import Stratum
 from ..budget import SET_UP, TILT, Cost
 from ..problem import Plan, Problem, Solution
 from .exponential_sums import choose_grid
 from .product_of_parts import product_of_parts
-from .trapezoid import Inversion, choose_period, kernel_modulus, kernel_total, point_cost
+from .trapezoid import Inversion, choose_period, point_cost, total_weight, weight_bounds
 
 _MAX_PERIOD = 2**30  # a longer one's screen would not fit in memory
 
@@ -24,15 +24,16 @@ def strata_fourier(problem: Problem) -> Plan:
     period = choose_period(problem)
     if period.length > _MAX_PERIOD:
         return "the period is too long"
-    reach = max(
-        int(groups.scores[-1]) - centre(groups) for groups in map(Stratum.groups, law.parts)
-    )
-    grid = choose_grid(period.length, reach + 1)
-    precision = problem.precision + math.log(2 * kernel_total(grid.period, problem.pole))
-    weigh = partial(kernel_modulus, period=grid.period, s=problem.pole)
-    nodes, values, noise, log_scale, _ = yield from product_of_parts(
-        problem, grid, grid.period // 2 + 1, weigh, math.exp(-problem.precision), precision
-    )
-    yield Cost(per_point=point_cost(len(nodes)))
+    strata = [stratum.groups() for stratum in law.parts]
+    largest_score = max(int(groups.scores[-1]) - centre(groups) for groups in strata)
+    grid = choose_grid(period.length, largest_score + 1)
     period = period._replace(length=grid.period)
-    return Solution(Inversion(problem, period, nodes, values, noise, log_scale))
+    # The nodes left out make one negligible part, and the errors of the values another.
+    allowance = math.exp(-problem.precision)
+    node_precision = problem.precision + math.log(2 * total_weight(grid.period, problem.decay))
+    weigh = partial(weight_bounds, period=grid.period, s=problem.decay)
+    found, _ = yield from product_of_parts(
+        problem, grid, grid.period // 2 + 1, weigh, allowance, node_precision
+    )
+    yield Cost(per_point=point_cost(len(found.nodes)))
+    return Solution(Inversion(problem, period, found))

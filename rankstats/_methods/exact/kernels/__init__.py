@@ -1,1 +1,4 @@
-"""The inner loops. Each takes arrays and numbers, returns arrays, and knows nothing of laws."""
+"""The inner loops of the exact algorithms, as functions of plain arrays.
+
+A function marked `twinned` has a twin in `_compiled`, which takes its place when Numba is in use.
+"""

@@ -15,21 +15,32 @@ from ...._types import Counts, Indices, Ints, Reals, Scores
 from .tables import CACHE, count_type, gather, join, multiply_out
 
 # Rows counted together are padded to the largest, so they may differ by these ratios at most.
-_LOG_ENTRIES_RATIO, _LOG_STEPS_RATIO = 0.5, 0.7
-_FEW_ENTRIES, _FEW_STEPS = 300, 12  # so little padding costs less than another pass
+_LOG_ENTRIES_RATIO = 0.5
+_LOG_STEPS_RATIO = 0.7
+# So little padding costs less than another pass would.
+_FEW_ENTRIES = 300
+_FEW_STEPS = 12
 
 
 def table_width(scores: Scores, counts: Counts, urn: Indices, sizes: Counts, most: Counts) -> Ints:
-    """The widest range of sums for one number drawn. `sizes` has a row for each half."""
+    """Return the widest range of a half's sums, over the numbers drawn up to `most`.
+
+    `sizes` has a row with the number of items in each half.
+    """
+    middle, end = sizes.cumsum(0)
     # A half's sums range widest when half of its items are drawn, from its first to its last.
-    (middle, items), (low, high) = sizes.cumsum(0), np.minimum(most, sizes // 2)
-    edges = low, middle - low, middle, middle + high, items - high, items
-    a, b, c, d, e, f = first_sums(scores, counts, np.array(edges), urn)
-    return np.maximum((c - b) - a, (f - e) - (d - c)) + 1
+    low, high = np.minimum(most, sizes // 2)
+    edges = np.array([low, middle - low, middle, middle + high, end - high, end])
+    sums = first_sums(scores, counts, edges, urn)
+    lower_range = (sums[2] - sums[1]) - sums[0]
+    upper_range = (sums[5] - sums[4]) - (sums[3] - sums[2])
+    return np.maximum(lower_range, upper_range) + 1
 
 
 def _similar_rows(steps: Counts, most: Counts, width: Ints) -> Iterator[Indices]:
-    """Rows whose tables differ by less than half or so, a few hundred at a time."""
+    """Yield sets of rows whose tables differ in size by less than half or so, a few hundred at a
+    time.
+    """
     by_entries = np.log((most + 1) * width + _FEW_ENTRIES) // _LOG_ENTRIES_RATIO
     by_steps = np.log(steps + _FEW_STEPS) // _LOG_STEPS_RATIO
     by_most = np.log(most + _FEW_STEPS) // _LOG_STEPS_RATIO
@@ -41,14 +52,13 @@ def _similar_rows(steps: Counts, most: Counts, width: Ints) -> Iterator[Indices]
 
 @twinned
 def signs_within(weights: Scores, counts: Counts, room: Scores) -> Reals:
-    """For each row, how many subsets of any size have a sum within its room."""
-    found, every = np.empty(len(room)), counts.sum(-1)
+    """Return, for each row, how many subsets of any size have a sum within its room."""
+    found = np.empty(len(room))
+    every = counts.sum(-1)
     for own in _similar_rows(every, 0 * every, room + 1):
-        items, sizes, target = (
-            weights[own].ravel().repeat(counts[own].ravel()),
-            every[own],
-            room[own],
-        )
+        items = weights[own].ravel().repeat(counts[own].ravel())
+        sizes = every[own]
+        target = room[own]
         place = np.arange(sizes.max())
         shifts = items.take((sizes.cumsum() - sizes)[:, None] + place, mode="clip")
         shifts *= (place < sizes[:, None]) & (shifts <= target[:, None])
@@ -65,27 +75,38 @@ def signs_within(weights: Scores, counts: Counts, room: Scores) -> Reals:
 def subsets_within(
     scores: Scores, counts: Counts, lower_items: Counts, urn: Indices, drawn: Counts, room: Scores
 ) -> Reals:
-    """For each case, how many subsets of so many of its urn's items have a sum within its room.
+    """Return, for each case, how many subsets of so many of its urn's items have a sum within its
+    room.
 
     Cases come urn after urn, and every urn has some. Its first `lower_items` are its lower half.
     """
-    sizes, found = np.array([lower_items, counts.sum(-1) - lower_items]), np.empty(len(urn))
-    steps, every = sizes.max(0), np.arange(len(scores))
+    sizes = np.array([lower_items, counts.sum(-1) - lower_items])
+    found = np.empty(len(urn))
+    steps = sizes.max(0)
+    every = np.arange(len(scores))
     most = np.minimum(np.maximum.reduceat(drawn, urn.searchsorted(every)), steps)
     for urns in _similar_rows(steps, most, table_width(scores, counts, every, sizes, most)):
         cases = renumbered(urns, len(every))[0][urn].nonzero()[0]
         items = scores[urns].ravel().repeat(counts[urns].ravel())
-        halves = _Halves(items, sizes[:, urns].T.reshape(-1, 1), int(most[urns].max()))
+        halves = _HalfTables(items, sizes[:, urns].T.reshape(-1, 1), int(most[urns].max()))
         found[cases] = _joined(halves, urns.searchsorted(urn[cases]), drawn[cases], room[cases])
     return found
 
 
-class _Halves:
-    """Row 2i has the lower half of urn i's items, and row 2i + 1 the upper half."""
+class _HalfTables:
+    """The halves of some urns, side by side. Row 2i is urn i's lower half, and row 2i + 1 its
+    upper.
+
+    Each half's scores are measured from its first. For each number drawn up to `most`, its sums
+    start at `least` and span `ranges`.
+    """
 
     def __init__(self, scores: Scores, sizes: Counts, most: int) -> None:
-        first, place = sizes.cumsum()[:, None] - sizes, np.arange(sizes.max())
-        self.sizes, self.most, self.present = sizes, most, place < sizes
+        first = sizes.cumsum()[:, None] - sizes
+        place = np.arange(sizes.max())
+        self.sizes = sizes
+        self.most = most
+        self.present = place < sizes
         self.origins = scores.take(first, mode="clip")
         self.scores = (scores.take(first + place, mode="clip") - self.origins) * self.present
         sums = np.concatenate([0 * sizes, self.scores.cumsum(-1)], axis=1)
@@ -95,10 +116,13 @@ class _Halves:
         self.ranges = greatest - self.least
         self.stride = int(self.ranges.max()) + 1
         self.dtype = count_type(math.comb(len(place), min(self.most, len(place) // 2)))
-        self.greatest, self.sums = greatest.max(0), sums[:, 1:].max(0)
+        self.greatest = greatest.max(0)
+        self.sums = sums[:, 1:].max(0)
 
     def tables(self, rows: slice, fewest: int, most: int) -> Ints:
-        """ways[half, count - fewest, sum less the least for that count]."""
+        """Return the ways at [half, count - fewest, sum less the least for that count], for some
+        halves.
+        """
         # After each item only the counts that can still end in fewest..most are kept up.
         done = np.arange(1, len(self.sums) + 1)
         firsts = np.maximum(fewest - done[::-1] + 1, 0) * self.stride
@@ -111,32 +135,45 @@ class _Halves:
         return gather(flat, starts, self.stride)
 
 
-def _joined(halves: _Halves, urn: Indices, drawn: Counts, room: Scores) -> Reals:
-    # Each case splits into pairs of counts, one from each half.
-    low = np.arange(halves.most + 1)
-    high = drawn[:, None] - low
-    highest = np.minimum(halves.sizes[2 * urn + 1], halves.most)
-    pair, low = np.nonzero((low <= halves.sizes[2 * urn]) & (high >= 0) & (high <= highest))
-    high, a, b = high[pair, low], 2 * urn[pair], 2 * urn[pair] + 1
-    least = halves.least + np.arange(halves.most + 1) * halves.origins
-    room = room[pair] - least[a, low] - least[b, high]
-    ways = np.zeros(len(pair))
-    whole = room >= halves.ranges[a, low] + halves.ranges[b, high]
-    binomials = _binomials(halves.sizes[:, 0], halves.most)
-    ways[whole] = binomials[a[whole], low[whole]] * binomials[b[whole], high[whole]]
+def _joined(halves: _HalfTables, urn: Indices, drawn: Counts, room: Scores) -> Reals:
+    """Return, for each case, how many subsets of its urn's two halves have a sum within its room."""
+    # Each case splits into pairs of counts: `low` from the lower half and `high` from the upper.
+    every_count = np.arange(halves.most + 1)
+    remainders = drawn[:, None] - every_count
+    most_high = np.minimum(halves.sizes[2 * urn + 1], halves.most)
+    possible = (
+        (every_count <= halves.sizes[2 * urn]) & (remainders >= 0) & (remainders <= most_high)
+    )
+    case, low = np.nonzero(possible)
+    high = remainders[case, low]
+    lower = 2 * urn[case]
+    upper = lower + 1
+    least = halves.least + every_count * halves.origins
+    room = room[case] - least[lower, low] - least[upper, high]
 
-    cut = np.flatnonzero((room >= 0) & ~whole)
-    step = 2 * max(CACHE // (2 * (halves.most + 1) * halves.stride), 1)
-    for members in np.split(cut, np.flatnonzero(np.diff(a[cut] // step)) + 1) if len(cut) else ():
-        first = a[members[0]] // step * step
+    ways = np.zeros(len(case))
+    all_fit = room >= halves.ranges[lower, low] + halves.ranges[upper, high]
+    binomials = _binomials(halves.sizes[:, 0], halves.most)
+    ways[all_fit] = (
+        binomials[lower[all_fit], low[all_fit]] * binomials[upper[all_fit], high[all_fit]]
+    )
+
+    # The other pairs need the tables, which are built for as many urns as fit the cache.
+    cut = np.flatnonzero((room >= 0) & ~all_fit)
+    at_once = 2 * max(CACHE // (2 * (halves.most + 1) * halves.stride), 1)
+    boundaries = np.flatnonzero(np.diff(lower[cut] // at_once)) + 1
+    for members in np.split(cut, boundaries) if len(cut) else ():
+        first = lower[members[0]] // at_once * at_once
         counts = np.array([low[members], high[members]])
-        tables = halves.tables(slice(first, first + step), fewest := counts.min(), counts.max())
-        lower, upper = counts - fewest
-        ways[members] = join(tables, (a[members] - first) // 2, lower, upper, room[members])
-    return np.bincount(pair, ways, len(urn)).astype(float)
+        fewest = counts.min()
+        tables = halves.tables(slice(first, first + at_once), fewest, counts.max())
+        own_urn = (lower[members] - first) // 2
+        ways[members] = join(tables, own_urn, counts[0] - fewest, counts[1] - fewest, room[members])
+    return np.bincount(case, ways, len(urn)).astype(float)
 
 
 def _binomials(sizes: Counts, most: int) -> Reals:
+    """Return C(size, j) for j = 0..most, with a row for each size."""
     distinct, which = np.unique(sizes, return_inverse=True)
     rows = [[math.comb(size, j) for j in range(most + 1)] for size in distinct.tolist()]
     return np.array(rows, dtype=float)[which]

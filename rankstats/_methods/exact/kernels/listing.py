@@ -1,4 +1,7 @@
-"""The tail of a sum over a few groups with independent binomial counts, a row at a time."""
+"""The tail of a sum over a few groups with independent binomial counts, a row at a time (D21).
+
+This is the kernel of split_up/count_lists_rows.py.
+"""
 
 import math
 from functools import lru_cache
@@ -17,9 +20,10 @@ _WORTH_PRUNING = 1 << 14  # pairs; sorting the states costs more than it saves o
 
 
 class Binomials(NamedTuple):
-    """A row of groups: the tabled ones together, any listed ones, and two by increasing score.
+    """For each row, its groups: the tabled ones as one, any listed ones, and the two largest by
+    score.
 
-    Each item is taken at its row's rate. A count is taken to lie in first..last.
+    Each item is taken at its row's rate. A group's count is taken to lie in first..last.
     """
 
     scores: Scores
@@ -40,7 +44,8 @@ def listed_tails(
     target: Scores,
     negligible: Reals,
 ) -> Reals:
-    """P(the counts total the quota, and the sum is within the target), over a bound on the rest.
+    """Return each row's chance to meet its quota within its target, over a bound on what is left
+    out.
 
     Rows come table after table. States may be left out whose chances add up to `negligible`.
     """
@@ -71,13 +76,18 @@ class _Count(NamedTuple):
 
 @lru_cache(maxsize=512)
 def _count(items: int, rate: float, first: int, last: int, floor: float) -> _Count:
+    """Return the binomial law of a group's count, without the values whose chance is below `floor`."""
     pmf = np.exp(log_binomial_pmf(items, math.log(rate / (1 - rate)), first, last))
     kept = (pmf > floor).nonzero()[0]
     return _Count(kept + first, pmf[kept], float(pmf[: kept[0]].sum() + pmf[kept[-1] + 1 :].sum()))
 
 
 class _Table:
-    """For up to `most` items of some groups, the cumulative ways of their sums."""
+    """For each number of items from some groups, up to `most`, the cumulative ways of their sums.
+
+    The sums of j items run from least[j] over spreads[j] more values. Their ways start at
+    ways[starts[j]].
+    """
 
     def __init__(self, scores: Scores, counts: Counts, most: int) -> None:
         drawn = np.arange(most + 1)
@@ -90,13 +100,16 @@ class _Table:
         self.spreads = first_sums(scores[::-1], counts[::-1], drawn) - self.least
         # The table widens with each group, so those where the items are go last.
         if 2 * (scores @ counts) < (scores[0] + scores[-1]) * counts.sum():
-            scores, counts = scores[::-1], counts[::-1]
+            scores = scores[::-1]
+            counts = counts[::-1]
         ways: Reals = np.ones((1, 1))
-        origin, lowest = int(scores[0]), 0
+        origin = int(scores[0])
+        lowest = 0
         for score, count in zip(scores.tolist(), counts.tolist()):
             lowest += min((len(ways) - 1) * (origin - score), 0)
             choices = np.exp(log_choose(count, drawn[: count + 1]))
-            ways, origin = with_group(ways, origin - score, choices, most), score
+            ways = with_group(ways, origin - score, choices, most)
+            origin = score
         self.starts = drawn * (ways.shape[1] - origin) + self.least - lowest
         self.ways = ways.ravel()
 
@@ -104,39 +117,58 @@ class _Table:
 def _tail(
     table: _Table, scores: list[int], counts: list[_Count], m: int, target: int, negligible: float
 ) -> tuple[float, float]:
-    """The first count is that of the tabled groups, and the others have the `scores`."""
-    small, *middle = zip([0, *scores], counts)
-    (low, lower), (high, higher) = middle[-2:]
-    states, (taken, chances, _) = _NONE_DRAWN, small[1]
-    for score, count in middle[:-2]:
+    """Return one row's chance to draw m items within the target, and a bound on what is left out.
+
+    The first count is that of the tabled groups. The others have the `scores`, and the last two of
+    them are the largest groups.
+    """
+    tabled, *listed_counts, lower, higher = counts
+    *listed_scores, low, high = scores
+    # Every sum is measured from the score `low`, so the lower of the largest groups adds nothing.
+    states = _NONE_DRAWN
+    for score, count in zip(listed_scores, listed_counts):
         if states is _NONE_DRAWN:
             states = States(count.taken, count.taken * (score - low), count.chances)
         else:
-            columns = count.taken[:, None], count.chances[:, None]
-            states = states.plus(score - low, *columns, np.multiply)
-    partners, lost = np.full(len(taken), len(states.weights)), sum(count.lost for count in counts)
-    if len(states.weights) * len(taken) > _WORTH_PRUNING:
+            taken = count.taken[:, None]
+            states = states.plus(score - low, taken, count.chances[:, None], np.multiply)
+    partners = np.full(len(tabled.taken), len(states.weights))
+    lost = sum(count.lost for count in counts)
+    if len(states.weights) * len(tabled.taken) > _WORTH_PRUNING:
         # Each tabled count leaves out the least likely states, and an equal share of the chance.
         states = states.take(states.weights.argsort()[::-1])
         remainders = np.concatenate([[0], states.weights[::-1].cumsum()])
-        dropped = remainders.searchsorted(negligible / len(chances) / chances) - 1
-        partners, lost = partners - dropped, lost + float(remainders[dropped] @ chances)
+        dropped = remainders.searchsorted(negligible / len(tabled.chances) / tabled.chances) - 1
+        partners -= dropped
+        lost += float(remainders[dropped] @ tabled.chances)
 
-    # terms[d, y]: the two largest give what is left after d more than the fewest were drawn,
-    # with y - 1 more than its least count from the higher one.
-    fewest, width = int(states.drawn.min() + taken[0]), len(higher.taken)
-    rows = int(states.drawn.max() + taken[-1]) - fewest + 1
-    places = m - fewest - int(higher.taken[0] + lower.taken[0]) - np.arange(rows + width - 1)
-    low_chances = np.concatenate([[0], lower.chances, [0]]).take(places + 1, mode="clip")
-    terms = np.zeros((rows, width + 2))
-    np.multiply(toeplitz(low_chances, width), higher.chances, terms[:, 1:-1])
-
+    fewest = int(states.drawn.min() + tabled.taken[0])
+    most = int(states.drawn.max() + tabled.taken[-1])
+    terms = _closing_terms(lower, higher, m - fewest, most - fewest + 1)
     room = target - m * low - (int(higher.taken[0]) - 1) * (high - low)
-    rooms = taken * low - table.least[taken]
-    lookups = table.starts[taken], table.spreads[taken], table.ways
     listed = Listed(states.drawn - fewest, room - states.sums, states.weights)
-    total = closed_total(
-        terms, high - low, listed, Tabled(taken, rooms, chances, partners, *lookups)
+    from_table = Tabled(
+        rows=tabled.taken,
+        rooms=tabled.taken * low - table.least[tabled.taken],
+        chances=tabled.chances,
+        partners=partners,
+        starts=table.starts[tabled.taken],
+        spreads=table.spreads[tabled.taken],
+        ways=table.ways,
     )
-    # Whatever one group's count, another large one must make up the quota.
+    total = closed_total(terms, high - low, listed, from_table)
+    # Whatever one group's count is, another large group must make up the quota.
     return total, lost * max(lower.chances.max(), higher.chances.max())
+
+
+def _closing_terms(lower: _Count, higher: _Count, most: int, rows: int) -> Reals:
+    """Return the chances of the two largest groups' counts, with a column of zeros on each side.
+
+    At [d, y] they give most - d items together, and the higher one y - 1 more than its least count.
+    """
+    width = len(higher.taken)
+    places = most - int(higher.taken[0] + lower.taken[0]) - np.arange(rows + width - 1)
+    lower_chances = np.concatenate([[0], lower.chances, [0]]).take(places + 1, mode="clip")
+    terms = np.zeros((rows, width + 2))
+    np.multiply(toeplitz(lower_chances, width), higher.chances, out=terms[:, 1:-1])
+    return terms

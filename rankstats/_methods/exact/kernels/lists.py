@@ -1,4 +1,7 @@
-"""Closing a list of states with a table of the smallest groups and one of the two largest."""
+"""Adding up the chances of three kinds of groups: listed ones, tabled ones, and the two largest.
+
+These are the inner loops of listing.py.
+"""
 
 from typing import NamedTuple
 
@@ -11,15 +14,16 @@ _PAIRS = 1 << 14  # at once, which keeps them in the cache
 
 
 def toeplitz(values: Reals, columns: int) -> Reals:
-    """A view whose entry [d, i] is values[d + i]."""
+    """Return a view whose entry [d, i] is values[d + i]."""
     return np.ndarray((len(values) - columns + 1, columns), float, values, 0, values.strides * 2)
 
 
 def with_group(ways: Reals, shift: int, choices: Reals, most: int) -> Reals:
-    """Cumulative ways by items and sum, after adding a group that gives i items in choices[i] ways.
+    """Return a table of cumulative ways, by items and by sum, after adding a group to it.
 
-    Sums are measured anew from that group's score, which adds `shift` for each earlier item. Its
-    own items then add nothing, so the step is one matrix product.
+    The group gives i items in choices[i] ways. Sums are measured anew from its score, which adds
+    `shift` for each earlier item. Its own items then add nothing, so the step is one matrix
+    product.
     """
     rows, width = ways.shape
     lowest = min((rows - 1) * shift, 0)
@@ -33,7 +37,9 @@ def with_group(ways: Reals, shift: int, choices: Reals, most: int) -> Reals:
 
 
 class Listed(NamedTuple):
-    """States, the likeliest first: each one's row of the closing table, and the room it leaves."""
+    """The listed states, likeliest first. Each has a row of the closing table, and leaves some
+    room.
+    """
 
     rows: Indices
     rooms: Scores
@@ -41,7 +47,8 @@ class Listed(NamedTuple):
 
 
 class Tabled(NamedTuple):
-    """For each number of items from some groups, as `Listed` at their least sum.
+    """For each number of items from the tabled groups, the same as `Listed` has, at their least
+    sum.
 
     From ways[start] on stand the cumulative ways of their sums, for `spread` more values.
     """
@@ -56,22 +63,29 @@ class Tabled(NamedTuple):
 
 
 def closed_total(terms: Reals, step: int, listed: Listed, tabled: Tabled) -> float:
-    """The chance that a listed state, a tabled one and a column of `terms` fit the room together.
+    """Return the chance that a listed state, a tabled one and a column of `terms` fit the room
+    together.
 
-    A pair adds its rows and its rooms, and multiplies its chances. Column y of `terms` takes
-    y * `step` of the room. Its first and last columns are 0, and stand for all those beyond.
+    A pair of states adds its rows and its rooms, and multiplies its chances. Column y of `terms`
+    takes y * `step` of the room. Its first and last columns are 0, and stand for all those beyond.
     """
     # The last few columns that fit leave room for only some of the tabled sums.
     cuts = -(-tabled.spreads // step)
-    pad, total = int(cuts.max()), 0.0
+    pad = int(cuts.max())
+    total = 0.0
     padded = np.zeros((len(terms), terms.shape[1] + 2 * pad)) if pad else terms
     padded[:, pad : pad + terms.shape[1]] = terms
-    width, flat, tails = padded.shape[1], padded.ravel(), padded.cumsum(-1).ravel()
-    origins, ends = listed.rows * width, tabled.starts + tabled.spreads
+    width = padded.shape[1]
+    flat = padded.ravel()
+    tails = padded.cumsum(-1).ravel()
+    origins = listed.rows * width
+    ends = tabled.starts + tabled.spreads
     weights = tabled.chances / tabled.ways[ends]
     for part in chunks(len(tabled.rows), len(origins), _PAIRS):
-        own, cut = slice(tabled.partners[part].max()), pad and int(cuts[part].max())
-        room, chances = listed.rooms[own] + tabled.rooms[part, None], listed.chances[own]
+        own = slice(tabled.partners[part].max())
+        cut = pad and int(cuts[part].max())
+        room = listed.rooms[own] + tabled.rooms[part, None]
+        chances = listed.chances[own]
         index: Array = room // step
         if cut:
             room -= index * step - tabled.starts[part, None]

@@ -1,34 +1,27 @@
-"""Products of 1 - p + p exp(i theta): the characteristic function of many Bernoulli variables."""
+"""Products of 1 - p + p exp(i theta), the characteristic function of many Bernoulli variables.
+
+theta is omega * score + phi, where omega is a node's frequency and phi an angle. These are the
+inner loops of every inversion of tied scores. Those marked `twinned` have a compiled twin.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from ...._compiled.choice import twinned
 from ...._numerics import chunks, ragged_ranges, run_starts
 from ...._types import Array, Complexes, Counts, Indices, Mask, Reals, Scores
-from .roots import phasors, roots
+from .roots import roots
 
 _CACHED = 1 << 15  # factors that fit the processor's cache
 _LEAST_RUN = 256  # entries for each group; NumPy multiplies shorter runs slowly
 _MOST_FACTORS = 1 << 18  # at once, which bounds the memory
 
 
-def log_product(logits: Reals, theta: Reals, counts: Array) -> Complexes:
-    """The log of each row's product. It is accurate for huge counts, and allows fractions."""
-    rare = expit(-np.abs(logits))
-    versine = 2 * np.sin(theta / 2) ** 2
-    modulus = np.log1p(np.maximum(-2 * rare * (1 - rare) * versine, -1 + 1e-16)) / 2
-    phase = np.arctan2(rare * np.sin(theta), 1 - rare * versine)
-    # Counting the rarer side keeps the phase continuous in theta.
-    phase = np.where(logits > 0, theta - phase, phase)
-    return (modulus * counts).sum(-1) + 1j * (phase * counts).sum(-1)
-
-
 def power_sums(odds: Complexes, counts: Array, length: int) -> Complexes:
-    """Entry [k - 1, node] is the sum of counts * odds[node]**k, for k up to `length`."""
-    sums, power = np.empty((length, len(odds)), odds.dtype), np.ones_like(odds)
+    """Return, at [k - 1, node], the sum of counts * odds[node]**k, for k up to `length`."""
+    sums = np.empty((length, len(odds)), complex)
+    power = np.ones_like(odds)
     counts = counts.astype(odds.dtype)
     for row in sums:
         power *= odds
@@ -36,56 +29,58 @@ def power_sums(odds: Complexes, counts: Array, length: int) -> Complexes:
     return sums
 
 
-def series_product(sums: Complexes, width: int, circle: int, log_norm: float) -> Complexes:
-    """Entry [node, a]: the product of 1 + odds * exp(2 pi i a / circle), over exp(log_norm).
+def series_product(sums: Complexes, width: int, angle_count: int, log_norm: float) -> Complexes:
+    """Return the product of 1 + odds * exp(i phi) over exp(log_norm), from the odds' power sums.
 
-    It comes from the odds' power sums, by the logarithm's series, in which nodes and angles part.
+    Entry [node, a] is at phi = 2 pi a / angle_count, for a below `width`. In the series of the
+    logarithm, nodes and angles part, so the whole table is one matrix product (D15).
     """
     orders = np.arange(1, len(sums) + 1)[:, None]
-    turns = roots(np.arange(width), orders, circle, sums.dtype.type)
+    turns = roots(np.arange(width), orders, angle_count)
     turns /= np.where(orders & 1, orders, -orders)
-    logs = sums.T @ turns - log_norm
-    if logs.dtype == complex:
-        return np.exp(logs)
-    # In single precision NumPy vectorises only the real functions.
-    return phasors(logs.imag.copy()) * np.exp(logs.real.copy())
+    return np.exp(sums.T @ turns - log_norm)
 
 
 class Window(NamedTuple):
-    """Of `circle` angles round the circle, each node takes `lengths` from `first` on."""
+    """For each node, a run of the angles 2 pi * step / angle_count: `lengths` steps from `first`."""
 
-    circle: int
+    angle_count: int
     first: Indices
     lengths: Counts
 
     def take(self, nodes: Array | slice) -> "Window":
-        return Window(self.circle, self.first[nodes], self.lengths[nodes])
+        return Window(self.angle_count, self.first[nodes], self.lengths[nodes])
 
-    def spread(self, terms: Complexes) -> Complexes:
-        """Terms that come node after node, with a row for each and zeros after them."""
+    def as_table(self, terms: Complexes) -> Complexes:
+        """Return terms that come node after node as a table, with a row for each node and zeros
+        after.
+        """
         table: Array = np.zeros((len(self.lengths), self.lengths.max()), terms.dtype)
         table[np.arange(table.shape[1]) < self.lengths[:, None]] = terms
         return table
 
 
 def pick_counts(terms: Complexes, window: Window, drawn: Counts) -> Complexes:
-    """Entry [c, node] is the sum over the window of terms[node] * exp(-i angle * drawn[c]).
+    """Return, at [case, node], the sum over the node's window of terms * exp(-i phi drawn[case]).
 
-    Over `circle`, that is the part of a product in which so many items are taken.
+    Divided by the number of angles, that is the part of a product in which so many items are taken.
     """
-    width, dtype = terms.shape[1], terms.dtype.type
-    steps = np.append(np.arange(width), window.first % window.circle)
-    if len(steps) > window.circle:
-        turns = roots(np.arange(window.circle), -drawn[:, None], window.circle, dtype).take(
-            steps, 1
-        )
+    width = terms.shape[1]
+    angle_count = window.angle_count
+    # An angle is the window's first plus a step, and the two are turned apart.
+    steps = np.append(np.arange(width), window.first % angle_count)
+    if len(steps) > angle_count:
+        turns = roots(np.arange(angle_count), -drawn[:, None], angle_count).take(steps, 1)
     else:
-        turns = roots(steps, -drawn[:, None], window.circle, dtype)
+        turns = roots(steps, -drawn[:, None], angle_count)
     return turns[:, :width] @ terms.T * turns[:, width:]
 
 
 class Powers:
-    """A product of powers by repeated squaring: far faster, with an error of 1e-16 an item."""
+    """The product of some factors, each raised to its count, by repeated squaring.
+
+    That is far faster than logarithms are, and its relative error is about 1e-16 for each item.
+    """
 
     def __init__(self, counts: Counts) -> None:
         bits = range(int(counts.max(initial=0)).bit_length() - 1, -1, -1)
@@ -93,7 +88,7 @@ class Powers:
         self.passes = sum(len(rows) + 1 for rows in self.members)  # over the factors
 
     def __call__(self, factors: Complexes) -> Complexes:
-        """`factors` has a row for each group."""
+        """Return the product down each column of `factors`, which has a row for each group."""
         product = np.ones(factors.shape[1], dtype=factors.dtype)
         for rows in self.members:
             product *= product
@@ -119,7 +114,7 @@ def product_at(
     angle_count: int,
     dtype: type = np.complex128,
 ) -> Complexes:
-    """The product with theta = omega * score + phi, for each entry of `owner` and `steps`.
+    """Return the product with theta = omega * score + phi, for each entry of `owner` and `steps`.
 
     omega is 2 pi * nodes[owner] / period, and phi is 2 pi * steps / angle_count.
     """
@@ -147,43 +142,39 @@ def subset_transform(
     window: Window,
     dtype: type = np.complex128,
 ) -> Complexes:
-    """E exp(i omega sum) over the outcomes that take `quota` items, at some nodes.
+    """Return E exp(i omega sum) over the outcomes that take `quota` items, at some nodes.
 
-    A second trapezoid sum, over each node's window of angles, picks those outcomes out.
+    A second trapezoid sum, over each node's window of angles, picks those outcomes out (D6).
     """
     owner, steps = ragged_ranges(window.first, window.lengths)
-    terms = product_at(factors, nodes, period, owner, steps, window.circle, dtype)
-    terms *= roots(steps, -quota, window.circle, dtype)
+    terms = product_at(factors, nodes, period, owner, steps, window.angle_count, dtype)
+    terms *= roots(steps, -quota, window.angle_count, dtype)
     totals: Complexes = np.add.reduceat(terms, window.lengths.cumsum() - window.lengths)
-    totals /= window.circle
+    totals /= window.angle_count
     return totals
 
 
 class Items(NamedTuple):
-    """As `Factors`, in plain arrays. Groups may be empty."""
+    """The same as `Factors`, in the plain arrays that a compiled twin takes. Groups may be empty."""
 
     scores: Scores
     counts: Counts
     rates: Reals
 
     def factors(self, row: int | slice = slice(None)) -> Factors:
-        scores, counts, rates = self.scores[row], self.counts[row], self.rates[row]
+        scores = self.scores[row]
+        counts = self.counts[row]
+        rates = self.rates[row]
         present = counts > 0
         return Factors(scores[present], rates[present], Powers(counts[present]))
 
 
 @twinned
-def window_products(
-    items: Items, nodes: Indices, period: int, window: Window, *, rough: bool
-) -> Complexes:
-    """`product_at` with a row for each node: its window's angles from the left, and then zeros.
-
-    If `rough`, single precision will do.
-    """
+def window_products(items: Items, nodes: Indices, period: int, window: Window) -> Complexes:
+    """Return `product_at` with a row for each node: its window's angles first, and then zeros."""
     owner, steps = ragged_ranges(window.first, window.lengths)
-    dtype = np.complex64 if rough else np.complex128
-    terms = product_at(items.factors(), nodes, period, owner, steps, window.circle, dtype)
-    return window.spread(terms)
+    terms = product_at(items.factors(), nodes, period, owner, steps, window.angle_count)
+    return window.as_table(terms)
 
 
 @twinned
@@ -197,10 +188,15 @@ def subset_transforms(
     *,
     rough: Mask,
 ) -> Complexes:
-    """`subset_transform` for many rows, one after another. `rough` nodes need single precision."""
-    values, starts = np.empty(len(nodes), dtype=complex), run_starts(row)
+    """Return `subset_transform` at each node, for the row of `items` that the node belongs to.
+
+    The nodes come row after row. Single precision will do for those that are `rough`.
+    """
+    values = np.empty(len(nodes), dtype=complex)
+    starts = run_starts(row)
     for i, own in zip(row[starts].tolist(), np.split(np.arange(len(row)), starts[1:])):
-        factors, is_rough = items.factors(i), rough[own]
+        factors = items.factors(i)
+        is_rough = rough[own]
         for part, dtype in ((own[~is_rough], np.complex128), (own[is_rough], np.complex64)):
             if len(part):
                 own_angles = window.take(part)

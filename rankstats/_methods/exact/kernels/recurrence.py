@@ -16,12 +16,15 @@ _TABLES_PAY = 3  # when there are this many times more nodes than entries in the
 def recurrence_transforms(
     scores: Scores, logits: Reals, closing: Reals, nodes: Indices, period: int
 ) -> Complexes:
-    """Entry [row, node] is E closing[row, j] exp(i omega sum), where j items are taken.
+    """Return, at [row, node], the mean of closing[row, j] * exp(i omega sum), where j items are
+    taken.
 
-    Each row's items are taken independently, with these log-odds. Nodes increase.
+    Each row's items are taken independently, with these log-odds. The nodes must increase.
     """
-    scores, logits = scores.T[:, :, None], logits.T[:, :, None]
-    rates, misses = np.exp(-np.logaddexp(0, -logits)), np.exp(-np.logaddexp(0, logits))
+    scores = scores.T[:, :, None]
+    logits = logits.T[:, :, None]
+    rates = np.exp(-np.logaddexp(0, -logits))
+    misses = np.exp(-np.logaddexp(0, logits))
     side = math.isqrt(int(nodes[-1])) + 1
     if tabulated := len(nodes) > _TABLES_PAY * 2 * side:
         fine = roots(np.arange(side), scores, period) * rates
@@ -38,13 +41,19 @@ def recurrence_transforms(
 
 
 def _taken_in_turn(waves: Complexes, misses: Reals, closing: Reals) -> Complexes:
-    """Row j of the table is the part of the product so far in which j items are taken."""
-    least, most = int(closing.any(0).argmax()), closing.shape[1] - 1
+    """Return the same from each item's two terms, by a table whose row j has the draws of j items
+    so far.
+    """
+    least = int(closing.any(0).argmax())
+    most = closing.shape[1] - 1
     table = np.zeros((most + 1, *waves.shape[1:]), dtype=complex)
-    table[0], moved, real = 1, np.empty_like(table), table.view(float)
+    real = table.view(float)
+    moved = np.empty_like(table)
+    table[0] = 1
     for done, (wave, miss) in enumerate(zip(waves, misses)):
         # Lower rows can no longer reach a count that has any weight.
-        first, end = max(least - len(waves) + done, 0), min(done + 1, most)
+        first = max(least - len(waves) + done, 0)
+        end = min(done + 1, most)
         np.multiply(table[first:end], wave, out=moved[first:end])
         real[first : done + 1] *= miss
         table[first + 1 : end + 1] += moved[first:end]

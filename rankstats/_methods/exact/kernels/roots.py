@@ -1,4 +1,7 @@
-"""Roots of unity, with their angles reduced in integers."""
+"""Roots of unity, with their angles reduced in integers.
+
+A node times a score can exceed 2**53, so in floating point the angle would have no correct digit.
+"""
 
 import math
 from functools import lru_cache
@@ -13,13 +16,14 @@ _REUSE = 16  # a table is made for a sixteenth as many roots as it holds, since 
 
 
 def angles(nodes: Indices, values: Integers, period: int) -> Reals:
-    """2 pi * nodes * values / period, reduced to about [-pi, pi] in exact arithmetic."""
+    """Return 2 pi * nodes * values / period, reduced to about [-pi, pi] in exact arithmetic."""
     turns = np.rint(nodes * (values / period)).astype(np.int64)
     # Both products may wrap around in int64; their difference is still right.
     return (nodes * values - turns * period) * (2 * math.pi / period)
 
 
 def phasors(angle: Reals) -> Complexes:
+    """Return exp(i * angle), in the precision of the angles."""
     result = np.empty(angle.shape, np.result_type(angle, np.complex64))
     np.cos(angle, out=result.real)
     np.sin(angle, out=result.imag)
@@ -34,13 +38,15 @@ def _root_table(count: int, step: int, period: int, dtype: type) -> Complexes:
 
 
 def modulo(values: Ints, period: int) -> Ints:
-    """In place. NumPy divides by a constant several times faster than it takes a remainder."""
+    """Reduce the values in place. NumPy divides by a constant several times faster than it takes a
+    remainder.
+    """
     values -= values // period * period
     return values
 
 
 def roots(nodes: Indices, values: Integers, period: int, dtype: type = np.complex128) -> Complexes:
-    """exp(2 pi i * nodes * values / period), for nodes no larger than the period."""
+    """Return exp(2 pi i * nodes * values / period), for nodes no larger than the period."""
     affordable = _REUSE * np.broadcast(nodes, values).size + 256
     if period > _MAX_TABULATED or affordable**2 < 16 * period:
         return phasors(angles(nodes, values, period)).astype(dtype, copy=False)

@@ -1,40 +1,44 @@
-"""Newton's identities: elementary symmetric polynomials from power sums."""
+"""Newton's identities, which give the elementary symmetric polynomials e_j from power sums p_k."""
 
 import numpy as np
 
 from ...._compiled.choice import twinned
-from ...._types import Array, Complexes, Counts, Indices, Reals
+from ...._types import Complexes, Counts, Indices, Reals
 from .roots import modulo
 
 
 def elementary(signed_sums: Complexes, most: int) -> Complexes:
-    """Row j has e_j, for j up to `most`. Row k of `signed_sums` has (-1)**k p_(k + 1).
+    """Return e_0, ..., e_most in rows, from rows of p_1, -p_2, p_3, ... Each column is a node.
 
-    Later power sums count as 0. Each column is a node of its own.
+    The identity is j * e_j = p_1 e_(j-1) - p_2 e_(j-2) + ... Later power sums count as 0.
     """
-    backwards = np.ones((most + 1, signed_sums.shape[1]), dtype=signed_sums.dtype)
-    products, real = np.empty(signed_sums.shape, signed_sums.dtype), signed_sums.real.dtype
-    inverses = (1 / np.arange(1, most + 1)[:, None] * np.ones(len(products))).astype(real)
+    # The polynomials are stored last first, so that each step multiplies two forward slices.
+    backwards = np.ones((most + 1, signed_sums.shape[1]), dtype=complex)
+    products = np.empty(signed_sums.shape, dtype=complex)
+    inverses = 1 / np.arange(1, most + 1)[:, None] * np.ones(len(products))
     for j in range(1, most + 1):
-        used, at = min(j, len(signed_sums)), most - j
-        terms = np.multiply(signed_sums[:used], backwards[at + 1 : at + 1 + used], products[:used])
+        used = min(j, len(signed_sums))
+        row = most - j
+        earlier = backwards[row + 1 : row + 1 + used]
+        terms = np.multiply(signed_sums[:used], earlier, out=products[:used])
         # As real numbers, the sum and its division by j are one quick matrix product.
-        np.dot(inverses[j - 1, :used], terms.view(real), backwards[at].view(real))
+        np.dot(inverses[j - 1, :used], terms.view(float), out=backwards[row].view(float))
     return backwards[::-1]
 
 
 @twinned
 def polynomials_at(
-    spectra: Complexes, totals: Reals, nodes: Indices, period: int, drawn: Counts, *, rough: bool
+    spectra: Complexes, totals: Reals, nodes: Indices, period: int, drawn: Counts
 ) -> Complexes:
-    """Entry [c, node] is e_drawn[c], where p_k is totals[k - 1] * spectra[k - 1, node].
+    """Return e_j at [case, node], for j = drawn[case] and p_k = totals[k - 1] * spectra[k - 1,
+    node].
 
-    A single spectrum covers the period, and serves for p_k at k times the node. A last column, with
-    no signs or phases, has the size of the parts. If `rough`, single precision will do.
+    A single spectrum covers the whole period, and serves for p_k at k times the node. A last column
+    is computed with no signs or phases, and so gives the size of the terms that cancel.
     """
     orders = np.arange(1, len(totals) + 1)[:, None]
-    signed: Array = np.empty((len(totals), len(nodes) + 1), np.complex64 if rough else complex)
     sums = spectra[:, nodes] if len(spectra) > 1 else spectra.take(modulo(orders * nodes, period))
-    np.multiply(sums, np.where(orders & 1, totals[:, None], -totals[:, None]), signed[:, :-1])
+    signed = np.empty((len(totals), len(nodes) + 1), complex)
+    np.multiply(sums, np.where(orders & 1, totals[:, None], -totals[:, None]), out=signed[:, :-1])
     signed[:, -1] = totals
     return elementary(signed, int(drawn.max()))[drawn]

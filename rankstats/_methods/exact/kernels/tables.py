@@ -1,4 +1,8 @@
-"""Tables of ways: multiplying out factors 1 + q**shift, and joining two such tables."""
+"""Tables of the number of ways to each sum: multiplying out factors 1 + q**shift, and joining two
+tables.
+
+These are the inner loops of halves.py.
+"""
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -16,19 +20,27 @@ Span = tuple[int, int]  # the part of a table that is in use
 
 
 def _windows(array: Array, length: int) -> Array:
-    """Entry i is a view of the flattened array from i on."""
+    """Return a view whose entry i is `length` values of the flattened array, from i on."""
     size = array.itemsize
     return as_strided(array, (array.size - length + 1, length), (size, size), writeable=False)
 
 
 def count_type(ways: int) -> np.dtype[np.generic]:
-    """Integers are exact, narrow ones fit the cache, and their running sums are quick."""
+    """Return the narrowest type that holds so many ways. Integers are exact, and narrow ones are
+    quick.
+    """
     return np.dtype(np.int32 if ways < 2**31 else np.int64 if ways < 2**63 else float)
 
 
 def multiply_out(shifts: Scores, spans: list[Span], dtype: np.dtype[np.generic]) -> Array:
-    """For each row the product of 1 + q**shift, in spans[i] after factor i. 0 is no factor."""
-    count, length, pad = len(shifts), max(end for _, end in spans), int(shifts.max(initial=0))
+    """Return, for each row, the coefficients of the product of 1 + q**shift. A shift of 0 is no
+    factor.
+
+    After factor i, only the coefficients within spans[i] are kept up.
+    """
+    count = len(shifts)
+    length = max(end for _, end in spans)
+    pad = int(shifts.max(initial=0))
     # Zeros stand before each table, and a last row of them serves for a missing factor.
     padded = np.zeros((count + 1, pad + length), dtype)
     tables = padded[:-1, pad:]
@@ -36,7 +48,8 @@ def multiply_out(shifts: Scores, spans: list[Span], dtype: np.dtype[np.generic])
         for table, row in zip(padded, shifts.tolist()):
             _multiply_between(table, padded[-1], pad, [step for step in zip(row, spans) if step[0]])
         return tables
-    tables[:, 0], windows = 1, _windows(padded, length)
+    tables[:, 0] = 1
+    windows = _windows(padded, length)
     origins = np.arange(count) * padded.shape[1] + pad
     starts = np.where(shifts.T > 0, origins - shifts.T, count * padded.shape[1])
     for start, (first, end) in zip(starts, spans):
@@ -46,33 +59,47 @@ def multiply_out(shifts: Scores, spans: list[Span], dtype: np.dtype[np.generic])
 
 
 def _multiply_between(table: Array, spare: Array, pad: int, steps: list[tuple[int, Span]]) -> None:
-    """One long row: each factor is an addition from one buffer into the other, with no copy."""
+    """Multiply out one long row. Each factor is an addition from one buffer into the other, with no
+    copy.
+    """
     spare[:] = 0
     old, new = (spare, table) if len(steps) % 2 else (table, spare)
     old[pad] = 1
     for shift, (first, end) in steps:
-        first, end = pad + first, pad + end
+        first = pad + first
+        end = pad + end
         np.add(old[first:end], old[first - shift : end - shift], new[first:end])
         old, new = new, old
 
 
 def gather(flat: Ints, starts: Indices, length: int) -> Ints:
-    """Entry [row, i] is the `length` values of flat[row] from starts[row, i] on."""
+    """Return the array whose entry [row, i] is the `length` values of flat[row] from starts[row, i]
+    on.
+    """
     shape = len(flat), flat.shape[1] - length + 1, length
     windows = as_strided(flat, shape, (*flat.strides, flat.itemsize), writeable=False)
     return windows[np.arange(len(flat))[:, None], starts]
 
 
 def join(tables: Ints, rows: Indices, low: Indices, high: Indices, room: Scores) -> Reals:
-    """The pairs of subsets, of `low` and of `high` items, whose sums are within `room`."""
-    count, counts, width = len(tables) // 2, tables.shape[1], tables.shape[2]
+    """Return how many pairs of subsets, of `low` and of `high` items, have their sum within each
+    `room`.
+
+    Row i has the tables 2i and 2i + 1, for its two halves.
+    """
+    count = len(tables) // 2
+    counts = tables.shape[1]
+    width = tables.shape[2]
     # The upper half's running sums, reversed, between their total and zeros.
     running = np.empty((count, counts, 3 * width), tables.dtype)
     np.add.accumulate(tables[1::2], -1, tables.dtype, running[..., 2 * width - 1 : width - 1 : -1])
-    running[..., :width], running[..., 2 * width :] = running[..., width, None], 0
-    windows, ways = _windows(running, width), np.empty(len(rows))
+    running[..., :width] = running[..., width, None]
+    running[..., 2 * width :] = 0
+    windows = _windows(running, width)
+    ways = np.empty(len(rows))
     starts = (rows * counts + high) * (3 * width) + (2 * width - 1 - room)
     for part in chunks(len(rows), 4 * width, CACHE):
-        lower, upper = tables[2 * rows[part], low[part]], windows[starts[part]]
+        lower = tables[2 * rows[part], low[part]]
+        upper = windows[starts[part]]
         ways[part] = np.einsum("ij,ij->i", *(a.astype(float, copy=False) for a in (lower, upper)))
     return ways

@@ -32,7 +32,7 @@ _Weighted = tuple[Ints, Reals]  # increasing sums, and their weights
 
 
 class _Sizes(NamedTuple):
-    """Of one stratum, within the reach."""
+    """The size of one stratum's support within the reach, and the work of finding it in two ways."""
 
     steps: int  # of its own lattice
     support: float  # at most
@@ -40,7 +40,9 @@ class _Sizes(NamedTuple):
     counting: float  # and to count it in a table
 
 
-class _Layout(NamedTuple):
+class _Arrangement(NamedTuple):
+    """The strata in each half, and the one that is kept out of them as a table, if any."""
+
     halves: tuple[list[int], list[int]]
     tabled: int | None
     cost: Cost
@@ -57,13 +59,14 @@ def convolution(problem: Problem) -> Plan:
     sizes = [_sizes(part, reach) for part in law.parts]
     widest_first = sorted(range(len(sizes)), key=lambda index: -sizes[index].support)
     terms = [index for index in widest_first for _ in range(law.parts[index].copies)]
-    layouts = [_layout(terms, None, sizes, reach)]
+    arrangements = [_arrange(terms, None, sizes, reach)]
     if not problem.mass and not problem.bulk:
-        layouts.append(_layout(terms[1:], terms[0], sizes, reach))
-    halves, tabled, cost = min(layouts, key=lambda layout: layout.cost.total())
+        arrangements.append(_arrange(terms[1:], terms[0], sizes, reach))
+    halves, tabled, cost = min(arrangements, key=lambda arrangement: arrangement.cost.total())
     yield cost._replace(ahead=cost.ahead + sum(min(own.listing, own.counting) for own in sizes))
 
-    supports, log_share = [], 0.0
+    supports = []
+    log_share = 0.0
     for part, own in zip(law.parts, sizes):
         if not (support := (yield from _support(problem, part, own, reach))):
             return "a stratum has too many sums"
@@ -80,49 +83,58 @@ def convolution(problem: Problem) -> Plan:
     if tabled is None:
         join = Halves(problem, [Join(first, second, 0)], -log_share)
         return Solution(join, counted=True, outcomes=join.outcomes)
-    (values, ways), unit = supports[tabled], law.parts[tabled].unit
+    values, ways = supports[tabled]
+    unit = law.parts[tabled].unit
     table = np.bincount(values // unit + 1, ways).cumsum()
     return Solution(partial(_looked_up, first, second, table, unit, log_share), counted=True)
 
 
 def _least_log_chance(law: IndependentSum) -> float:
-    """Of the least sum, which is about the least of all. Huge tie blocks keep it high."""
+    """Return the log chance of the least sum, which is about the least likely one."""
     return law.log_bottom_mass if law.log_outcomes > LOG_MAX_COUNT else -law.log_outcomes
 
 
 def _sizes(part: Stratum, reach: int) -> _Sizes:
-    """There is at most one value for each outcome, for each set of counts, and for each step."""
+    """Return a stratum's sizes. It has at most one value for each outcome, set of counts or step."""
     _, counts, quota = part.groups(reach)
-    size, steps = int(counts.sum()), min(part.law.top, reach // part.unit) + 1
+    size = int(counts.sum())
+    steps = min(part.law.top, reach // part.unit) + 1
     combinations = min(np.log1p(np.sort(counts)[:-1]).sum(), log_choose(size, quota))
     support = min(math.exp(min(combinations, 100)), float(steps))
     listing = (3 * MERGE * support + 10 * LOOP_STEP) * min(len(counts), 10 + reach)
     drawn = min(quota, size - quota)
-    entries, moves = (2 * drawn + 1.0) * steps, float(np.minimum(counts, drawn).sum())
+    entries = (2 * drawn + 1.0) * steps
+    moves = float(np.minimum(counts, drawn).sum())
     counting = moves * (entries * ADD + LOOP_STEP) + LOOKUP * entries + 2 * SET_UP
     return _Sizes(steps, support, listing, counting if part.law.resolution.is_lattice else math.inf)
 
 
-def _layout(terms: list[int], tabled: int | None, sizes: list[_Sizes], reach: int) -> _Layout:
-    """Each term goes to the half that is shorter so far."""
+def _arrange(terms: list[int], tabled: int | None, sizes: list[_Sizes], reach: int) -> _Arrangement:
+    """Return the arrangement in which each stratum in turn goes to the half that is shorter so far."""
     halves: tuple[list[int], list[int]] = [], []
-    lengths, work = [1.0, 1.0], 0.0
+    lengths = [1.0, 1.0]
+    work = 0.0
     for index in terms:
         side = int(lengths[1] < lengths[0])
         halves[side].append(index)
         work += MERGE * lengths[side] * sizes[index].support + SET_UP / 2
         lengths[side] = min(lengths[side] * sizes[index].support, reach + 1.0)
     if tabled is None:
-        return _Layout(halves, None, Cost(0, 8 * WORD * max(lengths), SEARCH * min(lengths), work))
+        return _Arrangement(
+            halves, None, Cost(0, 8 * WORD * max(lengths), SEARCH * min(lengths), work)
+        )
     steps = sizes[tabled].steps
-    memory, pairs = WORD * max(8 * max(lengths), 2 * steps), math.prod(lengths)
-    return _Layout(halves, tabled, Cost(0, memory, _PAIR * pairs, work + PASS * steps))
+    memory = WORD * max(8 * max(lengths), 2 * steps)
+    pairs = math.prod(lengths)
+    return _Arrangement(halves, tabled, Cost(0, memory, _PAIR * pairs, work + PASS * steps))
 
 
 def _support(
     problem: Problem, part: Stratum, sizes: _Sizes, reach: int
 ) -> Stages[tuple[Ints, Logs] | None]:
-    """A stratum's values within the reach, and their log probabilities."""
+    """Return a stratum's values within the reach, and their log probabilities; None if they are too
+    many.
+    """
     if sizes.counting < sizes.listing:
         own = replace(problem, law=part.law, low=0, high=sizes.steps - 1, mass=True)
         if isinstance(solution := (yield from shift(own)), Solution):
@@ -139,6 +151,7 @@ def _support(
 
 
 def _convolve(supports: list[_Weighted], reach: int) -> Stages[_Weighted]:
+    """Return the values and the weights of the sum of some strata, as far as the reach."""
     values: Ints = np.zeros(1, dtype=np.int64)
     ways: Reals = np.ones(1)
     for support in supports:
@@ -146,15 +159,21 @@ def _convolve(supports: list[_Weighted], reach: int) -> Stages[_Weighted]:
         yield Cost(MERGE * size + SET_UP / 2, 6 * WORD * size)
         with np.errstate(over="ignore"):
             values, ways = convolved((values, ways), support, LATTICE)
-        values, ways = values[values <= reach], ways[values <= reach]
+        ways = ways[values <= reach]
+        values = values[values <= reach]
     return values, ways
 
 
 def _looked_up(
     first: _Weighted, second: _Weighted, table: Reals, unit: int, log_share: float, k: Indices
 ) -> tuple[Logs, float]:
-    """Entry j of the table is the weight of a third term's values below j units."""
-    (sums, ways), (others, other_ways), totals = first, second, np.zeros(len(k))
+    """Return the log cdf of two halves plus a third term, and its error, which is 0.
+
+    Entry j of the table is the weight of the third term's values below j units.
+    """
+    sums, ways = first
+    others, other_ways = second
+    totals = np.zeros(len(k))
     for index, point in enumerate(k.tolist()):
         for rows in chunks(int(sums.searchsorted(point, "right")), len(others), 1 << 15):
             room = point - sums[rows]

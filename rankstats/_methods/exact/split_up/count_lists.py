@@ -1,7 +1,7 @@
 """The split-up algorithm over tie groups: two lists of the counts that the groups can give.
 
 It wins for a few groups, at any size. A small table lists every combination of counts. A large
-one lists only those that the tilt leaves likely, and its error is the probability left out.
+one lists only those that the tilt leaves likely, and its error is the probability left out (D20).
 
 It extends van de Wiel (2001), Computational Statistics 16, 519-538, from items to groups.
 """
@@ -18,21 +18,23 @@ from ...._numerics import bernstein_radius, log_binomial_pmf, log_sum
 from ...._types import Logs, Reals, Scores
 from ..budget import MERGE, PASS, SEARCH, SET_UP, TILT, TILTED_SET_UP, WORD, Cost
 from ..problem import Plan, Problem, Solution, Stages
-from .count_join import Group, Half, Joined
+from .count_join import GroupCounts, Half, Joined
 
 _MAX_GROUPS = 600  # beyond, the lists are hopeless and even pricing them is slow
 _MAX_PLAIN_GROUPS = 14  # beyond, the halves of single items in `split_up` are quicker
 MAX_PLAIN_SIZE = 1000  # its binomials fit a float
 _STATE = 8 * WORD  # bytes: a count, a sum and a weight, and their copies in a sort
-_WORTH_PRICING, _WORTH_MERGING = 5000, 500  # states; fewer cost less than the call
+_WORTH_PRICING = 5000  # states; a step with fewer costs less than telling the planner of it
+_WORTH_MERGING = 500  # states; fewer cost less than the call that would merge them
 _MAX_LAST_MERGE = 10**5  # states; with no step to come, merging more does not repay its sort
 _EXPONENTS = 2.0 ** -np.arange(0, 7, 0.5)  # at which Chernoff's bound is tried
 _CHERNOFF_EXCESS = math.log(6)  # of that bound over the true number, where it prunes at all
-_NO_PIVOT = Group(0, 0, np.zeros(1))
+_NO_PIVOT = GroupCounts(0, 0, np.zeros(1))
 
 
 @lru_cache(maxsize=256)
 def _log_binomials(n: int) -> Logs:
+    """Return log C(n, k) for k = 0..n, from exact integers."""
     row = [1]
     for k in range(n):
         row.append(row[-1] * (n - k) // (k + 1))
@@ -40,7 +42,8 @@ def _log_binomials(n: int) -> Logs:
 
 
 def count_lists(problem: Problem) -> Plan:
-    law, tilted_work = problem.items, TILT + TILTED_SET_UP
+    law = problem.items
+    tilted_work = TILT + TILTED_SET_UP
     if law.size <= MAX_PLAIN_SIZE and law.group_count() <= _MAX_PLAIN_GROUPS:
         items = law.groups()
         split = _balanced(_every_count(items), items.quota)
@@ -56,7 +59,8 @@ def count_lists(problem: Problem) -> Plan:
     group_count = law.group_count(problem.radius)
     if not law.has_quota < group_count <= _MAX_GROUPS:
         return f"{group_count} groups are in play"
-    items, precision = law.groups(problem.radius), problem.precision + math.log(2 * group_count)
+    items = law.groups(problem.radius)
+    precision = problem.precision + math.log(2 * group_count)
     groups = yield from _likely_counts(problem, items, precision)
     options = [(_cost(problem, split, items, precision), split) for split in _splits(groups, items)]
     cost, split = min(options, key=lambda option: option[0].ahead)
@@ -67,22 +71,27 @@ def count_lists(problem: Problem) -> Plan:
     return Solution(join, outcomes=join.outcomes)
 
 
-def _every_count(items: Groups) -> list[Group]:
+def _every_count(items: Groups) -> list[GroupCounts]:
+    """Return each group with all the counts that it can give, weighted by their numbers of ways."""
     groups = []
     for score, count in zip(items.scores.tolist(), items.counts.tolist()):
         taken = items.choices(count)
-        groups.append(Group(score, taken.start, _log_binomials(count)[taken.start : taken.stop]))
+        groups.append(
+            GroupCounts(score, taken.start, _log_binomials(count)[taken.start : taken.stop])
+        )
     return groups
 
 
-def _plain_cost(split: list[list[Group]], quota: int | None) -> Cost:
+def _plain_cost(split: list[list[GroupCounts]], quota: int | None) -> Cost:
+    """Return the cost of listing and joining every combination of counts."""
     states = [math.prod(len(group.logs) for group in half[quota is not None :]) for half in split]
     rows = min(sum(len(group.logs) for group in half) for half in split) if quota is not None else 1
     work = sum(states) * MERGE + rows * max(states) * PASS + 1.5 * SET_UP
     return Cost(work, _STATE * sum(states), rows * min(states) * SEARCH)
 
 
-def _likely_counts(problem: Problem, items: Groups, precision: float) -> Stages[list[Group]]:
+def _likely_counts(problem: Problem, items: Groups, precision: float) -> Stages[list[GroupCounts]]:
+    """Return each group with the counts that are likely under the tilt, and their binomial chances."""
     logits = problem.item_tilt.logits(items.scores)
     means = items.counts * expit(logits)
     radii = bernstein_radius(means * expit(-logits), precision)
@@ -95,18 +104,19 @@ def _likely_counts(problem: Problem, items: Groups, precision: float) -> Stages[
     for score, count, logit, first, last in zip(*(column.tolist() for column in columns)):
         logs = log_binomial_pmf(count, logit, first, last)
         likely = np.flatnonzero(logs >= logs.max() - precision)
-        groups.append(Group(score, first + int(likely[0]), logs[likely[0] : likely[-1] + 1]))
+        groups.append(GroupCounts(score, first + int(likely[0]), logs[likely[0] : likely[-1] + 1]))
     return groups
 
 
-def _widest_first(groups: list[Group]) -> list[Group]:
+def _widest_first(groups: list[GroupCounts]) -> list[GroupCounts]:
     return sorted(groups, key=lambda group: -len(group.logs))
 
 
-def _balanced(groups: list[Group], quota: int | None) -> list[list[Group]]:
-    """Two halves, pivots first, whose other groups have about as many combinations."""
+def _balanced(groups: list[GroupCounts], quota: int | None) -> list[list[GroupCounts]]:
+    """Return two halves, pivots first, whose other groups have about equally many combinations."""
     groups = _widest_first(groups)
-    halves, sizes = ([[groups[1]], [groups[0]]] if quota is not None else [[], []]), [1, 1]
+    halves = [[groups[1]], [groups[0]]] if quota is not None else [[], []]
+    sizes = [1, 1]
     for group in groups[2 if quota is not None else 0 :]:
         smaller = int(sizes[1] < sizes[0])
         halves[smaller].append(group)
@@ -114,7 +124,8 @@ def _balanced(groups: list[Group], quota: int | None) -> list[list[Group]]:
     return halves
 
 
-def _splits(groups: list[Group], items: Groups) -> list[list[list[Group]]]:
+def _splits(groups: list[GroupCounts], items: Groups) -> list[list[list[GroupCounts]]]:
+    """Return the ways of dividing the groups into two halves that are worth pricing."""
     splits = [_balanced(groups, items.quota)]
     if len(groups) > 5:
         # Neighbouring scores have many equal sums, and those merge.
@@ -126,16 +137,22 @@ def _splits(groups: list[Group], items: Groups) -> list[list[list[Group]]]:
     return splits
 
 
-def _cost(problem: Problem, split: list[list[Group]], items: Groups, precision: float) -> Cost:
-    """An estimate of the listing and joining, all as work ahead."""
-    work, peak, states, rows = 0.0, 0.0, [], []
+def _cost(
+    problem: Problem, split: list[list[GroupCounts]], items: Groups, precision: float
+) -> Cost:
+    """Return an estimate of the listing and the joining, all as work ahead."""
+    work = 0.0
+    peak = 0.0
+    states = []
+    rows = []
     for half in split:
         listed = half[1:] if items.quota is not None else half
         sizes = _state_counts(
             listed, items.quota, precision, merging=problem.law.resolution.is_lattice
         )
         steps = sizes[:-1] * [len(group.logs) for group in listed]
-        work, peak = work + steps.sum() * MERGE, max(peak, steps.max(initial=0))
+        work = work + steps.sum() * MERGE
+        peak = max(peak, steps.max(initial=0))
         states.append(sizes[-1])
         rows.append(math.hypot(*(len(group.logs) for group in half)))
     rows_used = min(*rows, items.quota + 1) if items.quota is not None else 1
@@ -144,9 +161,9 @@ def _cost(problem: Problem, split: list[list[Group]], items: Groups, precision: 
 
 
 def _state_counts(
-    groups: list[Group], quota: int | None, precision: float, *, merging: bool
+    groups: list[GroupCounts], quota: int | None, precision: float, *, merging: bool
 ) -> Reals:
-    """Roughly how many states a half has before its first group and after each."""
+    """Return roughly how many states a half has before its first group, and after each one."""
     if not groups:
         return np.ones(1)
     # Chernoff's bound on the number of combinations within exp(-precision) of the likeliest.
@@ -165,7 +182,10 @@ def _state_counts(
 
 
 def _log_distinct_states(scores: Scores, widths: Reals, quota: int | None) -> Logs:
-    """The scores fall in a few clusters; a state is a count for each, and a small remainder."""
+    """Return the log of roughly how many states differ, after each group.
+
+    The scores fall in a few clusters. A state is a count for each cluster, and a small remainder.
+    """
     if quota is None:
         return np.log1p((scores // np.gcd.reduce(scores) * (widths - 1)).cumsum())
     ordered = np.sort(scores)
@@ -184,14 +204,14 @@ def _log_distinct_states(scores: Scores, widths: Reals, quota: int | None) -> Lo
 
 
 def _list_halves(
-    split: list[list[Group]], quota: int | None, precision: float
+    split: list[list[GroupCounts]], quota: int | None, precision: float
 ) -> Stages[list[Half]]:
     first = yield from _list_half(split[0], quota, precision)
     return [first, (yield from _list_half(split[1], quota, precision))]
 
 
-def _list_half(groups: list[Group], quota: int | None, precision: float) -> Stages[Half]:
-    """The half's states; each step drops at most exp(-precision) of the probability."""
+def _list_half(groups: list[GroupCounts], quota: int | None, precision: float) -> Stages[Half]:
+    """Return the half's states. Each step drops at most exp(-precision) of the probability."""
     pivot, listed = (_NO_PIVOT, groups) if quota is None else (groups[0], groups[1:])
     states = States.start()
     for step, group in enumerate(listed):

@@ -26,15 +26,15 @@ _ORDINARY = 8 * (SORT + _JOIN)  # for each sum of the commonest size, which is a
 _MIRRORED_SIZES = range(8, 73)  # below, nothing is gained; above, even three states are too many
 _HOPELESS_BITS = 99  # prices stop growing here, so that they stay floats
 
-# Sums of the subsets of one size, and how many subsets have each (None: one each).
-Sums = tuple[Array, Array | None]
+# The sums of the subsets of one size, and how many subsets have each (None: one each).
+SubsetSums = tuple[Array, Array | None]
 
 
 class Join(NamedTuple):
     """Outcomes with K = a first sum + a second sum - base, each counted `copies` times."""
 
-    first: Sums
-    second: Sums
+    first: SubsetSums
+    second: SubsetSums
     base: int
     copies: int = 1
 
@@ -43,7 +43,8 @@ def split_up(problem: Problem) -> Plan:
     law = problem.subset
     reach = int(law.resolution.last(np.array(problem.high)))
     group_count = law.group_count(reach)
-    half, drawn = group_count // 2, min(law.quota, law.size - law.quota)
+    half = group_count // 2
+    drawn = min(law.quota, law.size - law.quota)
     mirrored = _opposite_pairs(problem)
     # Near an end most items are out of reach, and few may be left to draw.
     may_be_few = mirrored or drawn <= 2 or group_count < law.group_count()
@@ -69,10 +70,12 @@ def split_up(problem: Problem) -> Plan:
 
 
 def _fewest_sums(groups: int, drawn: int) -> float:
+    """Return a low guess at the number of a half's sums, from its groups and the items drawn."""
     return min(math.comb(groups, min(drawn, groups // 2, 40)), 2**_HOPELESS_BITS)
 
 
 def _joins(scores: Scores, counts: Counts, m: int, base: int) -> Stages[list[Join]]:
+    """Return the pairs of lists that together draw m items, from two halves of about equal variety."""
     variety = np.log1p(np.minimum(counts, m)).cumsum()
     split = min(int(np.abs(variety - variety[-1] / 2).argmin()) + 1, len(scores) - 1)
     entries = _entry_count(counts[:split], m) + _entry_count(counts[split:], m)
@@ -88,7 +91,9 @@ def _joins(scores: Scores, counts: Counts, m: int, base: int) -> Stages[list[Joi
 
 
 def _opposite_pairs(problem: Problem) -> Subset | None:
-    """The items, if they are untied, off any lattice and symmetric about their centre."""
+    """Return the items if they are untied, off any lattice and symmetric about their centre; or
+    else None.
+    """
     law = problem.subset
     if law.resolution.is_lattice or law.size not in _MIRRORED_SIZES:
         return None
@@ -102,8 +107,13 @@ def _mirrored_cost(pairs: int) -> Cost:
 
 
 def _mirrored_joins(groups: Subset, size: int) -> list[Join]:
-    """A pair taken whole adds a constant, so it has three states and not four."""
-    scores, pairs = groups.scores, size // 2
+    """Return the joins for items in opposite pairs.
+
+    A pair taken whole adds a constant, just as a pair left out does. So it has three states and not
+    four.
+    """
+    scores = groups.scores
+    pairs = size // 2
     pair_sum = int(scores[0] + scores[-1])
     low, high = (_one_of_each(part, pair_sum) for part in np.split(scores[:pairs], [pairs // 2]))
     joins = []
@@ -115,8 +125,8 @@ def _mirrored_joins(groups: Subset, size: int) -> list[Join]:
     return joins
 
 
-def _one_of_each(scores: Scores, pair_sum: int) -> list[Sums]:
-    """Entry j has the sums that take one member from each of j pairs."""
+def _one_of_each(scores: Scores, pair_sum: int) -> list[SubsetSums]:
+    """Return a list whose entry j has the sums that take one member from each of j pairs."""
     none = np.empty(0, dtype=np.int64)
     sums = [np.zeros(1, dtype=np.int64)]
     for score in scores:
@@ -126,27 +136,30 @@ def _one_of_each(scores: Scores, pair_sum: int) -> list[Sums]:
 
 
 def _entry_count(counts: Counts, m: int) -> float:
+    """Return the number of combinations of counts from these groups that draw at most m items."""
     entries = np.ones(1)
     for count in counts.tolist():
         entries = np.convolve(entries, np.ones(min(count, m) + 1))[: m + 1]
     return float(entries.sum())
 
 
-def _subset_sums(scores: Scores, counts: Counts, m: int, *, tied: bool) -> list[Sums]:
-    """Entry j has the sums of j items, for j up to m."""
+def _subset_sums(scores: Scores, counts: Counts, m: int, *, tied: bool) -> list[SubsetSums]:
+    """Return a list whose entry j has the sums of j of these items, for j up to m."""
     if len(scores) == 1:
         sizes = range(min(int(counts[0]), m) + 1)
         ways = [np.array([float(math.comb(counts[0], j))]) if tied else None for j in sizes]
         return [(scores * j, weight) for j, weight in zip(sizes, ways)]
     if len(scores) <= 10 and not tied:
-        sums, drawn = np.zeros(1, dtype=np.int64), np.zeros(1, dtype=np.int8)
+        sums = np.zeros(1, dtype=np.int64)
+        drawn = np.zeros(1, dtype=np.int8)
         for score in scores:
-            sums, drawn = np.concatenate([sums, sums + score]), np.concatenate([drawn, drawn + 1])
+            sums = np.concatenate([sums, sums + score])
+            drawn = np.concatenate([drawn, drawn + 1])
         return [(sums[drawn == j], None) for j in range(min(len(scores), m) + 1)]
     split = len(scores) // 2
     low = _subset_sums(scores[:split], counts[:split], m, tied=tied)
     high = _subset_sums(scores[split:], counts[split:], m, tied=tied)
-    result: list[Sums] = []
+    result: list[SubsetSums] = []
     for j in range(min(len(low) + len(high) - 1, m + 1)):
         parts = [(low[i], high[j - i]) for i in range(min(j + 1, len(low))) if j - i < len(high)]
         sums = np.concatenate([np.add.outer(a[0], b[0]).ravel() for a, b in parts])
@@ -157,28 +170,37 @@ def _subset_sums(scores: Scores, counts: Counts, m: int, *, tied: bool) -> list[
     return result
 
 
-def _sort(half: Sums) -> Sums:
+def _sort(half: SubsetSums) -> SubsetSums:
+    """Sort some sums in place, with their numbers of ways, and return them."""
     sums, ways = half
     if ways is None:
         sums.sort()
         return half
     order = sums.argsort()
-    sums[:], ways[:] = sums[order], ways[order]
+    sums[:] = sums[order]
+    ways[:] = ways[order]
     return half
 
 
 class Halves:
-    """For each sum of the shorter half, counts those of the longer that keep the total low."""
+    """The probabilities from some joins, each of which is a pair of sorted lists.
+
+    For each sum of the shorter list, a binary search counts those of the longer that keep the total
+    within the point.
+    """
 
     def __init__(self, problem: Problem, joins: list[Join], log_total: float) -> None:
-        self.problem, self.log_total = problem, log_total
+        self.problem = problem
+        self.log_total = log_total
         self.joins = [
             Join(b, a, *rest) if len(b[0]) < len(a[0]) else Join(a, b, *rest)
             for a, b, *rest in joins
         ]
 
     def __call__(self, k: Indices) -> tuple[Reals, float]:
-        total, resolution, mass = np.zeros(len(k)), self.problem.law.resolution, self.problem.mass
+        total = np.zeros(len(k))
+        resolution = self.problem.law.resolution
+        mass = self.problem.mass
         for (short, short_ways), (long, ways), base, copies in self.joins:
             running = None if ways is None or mass else np.concatenate([[0], ways.cumsum()])
             for rows in chunks(len(k), len(short)):
@@ -193,6 +215,9 @@ class Halves:
         return safe_log(total) - self.log_total, 0.0
 
     def outcomes(self, low: int, high: int) -> Iterator[tuple[Array, Array] | None]:
+        """Yield the outcomes in low + 1..high as arrays of K and log probability; None if they are
+        too many.
+        """
         # The largest join first: it is the likeliest to show that there are too many.
         joins = sorted(self.joins, key=lambda join: -len(join.first[0]) * len(join.second[0]))
         for (short, short_ways), (long, ways), base, copies in joins:
@@ -207,7 +232,9 @@ class Halves:
 
 
 def _range_sums(weights: Reals | None, start: Ints, end: Ints) -> Array:
-    """weights[start:end].sum() for short ranges; a difference of running sums would cancel."""
+    """Return each weights[start:end].sum(), for short ranges. A difference of running sums would
+    cancel.
+    """
     if weights is None:
         return end - start
     owner, index = ragged_ranges(start.ravel(), (end - start).ravel())
@@ -215,11 +242,17 @@ def _range_sums(weights: Reals | None, start: Ints, end: Ints) -> Array:
 
 
 class _Pairs:
-    """With at most two items drawn, the two halves can both be the items themselves."""
+    """The probabilities if at most two items are drawn. Both halves can then be the items
+    themselves.
+    """
 
     def __init__(self, problem: Problem, scores: Scores, counts: Counts, m: int, base: int) -> None:
-        self.problem, self.scores, self.counts = problem, scores, counts
-        self.m, self.base, self.log_total = m, base, problem.items.log_outcomes
+        self.problem = problem
+        self.scores = scores
+        self.counts = counts
+        self.m = m
+        self.base = base
+        self.log_total = problem.items.log_outcomes
         self.running = np.concatenate([[0], counts.cumsum()])
 
     def _items_up_to(self, score: Ints) -> Ints:

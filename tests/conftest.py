@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from pathlib import Path
@@ -9,6 +10,9 @@ from rankstats._compiled import choice
 
 # Each of pytest's workers has a core. BLAS's own threads would only fight them for it.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# With these, glibc keeps the memory of large arrays, and need not have it zeroed again each time.
+os.environ.setdefault("MALLOC_MMAP_THRESHOLD_", str(2**25))
+os.environ.setdefault("MALLOC_TRIM_THRESHOLD_", str(2**29))
 
 settings.register_profile(
     "seeded",
@@ -19,6 +23,16 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection():
+    gc.disable()
+
+
+def pytest_collection_finish():
+    """The modules and tests loaded so far live to the end, so the collector need not visit them."""
+    gc.freeze()
+    gc.enable()
 
 
 @pytest.fixture(scope="session")

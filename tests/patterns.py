@@ -10,7 +10,7 @@ def _mostly_zero(rng, size, others):
     return np.where(rng.random(size) < 0.9, 0.0, others)
 
 
-def _block_and(count, signed):
+def _big_tie_and(count, signed):
     def pattern(rng, size):
         data = np.zeros(size)
         others = rng.normal(size=min(count, size // 2))
@@ -20,9 +20,9 @@ def _block_and(count, signed):
     return pattern
 
 
-def _two_blocks_and(count):
+def _two_big_ties_and(count):
     def pattern(rng, size):
-        others = _block_and(count, signed=True)(rng, size)
+        others = _big_tie_and(count, signed=True)(rng, size)
         return np.where(others == 0, rng.integers(2, size=size), others)
 
     return pattern
@@ -52,11 +52,11 @@ PATTERNS = {
         rng, size, np.round(rng.exponential(size=size), 1)
     ),
     "90% zeros, both signs": lambda rng, size: _mostly_zero(rng, size, rng.normal(size=size)),
-    "a block, 20 above": _block_and(20, signed=False),
-    "a block, 300 above": _block_and(300, signed=False),
-    "a block, 40 around": _block_and(40, signed=True),
-    "a block, 300 around": _block_and(300, signed=True),
-    "two blocks, 40 around": _two_blocks_and(40),
+    "a big tie, 20 above": _big_tie_and(20, signed=False),
+    "a big tie, 300 above": _big_tie_and(300, signed=False),
+    "a big tie, 40 around": _big_tie_and(40, signed=True),
+    "a big tie, 300 around": _big_tie_and(300, signed=True),
+    "two big ties, 40 around": _two_big_ties_and(40),
 }
 
 

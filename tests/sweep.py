@@ -134,9 +134,9 @@ def few_groups(rng):
         ("two values", 2000),
         ("three values", 150),
         ("five values", 20),
-        ("a block, 20 above", 2000),
-        ("a block, 40 around", 1000),
-        ("two blocks, 40 around", 6),
+        ("a big tie, 20 above", 2000),
+        ("a big tie, 40 around", 1000),
+        ("two big ties, 40 around", 6),
     ][rng.integers(6)]
     size = _size(rng, 500, 10**6)
     m = _size(rng, max(largest_m // 10, 1), largest_m) % (size - 1) + 1

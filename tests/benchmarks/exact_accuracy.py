@@ -4,7 +4,7 @@ import sys
 from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
-from tests import block_sweep
+from tests import dominant_sweep
 from tests.benchmarks.measure import print_header, print_row
 from tests.forcing import ALGORITHMS
 from tests.sweep import allowed_error, errors_by_algorithm, make_case
@@ -17,16 +17,18 @@ def measure(seed):
     return case.label, case.size, errors_by_algorithm(case, work=3e7)
 
 
-def measure_block(seed):
-    case = block_sweep.make_case(seed)
-    return case.size, *block_sweep.check(case)
+def measure_dominant_group(seed):
+    case = dominant_sweep.make_case(seed)
+    return case.size, *dominant_sweep.check(case)
 
 
-def blocks(problems):
+def dominant_groups(problems):
     with ProcessPoolExecutor() as pool:
-        found = list(pool.map(measure_block, range(problems)))
+        found = list(pool.map(measure_dominant_group, range(problems)))
     exact, worst = sum(method == "exact" for _, method, _ in found), max(e for *_, e in found)
-    print(f"\nOf {problems} tests beside a block, {exact} are exact, to {worst:.0e} at worst.")
+    print(
+        f"\nOf {problems} tests beside a big tie, {exact} are exact, to {worst:.0e} at worst."
+    )
     print("The bounds of the others hold.")
     return any(error > allowed_error(size) for size, _, error in found)
 
@@ -47,7 +49,7 @@ def main(problems=2200):
         found = [errors[algorithm, column] for column in SIZES]
         name = "the planner's choice" if algorithm == "any" else f"`{algorithm}`"
         print_row(name, *(f"{max(e):.0e}" if e else "" for e in found), sum(map(len, found)))
-    return blocks(int(problems)) or failed
+    return dominant_groups(int(problems)) or failed
 
 
 if __name__ == "__main__":

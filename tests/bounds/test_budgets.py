@@ -12,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from rankstats._laws.base import Urns
 from rankstats._laws.groups import Signs, Subset
 from rankstats._methods.exact.inversion import angles_rows, cases_rows, fourier_rows, newton_rows
 from rankstats._methods.exact.inversion.closed_fourier import closed_fourier
@@ -19,6 +20,7 @@ from rankstats._methods.exact.inversion.exponential_sums import ROUGH_ERROR, Spe
 from rankstats._methods.exact.inversion.fourier import fourier
 from rankstats._methods.exact.inversion.newton import newton
 from rankstats._methods.exact.inversion.strata_fourier import strata_fourier
+from rankstats._methods.exact.inversion.trapezoid import Inversion, NodeValues, Period
 from rankstats._methods.exact.kernels.listing import Binomials, listed_tails
 from rankstats._methods.exact.kernels.selection import worth_keeping
 from rankstats._methods.exact.reduction import conditioning_rows
@@ -114,6 +116,16 @@ def test_d23_a_conditioned_row_accounts_for_all_its_probability(seed, monkeypatc
     assert (cut <= np.exp(state._tilt(np.arange(3))) * (1 + 1e-12)).all()
 
 
+@pytest.mark.parametrize("drawn", [10, 100, 190])
+def test_d23_a_sample_strays_no_more_often_than_its_bound(drawn):
+    scores, counts = np.array([0, 1, 2, 3]), np.array([80, 500, 20, 100])
+    rest = conditioning_rows._Rest(Urns(scores[None], counts[None]))
+    pmf = joint_law(scores[[0, 2, 3]], counts[[0, 2, 3]], np.zeros(3))[drawn]
+    distance = np.arange(len(pmf)) - drawn * rest.mean[0]
+    tails = np.where(distance < 0, pmf.cumsum(), pmf[::-1].cumsum()[::-1]) / pmf.sum()
+    assert (tails <= np.exp(rest.log_chance_to_stray(0, drawn, distance))).all()
+
+
 def clusters_round_a_large_group(seed):
     rng = np.random.default_rng(seed)
     counts = np.array([*rng.integers(8, 16, 3), 90, *rng.integers(8, 16, 3)])
@@ -123,7 +135,7 @@ def clusters_round_a_large_group(seed):
 def test_d24_what_narrowing_changes():
     cases = map(clusters_round_a_large_group, range(3))
     assert_errors_are_reported(
-        narrowing, cases, [(0.1, 0), (0.5, 0.5), (1, 1), (2, 3)], visible=1e-12
+        narrowing, cases, [(0.1, 0), (0.5, 0.5), (1, 1), (2, 3), (0.3, 9), (1.2, 12)], visible=1e-12
     )
 
 
@@ -158,6 +170,19 @@ INVERSIONS = {
 @pytest.mark.parametrize("algorithm", INVERSIONS, ids=lambda algorithm: algorithm.__name__)
 def test_d25_what_an_inversion_leaves_out(algorithm):
     assert_errors_are_reported(algorithm, INVERSIONS[algorithm]())
+
+
+def test_d25_aliases_are_rescaled_with_values_that_are_conditioned_on_the_quota():
+    case = known([Subset(np.array([0, 1, 2]), np.full(3, 150), 200)])
+    problem = loose_problem(case.law, k := case.point(2), 9, mass=True)
+    tilted = case.tilted_pmf(problem.tilt.s, problem.tilt.log_norm)
+    period = next(n for n in range(1, 999) if tilted[k % n :: n].sum() - tilted[k] <= math.exp(-9))
+    offsets = (k - np.arange(len(tilted))) % period
+    values = np.fft.rfft(np.bincount(offsets, tilted / tilted.sum(), period))
+    log_scale = problem.log_scale(k) + math.log(tilted.sum())
+    found = NodeValues(np.arange(len(values)), values, np.zeros(len(values)), log_scale)
+    (log,), (reported,) = Inversion(problem, Period(period, subtract=False), found)(np.array([k]))
+    assert reported / 20 < abs(case.pmf[k] / math.exp(log) - 1) <= reported
 
 
 def endless(batch, *_, **__):

@@ -133,9 +133,9 @@ def test_on_a_dask_cluster():
         with mock.patch("rankstats._hypothesis.run.by_features._CHUNK_ENTRIES", 500):
             data, labels = sparse.csr_array(np.hstack([x, y]).T), np.arange(27) // 12
             held = da.from_array(data.toarray(), chunks=(10, 100))
-            in_blocks = rankstats.mannwhitneyu_groups(held, labels, workers=client.map)
+            in_chunks = rankstats.mannwhitneyu_groups(held, labels, workers=client.map)
     assert stream.data
-    assert_allclose(in_blocks.pvalue, rankstats.mannwhitneyu_groups(data, labels).pvalue, 1e-12)
+    assert_allclose(in_chunks.pvalue, rankstats.mannwhitneyu_groups(data, labels).pvalue, 1e-12)
     assert_array_equal(found.pvalue, rankstats.mannwhitneyu(x, y, axis=1).pvalue)
 
 

@@ -2,6 +2,7 @@
 
 import inspect
 import logging
+import sys
 from copy import deepcopy
 
 import dask.array as da
@@ -27,6 +28,13 @@ needs_new_scanpy = pytest.mark.skipif(
 )
 RAW, DATA, CLUSTERS = cells(300, 60, seed=3)
 RAW, DATA = (each[:, np.argsort(-DATA.getnnz(axis=0))[:12]] for each in (RAW, DATA))
+
+
+@pytest.fixture(autouse=True)
+def _uncompiled_scanpy(monkeypatch):
+    """Compiling scanpy's ranking takes far longer than running it in Python on so few cells."""
+    module = sys.modules["scanpy.tools._rank_genes_groups"]
+    monkeypatch.setattr(module, "rankdata", inspect.unwrap(module.rankdata))
 
 
 @pytest.fixture
@@ -124,7 +132,7 @@ def test_a_negative_n_genes_drops_the_last(adata):
 
 @pytest.mark.parametrize("in_log_space", [False, True])
 @pytest.mark.parametrize("form", ["csr", "csc", "dense"])
-def test_genes_in_many_slabs_and_blocks(adata, form, in_log_space, monkeypatch):
+def test_genes_in_many_slabs_and_chunks(adata, form, in_log_space, monkeypatch):
     monkeypatch.setattr(matrix, "_LEAST_SLAB", 1)
     monkeypatch.setattr(by_features, "_CHUNK_ENTRIES", 900)
     adata.X = DATA.toarray() if form == "dense" else DATA.asformat(form)

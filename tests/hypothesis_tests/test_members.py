@@ -54,9 +54,9 @@ def test_the_rank_biserial_of_signed_ranks(alternative, zero_method, effect):
 
 
 def tagged(test, **tags):
-    def call(first, second):
+    def call(first, second, **options):
         pairs = {name: (tag[first], tag[second]) for name, tag in tags.items()}
-        return test(np.append(X, Y)[first], np.append(X, Y)[second], **pairs)
+        return test(np.append(X, Y)[first], np.append(X, Y)[second], **pairs, **options)
 
     return call, tags.get("strata", np.zeros(11))
 
@@ -87,7 +87,7 @@ def test_the_null_distribution_is_that_of_the_permuted_statistic(call, strata):
     everyone, values = np.arange(11), []
     for first in map(list, itertools.combinations(everyone, 5)):
         if sorted(strata[first]) == sorted(strata[:5]):
-            values.append(call(first, np.delete(everyone, first)).statistic)
+            values.append(call(first, np.delete(everyone, first), method="normal").statistic)
     result = pickle.loads(pickle.dumps(call(everyone[:5], everyone[5:])))
     assert_is_law_of(result.null_distribution, np.array(values))
 

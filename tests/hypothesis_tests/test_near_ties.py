@@ -14,8 +14,8 @@ from hypothesis import strategies as st
 import rankstats
 from rankstats import ApproximationWarning, LinearRank, linear_rank_test, logrank_test
 from rankstats._methods.exact.split_up import long_sums
-from tests import block_sweep, sweep
-from tests.reference import blocks
+from tests import dominant_sweep, sweep
+from tests.reference import dominant
 
 ROOTS = np.sqrt([0, 2, 3, 5, 7, 11, 13])
 RULES = st.fixed_dictionaries(
@@ -28,18 +28,18 @@ RULES = st.fixed_dictionaries(
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(68), *(pytest.param(s, marks=pytest.mark.slow) for s in range(68, 1700))]
+    "seed", [*range(34), *(pytest.param(s, marks=pytest.mark.slow) for s in range(34, 1700))]
 )
-def test_a_block_with_a_few_other_items(seed):
-    case = block_sweep.make_case(seed)
-    assert block_sweep.check(case)[1] <= sweep.allowed_error(case.size)
+def test_a_dominant_group_with_a_few_other_items(seed):
+    case = dominant_sweep.make_case(seed)
+    assert dominant_sweep.check(case)[1] <= sweep.allowed_error(case.size)
 
 
 def _table(family, x, y, alternative="two-sided"):
     counts = np.add(x, y).tolist()
-    scores = blocks.rank_scores(family, counts)
+    scores = dominant.rank_scores(family, counts)
     result = linear_rank_test(*[range(len(x))] * 2, family, counts=(x, y), alternative=alternative)
-    return result, blocks.pvalue([(scores, counts, x)], alternative)
+    return result, dominant.pvalue([(scores, counts, x)], alternative)
 
 
 def _vaccine_trial(in_x, size, **rule):
@@ -47,8 +47,8 @@ def _vaccine_trial(in_x, size, **rule):
     counts, taken = [1] * len(in_x) + [size - len(in_x)], [*in_x, size // 2 - sum(in_x)]
     times, events = range(len(counts)), [1] * len(in_x) + [0]
     table = {"counts": (taken, np.subtract(counts, taken)), "events": (events, events)}
-    expected = blocks.pvalue(
-        [(blocks.logrank_scores(times, events, counts), counts, taken)], **rule
+    expected = dominant.pvalue(
+        [(dominant.logrank_scores(times, events, counts), counts, taken)], **rule
     )
     return logrank_test(times, times, **table, **rule), expected
 
@@ -56,7 +56,7 @@ def _vaccine_trial(in_x, size, **rule):
 def _roots():
     x, y = [10**9 - 5, 0, 1, 1, 1, 1, 1], [10**9 - 1, 1, 0, 0, 0, 0, 0]
     result = linear_rank_test(ROOTS, ROOTS, "identity", counts=(x, y), alternative="greater")
-    return result, blocks.pvalue(
+    return result, dominant.pvalue(
         [(list(map(Fraction, ROOTS)), np.add(x, y).tolist(), x)], "greater"
     )
 
@@ -67,10 +67,14 @@ def _two_centres():
     result = rankstats.van_elteren(*values, strata, counts=counts, alternative="greater")
     tables = ([39997, 3], [20000, 0]), ([39999, 3], [19999, 2])
     scored = [
-        ([rank / (sum(every) + 1) for rank in blocks.rank_scores("wilcoxon", every)], every, taken)
+        (
+            [rank / (sum(every) + 1) for rank in dominant.rank_scores("wilcoxon", every)],
+            every,
+            taken,
+        )
         for every, taken in tables
     ]
-    return result, blocks.pvalue(scored, "greater")
+    return result, dominant.pvalue(scored, "greater")
 
 
 @pytest.mark.parametrize(
@@ -116,7 +120,9 @@ def test_too_many_outcomes_to_list_are_bounded_by_both_readings(monkeypatch, alt
 def _expected(values, in_x, **rule):
     distinct, which, counts = np.unique(values, return_inverse=True, return_counts=True)
     taken = np.bincount(which, in_x).astype(int).tolist()
-    return blocks.pvalue([(list(map(Fraction, distinct.tolist())), counts.tolist(), taken)], **rule)
+    return dominant.pvalue(
+        [(list(map(Fraction, distinct.tolist())), counts.tolist(), taken)], **rule
+    )
 
 
 AWKWARD = {
@@ -179,7 +185,7 @@ def test_true_ties_between_irrational_data_stay_ties(values, exactly):
 
 
 @pytest.mark.parametrize("family", ["van_der_waerden", "normal", "klotz"])
-def test_mirrored_ranks_tie_beside_a_block(family):
+def test_mirrored_ranks_tie_beside_a_dominant_group(family):
     result, expected = _table(family, [1, 0, 10**8, 0, 0, 1], [0, 2, 10**8, 1, 1, 0], "less")
     assert (result.pvalue, result.method) == (pytest.approx(float(expected), rel=1e-12), "exact")
 
@@ -197,7 +203,7 @@ def test_a_distributions_bounds_cover_blurred_sums():
     assert dist.cdf_bounds(np.pi + 1.1) == (1, 1)  # one outcome alone is there
 
 
-def test_a_null_distribution_finds_its_statistic_beside_a_block():
+def test_a_null_distribution_finds_its_statistic_beside_a_dominant_group():
     values, x, y = np.sqrt([2, 3, 5, 7]), [10**6, 1, 0, 1], [10**6, 0, 1, 0]
     result = linear_rank_test(values, values, "identity", counts=(x, y), alternative="less")
     dist = result.null_distribution
@@ -219,18 +225,20 @@ def test_the_end_points_of_vast_samples(method):
 PROUHET = [1, 2, 10, 12, 20, 21]
 
 
-def _tail_by_halves(scores, in_x, block_score, block, block_in_x):
-    """P(sum >= observed) for single items beside a block, from two sorted lists of fractions."""
-    steps = [(score - block_score) * 10**70 // 1 for score in scores]
+def _tail_by_halves(scores, in_x, dominant_score, dominant, dominant_in_x):
+    """P(sum >= observed) for single items beside a dominant group, from two sorted lists of
+    fractions.
+    """
+    steps = [(score - dominant_score) * 10**70 // 1 for score in scores]
     observed = sum(step for step, taken in zip(steps, in_x) if taken)
     halves = []
     for part in (steps[::2], steps[1::2]):
         halves.append([sorted(map(sum, combinations(part, j))) for j in range(len(part) + 1)])
-    quota, ways = sum(in_x) + block_in_x, 0
+    quota, ways = sum(in_x) + dominant_in_x, 0
     for (i, first), (j, second) in product(*map(enumerate, halves)):
         pairs = sum(len(second) - bisect_left(second, observed - 100 - a) for a in first)
-        ways += pairs * math.comb(block, quota - i - j)
-    return ways / math.comb(block + len(steps), quota)
+        ways += pairs * math.comb(dominant, quota - i - j)
+    return ways / math.comb(dominant + len(steps), quota)
 
 
 @pytest.mark.parametrize("size", [400, 700, 1000])
@@ -241,7 +249,7 @@ def test_sums_that_nearly_cancel_among_a_thousand_subjects_or_fewer(size, weight
     counts, taken, events = [1] * 23 + [size - 23], [*in_x, 44], [1] * 23 + [0]
     sign = 1 if alternative == "greater" else -1
     *scores, censored = (
-        sign * s for s in blocks.logrank_scores(range(24), events, counts, weights)
+        sign * s for s in dominant.logrank_scores(range(24), events, counts, weights)
     )
     expected = _tail_by_halves(scores, in_x, censored, size - 23, 44)
     table = {"counts": (taken, np.subtract(counts, taken)), "events": (events, events)}
@@ -265,8 +273,8 @@ def test_sums_that_nearly_cancel_are_bounded_if_the_scores_have_no_closed_form()
 @pytest.mark.parametrize("family", ["van_der_waerden", "klotz"])
 def test_true_ties_among_a_few_hundred_ranks_stay_exact(family, ties, two_sided):
     counts, x = [2, 1, 1, 1, 1, 289, 1, 1, 1, 1, 1], [2, 1, 0, 0, 1, 140, 1, 0, 0, 1, 1]
-    scores = blocks.rank_scores(family, counts, ties)
-    expected = blocks.pvalue([(scores, counts, x)], "two-sided", two_sided, midp=True)
+    scores = dominant.rank_scores(family, counts, ties)
+    expected = dominant.pvalue([(scores, counts, x)], "two-sided", two_sided, midp=True)
     table = {"counts": (x, np.subtract(counts, x)), "two_sided": two_sided, "midp": True}
     result = linear_rank_test(range(11), range(11), family, ties=ties, **table)
     assert (result.pvalue, result.method) == (pytest.approx(float(expected), rel=1e-11), "exact")

@@ -157,18 +157,17 @@ def test_callable_scores(ties):
         linear_rank_test(x, y, lambda ranks, size: ranks[:3], ties=ties)
 
 
-@pytest.mark.parametrize("method", METHODS[1:])
 @pytest.mark.parametrize(
     "tails", [{}, {"two_sided": "distance"}, {"midp": True, "alternative": "less"}]
 )
-def test_every_test_takes_every_method(method, tails):
+def test_every_test_takes_every_method(tails):
     x, y = two_samples("one decimal", 45, 45, seed=3)
     for test in (mannwhitneyu, wilcoxon, ansari, mood, lambda x, y, **k: bagai_test(x, y > 0, **k)):
-        result = test(x, y, method=method, **tails)
-        assert result.method == method
-        assert result.pvalue == pytest.approx(
-            test(x, y, **tails).pvalue, rel=0.04 if method == "normal" else 0.005
-        )
+        exact = test(x, y, **tails).pvalue
+        for method in METHODS[1:]:
+            result = test(x, y, method=method, **tails)
+            assert result.method == method
+            assert result.pvalue == pytest.approx(exact, rel=0.04 if method == "normal" else 0.005)
 
 
 def bend(values):

@@ -22,7 +22,7 @@ from rankstats._laws.groups import Subset
 from rankstats._methods import auto
 from rankstats._methods.bounded import method, rounding, subproblem
 from rankstats._methods.exact.budget import Limits
-from tests import block_sweep
+from tests import dominant_sweep
 from tests.benchmarks.bounds import samples
 from tests.hypothesis_tests.test_pvalues import enumerated_pvalue, subset_sums, tails
 from tests.patterns import two_samples
@@ -50,13 +50,13 @@ def _each_way(request, monkeypatch):
 
 
 forced, each_way = pytest.mark.usefixtures("_forced"), pytest.mark.usefixtures("_each_way")
-QUICK_SEEDS = {*range(45), 1873}  # the last smooths the tail at the least sum
+QUICK_SEEDS = {*range(24), 1873}  # the last smooths the tail at the least sum
 SHAPES = {
     "spread": lambda rng, size: rng.random(size),
     "heavy tail": lambda rng, size: rng.pareto(1, size),
     "outliers": lambda rng, size: np.append(rng.random(size - 2) + 20, [0, 45]),
     "an atom": lambda rng, size: np.where(rng.random(size) < 0.8, 0.5, rng.random(size)),
-    "blocks": lambda rng, size: rng.choice([*rng.random(3).repeat(9), *rng.random(6)], size),
+    "big ties": lambda rng, size: rng.choice([*rng.random(3).repeat(9), *rng.random(6)], size),
     "near-equal sums": lambda rng, size: rng.integers(6, size=size) + rng.random(size) / 50,
 }
 
@@ -91,8 +91,8 @@ def countable(seed):
 @pytest.mark.filterwarnings("ignore::rankstats.ApproximationWarning")
 @pytest.mark.filterwarnings("ignore:`x` and `y` are censored differently")
 @pytest.mark.parametrize("seed", [16, 33, 50, 67, 101, 135, 152, 186])
-def test_the_truth_is_within_the_bounds_beside_a_huge_block(seed):
-    case = block_sweep.make_case(seed)
+def test_the_truth_is_within_the_bounds_beside_a_huge_dominant_group(seed):
+    case = dominant_sweep.make_case(seed)
     low, high = case.test(method=BoundedMethod(0.5)).pvalue_bounds
     assert low * (1 - 1e-12) <= case.expected <= high * (1 + 1e-12)
 

@@ -39,7 +39,7 @@ def test_continuity_is_half_the_laws_own_span(dist, x, half_span):
 
 
 def test_each_edgeworth_order_gains_on_a_skewed_law():
-    dist = LinearRank("conover", 40, 110)
+    dist = LinearRank(np.arange(1, 151) ** 2 // 7, 40)
     x = np.rint(dist.mean() + dist.std() * np.linspace(-2, 2, 5))
     exact = dist.cdf(x, method="exact")
     errors = [abs(dist.cdf(x, method=EdgeworthMethod(order)) - exact).max() for order in range(5)]

@@ -1,4 +1,4 @@
-"""Many features are read a block at a time, whatever holds them."""
+"""Many features are read a chunk at a time, whatever holds them."""
 
 import tracemalloc
 from unittest import mock
@@ -26,7 +26,7 @@ LABELS = np.arange(30) % 3
 
 
 @pytest.fixture(autouse=True)
-def small_blocks():
+def small_chunks():
     sizes = mock.patch.multiple(matrix, _LEAST_SLAB=50, _READ_AT_ONCE=200)
     with sizes, mock.patch.object(by_features, "_CHUNK_ENTRIES", 250):
         yield
@@ -96,32 +96,32 @@ def test_a_backed_file_is_never_read_whole(form, axis, tmp_path):
     assert 0 < max(sizes) < np.count_nonzero(DATA) / 2
 
 
-def test_workers_get_unranked_blocks_and_give_the_serial_answers():
-    blocks = []
+def test_workers_get_unranked_chunks_and_give_the_serial_answers():
+    chunks = []
 
     def recording_map(function, tasks):
-        blocks.extend(block for task in tasks for _, block in task.chunks)
+        chunks.extend(chunk for task in tasks for _, chunk in task.chunks)
         return map(function, tasks)
 
     data = sparse.csr_array(DATA)
     serial = mannwhitneyu_groups(data, LABELS)
     for workers in (recording_map, 2):
         assert_array_equal(mannwhitneyu_groups(data, LABELS, workers=workers), serial)
-    assert len(blocks) > 5
-    assert_array_equal(sparse.vstack(blocks).toarray(), DATA.T)
+    assert len(chunks) > 5
+    assert_array_equal(sparse.vstack(chunks).toarray(), DATA.T)
 
 
-def test_resampling_does_not_depend_on_the_blocks():
+def test_resampling_does_not_depend_on_the_chunks():
     def pvalues():
         method = stats.PermutationMethod(99, random_state=np.random.default_rng(1))
         return mannwhitneyu_groups(DATA, LABELS, method=method).pvalue
 
-    in_blocks = pvalues()
+    in_chunks = pvalues()
     with mock.patch.object(by_features, "_CHUNK_ENTRIES", 10**6):
-        assert_array_equal(pvalues(), in_blocks)
+        assert_array_equal(pvalues(), in_chunks)
 
 
-def test_errors_and_warnings_come_from_any_block():
+def test_errors_and_warnings_come_from_any_chunk():
     data, names = DATA.copy(), [f"gene{i}" for i in range(23)]
     data[4, 20] = np.nan
     with pytest.raises(ValueError, match=r"`data` has missing.*row 20 of the batch \('gene20'\)"):

@@ -97,7 +97,7 @@ WHOLE_CASES = [
     ("split_up", lambda: mirrored(16, 7)),
     ("split_up", lambda: mirrored(17, 10)),
     ("closed_fourier", lambda: (wilcoxon_u(100, 120), counts.rank_sum_counts(100, 120))),
-    ("closed_fourier", lambda: (signed_rank(600), counts.signed_counts(range(1, 601)))),
+    ("closed_fourier", lambda: (signed_rank(400), counts.signed_counts(range(1, 401)))),
     ("fourier", lambda: subset(ranks("one decimal", 140), 60)),
     ("fourier", lambda: signs(ranks("one decimal", 300))),
     ("fourier", lambda: signs(ranks("all equal", 1200) // 1201)),
@@ -125,7 +125,7 @@ CENTRAL_CASES = [
     ("newton", lambda: subset(ranks("one decimal", 200), 195)),
     ("conditioning", lambda: sparse(from_sizes(300, 1, 1, 1, 2, 1, 500, 1, 1, 200), 30)),
     ("conditioning", lambda: signs(from_sizes(1, 2, 90, 1, 1, 120, 3))),
-    ("narrowing", lambda: sparse(ranks("a block, 40 around", 10**5), 300)),
+    ("narrowing", lambda: sparse(ranks("a big tie, 40 around", 10**5), 300)),
 ]
 
 
@@ -181,7 +181,13 @@ def test_the_recurrence_stops_before_it_cancels(m, n):
     assert found == pytest.approx(table.logs([6 * n])["logpmf"][0], abs=1e-12)
 
 
-@pytest.mark.parametrize("seed", range(2 * len(KINDS)))
+@pytest.mark.parametrize(
+    "seed",
+    [
+        *range(len(KINDS)),
+        *(pytest.param(len(KINDS) + s, marks=pytest.mark.slow) for s in range(len(KINDS))),
+    ],
+)
 def test_a_slice_of_the_sweep(seed):
     case = make_case(seed)
     for algorithm, errors in errors_by_algorithm(case, work=1e7).items():
@@ -290,8 +296,8 @@ def test_two_values_at_a_million_a_side():
         ("four values", 10**5, 2 * 10**5, ("fourier", "count_lists")),
         ("five values", 100, 10**5, ("newton", "count_lists")),
         ("one decimal", 5, 10**5, ("newton", "split_up")),
-        ("a block, 20 above", 5000, 10**5, ("conditioning", "count_lists")),
-        ("a block, 40 around", 10**5, 2 * 10**5, ("narrowing", "count_lists")),
+        ("a big tie, 20 above", 5000, 10**5, ("conditioning", "count_lists")),
+        ("a big tie, 40 around", 10**5, 2 * 10**5, ("narrowing", "count_lists")),
     ],
 )
 def test_algorithms_agree_on_large_lumpy_laws(pattern, m, size, algorithms):

@@ -141,13 +141,13 @@ GENES = {
         ("lists", "seven values", 70, 25, -35),
         ("newton", "half at a floor", 400, 14, -27),
         ("newton", "one decimal", 300, 290, -27),
-        ("newton", "a block, 300 around", 700, 9, -25),
+        ("newton", "a big tie, 300 around", 700, 9, -25),
         ("tables", "a gene of both signs", 500, [7, 30], -50),
         ("lists", "molecules", 200, [9, 40, 150], -70),
         ("newton", "a gene in 10%", 900, [4, 12, 25], -50),
         ("newton", "a gene of both signs", 700, [6, 20], -45),
         ("angles", "a gene in 10%", 400, [60, 90], -50),
-        ("angles", "a gene in 60%", 130, [50, 70], -55),
+        pytest.param("angles", "a gene in 60%", 130, [50, 70], -55, marks=pytest.mark.slow),
         ("angles", "molecules", 150, [20, 60], -50),
         ("fourier", "one decimal", 150, 70, -60),
         ("fourier", "seven values", 160, 100, -60),
@@ -183,7 +183,7 @@ def test_whatever_a_solver_settles_is_right(seed):
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(2), *(pytest.param(s, marks=pytest.mark.slow) for s in range(100, 250))]
+    "seed", [1, *(pytest.param(s, marks=pytest.mark.slow) for s in (0, *range(100, 250)))]
 )
 def test_whatever_a_solver_settles_in_a_shared_urn_is_right(seed):
     rng = np.random.default_rng(seed)

@@ -34,7 +34,7 @@ def test_the_choice_and_its_reasons_are_logged(caplog):
 
 def test_conditioning_gives_way_when_it_proves_slow(caplog):
     rng = np.random.default_rng(0)
-    times = PATTERNS["a block, 300 around"](rng, 10**5)
+    times = PATTERNS["a big tie, 300 around"](rng, 10**5)
     with caplog.at_level(logging.DEBUG, "rankstats"):
         assert rankstats.bagai_test(times, rng.random(10**5) < 0.5).method == "exact"
     assert [record.algorithm for record in choices(caplog)] == ["fourier"]

@@ -1,4 +1,4 @@
-"""Tests on a huge tie block with a few other items, in fractions.
+"""Tests on a huge tie group with a few other items, in fractions.
 
 Rational scores are exact. The others come from mpmath, to eighty digits where their sums can
 nearly tie, and are then held as fractions too.
@@ -145,13 +145,13 @@ def logrank_scores(times, events, counts, weights="logrank"):
 
 def _stratum_law(scores, counts, taken):
     """The chance of each sum, less the observed one."""
-    size, m, block = sum(counts), sum(taken), counts.index(max(counts))
-    others = [group for group in range(len(counts)) if group != block]
-    few, law = size - counts[block], Counter()
+    size, m, dominant = sum(counts), sum(taken), counts.index(max(counts))
+    others = [group for group in range(len(counts)) if group != dominant]
+    few, law = size - counts[dominant], Counter()
     for draw in product(*(range(counts[group] + 1) for group in others)):
         ways = math.prod(math.comb(counts[group], y) for group, y in zip(others, draw))
         ways *= math.perm(m, sum(draw)) * math.perm(size - m, few - sum(draw))
-        changes = ((y - taken[g]) * (scores[g] - scores[block]) for g, y in zip(others, draw))
+        changes = ((y - taken[g]) * (scores[g] - scores[dominant]) for g, y in zip(others, draw))
         law[sum(changes)] += Fraction(ways, math.perm(size, few))
     return law
 

@@ -1,4 +1,4 @@
-"""Seeded tests on a huge tie block with a few other items, given by `counts`, and their answers."""
+"""Seeded tests on a huge tie group with a few other items, given by `counts`, and their answers."""
 
 import warnings
 from fractions import Fraction
@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankstats import ApproximationWarning, linear_rank_test, logrank_test, van_elteren
-from tests.reference import blocks
+from tests.reference import dominant
 
 WEIGHTS = ["logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"]
 # The library has these as fractions too, so it can always tell a tie from a near one.
@@ -24,15 +24,15 @@ class Case(NamedTuple):
     expected: float
 
 
-def _counts(rng, size, few, block_last):
+def _counts(rng, size, few, dominant_last):
     """A table for each sample. The other items mostly stand alone, and one sample may be tiny."""
     counts = rng.choice([1, 1, 1, 1, 2, 3], few).tolist()
-    block = few if block_last and rng.random() < 0.7 else int(rng.integers(few + 1))
+    dominant = few if dominant_last and rng.random() < 0.7 else int(rng.integers(few + 1))
     taken = rng.binomial(counts, rng.choice([0.5, 0.5, 0.2, 0.9])).tolist()
     rest = size - sum(counts)
     shares = [size // 2 - sum(taken), int(rest * rng.random()), 2, rest - 2]
-    counts.insert(block, rest)
-    taken.insert(block, shares[rng.choice(4, p=[0.5, 0.3, 0.1, 0.1])])
+    counts.insert(dominant, rest)
+    taken.insert(dominant, shares[rng.choice(4, p=[0.5, 0.3, 0.1, 0.1])])
     return counts, taken
 
 
@@ -42,14 +42,14 @@ def _stratum(rng, kind, size, few, ties):
     values, events = list(range(few + 1)), [1] * (few + 1)
     if kind in WEIGHTS:
         events = [int(count < 10 and rng.random() < 0.8) for count in counts]
-        scores = blocks.logrank_scores(values, events, counts, kind)
+        scores = dominant.logrank_scores(values, events, counts, kind)
     elif kind == "identity":
         values = np.sort(rng.normal(size=few + 1)).tolist()
         scores = list(map(Fraction, values))
     elif kind == "van Elteren":
-        scores = [rank / (size + 1) for rank in blocks.rank_scores("wilcoxon", counts)]
+        scores = [rank / (size + 1) for rank in dominant.rank_scores("wilcoxon", counts)]
     else:
-        scores = blocks.rank_scores(kind, counts, ties)
+        scores = dominant.rank_scores(kind, counts, ties)
     return values, events, scores, counts, taken
 
 
@@ -91,7 +91,7 @@ def make_case(seed):
         test = partial(van_elteren)
     else:
         test = partial(linear_rank_test, scores=kind, ties=ties)
-    expected = blocks.pvalue([each[2:] for each in made], **rule)
+    expected = dominant.pvalue([each[2:] for each in made], **rule)
     return Case(
         kind, int(sizes.sum()), partial(test, values, values, **given, **rule), float(expected)
     )

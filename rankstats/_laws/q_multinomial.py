@@ -16,7 +16,7 @@ Kendall and Gibbons (1990), Rank Correlation Methods, 5th edition, have the law 
 import math
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -61,10 +61,14 @@ class QMultinomial(Transformable, Expandable, kind="q-multinomial"):
     def __init__(self, tie_sizes: TieSizes) -> None:
         self.tie_sizes = tie_sizes
         self.arguments = (tie_sizes,)
-        self.size = sum(t * groups for t, groups in tie_sizes)
+        self.size = 0
+        squares = 0
+        for t, groups in tie_sizes:
+            self.size += t * groups
+            squares += t * t * groups
         self.n = tie_sizes[-1][0]
         self.m = self.size - self.n
-        self.top = (self.size**2 - sum(t * t * groups for t, groups in tie_sizes)) // 2
+        self.top = (self.size**2 - squares) // 2
 
     @cached_property
     def smaller_groups(self) -> TieSizes:
@@ -118,6 +122,9 @@ class QMultinomial(Transformable, Expandable, kind="q-multinomial"):
 
         They are ordered so that each partial product is itself a generating function.
         """
+        if self.is_binomial:  # U is common, and this is ten times quicker
+            powers = np.arange(1, min(self.m, limit) + 1)
+            return self.n + powers, powers
         sizes, groups = np.array(self.smaller_groups, dtype=np.int64).reshape(-1, 2).T
         sizes = sizes.repeat(groups)
         group, below = ragged_ranges(np.ones_like(sizes), np.minimum(sizes, limit))
@@ -246,8 +253,10 @@ class QMultinomial(Transformable, Expandable, kind="q-multinomial"):
             logs = (_log_factors(s, omega, j) * weights).sum(-1)
             return np.exp(logs - 1j * omega * centre), log_scale
 
+        pairs = cache(partial(self.factor_pairs, last_active))
+
         def by_product(omega: Reals) -> tuple[Complexes, float]:
-            ratios = _factor_ratios(s, omega, *self.factor_pairs(last_active))
+            ratios = _factor_ratios(s, omega, *pairs())
             return ratios.prod(-1) * np.exp(-1j * omega * centre), log_scale
 
         logarithms = len(self._rule.j) if by_rule else min(last_active, 2 * self.m)
@@ -289,9 +298,9 @@ class QMultinomial(Transformable, Expandable, kind="q-multinomial"):
         end = 0
         for t, groups in reversed(self.tie_sizes):
             if place <= end + t * groups:
-                return end + t * -(-(place - end) // t)
+                break
             end += t * groups
-        return end
+        return end + t * -(-(place - end) // t)
 
 
 def two_groups(m: int, n: int) -> TieSizes:

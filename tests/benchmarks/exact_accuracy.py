@@ -26,9 +26,7 @@ def dominant_groups(problems):
     with ProcessPoolExecutor() as pool:
         found = list(pool.map(measure_dominant_group, range(problems)))
     exact, worst = sum(method == "exact" for _, method, _ in found), max(e for *_, e in found)
-    print(
-        f"\nOf {problems} tests beside a big tie, {exact} are exact, to {worst:.0e} at worst."
-    )
+    print(f"\nOf {problems} tests beside a big tie, {exact} are exact, to {worst:.0e} at worst.")
     print("The bounds of the others hold.")
     return any(error > allowed_error(size) for size, _, error in found)
 

@@ -28,7 +28,13 @@ RULES = st.fixed_dictionaries(
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(34), *(pytest.param(s, marks=pytest.mark.slow) for s in range(34, 1700))]
+    "seed",
+    [
+        *range(34),
+        40,
+        57,
+        *(pytest.param(s, marks=pytest.mark.slow) for s in range(34, 1700) if s not in (40, 57)),
+    ],
 )
 def test_a_dominant_group_with_a_few_other_items(seed):
     case = dominant_sweep.make_case(seed)

@@ -77,7 +77,9 @@ def test_the_series_of_a_product(seed):
     odds = rng.uniform(0, 0.5, (3, 4)) * np.exp(1j * rng.uniform(-9, 9, (3, 4)))
     counts, turns = rng.integers(1, 5, 4), np.exp(2j * np.pi * np.arange(5) / 7)
     expected = ((1 + odds[:, None] * turns[:, None]) ** counts).prod(-1) / math.e
-    assert_allclose(series_product(power_sums(odds, counts, 55), 5, 7, 1.0), expected, rtol=1e-12)
+    expected[1, 2:] = 0
+    found = series_product(power_sums(odds, counts, 55), np.array([5, 2, 5]), 7, 1.0)
+    assert_allclose(found, expected, rtol=1e-12)
 
 
 @given(seeds)

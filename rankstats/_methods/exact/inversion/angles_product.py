@@ -80,16 +80,13 @@ class JobProduct:
         return min(self._prices(width).values()) + len(self.job.drawn) * case_work
 
     def at(self, nodes: Indices, window: Window) -> Complexes:
-        """Return a row for each node, which starts with the product at its window's angles.
-
-        The rest of a row is zeros or the product at further angles, which is negligible.
-        """
+        """Return a row for each node, with the product at its window's angles and then zeros."""
         job = self.job
         width = int(window.lengths.max())
         prices = self._prices(width)
         if min(prices, key=prices.__getitem__) == "series":
             sums = self._power_sums(nodes, window)
-            return series_product(sums, width, window.angle_count, job.log_norm)
+            return series_product(sums, window.lengths, window.angle_count, job.log_norm)
         if self.rule:
             return window.as_table(self._by_logs(nodes, window, self.rule))
         items = Items(job.scores - self.frame.centre, job.counts, special.expit(self.logits))

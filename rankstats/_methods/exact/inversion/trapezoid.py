@@ -154,7 +154,7 @@ class Inversion:
             squared_noise += ((found.noise[part] * np.abs(weights)) ** 2).sum()
             total_size += np.abs(self.terms[part]).sum()
         rounding = math.sqrt(squared_noise) + EPSILON * total_size
-        self.log_error = float(np.logaddexp(safe_log(rounding), self._log_left_out()))
+        self.log_error = float(np.logaddexp(math.log(rounding + 1e-300), self._log_left_out()))
 
     def _log_left_out(self) -> float:
         """Return a bound on the aliases and the skipped terms together (D25)."""

@@ -29,16 +29,23 @@ def power_sums(odds: Complexes, counts: Array, length: int) -> Complexes:
     return sums
 
 
-def series_product(sums: Complexes, width: int, angle_count: int, log_norm: float) -> Complexes:
+def series_product(
+    sums: Complexes, lengths: Counts, angle_count: int, log_norm: float
+) -> Complexes:
     """Return the product of 1 + odds * exp(i phi) over exp(log_norm), from the odds' power sums.
 
-    Entry [node, a] is at phi = 2 pi a / angle_count, for a below `width`. In the series of the
-    logarithm, nodes and angles part, so the whole table is one matrix product (D15).
+    Entry [node, a] is at phi = 2 pi a / angle_count, and is 0 from a = lengths[node] on. In the
+    series of the logarithm, nodes and angles part, so the whole table is one matrix product (D15).
     """
     orders = np.arange(1, len(sums) + 1)[:, None]
-    turns = roots(np.arange(width), orders, angle_count)
+    steps = np.arange(lengths.max())
+    turns = roots(steps, orders, angle_count)
     turns /= np.where(orders & 1, orders, -orders)
-    return np.exp(sums.T @ turns - log_norm)
+    table = sums.T @ turns
+    table -= log_norm
+    wanted = steps < lengths[:, None]
+    table *= wanted
+    return np.exp(table, out=table, where=wanted)
 
 
 class Window(NamedTuple):

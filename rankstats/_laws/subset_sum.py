@@ -204,7 +204,7 @@ def subset_law(
     resolution: Resolution = LATTICE,
     limit_moments: LimitMoments | None = None,
 ) -> SubsetLaw:
-    """Return the simplest law for sorted integer scores that start at 0 and have no common factor."""
+    """Return the simplest law for sorted integer scores from 0 that have no common factor."""
     if (scores[1:] == scores[:-1]).any():
         starts = run_starts(scores)
         scores = scores[starts]

@@ -88,7 +88,7 @@ def list_support(
         complete = states.take(states.drawn == quota)
         finished.append((complete.sums, complete.weights + none_left))
         states = states.take(states.drawn < quota - 1)
-        left = left - count
+        left -= count
         if not len(states.sums):
             break
         first, last = _choices(quota - states.drawn, count, left)
@@ -118,7 +118,7 @@ def list_support(
 def _merged_points(
     sums: Scores, weights: Reals, resolution: Resolution, add: np.ufunc = np.add
 ) -> tuple[Ints, Reals]:
-    """Return the distinct points among some sums in increasing order, and the total weight of each."""
+    """Return the distinct points among some sums, in order, and the total weight of each."""
     order = sums.argsort(kind="stable")
     sums = sums[order]
     starts = np.flatnonzero(np.append(True, sums[1:] > resolution.last(sums[:-1])))
@@ -135,7 +135,7 @@ def convolved(
 
 
 def last_sums_up_to(groups: Subset, k: Indices) -> Ints | None:
-    """Return the greatest support point at or below each k >= 0, or None if the search is too long."""
+    """Return the greatest support point up to each k >= 0, or None if the search is too long."""
     scores, counts, quota, base = groups.smaller_side()
     *others, one, other = counts.argsort(kind="stable").tolist()
     states = States.start()

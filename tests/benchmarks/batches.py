@@ -186,6 +186,8 @@ def main(only=""):
     only, picture = ("", only) if only.endswith(".png") else (only, None)
     if only not in parts:
         found = table(SIZES, only, 4000) | table(BETWEEN, only, 1000)
+        every = list(found.values())
+        print(f"Geometric mean over all the sizes {times(stats.gmean(every))}.\n")
         if picture:
             draw(found, picture)
         table(SIZES[1:4], only, 4000, "wilcoxon")

@@ -1,11 +1,11 @@
-"""Independent items, added one at a time in positive terms: the quantities that the bounds bound."""
+"""Independent items, added one at a time: the quantities that the bounds are about."""
 
 import numpy as np
 from scipy import special
 
 
 def joint_law(scores, counts, logits):
-    """Entry [j, x] is the chance that j items are taken, and that their sum is x. Scores are >= 0."""
+    """Entry [j, x] is the chance that j items are taken with the sum x. Scores are >= 0."""
     table = np.zeros((int(np.sum(counts)) + 1, int(np.dot(scores, counts)) + 1))
     table[0, 0] = 1
     most = 0

@@ -132,7 +132,7 @@ def grid_of_fractions(parts: list[RealPart], precise: list[Array]) -> Grid:
 
 
 def warn_if_blurred(parts: list[RealPart]) -> None:
-    """Warn if a distribution's scores are so crowded that floating point runs their sums together."""
+    """Warn if a distribution's scores are so crowded that their sums run together."""
     scores = np.unique(np.concatenate([part.scores for part in parts]))
     gaps = np.diff(scores)[np.diff(scores) > 64 * EPSILON * np.abs(scores[1:])]
     typical = sum(part.sum_rounding for part in parts) / math.sqrt(sum(p.quota for p in parts))

@@ -67,7 +67,7 @@ def common_factors(integers: Scores) -> Ints:
 
 
 def decimal_slack(rounding: Reals | float, step: Integers, denominator: Integers) -> Reals:
-    """Return the indices by which a sum of decimals may miss its support point, through rounding."""
+    """Return the indices by which a sum of decimals may miss its support point."""
     slack = np.minimum(rounding * denominator / step, 0.25)
     return np.where(denominator > EXACT_DENOMINATOR, slack, 0)
 

@@ -105,7 +105,7 @@ def _esscher(v: Reals, k: int) -> Reals:
 
 
 def _tilted_normal(e: Expansion) -> tuple[Reals, Reals]:
-    """Return s times the tilted standard deviation, and the log tail if the tilted law were normal."""
+    """Return s times the tilted sd, and the log tail if the tilted law were normal."""
     v = np.maximum(e.s, 0) * np.sqrt(e.k2)
     return v, e.exponent + e.log_amplitude + np.log(mills_ratio(v)) - LOG_ROOT_2PI
 

@@ -241,7 +241,7 @@ def _allowed_gap(case: Case, gaps: Reals, log_total: float, rtol: float) -> floa
 def refinements(
     root: Subproblem, k: int, rtol: float, budget: Budget
 ) -> Iterator[tuple[Bracket, float]]:
-    """Yield ever closer bounds on P(K <= k), each with the distance within which points look alike."""
+    """Yield ever closer bounds on P(K <= k), each with the finest bandwidth used so far."""
     cases = [Case(root, None, k + root.bottom, 0.0)]
     best = UNKNOWN
     while True:

@@ -1,4 +1,4 @@
-"""`BoundedMethod`, which tries the exact method briefly and then bounds each point that it missed."""
+"""`BoundedMethod`, which tries the exact method briefly, and then bounds what that missed."""
 
 import math
 import numbers

@@ -119,7 +119,7 @@ class Rounded:
 
 
 def uncertainty(parts: Sequence[Groups], precision: float) -> float:
-    """Return about the width of E's range, in steps, if all but the largest groups round at random."""
+    """Return about the width of E's range, in steps, if the smaller groups round at random."""
     variance = most = 0.0
     for part in parts:
         others = part.size - int(part.counts.max())

@@ -60,7 +60,7 @@ class _Smoothing:
         self.result: Smoothed | None = None
 
     def within(self, effort: float) -> Smoothed | None:
-        """Return the result if it takes at most `effort` in all, whoever has paid for that so far."""
+        """Return the result if it takes at most `effort` in all, whoever has paid for it."""
         payer = self.limits.payer
         while not self.result and self.needed <= effort:
             if self.cost.memory > self.limits.memory or (payer and self.cost.total() > payer.left):
@@ -120,7 +120,7 @@ class Subproblem:
         return self.tilts[upper, k]
 
     def chernoff(self, k: int) -> Bracket:
-        """Return Chernoff's bound on the nearer tail (D1), and the end of the support as the other."""
+        """Return Chernoff's bound on the nearer tail (D1), and a trivial one on the other side."""
         tilt = self.tilt(k)
         upper, near_law, point = self._from_nearer_end(k)
         log_bound = min(tilt.log_norm + tilt.s * point + ROUNDING_MARGIN, 0) if tilt.s > 0 else 0

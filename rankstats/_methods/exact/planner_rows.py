@@ -217,6 +217,7 @@ class StackEvaluator(Evaluator[Stack]):
         ]
 
     def _solve(self, batch: Conditioned) -> Logs:
+        """Return each row's log probability from the first solver that settles it, or else NaN."""
         is_open = batch.cut_counts > 0
         logs = np.where(is_open, np.nan, batch.log_sure)
         tried = {}

@@ -111,7 +111,7 @@ class Problem:
         return None if self.mass else self.tilt.s
 
     def log_scale(self, k: Numbers) -> Numbers:
-        """Return the log of the factor that takes a tilted probability at k to the true one (D1)."""
+        """Return the log of the factor from a tilted probability at k to the true one (D1)."""
         return self.tilt.log_norm + self.tilt.s * k
 
     # The rest is for algorithms that need a sum of items.
@@ -148,7 +148,7 @@ class Problem:
 
 
 def relative(log_error: Numbers, log_value: Logs) -> Reals:
-    """Return error / value from their logarithms. It is 0 for no error, and huge for a value of 0."""
+    """Return error / value from their logarithms. It is huge for a value of 0."""
     if np.ndim(log_error) == 0 and log_error == -np.inf:
         return np.zeros(len(log_value))
     return np.exp(np.minimum(log_error - log_value, 700))

@@ -45,7 +45,7 @@ class Batch:
         return Batch(self.urns.take(used), urn, quota, *columns), used
 
     def for_each_drawn(self, values: Array) -> Array:
-        """Return what the sum loses if `values` is taken from every score. Signs are never moved."""
+        """Return what the sum loses if `values` is taken from every score. Signs lose 0."""
         return values * (0 if self.quota is None else self.quota)
 
     @cached_property

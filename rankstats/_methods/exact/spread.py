@@ -1,4 +1,4 @@
-"""How far the count and the sum of independent, tilted items may stray from their means (D1, D2)."""
+"""How far the count and the sum of independent, tilted items may stray (D1, D2)."""
 
 import math
 from functools import cached_property

@@ -37,7 +37,7 @@ def _lower_half(law: Law, limits: Limits, *, mass: bool, bulk: bool) -> Problem:
 
 
 class _KeptTail(LowerTail):
-    """The lower tail of an untied law, which a loop of tests meets again and again, on any thread."""
+    """The lower tail of an untied law, which a loop of tests meets again, on any thread."""
 
     def __init__(self, whole: Problem) -> None:
         super().__init__(whole)

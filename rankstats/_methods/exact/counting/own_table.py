@@ -1,4 +1,4 @@
-"""The probabilities of a law that counts its own outcomes. The counts are integers, and so exact."""
+"""The probabilities of a law that counts its own outcomes, in exact integers."""
 
 import math
 from itertools import accumulate

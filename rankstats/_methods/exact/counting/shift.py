@@ -90,7 +90,7 @@ def _log_count_bound(sizes: Counts, counts: Counts, reach: int) -> float:
 
 
 def _count_moves(moves: _MovingGroups, origin: int, rows: int, width: int) -> Reals:
-    """Return the table whose entry [origin + c, k] counts the sets of moves of sign c and size k."""
+    """Return, at [origin + c, k], the number of sets of moves of total sign c and size k."""
     ways = np.zeros((rows, width))
     ways[origin, 0] = 1
     # Only the rows first_row..end_row - 1, and the first `used` columns, hold anything so far.

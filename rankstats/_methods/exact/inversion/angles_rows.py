@@ -54,7 +54,7 @@ def least_work(batch: Conditioned, drawn: Reals) -> Reals:
 def _products(
     job: Job, urn: SharedUrn, frame: Frame, chosen: ChosenNodes
 ) -> list[tuple[ChosenNodes, JobProduct]]:
-    """Return sets of nodes with the product for each: a rule near the peaks, and else the groups."""
+    """Return sets of nodes, each with its product: by a rule near the peaks, or by the groups."""
     near, rule = rule_near_peaks(job, urn, frame, chosen.nodes, chosen.window)
     if not rule:
         return [(chosen, JobProduct(job, urn, frame, None))]

@@ -142,6 +142,8 @@ class Integrand:
         return theta - 2 * math.pi * np.rint(theta / (2 * math.pi))
 
     def by_logs(self) -> Formula:
+        """Return the formula that adds up logarithms, which is slow but accurate."""
+
         def evaluate(places: Places) -> Complexes:
             logs = log_product(self.logits, self._theta(places, self.scores), self.counts)
             return np.exp(logs + 1j * self._phase(places, self.origin, self.quota))
@@ -166,6 +168,8 @@ class Integrand:
         return EPSILON * math.sqrt(16 + float(self.counts[members] @ self.counts[members]))
 
     def _by_powers(self, node_count: int, terms: float) -> Formula:
+        """Return the formula that raises each group's factor to its count."""
+
         def prepare() -> TermsAt:
             product = self._product_of_powers(slice(None))
 
@@ -209,6 +213,9 @@ class Integrand:
         return evaluate
 
     def _by_series(self, node_count: int, terms: float) -> Formula:
+        """Return the formula that takes the lopsided groups by their series, and the others by
+        powers.
+        """
         even = ~self.lopsided
         mostly_out = self.logits < -_LOPSIDED
         mostly_in = self.logits > _LOPSIDED
@@ -250,6 +257,7 @@ class Integrand:
         return angles(nodes, modulus, self.period) / modulus
 
     def _by_pooling(self, nodes: Indices, terms: float) -> Formula:
+        """Return the formula that takes logarithms over a rule, in place of the groups."""
         # With very many groups, every peak is near a multiple of 2 pi over their usual gap.
         usual_gap = int(np.bincount(np.minimum(np.diff(self.scores), _MAX_MODULUS)).argmax())
         s = self.items.s

@@ -85,6 +85,7 @@ class _Pieces(NamedTuple):
 
 
 def _pieces(job: Job) -> _Pieces:
+    """Return the job's cases as pieces. Without a gap, each case is one piece."""
     most = int(job.drawn.max())
     case_count = len(job.drawn)
     if not job.below_gap:
@@ -167,7 +168,7 @@ class _SideSpectra:
             self.spectra[part] = fft.rfft(signals.reshape(-1, period), overwrite_x=True)
 
     def exponents(self, log_radii: Logs) -> Reals:
-        """Return the sum of |p_k| y**k / k, with a row for each radius and a column for each node."""
+        """Return the sum of |p_k| y**k / k, for each radius (in rows) and each node."""
         screened = min(len(self.orders), _SCREENING_SUMS)
         node_count = self.period // 2 + 1
         moduli = np.abs(self.spectra[:screened, :node_count].astype(np.complex64))
@@ -182,7 +183,7 @@ class _SideSpectra:
         return exponents
 
     def polynomials(self, nodes: Indices) -> Complexes:
-        """Return a row of e_j for each piece. A last column has the size of its cancelling terms."""
+        """Return a row of e_j for each piece. A last column has the size of its terms."""
         return polynomials_at(self.spectra, self.totals, nodes, self.period, self.drawn)
 
 

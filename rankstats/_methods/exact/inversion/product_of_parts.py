@@ -138,7 +138,7 @@ def _near_peaks(
 
 
 def _rehearse(parts: list[Part], grid: NodeGrid, sieve: _Sieve) -> Stages[float]:
-    """Return the mean work for a node of a sample, so that a hopeless plan ends before it begins."""
+    """Return the mean work for a node of a sample, so that a hopeless plan is dropped early."""
     sample_size = len(sieve.nodes)
     yield from _sift_by_bounds(parts, grid, sieve)
     stages = _multiply_values(parts, grid, sieve)

@@ -136,7 +136,7 @@ class _HalfTables:
 
 
 def _joined(halves: _HalfTables, urn: Indices, drawn: Counts, room: Scores) -> Reals:
-    """Return, for each case, how many subsets of its urn's two halves have a sum within its room."""
+    """Return, for each case, how many subsets of its urn have a sum within its room."""
     # Each case splits into pairs of counts: `low` from the lower half and `high` from the upper.
     every_count = np.arange(halves.most + 1)
     remainders = drawn[:, None] - every_count

@@ -76,7 +76,7 @@ class _Count(NamedTuple):
 
 @lru_cache(maxsize=512)
 def _count(items: int, rate: float, first: int, last: int, floor: float) -> _Count:
-    """Return the binomial law of a group's count, without the values whose chance is below `floor`."""
+    """Return the binomial law of a group's count, without the chances below `floor`."""
     pmf = np.exp(log_binomial_pmf(items, math.log(rate / (1 - rate)), first, last))
     kept = (pmf > floor).nonzero()[0]
     return _Count(kept + first, pmf[kept], float(pmf[: kept[0]].sum() + pmf[kept[-1] + 1 :].sum()))

@@ -49,7 +49,7 @@ def series_product(
 
 
 class Window(NamedTuple):
-    """For each node, a run of the angles 2 pi * step / angle_count: `lengths` steps from `first`."""
+    """Each node's angles 2 pi * step / angle_count, for `lengths` steps from `first` on."""
 
     angle_count: int
     first: Indices
@@ -162,7 +162,7 @@ def subset_transform(
 
 
 class Items(NamedTuple):
-    """The same as `Factors`, in the plain arrays that a compiled twin takes. Groups may be empty."""
+    """The same as `Factors`, in plain arrays for a compiled twin. Groups may be empty."""
 
     scores: Scores
     counts: Counts

@@ -87,7 +87,7 @@ def solve_mixture(problem: Problem, scores: Scores, counts: Counts, components: 
 
 
 def _tilted_range(problem: Problem, scores: Scores, counts: Counts, drawn: Counts | None) -> Reals:
-    """Return each family's least and greatest room at which a component's tail is not negligible."""
+    """Return each family's least and greatest room at which a tilted tail matters."""
     spread = problem.spread(scores, counts, fixed=drawn is not None)
     radius = spread.radius(problem.precision + 1) + 1
     centres = spread.mean + spread.slope * (np.zeros(1) if drawn is None else drawn)
@@ -211,7 +211,7 @@ class _Mixture:
         return True
 
     def _share(self, family: int, k: Indices) -> tuple[Logs, Logs]:
-        """Return the logs of what one family adds and of its error, which is inf if out of reach."""
+        """Return the logs of a family's share and of its error, which is inf if out of reach."""
         if family in self.shares_at_focus and k.tolist() == [self.problem.focus]:
             return self.shares_at_focus[family]
         members = self.families[family]

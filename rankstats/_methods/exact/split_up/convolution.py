@@ -32,7 +32,7 @@ _Weighted = tuple[Ints, Reals]  # increasing sums, and their weights
 
 
 class _Sizes(NamedTuple):
-    """The size of one stratum's support within the reach, and the work of finding it in two ways."""
+    """The size of a stratum's support within the reach, and the work of two ways to find it."""
 
     steps: int  # of its own lattice
     support: float  # at most
@@ -95,7 +95,7 @@ def _least_log_chance(law: IndependentSum) -> float:
 
 
 def _sizes(part: Stratum, reach: int) -> _Sizes:
-    """Return a stratum's sizes. It has at most one value for each outcome, set of counts or step."""
+    """Return a stratum's sizes. Each outcome, set of counts or step gives at most one value."""
     _, counts, quota = part.groups(reach)
     size = int(counts.sum())
     steps = min(part.law.top, reach // part.unit) + 1
@@ -110,7 +110,7 @@ def _sizes(part: Stratum, reach: int) -> _Sizes:
 
 
 def _arrange(terms: list[int], tabled: int | None, sizes: list[_Sizes], reach: int) -> _Arrangement:
-    """Return the arrangement in which each stratum in turn goes to the half that is shorter so far."""
+    """Return the arrangement in which each stratum goes to the half that is shorter so far."""
     halves: tuple[list[int], list[int]] = [], []
     lengths = [1.0, 1.0]
     work = 0.0

@@ -42,6 +42,7 @@ def _log_binomials(n: int) -> Logs:
 
 
 def count_lists(problem: Problem) -> Plan:
+    """Plan to list every combination if that is cheap, and otherwise only the likely ones."""
     law = problem.items
     tilted_work = TILT + TILTED_SET_UP
     if law.size <= MAX_PLAIN_SIZE and law.group_count() <= _MAX_PLAIN_GROUPS:
@@ -57,7 +58,8 @@ def count_lists(problem: Problem) -> Plan:
         return "needs a tilt"
     yield Cost(SET_UP, ahead=tilted_work)
     group_count = law.group_count(problem.radius)
-    if not law.has_quota < group_count <= _MAX_GROUPS:
+    fewest_groups = 2 if law.has_quota else 1
+    if not fewest_groups <= group_count <= _MAX_GROUPS:
         return f"{group_count} groups are in play"
     items = law.groups(problem.radius)
     precision = problem.precision + math.log(2 * group_count)
@@ -84,14 +86,20 @@ def _every_count(items: Groups) -> list[GroupCounts]:
 
 def _plain_cost(split: list[list[GroupCounts]], quota: int | None) -> Cost:
     """Return the cost of listing and joining every combination of counts."""
-    states = [math.prod(len(group.logs) for group in half[quota is not None :]) for half in split]
-    rows = min(sum(len(group.logs) for group in half) for half in split) if quota is not None else 1
+    states = [math.prod(len(group.logs) for group in _listed(half, quota)) for half in split]
+    # The join has a row for each number of items that one half may give.
+    rows = 1 if quota is None else min(sum(len(group.logs) for group in half) for half in split)
     work = sum(states) * MERGE + rows * max(states) * PASS + 1.5 * SET_UP
     return Cost(work, _STATE * sum(states), rows * min(states) * SEARCH)
 
 
+def _listed(half: list[GroupCounts], quota: int | None) -> list[GroupCounts]:
+    """Return a half's groups without its pivot, which comes first. Signs have no pivot."""
+    return half if quota is None else half[1:]
+
+
 def _likely_counts(problem: Problem, items: Groups, precision: float) -> Stages[list[GroupCounts]]:
-    """Return each group with the counts that are likely under the tilt, and their binomial chances."""
+    """Return each group with its likely counts under the tilt, and their binomial chances."""
     logits = problem.item_tilt.logits(items.scores)
     means = items.counts * expit(logits)
     radii = bernstein_radius(means * expit(-logits), precision)
@@ -146,12 +154,12 @@ def _cost(
     states = []
     rows = []
     for half in split:
-        listed = half[1:] if items.quota is not None else half
+        listed = _listed(half, items.quota)
         sizes = _state_counts(
             listed, items.quota, precision, merging=problem.law.resolution.is_lattice
         )
         steps = sizes[:-1] * [len(group.logs) for group in listed]
-        work = work + steps.sum() * MERGE
+        work += steps.sum() * MERGE
         peak = max(peak, steps.max(initial=0))
         states.append(sizes[-1])
         rows.append(math.hypot(*(len(group.logs) for group in half)))
@@ -212,7 +220,8 @@ def _list_halves(
 
 def _list_half(groups: list[GroupCounts], quota: int | None, precision: float) -> Stages[Half]:
     """Return the half's states. Each step drops at most exp(-precision) of the probability."""
-    pivot, listed = (_NO_PIVOT, groups) if quota is None else (groups[0], groups[1:])
+    pivot = _NO_PIVOT if quota is None else groups[0]
+    listed = _listed(groups, quota)
     states = States.start()
     for step, group in enumerate(listed):
         size = len(states.sums) * len(group.logs)

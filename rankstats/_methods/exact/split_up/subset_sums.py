@@ -75,7 +75,7 @@ def _fewest_sums(groups: int, drawn: int) -> float:
 
 
 def _joins(scores: Scores, counts: Counts, m: int, base: int) -> Stages[list[Join]]:
-    """Return the pairs of lists that together draw m items, from two halves of about equal variety."""
+    """Return the pairs of lists that together draw m items, from two balanced halves."""
     variety = np.log1p(np.minimum(counts, m)).cumsum()
     split = min(int(np.abs(variety - variety[-1] / 2).argmin()) + 1, len(scores) - 1)
     entries = _entry_count(counts[:split], m) + _entry_count(counts[split:], m)

@@ -164,7 +164,7 @@ def _retreat(
 ) -> tuple[Ints, Answer]:
     """k and its tail, moved outwards until a bound on that tail is within the level.
 
-    The search leaves k in doubt by the bounds' own bandwidth.
+    Bounds cannot tell nearby points apart, so the search may have stopped a little too far in.
     """
     tail, step = evaluator.tail(k, upper), 0
     while (rows := (tail.log_widths > 0) & (tail.log_most > np.log(level))).any():

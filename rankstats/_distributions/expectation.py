@@ -17,7 +17,7 @@ from .._types import Array, Indices, Ints, Logs, Reals
 _MAX_LISTED = 10**7  # probabilities
 _MAX_VISITED = 6 * _MAX_LISTED  # values of the function, which are needed much further out
 _SHORT = 10**5  # a lattice with fewer steps is summed whole
-_STRETCHES = 128  # of a longer one
+_STRETCHES = 128  # a longer lattice is cut into so many stretches
 _PROBES = 4096  # values of the function that stand for the points that a listing has lost
 _LOG_NEGLIGIBLE = math.log(1e-13)  # of the terms' total size
 _LOG_HOPELESS = -1470  # of a probability: times the largest float, it is below the least

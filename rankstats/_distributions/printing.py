@@ -51,7 +51,7 @@ class NamedLaw(NamedTuple):
     name: str
     arguments: tuple[object, ...]
     scale: Scale
-    takes_loc: bool = True  # a class does not, and must be called again to be shifted
+    takes_loc: bool = True  # if not, a second call shifts it, as in Kendall(x, y)(loc=1)
 
     def shifted(self, loc: float) -> str:
         if self.takes_loc:

@@ -21,7 +21,7 @@ def draw(law: Law, count: int, random_state: RandomSource) -> Ints:
         return np.sum([_draw_subsets(part, count, random_state) for part in law.summands()], axis=0)
     # The other laws have quick exact quantiles, which cost nothing for each observation.
     levels = np.maximum(random_state.uniform(size=count), 2.0**-54)
-    # The default has bounds to fall back on only for a sum of items, and a draw must not be rough.
+    # Only a sum of items has bounds. For any other law, "auto" could fall back on an approximation.
     method = METHODS["auto" if isinstance(law, Summable) else "exact"]
     evaluator = method._evaluator(law, bulk=True)
     if law.top <= 4 * count:

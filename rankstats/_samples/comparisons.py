@@ -145,10 +145,8 @@ class Comparisons:
         """Some tests, and the ties of each: a merger of two sorted lists."""
         if not len(self.rows):
             return
-        (feature, which), contrasts = (
-            np.divmod(self.rows, len(self.contrasts.first)),
-            self.contrasts,
-        )
+        contrasts = self.contrasts
+        feature, which = np.divmod(self.rows, len(contrasts.first))
         first = feature * contrasts.group_count + contrasts.first[which]
         second = feature + np.prod(self.shape)
         if contrasts.second is not None:
@@ -181,9 +179,8 @@ class Comparisons:
                 yield from self._by_width(runs, rows, np.arange(len(rows)), doubled)
             return
         runs, (value, slot, counts) = self.distinct._replace(counts=self._totals), self.occurrences
-        doubled = self._by_slot(slot, _doubled_midranks(runs)[value] * counts)[
-            :, self.contrasts.first
-        ]
+        of_every_group = self._by_slot(slot, _doubled_midranks(runs)[value] * counts)
+        doubled = of_every_group[:, self.contrasts.first]
         seen = runs.counts > 0
         widths = np.bincount(runs.owners[seen], minlength=self.shape[0])
         runs = Runs(widths, runs.values[seen], runs.counts[seen], runs.counts[seen])

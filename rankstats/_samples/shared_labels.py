@@ -45,9 +45,8 @@ def shared_codes(name: str, pair: list[Labels]) -> list[Indices]:
     return [np.array([*map(index.get, own), 0])[labels.codes] for own, labels in zip(keys, pair)]
 
 
-def _narrowest(
-    *types: dict[int, NarrowType],
-) -> dict[int, NarrowType]:
+def _narrowest(*types: dict[int, NarrowType]) -> dict[int, NarrowType]:
+    """Return, for each factor of the labels, the narrowest float type that any sample gives it."""
     every = [item for own in types for item in own.items()]
     return dict(sorted(every, key=lambda item: -np.dtype(item[1]).itemsize))
 
@@ -73,9 +72,10 @@ class _Time:
     nanoseconds: int
 
     def __lt__(self, other: object) -> bool:
-        if not isinstance(other, _Time) or (self.kind, self.has_zone) != (
-            other.kind,
-            other.has_zone,
+        if (
+            not isinstance(other, _Time)
+            or self.kind != other.kind
+            or self.has_zone != other.has_zone
         ):
             return NotImplemented
         return self.nanoseconds < other.nanoseconds

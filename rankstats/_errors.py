@@ -69,6 +69,23 @@ def check_pair(name: str, value: object) -> tuple[object, object]:
     raise ValueError(f"`{name}` must be a pair: (for x, for y); got a {type(value).__name__}.")
 
 
+def check_each(name: str, value: object, count: int) -> list[object]:
+    """What belongs to each of so many samples. None stands for None for each."""
+    if value is None:
+        return [None] * count
+    if count == 2:
+        return list(check_pair(name, value))
+    if isinstance(value, tuple | list | np.ndarray) and np.iterable(value):
+        if len(value) == count:
+            return list(value)
+        raise ValueError(
+            f"`{name}` must have one entry for each of the {count} samples; got {len(value)}."
+        )
+    raise ValueError(
+        f"`{name}` must be a list with one entry for each sample; got a {type(value).__name__}."
+    )
+
+
 def check_flag(name: str, value: object) -> bool:
     if isinstance(value, int | np.integer | np.bool_) and value in (0, 1):
         return bool(value)

@@ -218,7 +218,7 @@ def _ranked_again(record: Record) -> bool:
                 again = wilcoxon(arrays[0], zero_method=zero_method, **given)
             else:
                 again = mannwhitneyu(*arrays, **given)
-            share[rows], null = again._kept_context()[1:]
+            share[rows], null = again._kept_context()[1:3]
             for name in ("statistic", *["zstatistic"] * ("correction" not in data)):
                 stored = np.ravel(record["members"][name])[rows]
                 fits &= np.allclose(getattr(again, name), stored, rtol=1e-9, equal_nan=True)

@@ -19,11 +19,14 @@ from ._distributions.critical import CriticalValues
 from ._distributions.frozen import FrozenDistribution
 from ._distributions.linear_rank import FixedDistribution
 from ._hypothesis.estimate.kept_data import ShiftData
+from ._hypothesis.estimate.kept_series import SlopeData
 from ._hypothesis.results.types import (
     ConfidenceInterval,
+    CorrelationTestResult,
     GroupsTestResult,
     RankTestResult,
     ShiftTestResult,
+    SlopeTestResult,
 )
 from ._hypothesis.run.asymptotic import ScipyNormal, signed_zeros
 from ._hypothesis.run.outcome import Context, Null
@@ -61,7 +64,7 @@ def law_record(law: Law, scale: Scale) -> Record:
         raise pickle.PicklingError(f"{law!r} cannot be pickled, since its class names no kind.")
     # In a record, signs have a quota of 0.
     parts = [(part.scores, part.counts, part.quota or 0) for part in law.summands()]
-    return record | {"kind": SUM_OF_PARTS, "arguments": parts}
+    return record | {"kind": SUM_OF_PARTS, "arguments": parts, "size": law.size}
 
 
 def load_law(record: Record) -> tuple[Law, Scale]:
@@ -69,7 +72,7 @@ def load_law(record: Record) -> tuple[Law, Scale]:
     kind, arguments = record["kind"], record["arguments"]
     if kind == SUM_OF_PARTS:
         parts = [Subset(*part) if part[2] else Signs(*part[:2]) for part in arguments]
-        law = sum_of(parts, Resolution(*record["resolution"]))[0]
+        law = sum_of(parts, Resolution(*record["resolution"]), record.get("size"))[0]
     elif kind in Law.kinds:
         law = Law.kinds[kind](*arguments)
     else:
@@ -124,7 +127,7 @@ def _load_frozen(name: str, record: Record) -> FrozenDistribution:
     return frozen
 
 
-def _data_record(data: ShiftData) -> Record:
+def _data_record(data: ShiftData | SlopeData) -> Record:
     method: object = "auto" if data.method == METHODS["auto"] else data.method
     record = vars(data) | {"tails": tuple(data.tails), "method": method}
     if isinstance(data.method, ScipyNormal):
@@ -132,14 +135,14 @@ def _data_record(data: ShiftData) -> Record:
     return record
 
 
-def _load_data(record: Record) -> ShiftData:
+def _load_data(record: Record) -> ShiftData | SlopeData:
     record = record | {"tails": TailRule(*record["tails"])}
     if "correction" in record:
         departure = signed_zeros if record["zero_method"] == "zsplit" else None
         record["method"] = ScipyNormal(record.pop("correction"), departure)
     else:
         record["method"] = resolve(record["method"])
-    return ShiftData(**record)
+    return SlopeData(**record) if "time_unit" in record else ShiftData(**record)
 
 
 def _result_record(result: RankTestResult | ConfidenceInterval) -> Record:
@@ -150,6 +153,8 @@ def _result_record(result: RankTestResult | ConfidenceInterval) -> Record:
         record["quantity"] = quantity
     if context:
         record |= {"labels": [tuple(each) for each in context.labels], "share": context.share}
+    if context and context.stderr is not None:
+        record["stderr"] = context.stderr
     if context and (null := context.null):
         law = law_record(null.laws.row(0), null.scale)
         record["null"] = {"law": law, "k": null.k, "tails": tuple(null.tails)}
@@ -164,7 +169,7 @@ def result_attributes(record: Record) -> Record:
         null = record.get("null")
         null = null and Null(*load_law(null["law"]), null["k"], TailRule(*null["tails"]))
         labels = [AxisLabels(*each) for each in record["labels"]]
-        attributes["_context"] = Context(labels, record["share"], null)
+        attributes["_context"] = Context(labels, record["share"], null, record.get("stderr"))
     return attributes | ({"_data": _load_data(record["data"])} if "data" in record else {})
 
 
@@ -172,7 +177,14 @@ def result_attributes(record: Record) -> Record:
 _DISTRIBUTIONS: dict[str, type[FixedDistribution] | RankDistribution] = {
     "null_distribution": FixedDistribution
 }
-_RESULTS = RankTestResult, ShiftTestResult, GroupsTestResult, ConfidenceInterval
+_RESULTS = (
+    RankTestResult,
+    ShiftTestResult,
+    GroupsTestResult,
+    CorrelationTestResult,
+    SlopeTestResult,
+    ConfidenceInterval,
+)
 _METHODS = {type(method) for name, method in METHODS.items() if name != "auto"}
 _LOADERS: dict[str, Callable[[str, Record], object]] = {}
 

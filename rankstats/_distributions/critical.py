@@ -184,8 +184,10 @@ def _upper_region(evaluator: Evaluator[Law], level: Reals) -> tuple[Ints, Answer
     k = before + evaluator.rounds
     if (rows := _exact_rows(tail)).any():
         likely = quantile(evaluator, np.exp(tail.log[rows]), upper=True, strict=True, guess=k[rows])
-        ends = law.top - likely, law.top - k[rows]
-        k[rows] = law.top - _last_support(law.mirror, *ends, tail.log[rows])
+        if isinstance(law, SubsetLaw | IndependentSum):
+            ends = law.top - likely, law.top - k[rows]
+            likely = law.top - _last_support(law.mirror, *ends, tail.log[rows])
+        k[rows] = likely
     return k, tail
 
 
@@ -198,14 +200,16 @@ def _lower_region(evaluator: Evaluator[Law], level: Reals) -> tuple[Ints, Answer
     k, tail = _retreat(evaluator, k, level, upper=False)
     if (rows := _exact_rows(tail)).any():
         likely = quantile(evaluator, np.exp(tail.log[rows]), guess=k[rows])
-        k[rows] = _last_support(law, likely, k[rows], tail.log[rows])
+        if isinstance(law, SubsetLaw | IndependentSum):
+            likely = _last_support(law, likely, k[rows], tail.log[rows])
+        k[rows] = likely
     return k, tail
 
 
-def _last_support(law: Law, likely: Indices, limit: Indices, log_tail: Logs) -> Ints:
+def _last_support(
+    law: SubsetLaw | IndependentSum, likely: Indices, limit: Indices, log_tail: Logs
+) -> Ints:
     """The last support point in likely..limit. Those after `likely` barely move the cdf."""
-    if not isinstance(law, SubsetLaw | IndependentSum):
-        return likely
     least_share = -law.log_outcomes - log_tail
     hidden = (law.resolution.last(likely) < limit) & (least_share < np.log(2 * LEVEL_TOLERANCE))
     if not hidden.any():

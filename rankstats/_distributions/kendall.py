@@ -1,4 +1,4 @@
-"""The distributions of Kendall's S."""
+"""The distributions of Kendall's S, and of Jonckheere's J, which is S on another scale."""
 
 from __future__ import annotations
 
@@ -7,8 +7,11 @@ from numpy.typing import ArrayLike
 
 from .._errors import with_default_float_errors
 from .._laws.base import Law
-from .._laws.q_multinomial import QMultinomial, TieSizes
+from .._laws.concordance import Concordance
+from .._laws.networks.concordance import untied_pairs
+from .._laws.q_multinomial import QMultinomial, TieSizes, tie_sizes
 from .._laws.scale import Scale
+from .._methods.table_laws import concordance_law
 from .._samples.entries import MAX_TOTAL
 from .._types import Array, Counts
 from .base import RankDistribution
@@ -18,9 +21,9 @@ from .named import support_ends
 from .printing import NamedLaw, call
 
 
-def _law_of_s(tie_sizes: TieSizes) -> tuple[Law, Scale]:
+def _law_of_s(sizes: TieSizes) -> tuple[Law, Scale]:
     """S is the concordant pairs less the discordant ones, and either kind has the law of K."""
-    law = QMultinomial(tie_sizes)
+    law = QMultinomial(sizes)
     return law, Scale(origin=-law.top, step=2)
 
 
@@ -79,7 +82,7 @@ kendall_s = kendall_s_gen(name="kendall_s", shapes="n", inc=2)
 
 
 class Kendall(FixedDistribution):
-    """Kendall's S under independence, given the ties in one of the two variables.
+    """Kendall's S under independence, given the ties in the two variables.
 
     A pair of observations that ties in either variable counts for nothing. The distribution has no
     shape parameters. The probability and quantile functions take ``method=``.
@@ -87,16 +90,19 @@ class Kendall(FixedDistribution):
     Parameters
     ----------
     x_counts, y_counts : array_like of int
-        The sizes of each variable's tie groups, in order. They have the same total. One of the two
-        must be all ones.
+        The sizes of each variable's tie groups, in order. They have the same total.
 
     See Also
     --------
-    kendall_s
+    kendall_s, Jonckheere, kendalltau
 
     Notes
     -----
     This is also the null distribution of the Mann-Kendall statistic for a series with tied values.
+
+    It is exact at any size if one variable has no ties, or only two values. Otherwise the default
+    method is exact where that is quick, and else takes a series or simulates, as in `kendalltau`.
+    The cumulants are then known up to the sixth.
 
     References
     ----------
@@ -113,30 +119,102 @@ class Kendall(FixedDistribution):
 
     @with_default_float_errors
     def __init__(self, x_counts: ArrayLike, y_counts: ArrayLike) -> None:
-        x = _checked_counts("x_counts", x_counts)
-        y = _checked_counts("y_counts", y_counts)
-        if x.sum() != y.sum():
-            raise ValueError(
-                f"`x_counts` and `y_counts` must have the same total; got {x.sum()} and {y.sum()}."
-            )
-        if x.max() > 1 and y.max() > 1:
-            raise ValueError(
-                "Only one of `x_counts` and `y_counts` may have a count above 1: ties in both "
-                "variables are not supported."
-            )
-        sizes, groups = np.unique(x if x.max() > 1 else y, return_counts=True)
-        super().__init__(*_law_of_s(tuple(zip(sizes.tolist(), groups.tolist()))), "Kendall")
+        x, y = checked_margins(x_counts=x_counts, y_counts=y_counts)
+        super().__init__(*concordance_law([(x, y)]), "Kendall")
         self._made_by = call("Kendall", x, y)
         self._arguments = {"x_counts": x, "y_counts": y}
 
     @classmethod
     def _naming(cls, law: Law) -> NamedLaw | None:
-        if not isinstance(law, QMultinomial):
+        if not (margins := _margins(law)):
             return None
-        untied = np.broadcast_to(1, law.size)
-        sizes, groups = np.array(law.tie_sizes).T
-        tied = sizes.repeat(groups)
-        return NamedLaw("Kendall", (untied, tied), _law_of_s(law.tie_sizes)[1], takes_loc=False)
+        return NamedLaw("Kendall", margins, _scale_of_s(law), takes_loc=False)
+
+
+class Jonckheere(FixedDistribution):
+    """Jonckheere's J for ordered groups from one distribution, given the ties.
+
+    J is the number of pairs from different groups in which the later group has the larger value. A
+    tie counts one half. The distribution has no shape parameters. The probability and quantile
+    functions take ``method=``.
+
+    Parameters
+    ----------
+    sizes : array_like of int
+        The sizes of the groups, in order.
+    ties : array_like of int, optional
+        The number of observations at each distinct value, from the lowest up. They have the same
+        total as `sizes`. By default there are no ties.
+
+    See Also
+    --------
+    jonckheere_test, Kendall, wilcoxon_u
+
+    Notes
+    -----
+    J is ``(S + P) / 2``, where S is Kendall's statistic between the groups and the values, and P is
+    the number of pairs from different groups. Without ties it is exact at any size.
+
+    References
+    ----------
+    .. [1] Jonckheere, A. R. (1954). A distribution-free k-sample test against ordered alternatives.
+           Biometrika 41, 133-145.
+
+    Examples
+    --------
+    The critical value of a one-sided test at the level 0.05, for three groups of five:
+
+    >>> from rankstats import Jonckheere, critical_values
+    >>> region = critical_values(Jonckheere([5, 5, 5]), 0.05, "greater")
+    >>> print(region.upper, f"{region.size:.4f}")
+    54.0 0.0456
+    """
+
+    @with_default_float_errors
+    def __init__(self, sizes: ArrayLike, ties: ArrayLike | None = None) -> None:
+        if ties is None:
+            (groups,) = checked_margins(sizes=sizes)
+            tied = None
+            law, scale = _law_of_s(tie_sizes(groups))
+        else:
+            groups, tied = checked_margins(sizes=sizes, ties=ties)
+            law, scale = concordance_law([(groups, tied)])
+        super().__init__(law, _scale_of_j(scale, groups), "Jonckheere")
+        self._made_by = call("Jonckheere", groups, tied)
+        self._arguments = {"sizes": groups, "ties": tied}
+
+    @classmethod
+    def _naming(cls, law: Law) -> NamedLaw | None:
+        if not (margins := _margins(law)):
+            return None
+        arguments = margins[1:] if isinstance(law, QMultinomial) else margins
+        scale = _scale_of_j(_scale_of_s(law), arguments[0])
+        return NamedLaw("Jonckheere", arguments, scale, takes_loc=False)
+
+
+def _margins(law: Law) -> tuple[Counts, Counts] | None:
+    """Return the two variables' tie sizes, if this is a law of Kendall's S."""
+    if isinstance(law, QMultinomial):
+        return np.broadcast_to(1, law.size), law.counts
+    return (law.first, law.second) if isinstance(law, Concordance) else None
+
+
+def _scale_of_s(law: Law) -> Scale:
+    return Scale(law.least) if isinstance(law, Concordance) else Scale(-law.top, 2)
+
+
+def _scale_of_j(of_s: Scale, sizes: Counts) -> Scale:
+    return Scale(of_s.origin + untied_pairs(sizes), of_s.step, denominator=2)
+
+
+def checked_margins(**given: ArrayLike) -> list[Counts]:
+    """Return vectors of group sizes that have the same total. The keywords name the arguments."""
+    margins = [_checked_counts(name, counts) for name, counts in given.items()]
+    totals = [int(margin.sum()) for margin in margins]
+    if len(set(totals)) > 1:
+        names = " and ".join(f"`{name}`" for name in given)
+        raise ValueError(f"{names} must have the same total; got {totals[0]} and {totals[1]}.")
+    return margins
 
 
 def _checked_counts(name: str, given: ArrayLike) -> Counts:

@@ -1,4 +1,4 @@
-"""The distribution of any two-sample linear rank statistic."""
+"""The distribution of any linear rank statistic."""
 
 from __future__ import annotations
 
@@ -11,15 +11,17 @@ from .._laws.base import Law, Summable
 from .._laws.grids.choose import row_grids
 from .._laws.grids.fine import warn_if_blurred
 from .._laws.grids.parts import RealPart
+from .._laws.grids.products import RealTable
+from .._laws.networks.linear import Margin
 from .._laws.rank_sum import RankSum
 from .._laws.resolution import Resolution
 from .._laws.scale import Scale
 from .._laws.subset_sum import subset_law
 from .._laws.summands import at_resolution
-from .._samples.convert import to_sample
+from .._methods.table_laws import linear_statistic
 from .._samples.families import FAMILIES, Family, ScoreRule, find_family, score_ranks
-from .._samples.rounding import as_recorded
-from .._samples.sample import Data, summable
+from .._samples.sample import Data
+from .._samples.vectors import finite_vector
 from .._types import Floats, Reals
 from .base import RankDistribution
 from .family import names_of
@@ -110,28 +112,36 @@ class FixedDistribution(RankDistribution):
 
 
 class LinearRank(FixedDistribution):
-    """The sum of `m` scores drawn without replacement.
+    """The sum of `m` scores drawn without replacement, or of the scores times `constants`.
 
-    This is the null law of a two-sample linear rank statistic, conditional on its ties. It
-    has no shape parameters. The probability and quantile functions take ``method=``.
+    With `m`, this is the null law of a two-sample linear rank statistic, conditional on its ties.
+    With `constants` it is that of the general linear rank statistic: the sum of
+    ``constants[i] * scores[pi(i)]`` over all permutations pi. It has no shape parameters. The
+    probability and quantile functions take ``method=``.
 
     Parameters
     ----------
     scores : array_like, str or callable
         All N scores; ties, negative and irrational values are allowed. Or the name of a
         family, as in `linear_rank_test`, or a function ``(ranks, N) -> scores``.
-    m : int
+    m : int, optional
         The size of the first sample.
     n : int, optional
         The size of the second sample, which a family or a function needs.
+    constants : array_like, optional
+        A finite number for each score, in place of `m` and `n`: a dose, or another variable's rank.
 
     See Also
     --------
-    linear_rank_test, StratifiedRank, wilcoxon_w
+    linear_rank_test, cuzick_test, StratifiedRank, wilcoxon_w
 
     Notes
     -----
     Sums that differ only by floating-point rounding are one support point.
+
+    If the constants and the scores each have three or more distinct values, the default method is
+    exact where that is quick, and else takes a series or simulates, as in `kendalltau`. The
+    cumulants are then known up to the order 30.
 
     References
     ----------
@@ -145,10 +155,30 @@ class LinearRank(FixedDistribution):
     0.2
     >>> print(f"{LinearRank('klotz', 6, 10).cdf(1.11):.5f}")
     0.00999
+    >>> print(f"{LinearRank('wilcoxon', constants=[1, 1, 2, 2, 3, 3]).sf(49):.5f}")
+    0.01111
     """
 
+    _table: RealTable | None = None  # the constants and the scores, if it was made from those
+
     @with_default_float_errors
-    def __init__(self, scores: ScoreRule | Data, m: int, n: int | None = None) -> None:
+    def __init__(
+        self,
+        scores: ScoreRule | Data,
+        m: int | None = None,
+        n: int | None = None,
+        *,
+        constants: Data | None = None,
+    ) -> None:
+        if constants is not None:
+            if m is not None or n is not None:
+                raise ValueError(
+                    "`constants` stand in place of `m` and `n`. Pass one or the other."
+                )
+            self._with_constants(scores, finite_vector("constants", constants))
+            return
+        if m is None:
+            raise TypeError("LinearRank needs `m`, the size of the first sample, or `constants`.")
         m = check_integer("m", m, 1)
         n = None if n is None else check_integer("n", n, 0)
         if isinstance(scores, str) or callable(scores):
@@ -161,12 +191,41 @@ class LinearRank(FixedDistribution):
         # A function may not be one that pickles, so its values stand for it.
         self._arguments = {"scores": scores if isinstance(scores, str) else values, "m": m, "n": n}
 
+    def _with_constants(self, scores: ScoreRule | Data, constants: Reals) -> None:
+        size = len(constants)
+        ranked = 0
+        if isinstance(scores, str) or callable(scores):
+            family = _family_of_ranks(scores)
+            values = score_ranks(family, np.arange(1.0, size + 1), size)
+            ranked = size if family.named else 0
+        else:
+            scores = values = finite_vector("scores", scores)
+        if len(values) != size or not size:
+            raise ValueError(
+                f"`constants` must have one entry for each score, and at least one; got {size} for "
+                f"{len(values)} scores."
+            )
+        first, second = (Margin(*np.unique(own, return_counts=True)) for own in (constants, values))
+        self._table = RealTable(first, second)
+        linear = linear_statistic([self._table], ranked)
+        super().__init__(linear.law, linear.scale, "LinearRank")
+        self._made_by = call("LinearRank", scores, constants=constants)
+        self._arguments = {
+            "scores": scores if isinstance(scores, str) else values,
+            "constants": constants,
+        }
 
-def _family_law(scores: ScoreRule | Data, m: int, n: int | None) -> tuple[Law, Scale, Reals | None]:
-    """The law and its scale, and the scores if they had to be listed."""
+
+def _family_of_ranks(scores: object) -> Family:
     family = find_family(scores, ", or an array")
     if family.score is None:
         raise ValueError("`scores` 'identity' stands for the data: pass them as an array.")
+    return family
+
+
+def _family_law(scores: ScoreRule | Data, m: int, n: int | None) -> tuple[Law, Scale, Reals | None]:
+    """The law and its scale, and the scores if they had to be listed."""
+    family = _family_of_ranks(scores)
     if n is None:
         raise ValueError("`n`, the size of the second sample, is needed with a family of scores.")
     if family is FAMILIES["wilcoxon"] and n:
@@ -181,20 +240,12 @@ def _family_law(scores: ScoreRule | Data, m: int, n: int | None) -> tuple[Law, S
 
 
 def _checked_scores(scores: ScoreRule | Data, m: int, n: int | None) -> Reals:
-    sample = to_sample("scores", scores)
-    (values,) = summable("`scores`", sample.values)
-    if values.ndim != 1 or sample.kind != "numbers":
-        raise ValueError(
-            f"`scores` must be a 1-D array of numbers; got {sample.kind} of shape {values.shape}."
-        )
-    masked = sample.masked is not None and sample.masked.any()
-    if masked or sample.missing is not None or not np.isfinite(values).all():
-        raise ValueError("`scores` must all be finite; got a missing or infinite one.")
+    values = finite_vector("scores", scores)
     if m > len(values):
         raise ValueError(f"`m` must be at most the number of scores, {len(values)}; got {m}.")
     if n is not None and m + n != len(values):
         raise ValueError(f"`m` + `n` must be the number of scores, {len(values)}; got {m + n}.")
-    return as_recorded([values[None]], sample.digits)[0][0]
+    return values
 
 
 def _law_of_scores(values: Reals, m: int, family: Family | None = None) -> tuple[Law, Scale]:

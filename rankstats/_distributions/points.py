@@ -39,8 +39,11 @@ def cover_near_ties(
     untied = evaluator.tail(before, upper)
     more, less = (untied, tied) if upper else (tied, untied)
     # One outcome alone is the sum that x names.
-    assert isinstance(law, SubsetLaw | IndependentSum)
-    lone = LOG_2 / 2 - law.log_outcomes
+    lone = -np.inf
+    if isinstance(law, SubsetLaw | IndependentSum):
+        lone = LOG_2 / 2 - law.log_outcomes
+    elif law.outcomes:
+        lone = LOG_2 / 2 - math.log(law.outcomes)
     rows = more.log > np.logaddexp(less.log, lone) + ROUNDING_MARGIN / 100
     low, high = less.logs[1, rows] - ROUNDING_MARGIN, more.logs[2, rows] + ROUNDING_MARGIN
     tied.logs[1:, rows] = low, np.minimum(high, 0)

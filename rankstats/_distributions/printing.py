@@ -8,6 +8,8 @@ import numpy as np
 
 from .._laws.base import Law, Summable
 from .._laws.groups import Groups
+from .._laws.networks.table import corner_table
+from .._laws.permuted_sum import PermutedSum
 from .._laws.scale import Scale
 from .._numerics import exact_dot, least_draw
 from .._types import Array, Counts
@@ -71,6 +73,8 @@ def equivalent_call(law: Law, scale: Scale, names: list[NamedLaw]) -> str:
         return best.shifted(least - _least(best.scale))
     if not law.top:
         return call("LinearRank", [least], 1)
+    if isinstance(law, PermutedSum):
+        return _permuted_call(law, scale, least)
     if not isinstance(law, Summable):
         greatest = float(scale.value(np.array(law.top)))
         return f"<distribution of {law.size} observations, from {show(least)} to {show(greatest)}>"
@@ -84,6 +88,19 @@ def equivalent_call(law: Law, scale: Scale, names: list[NamedLaw]) -> str:
         strata = [call("LinearRank", [0, weight], 1) for weight in _rounded(weights)]
     shift = call("", loc=_rounded(np.array([least]))[0]) if least else ""
     return call("StratifiedRank", list(map(_Text, strata))) + shift
+
+
+def _permuted_call(law: PermutedSum, scale: Scale, least: float) -> str:
+    """Its constants start at 1, and its scores are moved so that the least sum is `least`."""
+    first, second = law.first, law.second
+    rise = float(np.diff(first.scores).min())
+    constants = 1 + (first.scores - first.scores[0]) / rise
+    scores = second.scores * math.ldexp(rise * scale.unit, -law.dropped_bits)
+    row, column, counts = corner_table(first.counts, second.counts[::-1])
+    bottom = float((constants[row] * scores[::-1][column]) @ counts)
+    scores += (least - bottom) / float(constants @ first.counts)
+    shown = _repeated(scores, second.counts), _repeated(constants, first.counts)
+    return call("LinearRank", _rounded(shown[0]), constants=_rounded(shown[1]))
 
 
 def _subset_call(part: Groups, scale: Scale, least: float | None) -> str:

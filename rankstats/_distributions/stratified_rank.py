@@ -9,10 +9,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import with_default_float_errors
+from .._laws.base import Law
 from .._laws.grids.fine import warn_if_blurred
 from .._laws.grids.parts import RealPart
+from .._laws.grids.products import RealTable
 from .._laws.items import SubsetLaw
+from .._laws.networks.linear import Margin
+from .._laws.permuted import Permuted
+from .._laws.scale import Scale
 from .._laws.summands import real_sum
+from .._methods.table_laws import linear_statistic
+from .._types import Reals
 from .family import real_array
 from .linear_rank import FixedDistribution, LinearRank
 from .printing import call
@@ -27,13 +34,13 @@ class StratifiedRank(FixedDistribution):
     Parameters
     ----------
     laws : sequence of LinearRank
-        One for each stratum.
+        One for each stratum. With `constants` they give the law of Page's L, a stratum to a block.
     weights : array_like, optional
         A finite number for each stratum; by default 1.
 
     See Also
     --------
-    LinearRank, linear_rank_test, van_elteren
+    LinearRank, linear_rank_test, van_elteren, page_trend_test
 
     Notes
     -----
@@ -67,21 +74,56 @@ class StratifiedRank(FixedDistribution):
                 f"`weights` must be a finite number for each of the {len(strata)} `laws`; "
                 f"got {weights!r}."
             )
-        parts, origins, rounding = [], [], 0.0
-        for stratum, weight in zip(strata, factors.tolist()):
-            law, scale = stratum._parts
-            origins.append(weight * (stratum.a if weight > 0 else stratum.b))
-            if weight and law.top:
-                assert isinstance(law, SubsetLaw)
-                scores, counts, quota = (law if weight > 0 else law.mirror).groups()
-                unit = abs(weight) * scale.step
-                distances = (scores - scores[0]) * unit / scale.denominator
-                parts.append(RealPart(distances, counts, quota))
-                rounding += scale.slack * unit / scale.denominator
-        law, scale, _ = real_sum(parts, origin=math.fsum(origins), rounding=rounding)
-        if law.resolution.blur:
-            warn_if_blurred(parts)
+        if any(isinstance(stratum._parts[0], Permuted) for stratum in strata):
+            law, scale = _sum_of_tables(strata, factors)
+        else:
+            law, scale = _sum_of_draws(strata, factors)
         super().__init__(law, scale, "StratifiedRank")
         shown = None if weights is None else factors
         self._made_by = call("StratifiedRank", strata, weights=shown)
         self._arguments = {"laws": strata, "weights": shown}
+
+
+def _sum_of_draws(strata: list[LinearRank], factors: Reals) -> tuple[Law, Scale]:
+    """Return the law for strata that each compare two samples."""
+    parts, origins, rounding = [], [], 0.0
+    for stratum, weight in zip(strata, factors.tolist()):
+        law, scale = stratum._parts
+        origins.append(weight * (stratum.a if weight > 0 else stratum.b))
+        if weight and law.top:
+            assert isinstance(law, SubsetLaw)
+            scores, counts, quota = (law if weight > 0 else law.mirror).groups()
+            unit = abs(weight) * scale.step
+            distances = (scores - scores[0]) * unit / scale.denominator
+            parts.append(RealPart(distances, counts, quota))
+            rounding += scale.slack * unit / scale.denominator
+    law, scale, _ = real_sum(parts, origin=math.fsum(origins), rounding=rounding)
+    if law.resolution.blur:
+        warn_if_blurred(parts)
+    return law, scale
+
+
+def _sum_of_tables(strata: list[LinearRank], factors: Reals) -> tuple[Law, Scale]:
+    """Return the law for strata of which some have general constants."""
+    tables: dict[tuple[bytes, ...], RealTable] = {}
+    for stratum, weight in zip(strata, factors.tolist()):
+        constants, (scores, counts), _ = stratum._table or _two_sample_table(stratum)
+        margins = constants, Margin(weight * scores, counts)
+        key = tuple(each.tobytes() for margin in margins for each in margin)
+        tables[key] = RealTable(*margins, tables[key].copies + 1 if key in tables else 1)
+    linear = linear_statistic(list(tables.values()))
+    return linear.law, linear.scale
+
+
+def _two_sample_table(stratum: LinearRank) -> RealTable:
+    """Return a two-sample statistic as scores times constants that are 0 or 1."""
+    law, scale = stratum._parts
+    one = np.ones(1, dtype=np.int64)
+    if not law.top:
+        return RealTable(Margin(one, one), Margin(np.array([stratum.a]), one))
+    assert isinstance(law, SubsetLaw)
+    groups = law.groups()
+    # The scores are moved so that the least sum is the stratum's own.
+    scores = groups.scores * scale.unit + (stratum.a - groups.base * scale.unit) / groups.quota
+    samples = Margin(np.arange(2), np.array([groups.size - groups.quota, groups.quota]))
+    return RealTable(samples, Margin(scores, groups.counts))

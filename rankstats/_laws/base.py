@@ -10,21 +10,25 @@ inheriting from its class, and every method asks for the capabilities that it ne
 | `Transformable` | its tilted characteristic function | the exact method, at any size |
 | `Summable` | the scored items whose sum it is | the exact and the bounded methods |
 | `Expandable` | its cumulant generating function (cgf) | the saddlepoint method |
+| `Walkable` | its outcomes as the paths through a network | the exact and the simulated methods |
 
 A `Stack` holds many laws in arrays, for the methods that take a whole batch of tests at once.
 """
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import ClassVar, NamedTuple, TypeAlias, TypeVar
 
 from .._types import Array, Complexes, Counts, Indices, Integers, Ints, Mask, Numbers, Reals, Scores
+from .cumulants import MAX_ORDER
 from .groups import Groups
 from .moves import Expansion
+from .networks.base import Network
+from .networks.chain import Chain, Link
 from .resolution import LATTICE
 from .support import Support
 
@@ -104,6 +108,7 @@ class Law(Laws):
     top: int
     size: int  # the number of observations, which sets the accuracy that is promised
     part_count = 1  # how many distinct independent parts it is the sum of
+    max_order = MAX_ORDER  # of the cumulants that it can give
     arguments: tuple[Hashable, ...] = ()
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
@@ -236,6 +241,23 @@ class Summable(Tiltable):
     @abstractmethod
     def summands(self) -> Sequence[Groups]:
         """Return the parts. Their sums, each less its `base`, add up to K."""
+
+
+class Walkable(Law):
+    """A law whose outcomes are the paths through a network."""
+
+    @abstractmethod
+    def network(self, paths: float) -> Network:
+        """Return the network that suits a walk with at most so many paths, which may be inf."""
+
+
+def chain_of(parts: Iterable[tuple[Walkable, int, int]], paths: float) -> Network:
+    """Return the network of a sum. Each part is a law, its unit and its number of copies."""
+    links = [
+        Link(law.network(paths), unit, copies, law.mean, law.variance)
+        for law, unit, copies in parts
+    ]
+    return Chain(links)
 
 
 class Urns(NamedTuple):

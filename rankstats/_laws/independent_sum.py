@@ -11,9 +11,10 @@ import numpy as np
 
 from .._numerics import chunks, find_roots
 from .._types import Indices, Mask, Reals
-from .base import MAX_ROUNDED_OUTCOMES, Expandable, Summable, Tilt
+from .base import MAX_ROUNDED_OUTCOMES, Expandable, Summable, Tilt, Walkable, chain_of
 from .groups import Subset
 from .moves import Expansion
+from .networks.base import Network
 from .resolution import LATTICE, Resolution
 from .strata import LargeStrata, SmallStrata, Stratum, TiltedTotal, side_by_side
 from .support import Support, list_support
@@ -21,17 +22,22 @@ from .support import Support, list_support
 _TILT_TOLERANCE = 0.15  # standard deviations
 
 
-class IndependentSum(Summable, Expandable):
+class IndependentSum(Summable, Expandable, Walkable):
     """The sum of some strata, each of which can take more than one value."""
 
     has_quota = True
 
-    def __init__(self, parts: list[Stratum], resolution: Resolution = LATTICE) -> None:
+    def __init__(
+        self, parts: list[Stratum], resolution: Resolution = LATTICE, size: int | None = None
+    ) -> None:
+        """`size` is the number of observations, if that is not the number of items. It is not where
+        a stratum is a draw of one from the listed outcomes of a block.
+        """
         self.parts = parts
         self.resolution = resolution
         self.part_count = len(parts)
         self.top = sum(law.top * unit * copies for law, unit, copies in parts)
-        self.size = sum(law.size * copies for law, _, copies in parts)
+        self.size = size or sum(law.size * copies for law, _, copies in parts)
         self.symmetric = all(law.symmetric for law, _, _ in parts)
 
     @cached_property
@@ -78,7 +84,7 @@ class IndependentSum(Summable, Expandable):
     @cached_property
     def _reflected(self) -> "IndependentSum":
         parts = [part._replace(law=part.law.mirror) for part in self.parts]
-        mirror = IndependentSum(parts, self.resolution)
+        mirror = IndependentSum(parts, self.resolution, self.size)
         mirror.exact_mean = self.top - self.exact_mean
         mirror.variance = self.variance
         return mirror
@@ -89,6 +95,9 @@ class IndependentSum(Summable, Expandable):
             own = enumerate(law.cumulants(order), start=1)
             totals = [total + copies * kappa * unit**r for total, (r, kappa) in zip(totals, own)]
         return totals
+
+    def network(self, paths: float) -> Network:
+        return chain_of(self.parts, paths)
 
     def summands(self) -> list[Subset]:
         return [each for part in self.parts for each in [part.groups()] * part.copies]

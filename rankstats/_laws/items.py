@@ -13,9 +13,11 @@ import numpy as np
 
 from .._numerics import LOG_2, log_binomial, log_binomial_peak, log_choose, log_choose_ratio
 from .._types import Integers, Logs, Reals, Scores
-from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Expandable, Summable, Tilt
+from .base import MAX_ROUNDED_OUTCOMES, MAX_TOP, Expandable, Summable, Tilt, Walkable
 from .groups import Groups, Subset
 from .moves import Expansion, Moves
+from .networks.base import Network
+from .networks.linear import Margin, linear_network
 
 _TILT_TOLERANCE = 0.15  # standard deviations; an exact algorithm needs only to be near its point
 
@@ -85,7 +87,7 @@ class SignLaw(ItemSum):
         return 2**self.size if self.size < MAX_ROUNDED_OUTCOMES.bit_length() else 0
 
 
-class SubsetLaw(ItemSum):
+class SubsetLaw(ItemSum, Walkable):
     """`quota` items are drawn without replacement."""
 
     has_quota = True
@@ -93,6 +95,11 @@ class SubsetLaw(ItemSum):
 
     @abstractmethod
     def groups(self, radius: int = MAX_TOP) -> Subset: ...
+
+    def network(self, paths: float) -> Network:
+        scores, counts, quota = self.groups()
+        samples = Margin(np.arange(2), np.array([self.size - quota, quota]))
+        return linear_network(samples, Margin(scores, counts), 0, paths)
 
     @cached_property
     def log_outcomes(self) -> float:

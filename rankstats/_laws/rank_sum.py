@@ -17,6 +17,7 @@ from .groups import Subset
 from .integer_rule import integer_rule
 from .items import ItemTilt, SubsetLaw, subset_outcomes
 from .moves import Expansion, Moves
+from .networks.base import Network
 from .q_multinomial import QMultinomial, two_groups
 
 
@@ -49,6 +50,10 @@ class RankSum(QMultinomial, SubsetLaw, kind="rank sum"):
         count = np.concatenate([drop_counts, take_counts])[None]
         sign = np.repeat([-1.0, 1.0], [len(drop_sizes), len(take_sizes)])[None]
         return Moves(size, sign, count, math.log(self.m / self.n), np.zeros(1))
+
+    def network(self, paths: float) -> Network:
+        # As a stratum it is chained with other subsets, whose networks must have the same span.
+        return SubsetLaw.network(self, paths)
 
     def tilt(self, target: float) -> ItemTilt:
         # The algorithms for subsets need the items' own log-odds, and the others can use them.

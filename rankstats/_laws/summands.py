@@ -30,10 +30,13 @@ def _merged(part: Groups) -> tuple[Ints, Ints]:
     return part.scores[starts], np.add.reduceat(part.counts, starts)
 
 
-def sum_of(parts: Sequence[Groups], resolution: Resolution = LATTICE) -> tuple[Summable, int, int]:
+def sum_of(
+    parts: Sequence[Groups], resolution: Resolution = LATTICE, size: int | None = None
+) -> tuple[Summable, int, int]:
     """Return the law of K, the least sum and the unit, such that the sum is least + unit * K.
 
-    A part's scores never decrease, and may repeat. Signs come only as a single part.
+    A part's scores never decrease, and may repeat. Signs come only as a single part. `size` is as
+    in `IndependentSum`.
     """
     if len(parts) == 1 and isinstance(parts[0], Signs):
         scores, counts = _merged(parts[0])
@@ -64,7 +67,9 @@ def sum_of(parts: Sequence[Groups], resolution: Resolution = LATTICE) -> tuple[S
         Stratum(subset_law(scores // step, counts, quota, resolution), step // unit, copies[key])
         for (key, (scores, counts, quota)), step in zip(distinct.items(), steps)
     ]
-    return strata[0].law if copies.total() == 1 else IndependentSum(strata, resolution), least, unit
+    if copies.total() == 1:
+        return strata[0].law, least, unit
+    return IndependentSum(strata, resolution, size), least, unit
 
 
 def real_sum(
@@ -105,4 +110,6 @@ def at_resolution(law: Summable, resolution: Resolution) -> Summable:
     if isinstance(law, SubsetLaw):
         scores, counts, quota = law.groups()
         return SubsetSum(scores - scores[0], counts, quota, resolution, law.limit_moments)
-    return IndependentSum(law.parts, resolution) if isinstance(law, IndependentSum) else law
+    if isinstance(law, IndependentSum):
+        return IndependentSum(law.parts, resolution, law.size)
+    return law

@@ -22,6 +22,9 @@ class Answer:
     method: Array  # the name of what ran
     doubtful: Mask  # whether it broke down, or its bounds are too wide
     blurred: Mask  # whether they are so because floating point cannot order the nearest sums
+    # If any is simulated: the log of each probability plus its standard error, or NaN if it has
+    # none. Like a bound, this passes through any increasing function.
+    raised: Logs | None = None
 
     @classmethod
     def of(cls, logs: Logs, method: str, *, doubtful: Flags = False) -> "Answer":
@@ -37,6 +40,12 @@ class Answer:
     @classmethod
     def approximate(cls, log: Logs, method: str, *, doubtful: Flags = False) -> "Answer":
         return cls.of(log + np.array([[0], [np.nan], [np.nan]]), method, doubtful=doubtful)
+
+    @classmethod
+    def simulated(cls, log: Logs, relative_errors: Reals, *, doubtful: Flags = False) -> "Answer":
+        answer = cls.approximate(log, "simulated", doubtful=doubtful)
+        answer.raised = log + np.log1p(np.minimum(relative_errors, 1e300))
+        return answer
 
     @classmethod
     def missing(cls, count: int) -> "Answer":
@@ -61,6 +70,14 @@ class Answer:
         """The upper bound, or the value where there is none. A rejection must rest on this."""
         return np.fmax(self.log, self.logs[2])
 
+    @property
+    def relative_errors(self) -> Reals:
+        """Each relative standard error. It is NaN where the answer was not simulated."""
+        if self.raised is None:
+            return np.full(len(self.log), np.nan)
+        with np.errstate(invalid="ignore"):
+            return np.expm1(self.raised - self.log)
+
     def bounds(self, probability: Reals) -> tuple[Reals, Reals]:
         """Return the bounds that go with the answer's own `probability`, rounded outwards."""
         ends = np.nextafter(np.exp(self.logs[1:]), [[0], [1]])
@@ -78,7 +95,9 @@ class Answer:
         """Return the answer after an increasing function of its logarithms, which keeps the bounds
         in order.
         """
-        return Answer(increasing(self.logs), self.method, self.doubtful, self.blurred)
+        with np.errstate(invalid="ignore"):
+            raised = None if self.raised is None else increasing(self.raised)
+        return Answer(increasing(self.logs), self.method, self.doubtful, self.blurred, raised)
 
     def combined(self, other: "Answer", increasing: np.ufunc = np.logaddexp) -> "Answer":
         """Return an increasing function of two answers. It has the weaker guarantee, and that one's
@@ -87,7 +106,17 @@ class Answer:
         method = np.where(self.is_exact | np.isnan(other.logs[1]), other.method, self.method)
         with np.errstate(invalid="ignore"):
             logs = increasing(self.logs, other.logs)
-        return Answer(logs, method, self.doubtful | other.doubtful, self.blurred | other.blurred)
+        both = Answer(logs, method, self.doubtful | other.doubtful, self.blurred | other.blurred)
+        if self.raised is not None or other.raised is not None:
+            # The two errors are added in full, since the estimates may share their seed.
+            is_simulated = (self.method == "simulated") | (other.method == "simulated")
+            both.method[is_simulated] = "simulated"
+            raised = increasing(self._raised_if_simulated(), other._raised_if_simulated())
+            both.raised = np.where(is_simulated, raised, np.nan)
+        return both
+
+    def _raised_if_simulated(self) -> Logs:
+        return self.log if self.raised is None else np.fmax(self.raised, self.log)
 
     def probability(self, laws: Laws) -> Reals:
         """Return the probabilities. Exact ones of small laws are correctly rounded, so that 1/20 <=
@@ -103,13 +132,18 @@ class Answer:
 
     def __getitem__(self, where: Array | slice) -> "Answer":
         flags = self.doubtful[where], self.blurred[where]
-        return Answer(self.logs[:, where], self.method[where], *flags)
+        raised = None if self.raised is None else self.raised[where]
+        return Answer(self.logs[:, where], self.method[where], *flags, raised)
 
     def __setitem__(self, where: Array | slice, other: "Answer") -> None:
         self.logs[:, where] = other.logs
         self.method[where] = other.method
         self.doubtful[where] = other.doubtful
         self.blurred[where] = other.blurred
+        if self.raised is None and other.raised is not None:
+            self.raised = np.full(len(self.method), np.nan)
+        if self.raised is not None:
+            self.raised[where] = np.nan if other.raised is None else other.raised
 
 
 class Doubts:
@@ -118,6 +152,8 @@ class Doubts:
     def __init__(self) -> None:
         self.points = self.doubtful = self.wide = self.blurred = 0
         self.widest = 0.0
+        self.imprecise = 0  # simulated answers whose standard error is larger than wanted
+        self.largest_error = 0.0
         self.last_doubtful = ""  # the name of the method that gave the last doubtful answer
 
     def add(self, answer: Answer) -> Answer:
@@ -129,13 +165,17 @@ class Doubts:
             self.wide += int(np.count_nonzero(widths > 0))
             self.blurred += int(np.count_nonzero(answer.blurred))
             self.widest = float(np.fmax.reduce(widths, initial=self.widest))
+            is_simulated = answer.doubtful & (answer.method == "simulated")
+            self.imprecise += int(np.count_nonzero(is_simulated))
+            errors = np.nan_to_num(answer.relative_errors[is_simulated], nan=1)
+            self.largest_error = float(errors.max(initial=self.largest_error))
         return answer
 
     def warn(self, method: str, *, replaced: bool = False) -> None:
         """Give the warning, if any. `replaced` says that another approximation stood in where a
         series broke down.
         """
-        others = self.doubtful - self.wide
+        others = self.doubtful - self.wide - self.imprecise
         messages = []
         where = f"{others} of the {self.points} points asked for"
         if self.wide:
@@ -152,7 +192,21 @@ class Doubts:
             )
         if self.wide > self.blurred:
             messages.append("BoundedMethod and ExactMethod may work for longer than 'auto'.")
-        if others and method == "auto":
+        if self.imprecise:
+            messages.append(
+                f"The simulation is less precise than wanted at {self.imprecise} of the "
+                f"{self.points} points asked for: its relative standard error is up to "
+                f"{self.largest_error:.2g}."
+                + " SimulatedMethod works for longer than 'auto'."
+                * (method == "auto")
+            )
+        if others and method == "auto" and self.last_doubtful in ("edgeworth", "beta"):
+            messages.append(
+                f"Neither an exact answer nor a simulation is quick enough for method='auto' at "
+                f"{where}, and the series on the cumulants is not reliable there, so the error is "
+                "unknown. method='simulated' works for longer."
+            )
+        elif others and method == "auto":
             messages.append(
                 f"Neither an exact answer nor useful bounds are quick enough for method='auto' at "
                 f"{where}, so the error there is unknown. Use method='bounded' or method='exact'."

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from .._laws.base import Law, Stack
+from .._laws.permuted import Permuted
 from .._types import Array, Indices, Mask
 from .answer import Answer
 from .approximate.saddlepoint import last_resort
+from .auto_permuted import AutoPermuted
 from .base import Evaluator, Method
 from .bounded.cases import DEFAULT_RTOL
 from .bounded.method import EXACT_WORK, MEMORY, Bounded
@@ -24,25 +26,28 @@ _SEARCH_EVALUATIONS = 12  # about as many as a quantile or a confidence limit ta
 
 @dataclass(frozen=True)
 class AutoMethod(Method):
+    looseness: float = 1  # multiplies the errors aimed at where the walk is too long, for a picture
     _name = "auto"
     _width = DEFAULT_RTOL
 
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
-        return _auto(law, EXACT_WORK, bulk=bulk)
+        return self._within(law, EXACT_WORK, bulk=bulk)
 
     def _search_evaluator(self, law: Law) -> Evaluator[Law]:
         # Off a lattice the evaluations share little, so they must share the work allowed.
         evaluations = 1 if law.resolution.is_lattice else _SEARCH_EVALUATIONS
-        return _auto(law, EXACT_WORK / evaluations, bulk=True)
+        return self._within(law, EXACT_WORK / evaluations, bulk=True)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
         return stack_evaluator(stack, Limits(MEMORY, EXACT_WORK, stack.size))
 
-
-def _auto(law: Law, exact_work: float, *, bulk: bool) -> Evaluator[Law]:
-    if not has_algorithm(law):
-        return _OnlyApproximate(law)
-    return Auto(law, exact_work, _BOUNDED_WORK, DEFAULT_RTOL, bulk=bulk)
+    def _within(self, law: Law, exact_work: float, *, bulk: bool) -> Evaluator[Law]:
+        if isinstance(law, Permuted):
+            limits = Limits(MEMORY, EXACT_WORK, law.size)
+            return AutoPermuted(law, limits, self.looseness, bulk=bulk)
+        if not has_algorithm(law):
+            return _OnlyApproximate(law)
+        return Auto(law, exact_work, _BOUNDED_WORK, DEFAULT_RTOL, bulk=bulk)
 
 
 def _doubted(answer: Answer) -> Answer:

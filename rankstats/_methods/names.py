@@ -11,6 +11,7 @@ from .auto import AutoMethod
 from .base import Method
 from .bounded.method import BoundedMethod
 from .exact.method import ExactMethod
+from .simulated.method import SimulatedMethod
 
 MethodLike: TypeAlias = str | Method
 
@@ -18,6 +19,7 @@ METHODS: dict[str, Method] = {
     "auto": AutoMethod(),
     "exact": ExactMethod(),
     "bounded": BoundedMethod(),
+    "simulated": SimulatedMethod(),
     "normal": NormalMethod(),
     "asymptotic": NormalMethod(),
     "edgeworth": EdgeworthMethod(),

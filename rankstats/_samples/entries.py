@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._errors import check_pair
+from .._errors import check_each
 from .._numerics import chunks
 from .._types import Array, Counts, Indices, Mask
 from .blame import in_row, naming_row
@@ -116,44 +116,46 @@ def arrange_counted(
     keepdims: bool,
     least_total: int,
 ) -> Rows:
-    """As `arrange`, with chunks of x, y and the counts of each."""
+    """As `arrange`, with chunks of the samples and then the counts of each."""
     layout = Layout(samples, axis)
-    pair = (None, None) if counts is None else check_pair("counts", counts)
-    tables = [_checked_counts(sample, given) for sample, given in zip(samples, pair)]
+    each_counts = check_each("counts", counts, len(samples))
+    tables = [checked_counts(sample, given) for sample, given in zip(samples, each_counts)]
     entries = [
         Entries(s, layout, table.values if table else None) for s, table in zip(samples, tables)
     ]
     row_chunks, too_small = [], False
     for rows in similar_rows(entries):
-        x, y = parts = [sample.with_zeros(rows) for sample in entries]
+        parts = [sample.with_zeros(rows) for sample in entries]
         for own, chunk in zip(entries, parts):
             layout.refuse_missing(own.name, chunk.missing, nan_policy, rows)
-        m, n = (chunk.counts.sum(-1, dtype=float) for chunk in parts)
-        if (m + n).max() > MAX_TOTAL:
+        sizes = np.array([chunk.counts.sum(-1, dtype=float) for chunk in parts])
+        total = sizes.sum(axis=0)
+        if total.max() > MAX_TOTAL:
             error = ValueError(
-                f"`counts` or the samples' shapes give {(m + n).max():.4g} observations in one "
+                f"`counts` or the samples' shapes give {total.max():.4g} observations in one "
                 f"test; the limit is {MAX_TOTAL}."
             )
             with naming_row(layout.labels):
-                raise in_row(error, rows[(m + n).argmax()])
-        wanted = ~(x.missing.any(-1) | y.missing.any(-1)) | (nan_policy == "omit")
-        enough = (m > 0) & (n > 0) & (m + n >= least_total)
+                raise in_row(error, rows[total.argmax()])
+        is_complete = ~np.any([chunk.missing.any(-1) for chunk in parts], axis=0)
+        wanted = is_complete | (nan_policy == "omit")
+        enough = (sizes > 0).all(axis=0) & (total >= least_total)
         too_small |= bool((wanted & ~enough).any())
         if (kept := wanted & enough).any():
             # A value that was never seen must not matter, even if it is infinite.
             values = [np.where(chunk.counts > 0, chunk.values, 0)[kept] for chunk in parts]
-            row_chunks.append((rows[kept], [*values, x.counts[kept], y.counts[kept]]))
+            row_chunks.append((rows[kept], [*values, *(chunk.counts[kept] for chunk in parts)]))
     if too_small:
         warn_too_small(least_total)
     arranged = layout.rows(row_chunks, keepdims=keepdims)
-    for sample, table, given in zip(samples, tables, pair):
+    for sample, table, given in zip(samples, tables, each_counts):
         if table:
             found = [*reordered_tally(sample, given), *misaligned(sample, (), table)]
             arranged.suspicions += found[:1]
     return arranged
 
 
-def _checked_counts(sample: Sample, given: object) -> Sample | None:
+def checked_counts(sample: Sample, given: object) -> Sample | None:
     if given is None:
         return None
     name = f"`counts` for `{sample.name}`"

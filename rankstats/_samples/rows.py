@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import TypeAlias
 
 import numpy as np
@@ -120,7 +121,8 @@ class Layout:
         matched = [a - self.ndim for a in (range(self.ndim) if self.paired else self.kept)]
         found = [column_against_vector(samples, math.prod(self.outer))]
         found += [column_against_frame(samples)] if not self.flat else []
-        found += reordered_labels(samples[0], samples[-1], matched) if len(samples) > 1 else []
+        for other in samples[1:]:
+            found += reordered_labels(samples[0], other, matched)
         return Rows(
             with_axes if keepdims else self.outer,
             chunks,
@@ -188,7 +190,7 @@ def arrange(
     outer, count = layout.outer, math.prod(layout.outer)
     inners = [layout.turn(sample.values).shape[len(outer) :] for sample in samples]
     if paired:
-        if not stretch and inners[0] != inners[-1]:
+        if not stretch and len(set(inners)) > 1:
             raise _mismatch(samples, _PAIRED)
         inners = [_broadcast(samples, inners, _PAIRED)] * len(samples)
 
@@ -211,7 +213,7 @@ def arrange(
         else:
             rows = rows[~missing[rows].any(-1)]
     if paired:
-        absent = [absent[0] | absent[-1]] * len(samples)
+        absent = [reduce(np.logical_or, absent)] * len(samples)
 
     row_chunks, too_small = [], False
     for numbers, arrays in _by_sizes(rows, values, absent):

@@ -1,7 +1,7 @@
 """A sample as an array with what is known about it, and how samples get one common type."""
 
 import math
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias
@@ -53,6 +53,19 @@ class Sample:
     @property
     def shape(self) -> tuple[int, ...]:
         return self.sparse[0] if self.sparse else self.values.shape
+
+    @property
+    def is_present(self) -> Mask:
+        """Which values are neither missing nor masked."""
+        absent = [own for own in (self.missing, self.masked) if own is not None]
+        return ~np.any([np.zeros(self.values.shape, dtype=bool), *absent], axis=0)
+
+    def rearranged(self, change: Callable[[Array], Array]) -> "Sample":
+        """Return the sample with its entries picked or reshaped by a function, and no labels."""
+        missing, masked = (
+            None if own is None else change(own) for own in (self.missing, self.masked)
+        )
+        return replace(self, values=change(self.values), missing=missing, masked=masked, labels=())
 
     @property
     def kind(self) -> str:

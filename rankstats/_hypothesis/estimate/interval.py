@@ -6,7 +6,7 @@ remain, and their order sets the null law. So each gap gets the law that the tes
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy import special
@@ -20,9 +20,42 @@ from ..._types import Indices, Ints, Logs, Mask, Reals
 from ..run.asymptotic import ScipyNormal
 from ..run.posing import Posed
 from ..run.pvalues import TailRule, log_pvalues
-from .hodges_lehmann import Shifted
 
 _ROUGH = BoundedMethod(rtol=0.2)
+
+
+_Data = TypeVar("_Data", bound="Invertible")
+
+
+class Pairwise(Protocol):
+    """The values at which the ranks change: pairwise differences, averages or slopes.
+
+    A place between two of them is given by its *cuts*, whose form is the class's own.
+    """
+
+    count: int
+
+    def select(self, rank: int) -> float: ...
+    def cuts(self, value: float, *, inclusive: bool) -> Indices: ...
+    def count_within(self, cuts: Indices) -> int: ...
+
+
+class Invertible(Protocol):
+    """One row's data under every shift, or under every slope, which is then called a shift too.
+
+    If it `is_plain`, every gap has the same law, whose K counts the pairwise values above the gap.
+    """
+
+    @property
+    def sums(self) -> Pairwise: ...
+    @property
+    def is_plain(self) -> bool: ...
+    @property
+    def has_infinities(self) -> bool: ...
+    def negated(self: _Data) -> _Data: ...
+    def unscaled(self, value: float) -> float: ...
+    def cuts_around(self, value: float) -> tuple[Ints, Ints]: ...
+    def problem(self, below: Indices) -> Posed: ...
 
 
 class Level(NamedTuple):
@@ -39,7 +72,7 @@ class _End(NamedTuple):
     size: float = 0.0  # of the test just beyond the limit
 
 
-def limits(data: Shifted, level: Level) -> tuple[float, float, float]:
+def limits(data: Invertible, level: Level) -> tuple[float, float, float]:
     """The ends of the shifts that are not rejected, and the confidence level attained."""
     side = level.tails.alternative
     if side == "less":
@@ -55,7 +88,7 @@ def accepts(posed: Posed, level: Level) -> bool:
     return _Test(posed, level).accepts()
 
 
-def _lower_limit(data: Shifted, level: Level) -> _End:
+def _lower_limit(data: Invertible, level: Level) -> _End:
     """Where the shifts that are rejected as too small end."""
     sums, count = data.sums, data.sums.count
     test = _Test(data.problem(sums.cuts(math.inf, inclusive=True)), level)
@@ -70,7 +103,7 @@ def _lower_limit(data: Shifted, level: Level) -> _End:
     return _End(data.unscaled(sums.select(rank - 1)), size) if rank else _End()
 
 
-def _search_gaps(data: Shifted, last: "_Test") -> tuple[int, "_Test"]:
+def _search_gaps(data: Invertible, last: "_Test") -> tuple[int, "_Test"]:
     """How many sums lie below the first gap that is not rejected, and the gap before's test."""
     sums, count = data.sums, data.sums.count
     tests = {count: last}
@@ -98,7 +131,8 @@ class _Test:
         self.z = -float(special.ndtri(level.alpha / (1 + self.two_sided)))
         if not isinstance(level.method, ScipyNormal):
             self.evaluator = level.method._search_evaluator(self.law)
-        self.rough = _ROUGH._evaluator(self.law) if level.method == METHODS["auto"] else None
+        has_bounds = level.method == METHODS["auto"] and _ROUGH._applies_to(self.law)
+        self.rough = _ROUGH._evaluator(self.law) if has_bounds else None
         self.is_quick = False
 
     def _log_pvalue(self, k: Indices, tails: TailRule) -> Logs:

@@ -5,14 +5,12 @@ from __future__ import annotations
 from functools import partial
 from typing import Literal
 
-import numpy as np
-
 from ..._errors import check_choice, with_default_float_errors
 from ..._samples.families import ScoreRule, find_family
-from ..._samples.rounding import as_recorded
 from ..._samples.rows import Axis
-from ..._samples.sample import Data, summable
-from ..._types import Alternative, Array
+from ..._samples.sample import Data
+from ..._samples.vectors import data_as_scores
+from ..._types import Alternative
 from ..results.types import RankTestResult
 from ..run.designs import two_samples
 from ..run.driver import run
@@ -108,7 +106,7 @@ def linear_rank_test(
     else:
         rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=None)
     if not (by_rank := family.score is not None):
-        rows = rows.map(lambda *arrays: _as_scores(list(arrays), rows.digits))
+        rows = rows.map(lambda *arrays: data_as_scores(list(arrays), ["x", "y"], rows.digits))
     if strata is not None:
         score = family_scorer(family, rule, pooled=pooled)
         outcome = run_stratified(rows, score, options, ties_matter=by_rank)
@@ -116,11 +114,3 @@ def linear_rank_test(
         pose = partial(score_sum, family=family, rule=rule)
         outcome = run(rows, two_samples(pose, ties_matter=by_rank), options)
     return RankTestResult._of(outcome, _quantity="sum of x's scores" if by_rank else "sum of x")
-
-
-def _as_scores(arrays: list[Array], digits: int | None) -> list[Array]:
-    arrays = summable("`x` and `y`", *arrays)
-    for name, array in zip("xy", arrays):
-        if not np.isfinite(array).all():
-            raise ValueError(f"`{name}` must be finite for scores='identity'; got an infinity.")
-    return as_recorded(arrays, digits)

@@ -24,6 +24,7 @@ _MAX_STEPS = 200  # so few lattice points get a bar each
 _BINS = 60  # otherwise
 _NOISE = 1e-7  # two tails this close, relatively, have nothing between them
 _METHOD = BoundedMethod(rtol=0.02)  # finer than the eye
+_ROUGH = AutoMethod(looseness=5)  # for a law that has no bounds
 _BOTH_SIDES = np.array([False, True])
 
 
@@ -70,7 +71,7 @@ def shaded_tails(null: Null) -> Shaded:
 def outline(null: Null, shaded: Shaded) -> Stems | Bars:
     """Stems if the points in view are few, and else bars with a cut at the observed value."""
     law = null.laws.row(0)
-    evaluator = _METHOD._evaluator(law, bulk=True)
+    evaluator = (_METHOD if _METHOD._applies_to(law) else _ROUGH)._evaluator(law, bulk=True)
     low, high = _view(evaluator, null.k, shaded.log_chance)
     if high - low > _MAX_STEPS and (support := law.support(_MAX_LISTED)):
         stems = _stems_in_view(support, low, high, shaded)

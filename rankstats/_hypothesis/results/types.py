@@ -15,6 +15,7 @@ from ..._errors import with_default_float_errors
 from ..._numerics import safe_log
 from ..._types import Array, Flags, Floats
 from ..estimate.kept_data import ShiftData
+from ..estimate.kept_series import SlopeData
 from ..run.outcome import Context, Null, Outcome
 from .frame import as_frame
 from .plot import Reported, draw_null
@@ -96,7 +97,8 @@ class ConfidenceInterval(_TwoItems):
     Attributes
     ----------
     low, high : float or ndarray
-        The limits of the shifts that the test accepts. An unbounded side is infinite.
+        The limits of the shifts, or the slopes, that the test accepts. An unbounded side is
+        infinite.
     confidence_level : float or ndarray
         The level attained: one minus the size of the test, under the null laws at the limits.
     closed : pair of bool or of ndarray
@@ -123,10 +125,11 @@ class RankTestResult(_TwoItems):
         The statistic's distance from its null mean, in null standard deviations; NaN if the
         statistic cannot vary.
     method : str or ndarray of str
-        What ran: "exact", "bounded", an approximation's name or "permutation"; "none" beside a NaN.
+        What ran: "exact", "bounded", "simulated", an approximation's name or "permutation"; "none"
+        beside a NaN.
     pvalue_bounds : pair of float or of ndarray
         ``(low, high)``, which holds the true permutation p-value. It is the p-value twice if that
-        is exact, and NaN twice after an approximation or resampling.
+        is exact, and NaN twice after an approximation, a simulation or resampling.
     """
 
     __match_args__ = ("statistic", "pvalue")
@@ -170,12 +173,20 @@ class RankTestResult(_TwoItems):
         )
 
     @property
+    def pvalue_stderr(self) -> Floats:
+        """The standard error of a p-value whose `method` is "simulated"; NaN for any other."""
+        if self._context is None or self._context.stderr is None:
+            return np.multiply(self.pvalue, np.nan)
+        return self._context.stderr
+
+    @property
     def null_distribution(self) -> FixedDistribution:
         """For a single test, the distribution of its statistic given the ties.
 
         It has the functions of a `LinearRank`, and prints as a call that makes the same
         distribution. For `wilcoxon` it is that of the sum of the
-        positive ranks, and for `mood` that of the sum of the scores.
+        positive ranks, and for `mood` that of the sum of the scores. For `kendalltau` it is that of
+        S, and for Spearman's test that of the sum of the products of the two ranks.
         """
         null = self._null(AttributeError)
         return FixedDistribution(null.laws.row(0), null.scale, "null_distribution")
@@ -214,7 +225,8 @@ class RankTestResult(_TwoItems):
         -------
         pandas.DataFrame
             Its index has the labels that the data had, after any labels of groups. The bounds
-            are the columns ``pvalue_low`` and ``pvalue_high``.
+            are the columns ``pvalue_low`` and ``pvalue_high``. If any p-value was simulated, the
+            column ``pvalue_stderr`` follows them.
 
         Examples
         --------
@@ -231,6 +243,7 @@ class RankTestResult(_TwoItems):
         names = "statistic", "pvalue", *self._columns, "logpvalue", "zstatistic", "method"
         columns = {name: getattr(self, name, None) for name in names}
         columns["pvalue_low"], columns["pvalue_high"] = self.pvalue_bounds
+        columns["pvalue_stderr"] = self._kept_context().stderr
         present = {name: values for name, values in columns.items() if values is not None}
         comparisons = getattr(self, "comparisons", ())
         return as_frame(present, labels[bool(comparisons) :], comparisons)
@@ -239,7 +252,19 @@ class RankTestResult(_TwoItems):
         if "pvalue" in changes:
             changes.setdefault("logpvalue", safe_log(changes["pvalue"]))
             changes.setdefault("pvalue_bounds", (np.multiply(changes["pvalue"], np.nan),) * 2)
-        return _TwoItems._replace(self, **changes)
+        copy = _TwoItems._replace(self, **changes)
+        if "pvalue" in changes and (context := vars(copy).get("_context")):
+            vars(copy)["_context"] = context._replace(stderr=None)
+        return copy
+
+
+class CorrelationTestResult(RankTestResult):
+    """A `RankTestResult` whose statistic is a rank correlation."""
+
+    @property
+    def correlation(self) -> Floats:
+        """Another name for `statistic`, as in SciPy's results."""
+        return self.statistic
 
 
 class _WithEffect(RankTestResult):
@@ -285,20 +310,30 @@ class GroupsTestResult(_WithEffect):
     comparisons: list[tuple[object, object]]
 
 
-class ShiftTestResult(_WithEffect):
+class _WithData:
+    """The part of a result that keeps its data, so that it can invert its test when asked."""
+
+    _data: ShiftData | SlopeData | None = None
+
+    def _kept_data(self) -> ShiftData | SlopeData:
+        if self._data is None:
+            raise AttributeError(_REBUILT)
+        return self._data
+
+    def _interval(self, level: object) -> ConfidenceInterval:
+        if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
+            raise ValueError(f"`confidence_level` must be strictly between 0 and 1; got {level!r}.")
+        low, high, attained, closed = self._kept_data().intervals(1 - float(level))
+        return ConfidenceInterval(low, high, confidence_level=attained, closed=closed)
+
+
+class ShiftTestResult(_WithEffect, _WithData):
     """A `RankTestResult` with effect sizes, which can also estimate the shift when asked.
 
     Notes
     -----
     It keeps a copy of the data for `estimate` and `confidence_interval`.
     """
-
-    _data: ShiftData | None = None
-
-    def _kept_data(self) -> ShiftData:
-        if self._data is None:
-            raise AttributeError(_REBUILT)
-        return self._data
 
     @cached_property
     @with_default_float_errors
@@ -325,8 +360,42 @@ class ShiftTestResult(_WithEffect):
         ConfidenceInterval
             One-sided if the test was. After a permutation test it rests on ``method="auto"``.
         """
-        level: object = confidence_level
-        if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
-            raise ValueError(f"`confidence_level` must be strictly between 0 and 1; got {level!r}.")
-        low, high, attained, closed = self._kept_data().intervals(1 - float(level))
-        return ConfidenceInterval(low, high, confidence_level=attained, closed=closed)
+        return self._interval(confidence_level)
+
+
+class SlopeTestResult(RankTestResult, _WithData):
+    """A `RankTestResult` of a series, which can also estimate the slope of its trend when asked.
+
+    Notes
+    -----
+    It keeps a copy of the data for `estimate` and `confidence_interval`. Those list the slopes of
+    all the pairs of observations, and so are limited to 5e7 pairs.
+    """
+
+    @cached_property
+    @with_default_float_errors
+    def estimate(self) -> Floats:
+        """Sen's slope: the median of the slopes between observations at different times.
+
+        With seasons, only pairs within one season count. The slope is per unit of `times`, or per
+        day if those are dates or durations. With no such pair it is NaN.
+        """
+        return self._kept_data().estimates()
+
+    @with_default_float_errors
+    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
+        """The slopes that this test, with its options, does not reject.
+
+        A slope b is rejected if the test finds a trend in ``y - b * times``.
+
+        Parameters
+        ----------
+        confidence_level : float, default: 0.95
+            Strictly between 0 and 1.
+
+        Returns
+        -------
+        ConfidenceInterval
+            One-sided if the test was. After a permutation test it rests on ``method="auto"``.
+        """
+        return self._interval(confidence_level)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+from scipy import special, stats
 
 from ..._methods.answer import Answer
 from ..._numerics import LOG_2
@@ -38,6 +38,24 @@ class ScipyNormal:
         else:
             logs = special.log_ndtr(-side * z)
         return Answer.approximate(np.fmin(logs, 0), "normal"), z
+
+
+@dataclass(frozen=True)
+class ScipyStudent(ScipyNormal):
+    """SciPy's test of a correlation, which refers it to Student's t with N - 2 degrees of freedom."""
+
+    def pvalues(self, posed: Posed, tails: TailRule) -> tuple[Answer, Reals]:
+        assert posed.reported is not None
+        z = super().pvalues(posed, tails)[1]
+        r = posed.reported
+        freedom = posed.laws.row(0).size - 2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            t = r * np.sqrt(freedom / ((1 + r) * (1 - r)))
+        if tails.alternative == "two-sided":
+            logs = stats.t.logsf(np.abs(t), freedom) + LOG_2
+        else:
+            logs = stats.t.logsf(t if tails.alternative == "greater" else -t, freedom)
+        return Answer.approximate(np.fmin(logs, 0), "t"), z
 
 
 def signed_zeros(posed: Posed) -> tuple[Numbers, Numbers]:

@@ -12,7 +12,7 @@ from ..._types import Indices, Ints, Mask, Scores
 from .design import Design, Resampling
 from .posing import Posed
 
-_MAX_EXPANDED = 10**7  # observations of a frequency table that may be listed one by one
+MAX_EXPANDED = 10**7  # observations of a frequency table that may be listed one by one
 # With so many signs, or so many drawn, the permutations are beyond any resampling.
 _COUNTLESS_SIGNS = 200
 _COUNTLESS_DRAWN = 100
@@ -49,10 +49,10 @@ def _observations(posed: Posed, row: int) -> tuple[Scores, Mask]:
     if ties.observations:
         values, marked = ties.observations(ties.rows[row])
         return of_groups[ties.values[row].searchsorted(values)], marked
-    if ties.size > _MAX_EXPANDED:
+    if ties.size > MAX_EXPANDED:
         raise ValueError(
             f"`method` PermutationMethod lists every observation, which is limited to "
-            f"{_MAX_EXPANDED:.0e} for sparse or counted data. Use method='auto'."
+            f"{MAX_EXPANDED:.0e} for sparse or counted data. Use method='auto'."
         )
     first = ties.marked[row]
     counts = ties.counts[min(row, len(ties.counts) - 1)]

@@ -28,12 +28,7 @@ from .workers import in_order, progress_bar
 def run(rows: Rows, design: Design[RankedT], options: Options) -> Outcome:
     """Test every row: rank it, pose its law, and find its p-value by the method asked for."""
     found = Findings.of(rows, watched=design.ties_matter and not options.digits)
-    with (
-        ExitStack() as call,
-        progress_bar(rows.count, shown=options.progress) as advance,
-        naming_row(rows.labels),
-    ):
-        found.test(ranked_chunks(rows, design, options, call), design, options, advance)
+    found.test_rows(rows, design, options)
     return found.outcome(rows, options)
 
 
@@ -74,6 +69,14 @@ class Findings:
         """`watched` is whether to look for ties that rounding has broken."""
         return cls(rows.count, BrokenTies(rows.digits, rows.entries) if watched else None)
 
+    def test_rows(self, rows: Rows, design: Design[RankedT], options: Options) -> None:
+        with (
+            ExitStack() as call,
+            progress_bar(rows.count, shown=options.progress) as advance,
+            naming_row(rows.labels),
+        ):
+            self.test(ranked_chunks(rows, design, options, call), design, options, advance)
+
     def test(
         self,
         ranked: Iterable[tuple[Array, RankedT]],
@@ -90,7 +93,7 @@ class Findings:
 
         def each_posed() -> Iterator[tuple[Array, Posed]]:
             for where, ties in ranked:
-                if self.broken:
+                if self.broken and design.ties_matter:
                     self.broken.inspect(ties.values)
                 posed = pose_rows(where, ties)
                 statistic[where] = posed.statistic if posed.reported is None else posed.reported
@@ -121,6 +124,11 @@ class Findings:
                 self.answer[where], pvalue[where] = found, pvalues
                 advance(len(where))
 
+    def copy_tests(self, sources: Indices, copies: Indices) -> None:
+        """Give some tests the results of others, which are the same tests."""
+        self.numbers[:, copies] = self.numbers[:, sources]
+        self.answer[copies] = self.answer[sources]
+
     def take_in(self, where: Indices, part: "Findings") -> None:
         self.numbers[:, where], self.answer[where] = part.numbers, part.answer
         self.null = part.null if self.numbers.shape[1] == 1 else None
@@ -140,5 +148,8 @@ class Findings:
         numeric = (a.reshape(rows.shape)[()] for a in (statistic, pvalue, answer.log, z))
         names = answer.method.astype(str).reshape(rows.shape) if rows.shape else answer.method[0]
         low, high = (a.reshape(rows.shape)[()] for a in answer.bounds(pvalue))
-        context = Context(rows.labels, share.reshape(rows.shape)[()], self.null)
+        stderr = None
+        if answer.raised is not None:
+            stderr = (pvalue * answer.relative_errors).reshape(rows.shape)[()]
+        context = Context(rows.labels, share.reshape(rows.shape)[()], self.null, stderr)
         return Outcome._make([*numeric, names, (low, high), context])

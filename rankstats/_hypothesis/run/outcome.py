@@ -24,6 +24,7 @@ class Context(NamedTuple):
     labels: list[AxisLabels]
     share: Floats  # of the pairs, or of the signed ranks, that favour x
     null: Null | None  # for a single test
+    stderr: Floats | None = None  # of the p-values, if any was simulated
 
 
 class Outcome(NamedTuple):

@@ -131,14 +131,17 @@ class GaussianPolynomialMethod(Method):
 
     def _coefficients(self, law: Law) -> Reals:
         """Return each E He_k(Z) / k!. These are the Taylor coefficients of E exp(tZ - t**2 / 2)."""
-        last = self.degree or _MAX_AUTOMATIC_DEGREE + 2
+        last = self.degree or min(_MAX_AUTOMATIC_DEGREE + 2, law.max_order)
         kappas = law.standardized_cumulants(last)
         h = [1.0, 0.0, 0.0]
         for k in range(3, last + 1):
             terms = (kappas[r] / math.factorial(r - 1) * h[k - r] for r in range(3, k + 1))
             h.append(math.fsum(terms) / k)
         coefficients = np.array(h)
-        return coefficients if self.degree else coefficients[: _steadiest_degree(coefficients) + 1]
+        # With six cumulants there are no two degrees to compare, so it takes them all.
+        if self.degree or last <= 6:
+            return coefficients
+        return coefficients[: _steadiest_degree(coefficients) + 1]
 
 
 def _steadiest_degree(h: Reals) -> int:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from ..._errors import ExactTooLargeError, check_integer
 from ..._laws.base import Law, Stack, Summable
+from ..._laws.permuted import Permuted
 from ..._types import Array, Indices, Ints, Logs, Mask, Reals
 from ..answer import Answer
 from ..base import Evaluator, Method
@@ -11,6 +12,7 @@ from .budget import SECOND, Limits
 from .planner import has_algorithm
 from .planner_rows import stack_evaluator
 from .tails import Tails
+from .walk.whole import WalkedTails
 
 DEFAULT_MEMORY = 2**31
 _DEFAULT_WORK = 60 * SECOND
@@ -54,7 +56,7 @@ class ExactMethod(Method):
 
     @classmethod
     def _applies_to(cls, law: Law) -> bool:
-        return has_algorithm(law)
+        return isinstance(law, Permuted) or has_algorithm(law)
 
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
         self._check_applies(law)
@@ -72,11 +74,16 @@ class ExactEvaluator(Evaluator[Law]):
     def __init__(self, law: Law, limits: Limits, *, bulk: bool) -> None:
         super().__init__(law)
         self.limits = limits
-        self.tails = Tails(law, limits, bulk=bulk)
+        self.tails: Tails | WalkedTails
+        if isinstance(law, Permuted):
+            self.tails = WalkedTails(law, limits, bulk=bulk)
+        else:
+            self.tails = Tails(law, limits, bulk=bulk)
 
     def _accepted(self, logs: Logs, errors: Reals) -> Answer:
         if (errors > self.limits.tolerance).any():
             others = "method='bounded' or " if isinstance(self.law, Summable) else ""
+            others = "method='simulated' or " if isinstance(self.law, Permuted) else others
             raise ExactTooLargeError(
                 f"An exact answer for these {self.law.size} observations needs more memory or "
                 f"work than max_memory={self.limits.memory} allows. Use {others}"

@@ -1,0 +1,1 @@
+"""A law's outcomes as the paths through a network, which a walk counts or samples."""

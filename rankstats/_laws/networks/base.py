@@ -1,0 +1,109 @@
+"""What the walk asks of a network.
+
+An outcome is built in steps, such as giving one more observation to a group. A *state* holds all
+that the later steps need to know of the earlier ones. An *arc* leads from a state to the next, with
+a chance, and adds a whole number, its *gain*, to the statistic. The *total* of a path is the
+network's `origin` plus the gains so far. At the end it is K times the network's `span`.
+
+Mehta and Patel (1983), Journal of the American Statistical Association 78, 427-434, introduced
+such networks for Fisher's exact test.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from ..._types import Array, Indices, Ints, Logs, Reals
+
+# Many states side by side: each is one column of integers.
+States: TypeAlias = Ints
+
+# The work of a step in nanoseconds, which is also the unit of exact/budget.py.
+STEP_WORK = 400e3  # whatever its size
+ARC_WORK = 150  # for each arc
+PATH_WORK = 400  # for each path that a simulation keeps
+ENTRY_WORK = 25  # for each integer of each state that it leads to
+
+SAMPLED_ARCS = 24  # for each path of a simulation, where a step can return a sample of its arcs
+
+
+class Arcs(NamedTuple):
+    """Arcs from some states. The last axis of each field runs over the arcs."""
+
+    source: Indices  # the state that it leaves
+    log_chance: Logs  # of taking it from that state
+    gain: Ints
+    choice: Ints  # what the step needs to follow it
+
+    def take(self, arcs: Array) -> "Arcs":
+        return Arcs(self.source[arcs], self.log_chance[arcs], self.gain[arcs], self.choice[:, arcs])
+
+
+class Outlook(NamedTuple):
+    """Roughly the mean and the variance of the gains that are still to come after each arc."""
+
+    mean: Reals
+    variance: Reals
+
+
+class Step(ABC):
+    """One step, taken from many states at once."""
+
+    @abstractmethod
+    def arcs(self, states: States, limit: float, rng: np.random.Generator | None) -> Arcs | None:
+        """Return the arcs that leave the states, or None if there are more than `limit`.
+
+        Given `rng`, it never returns None. It may then return a random sample of about `limit`
+        arcs, and divide each one's chance by the probability that the sample holds it.
+        """
+
+    @abstractmethod
+    def follow(self, states: States, arcs: Arcs) -> States:
+        """Return the state at the end of each arc."""
+
+    @abstractmethod
+    def extremes(self, reached: States) -> tuple[Ints, Ints]:
+        """Return bounds on the gains still to come, for states that this step has reached (D32).
+
+        After the last step the two bounds are equal.
+        """
+
+    @abstractmethod
+    def outlook(self, states: States, arcs: Arcs) -> Outlook:
+        """Return a forecast, which guides a simulation. A poor one costs only precision."""
+
+
+class Network(ABC):
+    """The steps from one first state to all the outcomes."""
+
+    origin: int
+    greatest: int  # of the totals at the end; the least is 0
+    step_count: int
+    span = 1
+
+    @property
+    @abstractmethod
+    def start(self) -> States:
+        """The first state, as a single column."""
+
+    @abstractmethod
+    def steps(self) -> Iterator[Step]: ...
+
+    @abstractmethod
+    def work(self, paths: float) -> float:
+        """Return about the nanoseconds that a walk takes, if it is thinned to so many paths.
+
+        For a walk that is not thinned, `paths` is infinite. The result then serves only to compare
+        two networks of one law.
+        """
+
+    def state_counts(self) -> Reals | None:
+        """Return about how many states each step can start from, if that is quick to find."""
+        return None
+
+
+def cheapest(networks: Iterable[Network], paths: float) -> Network:
+    """Return the network of a law whose walk, with at most so many paths, is the least work."""
+    return min(networks, key=lambda network: network.work(paths))

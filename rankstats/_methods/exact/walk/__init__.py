@@ -1,0 +1,1 @@
+"""One walk through a law's network. `simulated/` thins the same walk when it is too large."""

@@ -1,0 +1,149 @@
+"""Exact probabilities, from a walk that keeps every path that is not settled."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...._laws.networks.base import ARC_WORK, ENTRY_WORK, STEP_WORK, Network
+from ...._laws.permuted import Permuted
+from ...._types import Array, Indices, Ints, Logs, Mask, Reals
+from ..budget import WORD, Limits
+from .walker import Walker, Window
+
+_MAX_SHARED = 10  # a walk that serves many points may do the work allowed for so many
+_SEARCH_SHARES = 3  # and one that serves a search, for so many
+_ARC_WORDS = 16  # of memory for an arc, besides three for each integer of its state
+_PATH_WORDS = 4  # for a path that is made: its total and its chance, and a copy of both
+_OLD_PATH_WORDS = 5  # for a path that is extended
+
+
+def walk_whole(network: Network, low: int, high: int, limits: Limits) -> Window | None:
+    """Return the exact chances for a window, or None as soon as they look to be past the limits."""
+    left = limits.work - network.step_count * STEP_WORK
+    if left < 0:
+        return None
+    walker = Walker(network, low, high)
+    state_counts = network.state_counts()
+    for number, step in enumerate(network.steps()):
+        states = walker.paths.states
+        allowed = left / _steps_like(number, states.shape[1], network.step_count, state_counts)
+        arc_work = ARC_WORK + ENTRY_WORK * len(states)
+        arc_memory = WORD * (_ARC_WORDS + 3 * len(states))
+        arcs = step.arcs(states, min(allowed / arc_work, limits.memory / arc_memory), None)
+        if arcs is None:
+            return None
+        if not (crossing := walker.cross(step, arcs)):
+            break
+        children = crossing.children
+        work = arc_work * len(arcs.source) + children.work
+        words = _PATH_WORDS * children.most_merged + _OLD_PATH_WORDS * len(walker.paths.totals)
+        if work > allowed or WORD * words > limits.memory:
+            return None
+        left -= work
+        walker.arrive(crossing)
+        if walker.is_done:
+            break
+    return walker.finish()
+
+
+def _steps_like(number: int, states: int, step_count: int, state_counts: Reals | None) -> float:
+    """Return a low guess at the work still to come, as a multiple of this step's.
+
+    The work rises to about half-way and then falls, so the steps up to the mirror image of this
+    one cost about as much or more. And while most of the states that could exist do so, few paths
+    are being settled, and the work will grow at least as their number does. Each guess is halved.
+    """
+    multiple = float(step_count - 2 * number)
+    if state_counts is not None and 3 * number < step_count and 2 * states > state_counts[number]:
+        multiple = max(multiple, state_counts[number:].sum() / state_counts[number])
+    return max(multiple / 2, 1)
+
+
+class WalkedTails:
+    """Both tails and the pmf of one law, with the interface of `exact.tails.Tails`.
+
+    An error is 0 where the walk fitted the limits, and inf where it did not.
+    """
+
+    def __init__(self, law: Permuted, limits: Limits, *, bulk: bool) -> None:
+        self.law = law
+        self.limits = limits
+        self.bulk = bulk
+        self.network = law.network(math.inf)
+        self.windows: list[Window] = []
+        self.failures: list[tuple[int, int]] = []  # windows that were past the limits
+
+    def _new_window(self, low: int, high: int, shares: int) -> Window | None:
+        """Return the chances for a window, with the work allowed for so many points."""
+        # A wider window is more work, and so is one that is nearer to the mean.
+        mean = self.law.mean
+        for failed_low, failed_high in self.failures:
+            is_wider = low <= failed_low and failed_high <= high
+            is_nearer = failed_low <= low <= mean or mean <= high <= failed_high
+            if is_wider or (is_nearer and high - low >= failed_high - failed_low):
+                return None
+        limits = self.limits._replace(work=self.limits.work * min(shares, _MAX_SHARED))
+        if found := walk_whole(self.network, low, high, limits):
+            self.windows.append(found)
+        else:
+            self.failures.append((low, high))
+        return found
+
+    def _windows(self, k: Indices) -> Iterator[tuple[Indices, Window]]:
+        """Yield places among the points, each time with a window that serves them."""
+        # With this margin, one window serves both tails at a point, with or without the point.
+        blur = int(self.law.resolution.blur)
+        margin = 3 * blur + 1
+        points = np.unique(k)
+        low = int(points[0])
+        high = int(points[-1])
+        window = next((own for own in self.windows if own.holds(low - blur, high + blur)), None)
+        if not window and self.bulk and self.windows:
+            # A caller who comes back for other points is searching, and will want many more.
+            window = self._new_window(-margin, self.law.top + margin, _SEARCH_SHARES)
+        window = window or self._new_window(low - margin, high + margin, len(points))
+        if window:
+            yield np.arange(len(k)), window
+        elif len(points) > 1:
+            for point in points[np.argsort(-np.abs(points - self.law.mean))].tolist():
+                if window := self._new_window(point - margin, point + margin, 1):
+                    yield np.flatnonzero(k == point), window
+
+    def tail(self, k: Array, upper: Mask) -> tuple[Logs, Reals]:
+        """Return the log tails and their errors, for 0 <= k < top."""
+        logs = np.full(len(k), np.nan)
+        if self.law.resolution.is_lattice:
+            # The extreme value has a known chance, however large the law is.
+            for side, point in ((False, 0), (True, self.law.top - 1)):
+                if (is_end := (k == point) & (upper == side)).any():
+                    logs[is_end] = self.law.log_end_mass(upper=side)
+        rows = np.flatnonzero(np.isnan(logs))
+        for places, window in self._windows(k[rows]) if len(rows) else ():
+            logs[rows[places]] = window.tail(k[rows[places]], upper[rows[places]])[0]
+        return _with_errors(logs)
+
+    def mass(self, k: Indices) -> tuple[Logs, Reals]:
+        """Return the log pmf and its errors."""
+        logs = np.full(len(k), np.nan)
+        resolution = self.law.resolution
+        for places, window in self._windows(k):
+            logs[places] = window.mass(resolution.first(k[places]), resolution.last(k[places]))[0]
+        return _with_errors(logs)
+
+    def plateau(self, k: Indices) -> tuple[Ints, Ints]:
+        """Return the ends of a range around each k on which the cdf is known to be flat."""
+        first = k.copy()
+        last = k.copy()
+        for window in self.windows:
+            inside = (k >= window.low) & (k < window.high)
+            steps = np.concatenate([[window.low], window.values, [window.high]])
+            after = steps.searchsorted(k[inside], "right")
+            first[inside] = np.minimum(first[inside], steps[after - 1])
+            last[inside] = np.maximum(last[inside], steps[after] - 1)
+        return first, last
+
+
+def _with_errors(logs: Logs) -> tuple[Logs, Reals]:
+    missed = np.isnan(logs)
+    return np.where(missed, -np.inf, logs), np.where(missed, np.inf, 0)

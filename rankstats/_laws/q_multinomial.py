@@ -29,7 +29,7 @@ from .cutoffs import binomial_cutoff, geometric_cutoff
 from .integer_rule import RULE_SLOPE, integer_rule
 from .networks.base import Network
 from .networks.concordance import concordance_network
-from .q_ratio import SERIES_ORDERS, Powers, QRatio
+from .q_ratio import SERIES_ORDERS, FactorPowers, QRatio
 
 # Pairs of a group's size and how many groups have it, by increasing size.
 TieSizes: TypeAlias = tuple[tuple[int, int], ...]
@@ -136,19 +136,19 @@ class QMultinomial(QRatio, Walkable, kind="q-multinomial"):
             occurrences -= groups
 
     @cached_property
-    def _rule(self) -> Powers:
+    def _rule(self) -> FactorPowers:
         """A few hundred real powers that stand for all of them, in a smooth function (D16)."""
         j, weights = integer_rule(1, self.m)
         parts = [(self.n + j, weights)]
         for first, last, occurrences in self._ranges_below():
             j, weights = integer_rule(first, last)
             parts.append((j, -occurrences * weights))
-        return Powers(*map(np.concatenate, zip(*parts)))
+        return FactorPowers(*map(np.concatenate, zip(*parts)))
 
-    def _listed(self, limit: int) -> Powers:
+    def _listed(self, limit: int) -> FactorPowers:
         """Return each power up to `limit` once, weighted by how often it occurs."""
         below = [(first, last, -occurrences) for first, last, occurrences in self._ranges_below()]
-        return Powers.listed([(self.n + 1, self.size, 1), *below], limit)
+        return FactorPowers.listed([(self.n + 1, self.size, 1), *below], limit)
 
     # The characteristic function.
 

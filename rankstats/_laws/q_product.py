@@ -18,7 +18,7 @@ from .base import MAX_ROUNDED_OUTCOMES, ClosedTransform, Walkable, chain_of
 from .integer_rule import RULE_SLOPE, integer_rule
 from .networks.base import Network
 from .q_multinomial import QMultinomial, TieSizes
-from .q_ratio import Powers, QRatio
+from .q_ratio import FactorPowers, QRatio
 
 
 class QProduct(QRatio, Walkable, kind="q-product"):
@@ -71,19 +71,19 @@ class QProduct(QRatio, Walkable, kind="q-product"):
         return ranges
 
     @cached_property
-    def _rule(self) -> Powers:
+    def _rule(self) -> FactorPowers:
         parts = []
         for first, last, occurrences in self._ranges:
             j, weights = integer_rule(first, last)
             parts.append((j, occurrences * weights))
-        return Powers(*map(np.concatenate, zip(*parts)))
+        return FactorPowers(*map(np.concatenate, zip(*parts)))
 
     def transform(self, s: float, centre: int, precision: float) -> ClosedTransform:
         """No season's transform exceeds 1, so the cut-off of any one holds for the sum (D17)."""
         widest, copies = max(self.parts, key=lambda part: part[0].variance * part[1])
         cutoff = widest.cutoff(s, precision / copies)
         by_rule = cutoff <= RULE_SLOPE * s or self.series_holds(s, cutoff)
-        powers = self._rule if by_rule else Powers.listed(self._ranges, self.last_active(s))
+        powers = self._rule if by_rule else FactorPowers.listed(self._ranges, self.last_active(s))
         log_scale = self.cgf(np.array([s]))[0] + s * centre
         if self.series_holds(s, 0):
             log_scale = self.transform_by_series(s, centre, np.empty(0))[1]

@@ -25,14 +25,14 @@ _LOG_IDLE = 40  # factors within exp(-40) of 1, all together, are left out of a 
 _TILT_TOLERANCE = 0.01  # standard deviations
 
 
-class Powers(NamedTuple):
+class FactorPowers(NamedTuple):
     """A sum of f(j) over the factors above, less those below, is the sum of weights * f(j)."""
 
     j: Reals
     weights: Reals
 
     @classmethod
-    def listed(cls, ranges: list[tuple[int, int, int]], limit: int) -> "Powers":
+    def listed(cls, ranges: list[tuple[int, int, int]], limit: int) -> "FactorPowers":
         """Return each power up to `limit`, from ranges given by their ends and their weight."""
         parts = []
         for first, last, weight in ranges:
@@ -56,7 +56,7 @@ class QRatio(Transformable, Expandable):
 
     @property
     @abstractmethod
-    def _rule(self) -> Powers:
+    def _rule(self) -> FactorPowers:
         """A few real powers that stand for all of them, in a smooth function (D16)."""
 
     @property

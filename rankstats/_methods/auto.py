@@ -11,7 +11,7 @@ from .._laws.permuted import Permuted
 from .._types import Array, Indices, Mask
 from .answer import Answer
 from .approximate.saddlepoint import last_resort
-from .auto_permuted import AutoPermuted
+from .auto_permuted import WALK_WORK, AutoPermuted
 from .base import Evaluator, Method
 from .bounded.cases import DEFAULT_RTOL
 from .bounded.method import EXACT_WORK, MEMORY, Bounded
@@ -43,7 +43,7 @@ class AutoMethod(Method):
 
     def _within(self, law: Law, exact_work: float, *, bulk: bool) -> Evaluator[Law]:
         if isinstance(law, Permuted):
-            limits = Limits(MEMORY, EXACT_WORK, law.size)
+            limits = Limits(MEMORY, WALK_WORK, law.size)
             return AutoPermuted(law, limits, self.looseness, bulk=bulk)
         if not has_algorithm(law):
             return _OnlyApproximate(law)

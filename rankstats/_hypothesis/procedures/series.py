@@ -93,8 +93,10 @@ def mann_kendall_test(
     --------
     >>> from rankstats import mann_kendall_test
     >>> result = mann_kendall_test([1, 1, 1, 2, 1, 3, 2, 4, 4], alternative="greater")
-    >>> print(result.statistic, f"{result.pvalue:.5f}", result.method, result.estimate)
-    24.0 0.00317 exact 0.375
+    >>> print(result.statistic, f"{result.pvalue:.5f}", result.method)
+    24.0 0.00317 exact
+    >>> print(f"{result.estimate:.3f}", *(f"{end:.3f}" for end in result.confidence_interval()))
+    0.414 0.000 inf
     """
     options = check_options(
         alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress

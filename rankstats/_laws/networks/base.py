@@ -23,7 +23,8 @@ States: TypeAlias = Ints
 # The work of a step in nanoseconds, which is also the unit of exact/budget.py.
 STEP_WORK = 400e3  # whatever its size
 ARC_WORK = 150  # for each arc
-PATH_WORK = 400  # for each path that a simulation keeps
+THINNING_WORK = 50  # more for each arc, in a simulation
+PATH_WORK = 900  # for each path that a simulation keeps
 ENTRY_WORK = 25  # for each integer of each state that it leads to
 
 SAMPLED_ARCS = 24  # for each path of a simulation, where a step can return a sample of its arcs

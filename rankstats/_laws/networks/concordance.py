@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._types import Counts, Indices, Integers, Ints
 from .base import Arcs, Network, Outlook, States, cheapest
-from .table import Choice, Column, TableNetwork, TableStep, corner_table, sums_above
+from .table import Column, Serving, TableNetwork, TableStep, corner_table, running_sums, sums_above
 
 
 def pairs_among(counts: Integers) -> Integers:
@@ -59,11 +59,11 @@ class _ConcordanceNetwork(TableNetwork):
 
 
 class _ConcordanceStep(TableStep):
-    def _later_below(self, choice: Choice) -> Counts:
+    def _later_below(self, choice: Serving) -> Counts:
         """Return how many observations of the later columns will lie below the group served."""
-        return choice.left + self.later_size - (choice.free + choice.above)
+        return np.asarray(self.later_size + choice.left - choice.free - choice.above)
 
-    def _gains(self, choice: Choice) -> Ints:
+    def _gains(self, choice: Serving) -> Ints:
         later_above = choice.above - (choice.left - choice.given)
         return self.column.direction * choice.given * (later_above - self._later_below(choice))
 
@@ -83,7 +83,7 @@ class _ConcordanceStep(TableStep):
 
         def tied_in_both(counts: Counts) -> Ints:
             # These are the pairs within a column, less those that the start of a group divides.
-            starts = counts.cumsum(axis=0) - counts
+            starts = running_sums(counts) - counts
             earlier = self.at_positions(into_column, starts)
             own = np.minimum(self.at_positions(rest_of_column, starts), counts)
             return column_ties - (earlier * own).sum(axis=0)
@@ -97,7 +97,7 @@ class _ConcordanceStep(TableStep):
         counts the free places above it less those below. The later columns then make an S with mean
         0. Its variance is that for untied groups, reduced as the groups' ties reduce their ranks'.
         """
-        choice = Choice(*arcs.choice)
+        choice = Serving(*arcs.choice)
         size = float(self.later_size)
         later = self.later_counts.astype(float)
         untied_variance = (size**3 - (later**3).sum()) / 9 + (size**2 - (later**2).sum()) / 6

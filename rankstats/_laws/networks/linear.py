@@ -9,9 +9,19 @@ import numpy as np
 from ..._numerics import EPSILON, exact_dot
 from ..._types import Array, Counts, Indices, Ints, Scores
 from .base import Arcs, Network, Outlook, States, cheapest
-from .table import Choice, Column, TableNetwork, TableStep, corner_table, largest_group, sums_above
+from .table import (
+    Column,
+    Serving,
+    TableNetwork,
+    TableStep,
+    corner_table,
+    largest_group,
+    running_sums,
+    sums_above,
+)
 
 MAX_SUM = 2**60  # of the products' sizes, which leaves room for several such sums in an int64
+_SINGLY_PER_GROUP = 3  # a column with more observations than this for each group is dealt out whole
 
 
 class Margin(NamedTuple):
@@ -73,6 +83,18 @@ def linear_network(first: Margin, second: Margin, dropped_bits: int, paths: floa
     return cheapest(both_ways, paths)
 
 
+def _one_at_a_time(columns: Margin, limit: int) -> Margin:
+    """Return the columns with those of up to `limit` observations split into single ones.
+
+    The sum does not depend on how equal scores are grouped. A walk that keeps all its paths is
+    quicker so, since it then needs no states for a column that is partly dealt out.
+    """
+    is_split = columns.counts <= limit
+    is_split[largest_group(columns.counts)] = False
+    parts = np.where(is_split, columns.counts, 1)
+    return Margin(columns.scores.repeat(parts), (columns.counts // parts).repeat(parts))
+
+
 class _LinearNetwork(TableNetwork):
     def __init__(
         self,
@@ -83,6 +105,8 @@ class _LinearNetwork(TableNetwork):
         *,
         outside_in: bool,
     ) -> None:
+        if not outside_in:
+            columns = _one_at_a_time(columns, _SINGLY_PER_GROUP * len(rows.counts))
         super().__init__(rows.counts, columns.counts, extremes, outside_in=outside_in)
         self.row_scores = rows.scores
         self.column_scores = columns.scores
@@ -103,7 +127,7 @@ class _LinearStep(TableStep):
     def _real_scores(self) -> Array:
         return np.ldexp(self.scores.astype(float), -self.network.dropped_bits)
 
-    def _gains(self, choice: Choice) -> Ints:
+    def _gains(self, choice: Serving) -> Ints:
         each = products(self.network.row_scores, self.scores[-1:], self.network.dropped_bits)
         return each[choice.group] * choice.given
 
@@ -118,7 +142,7 @@ class _LinearStep(TableStep):
 
         def paired_in_order(order: slice) -> Array:
             # Summation by parts: the total up to a group's end counts with the step in its score.
-            totals = self.at_positions(score_total, free[order].cumsum(axis=0))
+            totals = self.at_positions(score_total, running_sums(free[order]))
             steps = -np.diff(network.row_scores[order], append=0).astype(totals.dtype)
             return np.einsum("i,ij->j", steps, totals)
 

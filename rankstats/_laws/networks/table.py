@@ -23,6 +23,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -35,6 +36,7 @@ from .base import (
     PATH_WORK,
     SAMPLED_ARCS,
     STEP_WORK,
+    THINNING_WORK,
     Arcs,
     Network,
     States,
@@ -43,6 +45,7 @@ from .base import (
 
 _EVEN_SDS = 4  # within so many standard deviations of the mean, sampled counts are evenly spaced
 _MAX_COUNTED_SIZE = 1000  # observations; with more, the number of states may overflow a float
+_MANY_STATES = 300  # from here, a loop over the groups is several times quicker than NumPy's cumsum
 _FREE_SHARE = 0.6  # of the groups, about so many have a free place in an average step
 
 
@@ -60,7 +63,7 @@ def corner_table(rows: Counts, columns: Counts) -> tuple[Indices, Indices, Count
     return row_ends.searchsorted(ends), column_ends.searchsorted(ends), np.diff(ends, prepend=0)
 
 
-class Choice(NamedTuple):
+class Serving(NamedTuple):
     """The rows of `Arcs.choice`, in the symbols above."""
 
     group: Indices
@@ -143,7 +146,9 @@ class TableNetwork(Network):
         k = len(self.groups)
         most_given = np.minimum(self.columns, min(self.groups.max(), SAMPLED_ARCS))
         arcs = np.where(self.is_small, _FREE_SHARE * k, most_given + 1)
-        each_path = self.column_steps @ (ARC_WORK * arcs + PATH_WORK + ENTRY_WORK * k)
+        each_path = self.column_steps @ (
+            (ARC_WORK + THINNING_WORK) * arcs + PATH_WORK + ENTRY_WORK * k
+        )
         count = paths if paths < math.inf else self._most_states()
         return float(self.step_count * STEP_WORK + count * each_path)
 
@@ -167,9 +172,19 @@ class TableNetwork(Network):
         return ways[counts.cumsum() - counts].repeat(self.column_steps[self._order])
 
 
+def running_sums(values: Array) -> Array:
+    """Return the sums over the groups so far, for each state."""
+    if values.shape[1] < _MANY_STATES:
+        return values.cumsum(axis=0)
+    sums = values.copy()
+    for earlier, own in pairwise(sums):
+        own += earlier
+    return sums
+
+
 def sums_above(values: Array) -> Array:
     """Return, for each group, the sum of the values of the groups above it."""
-    through = values.cumsum(axis=0)
+    through = running_sums(values)
     return through[-1] - through
 
 
@@ -180,10 +195,10 @@ class TableStep(Step):
         self.column = column
         self.group = group
         self.later_counts = network.columns[column.later]
-        self.later_size = int(self.later_counts.sum())
+        self.later_size: int = int(self.later_counts.sum())
 
     @abstractmethod
-    def _gains(self, choice: Choice) -> Ints: ...
+    def _gains(self, choice: Serving) -> Ints: ...
 
     def arcs(self, states: States, limit: float, rng: np.random.Generator | None) -> Arcs | None:
         free = states[:-1]
@@ -208,14 +223,14 @@ class TableStep(Step):
         if self.column.size == 1:
             choice[1] = 1
             log_chances = np.log(choice[3] / eligible[source])
-            return Arcs(source, log_chances, self._gains(Choice(*choice)), choice)
+            return Arcs(source, log_chances, self._gains(Serving(*choice)), choice)
 
-        served = Choice(*choice)
+        served = Serving(*choice)
         fewest = np.maximum(served.left - served.above, (self.group is None) & (served.left > 0))
         ranges = np.minimum(served.free, served.left) - fewest + 1
         if ranges.sum() <= limit or (rng and self.group is None):
             owner, given = ragged_ranges(fewest, ranges)
-            log_odds = np.zeros(1)
+            log_odds: Reals = np.zeros(1)
         elif rng:
             strata = max(int(limit / len(source)), SAMPLED_ARCS // 2)
             owner, given, log_odds = _sample_counts(served, fewest, ranges, strata, rng)
@@ -224,7 +239,7 @@ class TableStep(Step):
         source = source[owner]
         choice = choice[:, owner]
         choice[1] = given
-        served = Choice(*choice)
+        served = Serving(*choice)
         log_ways = log_choose(served.free, given) + log_choose(served.above, served.left - given)
         log_chances = log_ways - log_choose(eligible, left)[source] + log_odds
         return Arcs(source, log_chances, self._gains(served), choice)
@@ -257,7 +272,7 @@ class TableStep(Step):
 
 
 def _sample_counts(
-    served: Choice, fewest: Counts, ranges: Counts, strata: int, rng: np.random.Generator
+    served: Serving, fewest: Counts, ranges: Counts, strata: int, rng: np.random.Generator
 ) -> tuple[Indices, Counts, Reals]:
     """Return a stratified sample of the counts that each state may give to its group.
 

@@ -16,7 +16,7 @@ from ..._types import Array, Indices, Logs, Mask, Numbers, Reals
 from ..answer import Answer
 from ..base import Evaluator, Method
 from ..exact.budget import SECOND
-from ..exact.walk.walker import Walker, Window
+from ..exact.walk.walker import Walker, WindowChances
 from .thinning import Aim, thin
 
 Seed: TypeAlias = int | np.random.Generator | None
@@ -26,6 +26,9 @@ _PILOT_CAP = 40  # paths in each replicate of a first run, which shows how many 
 _LEAST_CAP = 12  # with fewer paths in a replicate, a far tail is often missed
 _MAX_STEP_WORK = 0.5 * SECOND  # a longer step would take gigabytes of memory
 _SAFETY = 0.7  # a run is sized for this share of the error wanted, so that few need repeating
+# To divide the error by x takes x**_GROWTH times the paths. Independent paths would take x**2, and
+# systematic drawing brings that down to about x**1.4.
+_GROWTH = 1.7
 _ROUNDING = 1e-12  # the least relative error claimed, which is that of a walk that was not thinned
 _WORK = 20 * SECOND  # for one point
 _CALL_WORK = 120 * SECOND  # for all the points of a distribution's array
@@ -180,7 +183,7 @@ class Simulation:
             aim = (
                 Aim(low - 0.5, upper=True) if low > self.law.mean else Aim(high + 0.5, upper=False)
             )
-            read = partial(Window.mass, first=first, last=last)
+            read = partial(WindowChances.mass, first=first, last=last)
             answer[rows] = self._estimated(low, high, aim, read, allowed)
         return answer
 
@@ -200,7 +203,7 @@ class Simulation:
             yield rows, min(work, _CALL_WORK / len(sets)) if self.bulk else work
 
     def _estimated(
-        self, low: int, high: int, aim: Aim, read: Callable[[Window], Logs], work: float
+        self, low: int, high: int, aim: Aim, read: Callable[[WindowChances], Logs], work: float
     ) -> Answer:
         """Return what `read` finds in a window, from ever larger runs until one is good enough.
 
@@ -222,8 +225,7 @@ class Simulation:
             upwards = estimate.logs + 2 * np.minimum(estimate.errors, 1)
             excess = np.minimum(estimate.errors, 1) / self.wanted(upwards)
             missed = estimate.errors > self.wanted(estimate.logs)
-            # The error falls at least as the square root of the cap does.
-            needed = max(math.ceil(cap * (excess.max() / _SAFETY) ** 2), cap)
+            needed = max(math.ceil(cap * (excess.max() / _SAFETY) ** _GROWTH), cap)
             larger = min(needed, self._affordable_cap(work))
             if not is_pilot and (not missed.any() or larger < 2 * cap):
                 return Answer.simulated(estimate.logs, estimate.errors, doubtful=missed)
@@ -235,7 +237,7 @@ class Simulation:
         return int(min(work - self.step_work, in_memory) / self.cap_work)
 
 
-def _tails_from(k: Indices, upper: Mask, aim: Aim, window: Window) -> Logs:
+def _tails_from(k: Indices, upper: Mask, aim: Aim, window: WindowChances) -> Logs:
     """Return each replicate's tails. Only the side aimed at is estimated well, so a tail on the
     other side is one minus that.
     """
@@ -245,7 +247,7 @@ def _tails_from(k: Indices, upper: Mask, aim: Aim, window: Window) -> Logs:
 
 def walk_thinned(
     network: Network, low: int, high: int, aim: Aim, cap: int, rng: np.random.Generator
-) -> tuple[Window, bool]:
+) -> tuple[WindowChances, bool]:
     """Return the replicates' chances for a window, and whether anything was left to chance."""
     walker = Walker(network, low, high, REPLICATES)
     aim = aim._replace(cut=aim.cut * network.span)

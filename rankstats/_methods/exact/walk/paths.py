@@ -19,8 +19,9 @@ from ...._types import Counts, Indices, Ints, Logs, Reals
 _CHILDREN_AT_ONCE = 1 << 16  # so many stay in the cache
 _SLOTS_PER_CHILD = 6  # with more totals to choose from than this, sorting beats a slot for each
 # The work in nanoseconds for one child, by the two ways of merging.
-_SLOTTED_WORK = 16
-_SORTED_WORK = 110
+_SLOTTED_WORK = 11
+_SORTED_WORK = 80
+_PARENT_WORK = 35  # besides, for each path that is extended
 
 
 class Paths(NamedTuple):
@@ -83,7 +84,8 @@ def log_sums_of_runs(logs: Logs, starts: Indices) -> Logs:
 class Merged(NamedTuple):
     """Distinct paths, in order of the state that they have reached and then of their total."""
 
-    target: Indices
+    states: Indices  # the numbers of those states
+    counts: Counts  # of the paths that have reached each
     totals: Ints
     logs: Logs
 
@@ -116,7 +118,9 @@ class Children:
 
     @property
     def work(self) -> float:
-        return self.count * (_SLOTTED_WORK if self.is_slotted else _SORTED_WORK)
+        return self.count * (
+            _SLOTTED_WORK if self.is_slotted else _SORTED_WORK
+        ) + _PARENT_WORK * len(self.paths.totals)
 
     @property
     def most_merged(self) -> float:
@@ -166,8 +170,10 @@ class Children:
         sums = np.bincount(slots, chances)
         filled = np.flatnonzero(sums > 0)
         counts = np.diff(filled.searchsorted(self.widths[reached].cumsum()), prepend=0)
-        target = self.target[self.first_arc[reached]].repeat(counts)
-        return Merged(target, filled - offsets.repeat(counts), np.log(sums[filled]) + log_scale)
+        logs = np.log(sums.take(filled))
+        logs += log_scale
+        filled -= offsets.repeat(counts)
+        return Merged(self.target[self.first_arc[reached]], counts, filled, logs)
 
     def _by_sorting(self, reached: slice, arcs: slice) -> Merged:
         lengths = self.lengths[arcs]
@@ -183,4 +189,6 @@ class Children:
         totals = totals[order]
         is_new = (totals[1:] != totals[:-1]) | (target[1:] != target[:-1])
         starts = np.flatnonzero(np.append(True, is_new))
-        return Merged(target[starts], totals[starts], log_sums_of_runs(logs[order], starts))
+        states = self.target[self.first_arc[reached]]
+        counts = np.diff(target[starts].searchsorted(states, "right"), prepend=0)
+        return Merged(states, counts, totals[starts], log_sums_of_runs(logs[order], starts))

@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...._laws.networks.base import Arcs, Network, States, Step
-from ...._numerics import log_sums_by, run_starts
+from ...._numerics import log_sum, log_sums_by
 from ...._types import Array, Indices, Ints, Logs, Mask
 from .paths import Children, Paths, distinct_states, log_sums_of_runs
 
 
-class Window(NamedTuple):
+class WindowChances(NamedTuple):
     """What a finished walk found. The logs have a row for each replicate."""
 
     low: int
@@ -63,7 +63,7 @@ class Walker:
         self.low = low * network.span
         self.high = high * network.span
         self.replicates = replicates
-        self.log_settled = np.full(2 * replicates, -np.inf)  # below and above, for each in turn
+        self.log_settled = np.full((2, replicates), -np.inf)  # below the window, and above it
         ones = np.ones(replicates, dtype=np.int64)
         self.paths = Paths(
             network.start.repeat(replicates, axis=1),
@@ -80,19 +80,18 @@ class Walker:
         """Whether every path is settled."""
         return not len(self.paths.totals)
 
-    def _settle(self, lowest: Ints, highest: Ints, replicate: Indices, logs: Logs) -> Mask:
-        """Settle the chances that must end outside the window, and return which ones remain.
-
-        `lowest` and `highest` bound the totals at which each can end.
-        """
-        is_above = lowest > self.high
-        is_settled = is_above | (highest < self.low)
-        settled = np.flatnonzero(is_settled)
-        if len(settled):
-            side = 2 * replicate[settled] + is_above[settled]
-            found = log_sums_by(side, logs[settled], len(self.log_settled))
-            self.log_settled = np.logaddexp(self.log_settled, found)
-        return ~is_settled
+    def _settle(self, is_below: Mask, is_above: Mask, replicate: Indices, logs: Logs) -> Mask:
+        """Add up the chances that must end below or above the window. Return which ones remain."""
+        for side, is_settled in enumerate((is_below, is_above)):
+            own = logs[is_settled]
+            if not len(own):
+                continue
+            if self.replicates == 1:
+                found = log_sum(own)
+            else:
+                found = log_sums_by(replicate[is_settled], own, self.replicates)
+            self.log_settled[side] = np.logaddexp(self.log_settled[side], found)
+        return ~(is_below | is_above)
 
     def cross(self, step: Step, arcs: Arcs) -> Crossing | None:
         """Follow the arcs, and settle each whose paths all end on one side. None means that no
@@ -109,7 +108,7 @@ class Walker:
         lowest = paths.totals[starts][arcs.source] + arcs.gain + least[target]
         highest = paths.totals[starts + paths.counts - 1][arcs.source] + arcs.gain + most[target]
         logs = log_sums_of_runs(paths.logs, starts)[arcs.source] + arcs.log_chance
-        kept = np.flatnonzero(self._settle(lowest, highest, replicate, logs))
+        kept = np.flatnonzero(self._settle(highest < self.low, lowest > self.high, replicate, logs))
         if not len(kept):
             self.paths = paths._replace(totals=paths.totals[:0])
             return None
@@ -125,12 +124,11 @@ class Walker:
         counts = np.zeros(len(least), dtype=np.int64)
         kept_totals: list[Array] = []
         kept_logs: list[Array] = []
-        for target, totals, logs in children.merged():
-            kept = self._settle(
-                totals + least[target], totals + most[target], replicate[target], logs
-            )
-            starts = run_starts(target)
-            counts[target[starts]] = np.add.reduceat(kept, starts, dtype=np.int64)
+        for own, lengths, totals, logs in children.merged():
+            is_below = totals < (self.low - most[own]).repeat(lengths)
+            is_above = totals > (self.high - least[own]).repeat(lengths)
+            kept = self._settle(is_below, is_above, replicate[own].repeat(lengths), logs)
+            counts[own] = np.add.reduceat(kept, lengths.cumsum() - lengths, dtype=np.int64)
             kept_totals.append(totals[kept])
             kept_logs.append(logs[kept])
         live = np.flatnonzero(counts)
@@ -144,16 +142,16 @@ class Walker:
             np.concatenate(kept_logs),
         )
 
-    def finish(self) -> Window:
+    def finish(self) -> WindowChances:
         """Return what was found, once the last step is taken or every path is settled."""
-        below, above = self.log_settled.reshape(-1, 2).T
+        below, above = self.log_settled
         paths = self.paths
         if self.is_done:
-            return Window(*self.window, paths.totals, np.column_stack([below, above]))
+            return WindowChances(*self.window, paths.totals, np.column_stack([below, above]))
         ends = (paths.totals + paths.least.repeat(paths.counts)) // self.span
         values, column = np.unique(ends, return_inverse=True)
         place = paths.replicate.repeat(paths.counts) * len(values) + column
         logs = log_sums_by(place, paths.logs, self.replicates * len(values))
-        return Window(
+        return WindowChances(
             *self.window, values, np.column_stack([below, logs.reshape(len(below), -1), above])
         )

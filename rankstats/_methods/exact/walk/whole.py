@@ -9,7 +9,7 @@ from ...._laws.networks.base import ARC_WORK, ENTRY_WORK, STEP_WORK, Network
 from ...._laws.permuted import Permuted
 from ...._types import Array, Indices, Ints, Logs, Mask, Reals
 from ..budget import WORD, Limits
-from .walker import Walker, Window
+from .walker import Walker, WindowChances
 
 _MAX_SHARED = 10  # a walk that serves many points may do the work allowed for so many
 _SEARCH_SHARES = 3  # and one that serves a search, for so many
@@ -18,7 +18,7 @@ _PATH_WORDS = 4  # for a path that is made: its total and its chance, and a copy
 _OLD_PATH_WORDS = 5  # for a path that is extended
 
 
-def walk_whole(network: Network, low: int, high: int, limits: Limits) -> Window | None:
+def walk_whole(network: Network, low: int, high: int, limits: Limits) -> WindowChances | None:
     """Return the exact chances for a window, or None as soon as they look to be past the limits."""
     left = limits.work - network.step_count * STEP_WORK
     if left < 0:
@@ -71,10 +71,10 @@ class WalkedTails:
         self.limits = limits
         self.bulk = bulk
         self.network = law.network(math.inf)
-        self.windows: list[Window] = []
+        self.windows: list[WindowChances] = []
         self.failures: list[tuple[int, int]] = []  # windows that were past the limits
 
-    def _new_window(self, low: int, high: int, shares: int) -> Window | None:
+    def _new_window(self, low: int, high: int, shares: int) -> WindowChances | None:
         """Return the chances for a window, with the work allowed for so many points."""
         # A wider window is more work, and so is one that is nearer to the mean.
         mean = self.law.mean
@@ -90,7 +90,7 @@ class WalkedTails:
             self.failures.append((low, high))
         return found
 
-    def _windows(self, k: Indices) -> Iterator[tuple[Indices, Window]]:
+    def _windows(self, k: Indices) -> Iterator[tuple[Indices, WindowChances]]:
         """Yield places among the points, each time with a window that serves them."""
         # With this margin, one window serves both tails at a point, with or without the point.
         blur = int(self.law.resolution.blur)

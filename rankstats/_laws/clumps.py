@@ -49,4 +49,6 @@ def _differences(margin: Margin, levels: Reals) -> tuple[Reals, float]:
     # The other is picked from among the observations outside the first one's group.
     place = levels[1] * (size - counts[one])
     other = ends.searchsorted(np.where(place < (ends - counts)[one], place, place + counts[one]))
-    return (margin.scores[one] - margin.scores[other]).astype(float), float(pairs[-1] / size**2)
+    return (margin.scores[one] - margin.scores[other]).astype(float), float(
+        pairs[-1] / (size * (size - 1))
+    )

@@ -34,7 +34,7 @@ class PermutedSum(Permuted, kind="permuted sum"):
     """
 
     max_order = 30  # a moment sums over the partitions of its order, of which there are 5,604 here
-    series_orders = (4, 6, 8, 10, 12)
+    series_orders = (2, 4, 6, 8, 12, 16, 20)
 
     def __init__(
         self,

@@ -47,15 +47,17 @@ def sum_of(
     least = 0
     copies = Counter[object]()
     distinct = {}
-    for part in parts:
+    # A caller with many copies of a part passes one object many times, which is then read once.
+    repeats = Counter(map(id, parts))
+    for identity, part in dict(zip(map(id, parts), parts)).items():
         assert isinstance(part, Subset)
         scores, counts = _merged(part)
         quota = part.quota
-        least += exact_dot(least_draw(counts, quota), scores)
+        least += repeats[identity] * exact_dot(least_draw(counts, quota), scores)
         if len(scores) > 1 and quota < counts.sum():
             key = (scores - scores[0]).tobytes(), counts.tobytes(), quota
             distinct[key] = Subset(scores - scores[0], counts, quota)
-            copies[key] = copies[key] + 1
+            copies[key] += repeats[identity]
     if not copies:
         nothing = np.empty(0, dtype=np.int64)
         return SignedSum(nothing, nothing), least, 1

@@ -12,12 +12,14 @@ from functools import cached_property
 import numpy as np
 
 from .._laws.permuted import Permuted
+from .._samples.rows import label_rows
 from .._types import Array, Indices, Logs, Mask, Reals
 from .answer import Answer
+from .approximate.checked_series import CheckedSeries, beta_tail
 from .approximate.edgeworth import EdgeworthMethod
-from .approximate.tilted_series import TiltedSeries, beta_tail
 from .exact.budget import SECOND, Limits
 from .exact.method import ExactEvaluator
+from .exact.walk.whole import FEW_POINTS
 from .simulated.method import Simulation
 
 # The aims are for a tail, which is half of a two-sided p-value.
@@ -47,11 +49,11 @@ class AutoPermuted(ExactEvaluator):
         super().__init__(law, limits, bulk=bulk)
         self.permuted = law
         self.looseness = looseness
-        self.series = TiltedSeries(law)
+        self.series = CheckedSeries(law)
 
     @cached_property
     def simulation(self) -> Simulation:
-        return Simulation(self.permuted, self._aim, 0, bulk=self.tails.bulk)
+        return Simulation(self.permuted, self._aim, 0, bulk=self.tails.bulk, most_alone=FEW_POINTS)
 
     def _aim(self, logs: Logs) -> Reals:
         return self.looseness * aim(logs)
@@ -63,7 +65,10 @@ class AutoPermuted(ExactEvaluator):
         logs, errors = self.tails.tail(k, upper)
         answer = Answer.exact(logs)
         if (missed := errors > self.limits.tolerance).any():
-            answer[missed] = self._approximate(k[missed], upper[missed])
+            # A batch may ask for one tail many times.
+            asked = np.column_stack([k, upper])[missed]
+            first, which = label_rows(asked)
+            answer[missed] = self._approximate(asked[first, 0], asked[first, 1] > 0)[which]
         return answer
 
     def _approximate(self, k: Indices, upper: Mask) -> Answer:
@@ -92,7 +97,7 @@ class AutoPermuted(ExactEvaluator):
         errors = np.nan_to_num(answer.relative_errors, nan=np.inf)
         # A rough estimate still shows that a tail is negligible, if it lies far enough below.
         answer.doubtful &= ~(answer.log + _SURE_ERRORS * errors < _LOG_NEGLIGIBLE)
-        if (failed := ~(errors < 1)).any():
+        if (failed := ~(errors < _NEGLIGIBLE_AIM)).any():
             formula = Answer.approximate(beta_tail(self.permuted, k, upper), "beta")
             formula[series_errors < 1] = series[series_errors < 1]
             formula.doubtful[:] = True

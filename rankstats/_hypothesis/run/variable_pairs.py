@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,11 +11,11 @@ from ..._errors import check_integer
 from ..._numerics import chunks
 from ..._samples.convert import axis_labels, columns_of, is_frame
 from ..._samples.entries import checked_counts
-from ..._samples.rows import CHUNK, RowChunk, Rows, missing_error
+from ..._samples.rows import RowChunk, Rows, equal_rows, label_rows, missing_error
 from ..._samples.sample import AxisLabels, Data, Sample, fewest_digits
 from ..._samples.suspicions import reordered_labels
-from ..._samples.tables import Tables
-from ..._types import Array, Indices
+from ..._samples.tables import Tables, Variable, rank_variable
+from ..._types import Array, Indices, Ints
 from .design import Design
 from .driver import Findings, run
 from .options import Options
@@ -26,6 +27,8 @@ from .prepare_tables import (
     sliced,
     with_two_observations,
 )
+
+_OBSERVATIONS_AT_ONCE = 1 << 22  # pairs share their law only within a chunk, so chunks are large
 
 
 class Columns(NamedTuple):
@@ -88,12 +91,17 @@ def run_on_pairs(
     variables = rounded_together(variables, options.digits)
     count = len(variables)
     length = variables[0].shape[0]
-    weights = checked_counts(variables[0], counts)
-    first, second = np.triu_indices(count)
-    pairs = _pair_chunks(variables, first, second, weights, options.nan_policy)
+    pairs = _Pairs(variables, checked_counts(variables[0], counts), options.nan_policy)
+    each_chunk = pairs.chunks()
+    if pairs.is_complete:
+        design = replace(design, rank=pairs.tables)
+    else:
+        each_chunk = with_two_observations(each_chunk, counted=True)
     suspicions = list(reordered_labels(variables[0], variables[-1], [-1]))
     digits = fewest_digits(variables)
-    rows = Rows((count, count), pairs, count * length, digits, suspicions, [columns.labels] * 2)
+    rows = Rows(
+        (count, count), each_chunk, count * length, digits, suspicions, [columns.labels] * 2
+    )
 
     # The pairs hold ranks, so it is the variables that are searched for broken ties.
     found = Findings.of(rows, watched=not options.digits)
@@ -101,38 +109,60 @@ def run_on_pairs(
         for variable in variables:
             found.broken.inspect(np.unique(variable.values[variable.is_present])[None])
     found.test_rows(rows, replace(design, ties_matter=False), options)
+    first, second = np.triu_indices(count)
     found.copy_tests(first * count + second, second * count + first)
     return found.outcome(rows, options)
 
 
-def _pair_chunks(
-    variables: list[Sample], first: Indices, second: Indices, counts: Sample | None, nan_policy: str
-) -> Iterator[RowChunk]:
-    """Yield the pairs a few at a time, numbered by their places in the matrix.
+class _Pairs:
+    """The variables of a matrix as ranks, which all have one type."""
 
-    Each variable is replaced by its ranks, so that all have one type. An observation that a pair
-    lacks gets a count of 0.
-    """
-    is_present = np.array([variable.is_present for variable in variables])
-    has_missing = np.array([np.any(variable.missing) for variable in variables], dtype=bool)
-    if nan_policy == "raise" and has_missing.any():
-        raise missing_error(variables[has_missing.argmax()].name)
-    if nan_policy == "propagate":
-        is_tested = ~(has_missing[first] | has_missing[second])
-        first = first[is_tested]
-        second = second[is_tested]
-    ranks = np.zeros(is_present.shape, dtype=np.int64)
-    for own, variable, present in zip(ranks, variables, is_present):
-        own[present] = np.unique(variable.values[present], return_inverse=True)[1]
-    is_counted = counts is not None or not is_present[np.union1d(first, second)].all()
+    def __init__(self, variables: list[Sample], counts: Sample | None, nan_policy: str) -> None:
+        has_missing = np.array([bool(np.any(variable.missing)) for variable in variables])
+        if nan_policy == "raise" and has_missing.any():
+            raise missing_error(variables[has_missing.argmax()].name)
+        self.tested = np.flatnonzero(~has_missing | (nan_policy == "omit"))
+        self.is_present = np.array([variable.is_present for variable in variables])
+        self.counts = counts
+        self.ranks: Ints = np.zeros(self.is_present.shape, dtype=np.int64)
+        for own, variable, present in zip(self.ranks, variables, self.is_present):
+            own[present] = np.unique(variable.values[present], return_inverse=True)[1]
+        # If every pair has the same observations, a variable has the same ties in all its pairs.
+        has_all = bool(self.is_present[self.tested].all())
+        self.is_complete = has_all and counts is None and len(self.ranks[0]) > 1
 
-    def each_chunk() -> Iterator[RowChunk]:
-        for part in chunks(len(first), 2 * len(ranks[0]), CHUNK):
+    def chunks(self) -> Iterator[RowChunk]:
+        """Yield the pairs a few at a time, numbered by their places in the matrix."""
+        first, second = (self.tested[own] for own in np.triu_indices(len(self.tested)))
+        for part in chunks(len(first), len(self.ranks[0]), _OBSERVATIONS_AT_ONCE):
             i = first[part]
             j = second[part]
-            arrays: list[Array] = [ranks[i], ranks[j]]
-            if is_counted:
-                arrays.append((is_present[i] & is_present[j]) * (counts.values if counts else 1))
-            yield i * len(variables) + j, arrays
+            arrays: list[Array] = [i, j]
+            if not self.is_complete:
+                # An observation that a pair lacks gets a count of 0.
+                weights = self.is_present[i] & self.is_present[j]
+                arrays = [
+                    self.ranks[i],
+                    self.ranks[j],
+                    weights * (self.counts.values if self.counts else 1),
+                ]
+            yield i * len(self.ranks) + j, arrays
 
-    return with_two_observations(each_chunk(), counted=is_counted)
+    @cached_property
+    def _ranked(self) -> tuple[Variable, Indices]:
+        """The variables' ties, and the number of each one's pattern of ties."""
+        ranked = rank_variable(self.ranks)
+        return ranked, label_rows(ranked.counts)[1]
+
+    def tables(self, i: Indices, j: Indices) -> Iterator[Tables]:
+        """Yield the tables of complete pairs, which are given by their variables' numbers."""
+        (groups, counts, values), pattern = self._ranked
+
+        def variable(own: Indices) -> Variable:
+            shape = len(own), counts.shape[1]
+            return Variable(
+                groups[own], *(np.broadcast_to(a[own[0]], shape) for a in (counts, values))
+            )
+
+        for own in equal_rows(np.column_stack([pattern[i], pattern[j]])):
+            yield Tables(own, variable(i[own]), variable(j[own]), None, values[:0])

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ..._types import Counts, Indices, Integers, Ints
+from ..._types import Array, Counts, Indices, Integers, Ints
 from .base import Arcs, Network, Outlook, States, cheapest
 from .table import Column, Serving, TableNetwork, TableStep, corner_table, running_sums, sums_above
 
@@ -59,9 +59,9 @@ class _ConcordanceNetwork(TableNetwork):
 
 
 class _ConcordanceStep(TableStep):
-    def _later_below(self, choice: Serving) -> Counts:
+    def _later_below(self, choice: Serving) -> Array:
         """Return how many observations of the later columns will lie below the group served."""
-        return np.asarray(self.later_size + choice.left - choice.free - choice.above)
+        return self.later_size + choice.left - choice.free - choice.above
 
     def _gains(self, choice: Serving) -> Ints:
         later_above = choice.above - (choice.left - choice.given)

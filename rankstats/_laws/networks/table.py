@@ -28,7 +28,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._numerics import LOG_MAX_COUNT, log_choose, ragged_ranges
+from ..._numerics import LOG_MAX_COUNT, log_choose, ragged_ranges, run_starts
 from ..._types import Array, Counts, Indices, Ints, Reals
 from .base import (
     ARC_WORK,
@@ -59,7 +59,8 @@ def corner_table(rows: Counts, columns: Counts) -> tuple[Indices, Indices, Count
     """Return the row, column and count of each entry of the table that pairs the two in order."""
     row_ends = rows.cumsum()
     column_ends = columns.cumsum()
-    ends = np.union1d(row_ends, column_ends)
+    ends = np.sort(np.append(row_ends, column_ends), kind="stable")
+    ends = ends[run_starts(ends)]
     return row_ends.searchsorted(ends), column_ends.searchsorted(ends), np.diff(ends, prepend=0)
 
 

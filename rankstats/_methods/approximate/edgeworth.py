@@ -69,19 +69,23 @@ class EdgeworthMethod(Method):
 
     def _coefficients(self, law: Law) -> Reals:
         """Return the series' coefficients in the Hermite polynomials."""
-        steps = 2 * self.order
+        last = 2 * self.order + 2
         if self.cumulants == "exact":
-            kappas = law.standardized_cumulants(steps + 2)
-        else:
-            kappas = asymptotic_cumulants(law, steps + 2)
-        # terms[j] is the part of order N**(-j/2) in exp(sum of kappa_r t**r / r!).
-        terms = np.zeros((steps + 1, 3 * steps + 1))
-        terms[0, 0] = 1
-        for j in range(1, steps + 1):
-            for i in range(1, j + 1):
-                r = i + 2
-                terms[j, r:] += i / j * kappas[r] / math.factorial(r) * terms[j - i, :-r]
-        return terms.sum(axis=0)
+            return edgeworth_coefficients(law.standardized_cumulants(last))
+        return edgeworth_coefficients(asymptotic_cumulants(law, last))
+
+
+def edgeworth_coefficients(kappas: list[float]) -> Reals:
+    """Return the coefficients of the series that takes these standardised cumulants 0, 1, ..."""
+    steps = len(kappas) - 3
+    # terms[j] is the part of order N**(-j/2) in exp(sum of kappa_r t**r / r!).
+    terms = np.zeros((steps + 1, 3 * steps + 1))
+    terms[0, 0] = 1
+    for j in range(1, steps + 1):
+        for i in range(1, j + 1):
+            r = i + 2
+            terms[j, r:] += i / j * kappas[r] / math.factorial(r) * terms[j - i, :-r]
+    return terms.sum(axis=0)
 
 
 def asymptotic_cumulants(law: Law, order: int) -> list[float]:

@@ -10,7 +10,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..._laws.base import Law, Walkable
-from ..._laws.networks.base import SAMPLED_ARCS, Network
+from ..._laws.networks.base import (
+    ARC_WORK,
+    ENTRY_WORK,
+    PATH_WORK,
+    SAMPLED_ARCS,
+    THINNING_WORK,
+    Network,
+)
 from ..._numerics import log_complement, log_sum, run_starts
 from ..._types import Array, Indices, Logs, Mask, Numbers, Reals
 from ..answer import Answer
@@ -22,7 +29,7 @@ from .thinning import Aim, thin
 Seed: TypeAlias = int | np.random.Generator | None
 
 REPLICATES = 20  # with fewer, their standard error would itself be too uncertain
-_PILOT_CAP = 40  # paths in each replicate of a first run, which shows how many are needed
+_PILOT_CAP = 24  # paths in each replicate of a first run, which shows how many are needed
 _LEAST_CAP = 12  # with fewer paths in a replicate, a far tail is often missed
 _MAX_STEP_WORK = 0.5 * SECOND  # a longer step would take gigabytes of memory
 _SAFETY = 0.7  # a run is sized for this share of the error wanted, so that few need repeating
@@ -142,15 +149,24 @@ class Simulation:
     """Thinned walks through one law's network, sized to reach the errors that are wanted.
 
     `wanted` takes log probabilities, and returns the relative standard errors to reach.
+    Neighbouring points share their walks in `bulk`, or if more than `most_alone` are asked for at
+    once.
     """
 
     def __init__(
-        self, law: Walkable, wanted: Callable[[Logs], Numbers], rng: Seed, *, bulk: bool
+        self,
+        law: Walkable,
+        wanted: Callable[[Logs], Numbers],
+        rng: Seed,
+        *,
+        bulk: bool,
+        most_alone: float = math.inf,
     ) -> None:
         self.law = law
         self.wanted = wanted
         self.rng = rng
         self.bulk = bulk
+        self.most_alone = most_alone
         self.network = law.network(REPLICATES * _PILOT_CAP)
         self.step_work = self.network.work(0)
         self.cap_work = self.network.work(REPLICATES) - self.step_work
@@ -193,10 +209,11 @@ class Simulation:
     def _neighbours(self, k: Indices, work: float) -> Iterator[tuple[Indices, float]]:
         """Yield the places of points that can share their walks, and the work allowed for those.
 
-        In bulk they are points whose tails differ by a factor of up to about three.
+        Points that share have tails within a factor of about three of each other.
         """
         z = self._standard(k)
-        labels = np.floor(z * (np.abs(z) / 2 + 1)) if self.bulk else k
+        is_shared = self.bulk or len(np.unique(k)) > self.most_alone
+        labels = np.floor(z * (np.abs(z) / 2 + 1)) if is_shared else k
         order = labels.argsort()
         sets = np.split(order, run_starts(labels[order])[1:])
         for rows in sets:
@@ -211,30 +228,31 @@ class Simulation:
         third is rarely needed, and each is independent of those before it.
         """
         rng = np.random.default_rng(self.rng)
-        if self._affordable_cap(work) < _LEAST_CAP:
+        if self._affordable_cap(work, self.cap_work) < _LEAST_CAP:
             return Answer.missing(1)
-        is_pilot = self._affordable_cap(work / 4) >= _PILOT_CAP
-        cap = _PILOT_CAP if is_pilot else self._affordable_cap(work)
+        is_pilot = self._affordable_cap(work / 4, self.cap_work) >= _PILOT_CAP
+        cap = _PILOT_CAP if is_pilot else self._affordable_cap(work, self.cap_work)
         while True:
-            window, was_thinned = walk_thinned(self.network, low, high, aim, cap, rng)
+            window, was_thinned, spent = walk_thinned(self.network, low, high, aim, cap, rng)
             estimate = Estimate.of(read(window))
             if not was_thinned:
                 return Answer.simulated(estimate.logs, np.full(len(estimate.logs), _ROUNDING))
-            work -= self.step_work + cap * self.cap_work
+            work -= self.step_work + spent
             # A tail near the boundary between two aims is held to the stricter.
             upwards = estimate.logs + 2 * np.minimum(estimate.errors, 1)
             excess = np.minimum(estimate.errors, 1) / self.wanted(upwards)
             missed = estimate.errors > self.wanted(estimate.logs)
             needed = max(math.ceil(cap * (excess.max() / _SAFETY) ** _GROWTH), cap)
-            larger = min(needed, self._affordable_cap(work))
+            larger = min(needed, self._affordable_cap(work, spent / cap))
             if not is_pilot and (not missed.any() or larger < 2 * cap):
                 return Answer.simulated(estimate.logs, estimate.errors, doubtful=missed)
-            cap = larger
+            cap = max(larger, cap)
             is_pilot = False
 
-    def _affordable_cap(self, work: float) -> int:
+    def _affordable_cap(self, work: float, cap_work: float) -> int:
+        """Return the paths that each replicate may keep, if one for each takes `cap_work`."""
         in_memory = _MAX_STEP_WORK * self.network.step_count
-        return int(min(work - self.step_work, in_memory) / self.cap_work)
+        return int(min(work - self.step_work, in_memory) / cap_work)
 
 
 def _tails_from(k: Indices, upper: Mask, aim: Aim, window: WindowChances) -> Logs:
@@ -245,19 +263,31 @@ def _tails_from(k: Indices, upper: Mask, aim: Aim, window: WindowChances) -> Log
     return np.where(upper == aim.upper, aimed, log_complement(aimed))
 
 
+class ThinnedWalk(NamedTuple):
+    window: WindowChances
+    was_thinned: bool  # whether anything was left to chance
+    work: float  # without what each step takes whatever its size
+
+
 def walk_thinned(
     network: Network, low: int, high: int, aim: Aim, cap: int, rng: np.random.Generator
-) -> tuple[WindowChances, bool]:
-    """Return the replicates' chances for a window, and whether anything was left to chance."""
+) -> ThinnedWalk:
+    """Walk all the replicates through a network, keeping `cap` paths in each."""
     walker = Walker(network, low, high, REPLICATES)
     aim = aim._replace(cut=aim.cut * network.span)
-    unused = rng.bit_generator.state
+    untouched = repr(rng.bit_generator.state)
+    work = 0.0
     for step in network.steps():
         arcs = step.arcs(walker.paths.states, SAMPLED_ARCS * REPLICATES * cap, rng)
         assert arcs
+        children = int(walker.paths.counts[arcs.source].sum())
+        work += (ARC_WORK + THINNING_WORK) * children
+        work += (PATH_WORK + ENTRY_WORK * len(walker.paths.states)) * min(
+            children, REPLICATES * cap
+        )
         walker.paths, arcs = thin(walker.paths, step, arcs, aim, cap, rng)
         if crossing := walker.cross(step, arcs):
             walker.arrive(crossing)
         if walker.is_done:
             break
-    return walker.finish(), str(rng.bit_generator.state) != str(unused)
+    return ThinnedWalk(walker.finish(), repr(rng.bit_generator.state) != untouched, work)

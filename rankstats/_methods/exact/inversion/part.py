@@ -2,8 +2,8 @@
 
 The part's items are taken independently, and its *transform* is the characteristic function of the
 outcomes that meet its quota. At frequency 0 that is the chance of meeting it. A part with few items
-outside its largest group is built up an item at a time, by a recurrence. Any other is summed over
-angles, as in fourier.py.
+outside its largest group is built up an item at a time, by a recurrence. A draw of one item is a plain
+sum over the groups. Any other is summed over angles, as in fourier.py.
 """
 
 import math
@@ -86,7 +86,9 @@ class Part:
 
     @property
     def node_cost(self) -> float:
-        return self.shape.node_cost if self.shape else self._angles_cost
+        if self.shape:
+            return self.shape.node_cost
+        return PASS * len(self.groups.scores) if self.groups.quota == 1 else self._angles_cost
 
     @property
     def origin(self) -> int:
@@ -113,6 +115,15 @@ class Part:
         radius = bernstein_radius(self.spread.count_variance, self.precision)
         radius += abs(self.spread.drawn - quota)
         return min(int(radius), max(quota, self.size - quota)) + 1
+
+    def by_single_items(self, grid: NodeGrid, nodes: Indices) -> Stages[Complexes]:
+        """Return the transform of a draw of one: the chance of taking none, times each item's odds."""
+        groups = self.groups
+        log_none = -np.logaddexp(0, self.logits) @ groups.counts
+        chances = groups.counts * np.exp(self.logits + log_none)
+        cost, sums = sums_on(chances, groups.scores, grid, nodes)
+        yield cost._replace(work=cost.work + SET_UP)
+        return sums()
 
     def by_angles(self, grid: NodeGrid, nodes: Indices) -> Stages[Complexes]:
         """Return the transform at the nodes, from the angles that Jensen's bound leaves."""
@@ -164,7 +175,8 @@ def transforms(parts: Sequence[Part], grid: NodeGrid, nodes: Indices) -> Stages[
     """Return a row with each part's transform. Several parts must have tables of one shape."""
     shape = parts[0].shape
     if not shape:
-        return (yield from parts[0].by_angles(grid, nodes))[None]
+        evaluate = parts[0].by_single_items if parts[0].groups.quota == 1 else parts[0].by_angles
+        return (yield from evaluate(grid, nodes))[None]
     waves = min(len(nodes), 6 * math.sqrt(nodes[-1])) * shape.items * PHASOR
     each = len(nodes) * shape.node_cost + waves + 5 * LOOP_STEP
     yield Cost(len(parts) * each + SET_UP + 2 * LOOP_STEP * shape.items, 6 * WORD * len(nodes))

@@ -185,7 +185,7 @@ def _multiply_values(parts: list[Part], grid: NodeGrid, sieve: _Sieve) -> Stages
 
     def cost_of_damping(part: Part) -> tuple[float, ...]:
         if not part.shape:
-            return (math.inf,)
+            return math.inf, -part.copies
         return part.node_cost / part.shape.most_drawn, *part.shape
 
     log_chances = []

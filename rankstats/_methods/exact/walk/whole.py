@@ -11,6 +11,7 @@ from ...._types import Array, Indices, Ints, Logs, Mask, Reals
 from ..budget import WORD, Limits
 from .walker import Walker, WindowChances
 
+FEW_POINTS = 8  # so few are each treated as if they had been asked for alone
 _MAX_SHARED = 10  # a walk that serves many points may do the work allowed for so many
 _SEARCH_SHARES = 3  # and one that serves a search, for so many
 _ARC_WORDS = 16  # of memory for an arc, besides three for each integer of its state
@@ -27,7 +28,8 @@ def walk_whole(network: Network, low: int, high: int, limits: Limits) -> WindowC
     state_counts = network.state_counts()
     for number, step in enumerate(network.steps()):
         states = walker.paths.states
-        allowed = left / _steps_like(number, states.shape[1], network.step_count, state_counts)
+        growth = _growth(number, states.shape[1], state_counts)
+        allowed = left / _steps_like(number, network.step_count, growth)
         arc_work = ARC_WORK + ENTRY_WORK * len(states)
         arc_memory = WORD * (_ARC_WORDS + 3 * len(states))
         arcs = step.arcs(states, min(allowed / arc_work, limits.memory / arc_memory), None)
@@ -38,7 +40,7 @@ def walk_whole(network: Network, low: int, high: int, limits: Limits) -> WindowC
         children = crossing.children
         work = arc_work * len(arcs.source) + children.work
         words = _PATH_WORDS * children.most_merged + _OLD_PATH_WORDS * len(walker.paths.totals)
-        if work > allowed or WORD * words > limits.memory:
+        if work > allowed or WORD * words * max(growth.max(), 1) > limits.memory:
             return None
         left -= work
         walker.arrive(crossing)
@@ -47,17 +49,26 @@ def walk_whole(network: Network, low: int, high: int, limits: Limits) -> WindowC
     return walker.finish()
 
 
-def _steps_like(number: int, states: int, step_count: int, state_counts: Reals | None) -> float:
+def _growth(number: int, states: int, state_counts: Reals | None) -> Reals:
+    """Return, for this step and each later one, a guess at its states over this step's.
+
+    While most of the states that could exist do so, few paths are being settled, and their number
+    will follow that of the possible states. Otherwise nothing is known of the later steps.
+    """
+    if state_counts is None or 2 * states <= state_counts[number]:
+        return np.ones(1)
+    return state_counts[number:] / max(states, state_counts[number])
+
+
+def _steps_like(number: int, step_count: int, growth: Reals) -> float:
     """Return a low guess at the work still to come, as a multiple of this step's.
 
     The work rises to about half-way and then falls, so the steps up to the mirror image of this
-    one cost about as much or more. And while most of the states that could exist do so, few paths
-    are being settled, and the work will grow at least as their number does. Each guess is halved.
+    one cost about as much or more. In the first third of the steps, the growth of the states is a
+    second guide. The greater guess is halved, to be safe.
     """
-    multiple = float(step_count - 2 * number)
-    if state_counts is not None and 3 * number < step_count and 2 * states > state_counts[number]:
-        multiple = max(multiple, state_counts[number:].sum() / state_counts[number])
-    return max(multiple / 2, 1)
+    by_states = float(growth.sum()) if 3 * number < step_count else 0
+    return max(step_count - 2 * number, by_states, 2) / 2
 
 
 class WalkedTails:
@@ -78,9 +89,11 @@ class WalkedTails:
         """Return the chances for a window, with the work allowed for so many points."""
         # A wider window is more work, and so is one that is nearer to the mean.
         mean = self.law.mean
+        # A search comes back to almost the same point again and again.
+        near = self.bulk * math.sqrt(self.law.variance) / 2
         for failed_low, failed_high in self.failures:
             is_wider = low <= failed_low and failed_high <= high
-            is_nearer = failed_low <= low <= mean or mean <= high <= failed_high
+            is_nearer = failed_low - near <= low <= mean or mean <= high <= failed_high + near
             if is_wider or (is_nearer and high - low >= failed_high - failed_low):
                 return None
         limits = self.limits._replace(work=self.limits.work * min(shares, _MAX_SHARED))
@@ -106,9 +119,9 @@ class WalkedTails:
         if window:
             yield np.arange(len(k)), window
         elif len(points) > 1:
-            for point in points[np.argsort(-np.abs(points - self.law.mean))].tolist():
-                if window := self._new_window(point - margin, point + margin, 1):
-                    yield np.flatnonzero(k == point), window
+            for own in _outermost_first(points, self.law.mean):
+                if window := self._new_window(int(own.min()) - margin, int(own.max()) + margin, 1):
+                    yield np.flatnonzero(np.isin(k, own)), window
 
     def tail(self, k: Array, upper: Mask) -> tuple[Logs, Reals]:
         """Return the log tails and their errors, for 0 <= k < top."""
@@ -142,6 +155,18 @@ class WalkedTails:
             first[inside] = np.minimum(first[inside], steps[after - 1])
             last[inside] = np.maximum(last[inside], steps[after] - 1)
         return first, last
+
+
+def _outermost_first(points: Indices, mean: float) -> Iterator[Indices]:
+    """Yield sets of the sorted points, from each end towards the mean. Far out a walk is quick, so
+    the first sets may succeed where the whole range did not. The sets grow, to keep them few.
+    """
+    for side in points[points <= mean], points[points > mean][::-1]:
+        start = 0
+        while start < len(side):
+            end = start + 1 if len(side) <= FEW_POINTS else 4 * start + 1
+            yield side[start:end]
+            start = end
 
 
 def _with_errors(logs: Logs) -> tuple[Logs, Reals]:

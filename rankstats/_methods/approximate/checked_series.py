@@ -1,23 +1,20 @@
 """The series that the default method tries on a permutation law, with an estimate of its error.
 
-Edgeworth's series is accurate near the mean, and fails in a tail. So it is applied to the law
-tilted to the point, whose cumulants come from the Taylor series of the cumulant generating function
-(Easton and Ronchetti, 1986, Journal of the American Statistical Association 81, 420-430). The
-formulas are those of the saddlepoint method.
+Edgeworth's series is tried in two forms, each with more and more cumulants. The usual form is the
+better for small samples. Far out in a tail it fails, so the second form applies it to the law
+tilted to the point. That law's cumulants come from the Taylor series of the cumulant generating
+function (Easton and Ronchetti, 1986, Journal of the American Statistical Association 81, 420-430),
+and the formulas are those of the saddlepoint method.
 
-The estimate of the relative error has three parts:
-
-- the change when the Taylor series gets its last terms;
-- a share of the change when the tail's formula gets its last term;
-- the ripple that clumps of values put into the true tail, which no smooth formula follows.
-
-Successive terms can agree with each other and all miss the ripple, so the third part is essential.
+The estimate of the relative error has two parts. One is the change that the last terms made. The
+other is the ripple that clumps of values put into the true tail, which no smooth formula follows.
+Successive terms can agree with each other and all miss the ripple, so that part is essential.
 """
 
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,13 +25,16 @@ from ..._laws.base import Expandable, Law
 from ..._laws.cumulants import moments_from_cumulants
 from ..._laws.moves import Expansion
 from ..._laws.permuted import Permuted
-from ..._numerics import safe_log
+from ..._numerics import LOG_MAX_COUNT, safe_log
 from ..._types import Array, Logs, Mask, Reals
+from .edgeworth import edgeworth_coefficients
 from .saddlepoint import SaddlepointMethod
+from .series import Series
 
 _NEWTON_STEPS = 40
-_EARLY_MARGIN = 5
-_LOG_UNDERFLOW = -650
+_EARLY_MARGIN = 5  # a series stops early if its last change is so many times smaller than need be
+_EARLIER_SHARE = 0.3  # of the change before the last, which is the least that the last counts as
+_FEW_CUMULANTS = 6  # up to here the change before the last is from the normal law, and says little
 _NEXT_TERM_SHARE = 0.3  # of the last term of the tail's formula; the next is typically far smaller
 # The ripple is summed over these frequencies, in units of one over the standard deviation. Below
 # them lies the central peak. A clump's effect falls as its frequency rises, and beyond them is
@@ -47,7 +47,7 @@ class SeriesTails(NamedTuple):
     errors: Reals  # estimated, and relative; inf where the series has no value
 
 
-class TiltedSeries:
+class CheckedSeries:
     """The series of one law, with as many cumulants as each point needs."""
 
     def __init__(self, law: Permuted) -> None:
@@ -75,32 +75,49 @@ class TiltedSeries:
         return math.sqrt(2 / math.pi) * float((heights / _FREQUENCIES[within]).sum())
 
     def tail(self, k: Array, upper: Mask, wanted: Callable[[Logs], Reals]) -> SeriesTails:
-        """Return the tails from the first order whose error is as small as `wanted` asks, or else
-        from the order whose error is least.
+        """Return the tails from the first series whose error is well within what `wanted` asks, or
+        else from the one whose error is least.
         """
         best = SeriesTails(np.full(len(k), np.nan), np.full(len(k), np.inf))
         ripple = self.roughness * (np.abs(k + 0.5 - self.law.mean) / self.sd + 1)
-        rows = np.flatnonzero(ripple < np.inf)
-        earlier = np.empty(0)
-        for order in self.law.series_orders if len(rows) else ():
-            law = _Truncated(self.law, self._cumulants(order))
-            answer = SaddlepointMethod()._evaluator(law).tail(k[rows], upper[rows])
-            logs = np.where(answer.doubtful, np.nan, answer.log)
-            if len(earlier):
-                rougher = SaddlepointMethod(order=1)._evaluator(law).tail(k[rows], upper[rows]).log
-                errors = np.abs(logs - earlier) + _NEXT_TERM_SHARE * np.abs(logs - rougher)
-                errors += ripple[rows]
+        if self.roughness == math.inf:
+            return best
+        # For each form and point: the last value, and the change that led to it.
+        last_logs, last_changes = np.full((2, 2, len(k)), np.nan)
+        rows = np.arange(len(k))
+        for order in self.law.series_orders:
+            for form, evaluate in enumerate((self._usual, self._tilted)):
+                logs, errors = evaluate(order, k[rows], upper[rows])
+                change = np.abs(logs - last_logs[form, rows])
+                # Two values can agree by chance, so the change before the last counts too.
+                earlier = _EARLIER_SHARE * last_changes[form, rows] if order > _FEW_CUMULANTS else 0
+                errors += np.maximum(change, earlier) + ripple[rows]
+                last_logs[form, rows] = logs
+                last_changes[form, rows] = change
                 is_better = errors < best.errors[rows]
                 best.logs[rows[is_better]] = logs[is_better]
                 best.errors[rows[is_better]] = errors[is_better]
-                # Two orders can agree by chance, so stopping early takes a margin.
-                is_open = ~(errors < wanted(logs) / _EARLY_MARGIN)
-                rows = rows[is_open]
-                logs = logs[is_open]
-            if not len(rows):
-                break
-            earlier = logs
+                # More terms cannot reduce the ripple.
+                settled = np.maximum(wanted(best.logs[rows]), ripple[rows]) / _EARLY_MARGIN
+                rows = rows[~(best.errors[rows] - ripple[rows] < settled)]
+                if not len(rows):
+                    return best
         return best
+
+    def _usual(self, order: int, k: Array, upper: Mask) -> SeriesTails:
+        """Return Edgeworth's tails from the cumulants up to an order, with no error of their own."""
+        coefficients = partial(edgeworth_coefficients, self._cumulants(order))
+        answer = Series(self.law, "edgeworth", coefficients, continuity=True).tail(k, upper)
+        return SeriesTails(np.where(answer.doubtful, np.nan, answer.log), np.zeros(len(k)))
+
+    def _tilted(self, order: int, k: Array, upper: Mask) -> SeriesTails:
+        """Return the tilted law's tails, with the error of the formula for a tail."""
+        law = _Truncated(self.law, self._cumulants(order))
+        answer, rougher = (
+            SaddlepointMethod(order=terms)._evaluator(law).tail(k, upper) for terms in (2, 1)
+        )
+        logs = np.where(answer.doubtful, np.nan, answer.log)
+        return SeriesTails(logs, _NEXT_TERM_SHARE * np.abs(logs - rougher.log))
 
     def log_bound(self, k: Array) -> Logs:
         """Return a sure bound on the log of the tail beyond each k, by Markov's inequality (D34)."""
@@ -123,7 +140,7 @@ def beta_tail(law: Permuted, k: Array, upper: Mask) -> Logs:
     b = trials * np.where(upper, below, above)
     x = np.where(upper, law.top - k, k + 1) / width
     logs = safe_log(special.betainc(a, b, x))
-    if (tiny := logs < _LOG_UNDERFLOW).any():
+    if (tiny := logs < -LOG_MAX_COUNT).any():
         a, b, x = a[tiny], b[tiny], x[tiny]
         # The terms of the incomplete beta function's series fall off about geometrically.
         leading = special.xlogy(a, x) + special.xlog1py(b, -x) - np.log(a) - special.betaln(a, b)

@@ -4,7 +4,8 @@ To make the fixture of a new format, from the root of the checkout that writes i
 
     python -m tests.stored tests/data/pickles/format-N.pickle.gz
 
-With `--subclasses` after the path, it stores objects of a caller's own subclasses instead.
+With `subclass` after the path, it stores objects of a caller's own subclasses instead. With `trend`
+it stores only those of the tests of trend and correlation.
 Use the oldest supported NumPy and SciPy, whose pickles all the later ones read.
 """
 
@@ -128,6 +129,30 @@ SUBCLASS_MAKERS = {
     ),
 }
 
+if hasattr(r, "spearman_d"):
+    GROUPS = X[:3], X[3:], Y[:4]
+    PAGE = r.LinearRank([1, 2.5, 2.5, 4], constants=[1, 2, 3, 4])
+    TREND_MAKERS = {
+        "frozen spearman_d": lambda: _seeded(r.spearman_d(7)),
+        "Kendall, tied twice": lambda: _seeded(r.Kendall([2, 3, 4], [4, 2, 1, 2])),
+        "Jonckheere": lambda: _seeded(r.Jonckheere([2, 3, 4], [4, 2, 1, 2])),
+        "constants": lambda: _seeded(r.LinearRank("savage", constants=[0, 0, 1, 2.5, 2.5])),
+        "blocks": lambda: _seeded(r.StratifiedRank([PAGE] * 3)),
+        "SimulatedMethod": lambda: r.SimulatedMethod(0.02, 5),
+        "kendalltau": lambda: r.kendalltau(X, Y[::-1]),
+        "spearmanr, simulated": lambda: r.spearmanr(X, Y[::-1], method=r.SimulatedMethod(0.1)),
+        "spearmanr, matrix": lambda: r.spearmanr(ROWS[0], axis=1),
+        "jonckheere_test": lambda: r.jonckheere_test(*GROUPS),
+        "cuzick_test": lambda: r.cuzick_test([1, 2], [2, 5], [4], doses=[0, 1, 3], scores="normal"),
+        "page_trend_test": lambda: r.page_trend_test(ROWS[1][:, 1:5]),
+        "mann_kendall_test": lambda: r.mann_kendall_test(Y, DATES[0], method="normal"),
+        "seasons": lambda: r.mann_kendall_test(X, seasons=STRATA[0], midp=True),
+        "seasons with repeated times": lambda: r.mann_kendall_test(
+            [1, 2, 2, 4, 3, 1, 5, 5], [0, 0, 1, 2, 1, 1, 2, 3], seasons=[0] * 4 + [1] * 4
+        ),
+    }
+    MAKERS |= TREND_MAKERS
+
 
 def _tails(dist):
     if getattr(dist, "numargs", 0):
@@ -162,7 +187,7 @@ QUESTIONS = {
     "call": lambda test: test.func(X, Y, **test.keywords).pvalue,
 }
 MEMBERS = "logpvalue zstatistic method pvalue_bounds rank_biserial superiority adjusted_pvalue"
-for member in [*MEMBERS.split(), "confidence_level", "closed"]:
+for member in [*MEMBERS.split(), "confidence_level", "closed", "pvalue_stderr", "correlation"]:
     QUESTIONS[member] = lambda each, name=member: (
         getattr(each, name) if isinstance(each, tuple) else 1 / 0
     )
@@ -183,7 +208,8 @@ def answers(each):
 
 if __name__ == "__main__":
     stored = {}
-    for name, make in (SUBCLASS_MAKERS if "--subclasses" in sys.argv else MAKERS).items():
+    makers = globals()[f"{sys.argv[2].upper()}_MAKERS"] if len(sys.argv) > 2 else MAKERS
+    for name, make in makers.items():
         made = make()
         stored[name] = pickle.dumps(made, 4), answers(made)
     with gzip.GzipFile(sys.argv[1], "wb", mtime=0) as file:

@@ -1,6 +1,16 @@
 """Seeded studies for the tests of several groups, of trends and of correlations."""
 
+import json
+from functools import cache
+from itertools import product
+from pathlib import Path
+
 import numpy as np
+
+from rankstats import SimulatedMethod
+from rankstats._methods.names import METHODS
+from rankstats._methods.quantile import quantile
+from tests.methods.walk.cases import KINDS, table_law
 
 STUDIES = [
     "groups, small", "groups", "groups, large", "blocks, small", "blocks", "ordered blocks",
@@ -49,3 +59,54 @@ def study(kind, seed):
         return "mann_kendall_test", (recorded(y[x.argsort()]),)
     kendall = "Kendall" in kind or ("large" in kind and rng.random() < 0.5)
     return "kendalltau" if kendall else "spearmanr", (recorded(x), recorded(y))
+
+
+def real_studies():
+    """For each use of a textbook data set, the name of a test, its arguments and its keywords."""
+    data = json.loads((Path(__file__).parent / "data" / "studies.json").read_text())
+    calls = {}
+    for name in ("tooth_growth", "car_mileage", "warp_breaks"):
+        for test in ("jonckheere_test", "cuzick_test"):
+            calls[name, test] = test, data[name]["samples"], {}
+    for name in ("car_gears", "stopping", "sepals", "cherry_trees"):
+        for test in ("kendalltau", "spearmanr"):
+            calls[name, test] = test, (data[name]["x"], data[name]["y"]), {}
+    for name in ("nile", "new_haven", "nottingham"):
+        series = data[name]["series"]
+        seasons = {"seasons": np.arange(len(series)) % 12} if name == "nottingham" else {}
+        calls[name, "mann_kendall_test"] = "mann_kendall_test", [series], seasons
+    for name in ("orchard_sprays", "carbon_uptake"):
+        table = np.transpose(data[name]["treatments"])
+        calls[name, "page_trend_test"] = "page_trend_test", [table], {}
+    return calls
+
+
+COUNTABLE = {
+    "graded": ((10, 10, 10, 10), (7, 9, 8, 10, 6)),
+    "one decimal": (
+        (12, 12, 12),
+        (1, 2, 1, 1, 3, 1, 2, 1, 1, 4, 2, 1, 3, 1, 1, 2, 2, 1, 1, 2, 1, 1, 1),
+    ),
+    "mostly zeros": ((132, 5, 4, 3, 3, 2, 1), (134, 6, 4, 2, 2, 1, 1)),
+    "three by three": ((50, 51, 49), (51, 50, 49)),
+}
+
+
+@cache
+def countable_tails():
+    """Laws that the exact walk can count, each with the points nearest to three levels."""
+    tails = {}
+    for (name, pair), kind in product(COUNTABLE.items(), KINDS):
+        law = table_law(kind, *pair)
+        for level in (3e-2, 1e-4, 1e-9):
+            tails[f"{name}, {kind}, {level:.0e}"] = law, level
+    return tails
+
+
+def standard_scores(law, level, seeds, rtol=0.02):
+    """The errors of simulated upper tails near a level, each over its own standard error."""
+    exact = METHODS["exact"]._evaluator(law, bulk=True)
+    k = np.minimum(quantile(exact, np.array([level]), upper=True), law.top - 1)
+    truth = exact.tail(k, True).log
+    answers = [SimulatedMethod(rtol, seed)._evaluator(law).tail(k, True) for seed in range(seeds)]
+    return np.ravel([-np.expm1(truth - each.log) / each.relative_errors for each in answers])

@@ -183,7 +183,6 @@ def test_draws_printing_and_broadcasting():
 @pytest.mark.parametrize(
     ("x", "y", "message"),
     [
-        ([2, 1], [1, 2], "ties in both"),
         ([1, 1], [3], "same total"),
         ([1, 1], [1.5, 0.5], "`y_counts` must hold whole numbers"),
         ([], [], "`x_counts` must be a vector"),

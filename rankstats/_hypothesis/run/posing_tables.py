@@ -149,11 +149,14 @@ def _product_sum(
     posed = _posed(linear.law, linear.scale, k, statistic, resample)
 
     def draw(row: int) -> Draw:
-        table = linear.tables[0]
-        places = [own[groups[row]] for own, groups in zip(linear.places[0], observed)]
+        # Only the outcomes with this very table surely tie, where equal scores make one group.
+        places = [
+            np.unique(scores, return_inverse=True)[1][groups[row]]
+            for scores, groups in zip((first, second), observed)
+        ]
         entry = np.unique(places[0] * len(second) + places[1], return_inverse=True)[1]
-        entries = np.bincount(entry, weights[row]).astype(np.int64)
-        log_chance = log_table_chance(table.first.counts, table.second.counts, entries)
+        counts = (np.bincount(own, weights[row]).astype(np.int64) for own in (*places, entry))
+        log_chance = log_table_chance(*counts)
         return Draw(log_chance, is_mirrored=False, precise=None, stand_ins=None, lists_first=False)
 
     if not linear.law.resolution.is_lattice:

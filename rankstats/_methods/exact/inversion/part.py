@@ -2,8 +2,8 @@
 
 The part's items are taken independently, and its *transform* is the characteristic function of the
 outcomes that meet its quota. At frequency 0 that is the chance of meeting it. A part with few items
-outside its largest group is built up an item at a time, by a recurrence. A draw of one item is a plain
-sum over the groups. Any other is summed over angles, as in fourier.py.
+outside its largest group is built up an item at a time, by a recurrence. A draw of one item is a
+plain sum over the groups. Any other is summed over angles, as in fourier.py.
 """
 
 import math

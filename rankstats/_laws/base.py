@@ -10,7 +10,8 @@ inheriting from its class, and every method asks for the capabilities that it ne
 | `Transformable` | its tilted characteristic function | the exact method, at any size |
 | `Summable` | the scored items whose sum it is | the exact and the bounded methods |
 | `Expandable` | its cumulant generating function (cgf) | the saddlepoint method |
-| `Walkable` | its outcomes as the paths through a network | the exact and the simulated methods |
+| `Walkable` | its outcomes as the paths through a network | the simulated method |
+| `Permuted`, in permuted.py | a network, and what the default needs besides | the exact method |
 
 A `Stack` holds many laws in arrays, for the methods that take a whole batch of tests at once.
 """

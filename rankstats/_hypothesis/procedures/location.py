@@ -68,6 +68,7 @@ def mannwhitneyu(
           to hold, and 0.1% apart. If that fails too, it warns.
         - "exact": exact, with up to a minute of work, or an `ExactTooLargeError`.
         - "bounded": within such bounds; `BoundedMethod` sets their width.
+        - "simulated": an unbiased estimate, whose standard error is the result's `pvalue_stderr`.
         - "saddlepoint", "edgeworth", "gaussian-polynomial", "normal", or their objects:
           approximations, which can be far off with heavy ties.
         - "asymptotic": the normal approximation exactly as SciPy computes it.

@@ -91,7 +91,7 @@ def run_on_pairs(
     variables = rounded_together(variables, options.digits)
     count = len(variables)
     length = variables[0].shape[0]
-    pairs = _Pairs(variables, checked_counts(variables[0], counts), options.nan_policy)
+    pairs = _MatrixPairs(variables, checked_counts(variables[0], counts), options.nan_policy)
     each_chunk = pairs.chunks()
     if pairs.is_complete:
         design = replace(design, rank=pairs.tables)
@@ -114,7 +114,7 @@ def run_on_pairs(
     return found.outcome(rows, options)
 
 
-class _Pairs:
+class _MatrixPairs:
     """The variables of a matrix as ranks, which all have one type."""
 
     def __init__(self, variables: list[Sample], counts: Sample | None, nan_policy: str) -> None:

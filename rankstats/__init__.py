@@ -6,6 +6,7 @@ from ._distributions.critical import CriticalValues, critical_values
 from ._distributions.kendall import Jonckheere, Kendall, kendall_s
 from ._distributions.linear_rank import LinearRank
 from ._distributions.named import bagai, signed_rank, wilcoxon_u, wilcoxon_w
+from ._distributions.quadratic import Friedman, KruskalWallis
 from ._distributions.spearman import spearman_d
 from ._distributions.stratified_rank import StratifiedRank
 from ._errors import ApproximationWarning, DataWarning, ExactTooLargeError, SmallSampleWarning
@@ -15,6 +16,7 @@ from ._hypothesis.procedures.groups import mannwhitneyu_groups
 from ._hypothesis.procedures.linear import linear_rank_test
 from ._hypothesis.procedures.location import mannwhitneyu
 from ._hypothesis.procedures.markers import rank_genes_groups
+from ._hypothesis.procedures.omnibus import friedmanchisquare, kruskal
 from ._hypothesis.procedures.page import page_trend_test
 from ._hypothesis.procedures.paired import bagai_test, wilcoxon
 from ._hypothesis.procedures.scale import ansari, mood
@@ -24,11 +26,14 @@ from ._hypothesis.procedures.survival import logrank_test
 from ._hypothesis.results.types import (
     ConfidenceInterval,
     CorrelationTestResult,
+    FriedmanTestResult,
     GroupsTestResult,
+    KruskalTestResult,
     RankTestResult,
     ShiftTestResult,
     SlopeTestResult,
 )
+from ._methods.approximate.beta_polynomial import BetaPolynomialMethod
 from ._methods.approximate.edgeworth import EdgeworthMethod
 from ._methods.approximate.gaussian_polynomial import (
     GaussianPolynomialFit,
@@ -45,6 +50,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "ApproximationWarning",
+    "BetaPolynomialMethod",
     "BoundedMethod",
     "Comparison",
     "ConfidenceInterval",
@@ -54,11 +60,15 @@ __all__ = [
     "EdgeworthMethod",
     "ExactMethod",
     "ExactTooLargeError",
+    "Friedman",
+    "FriedmanTestResult",
     "GaussianPolynomialFit",
     "GaussianPolynomialMethod",
     "GroupsTestResult",
     "Jonckheere",
     "Kendall",
+    "KruskalTestResult",
+    "KruskalWallis",
     "LinearRank",
     "NormalMethod",
     "RankTestResult",
@@ -74,9 +84,11 @@ __all__ = [
     "compare",
     "critical_values",
     "cuzick_test",
+    "friedmanchisquare",
     "jonckheere_test",
     "kendall_s",
     "kendalltau",
+    "kruskal",
     "linear_rank_test",
     "logrank_test",
     "mann_kendall_test",

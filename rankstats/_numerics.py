@@ -69,6 +69,17 @@ def log_sums_by(owner: Indices, logs: Logs, count: int) -> Logs:
     return safe_log(np.bincount(owner, np.exp(logs - peaks[owner]), count)) + peaks
 
 
+def log_beta_cdf(a: Numbers, b: Numbers, x: Reals) -> Logs:
+    """Return the log cdf of a beta law. It stays finite, and close, where the cdf underflows."""
+    logs = safe_log(special.betainc(a, b, x))
+    if (tiny := (logs < -LOG_MAX_COUNT) & (x > 0)).any():
+        a, b, x = (np.broadcast_to(each, logs.shape)[tiny] for each in (a, b, x))
+        # The terms of the incomplete beta function's series fall off about geometrically.
+        leading = special.xlogy(a, x) + special.xlog1py(b, -x) - np.log(a) - special.betaln(a, b)
+        logs[tiny] = leading - np.log1p(-x * (a + b) / (a + 1))
+    return logs
+
+
 _SMALL_STIRLING = np.array(
     [0.0] + [math.log(math.factorial(n) / n**n) + n - LOG_ROOT_2PI for n in range(1, 20)]
 )

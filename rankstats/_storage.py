@@ -23,7 +23,9 @@ from ._hypothesis.estimate.kept_series import SlopeData
 from ._hypothesis.results.types import (
     ConfidenceInterval,
     CorrelationTestResult,
+    FriedmanTestResult,
     GroupsTestResult,
+    KruskalTestResult,
     RankTestResult,
     ShiftTestResult,
     SlopeTestResult,
@@ -183,6 +185,8 @@ _RESULTS = (
     GroupsTestResult,
     CorrelationTestResult,
     SlopeTestResult,
+    KruskalTestResult,
+    FriedmanTestResult,
     ConfidenceInterval,
 )
 _METHODS = {type(method) for name, method in METHODS.items() if name != "auto"}

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from .._errors import with_default_float_errors
 from .._laws.base import Law
+from .._laws.quadratic import Quadratic
 from .._methods.answer import Answer
 from .._methods.base import Evaluator, Method
 from .._methods.names import METHODS, MethodLike, resolve
@@ -25,7 +26,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _LEVELS = np.array([0.25, 0.1, 0.05, 0.025, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12])
-_APPROXIMATIONS = ("normal", "edgeworth", "saddlepoint", "gaussian-polynomial")
+_APPROXIMATIONS = ("normal", "edgeworth", "saddlepoint", "gaussian-polynomial", "beta-polynomial")
 
 
 @dataclasses.dataclass(frozen=True, eq=False, repr=False)
@@ -110,9 +111,9 @@ def compare(
         One law, small enough for ``method="exact"``.
     x : array_like, optional
         The points. By default the quantiles from 0.25 down to 1e-12, of both tails unless the
-        law is symmetric by construction.
+        law is symmetric by construction. For a sum of squares they are of the upper tail.
     methods : sequence of str or method objects, optional
-        By default the four approximations, or those of them that apply to the law.
+        By default the approximations that apply to the law.
 
     Returns
     -------
@@ -129,7 +130,8 @@ def compare(
     law, scale, loc = as_frozen(dist)._one_law()
     exact = METHODS["exact"]._evaluator(law, bulk=True)
     if x is None:
-        sides = (False,) if law.symmetric else (False, True)
+        sides = [False] if law.symmetric else [False, True]
+        sides = [True] if isinstance(law, Quadratic) else sides
         at = scale.value(np.unique([quantile(exact, _LEVELS, upper=upper) for upper in sides]))
     else:
         at = real_array("x", x).ravel() - loc

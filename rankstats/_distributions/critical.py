@@ -25,6 +25,7 @@ from .._methods.quantile import LEVEL_TOLERANCE, level_margin, quantile
 from .._types import Alternative, Array, Floats, Indices, Ints, Logs, Mask, Reals
 from .family import real_array
 from .frozen import OneDistribution, as_frozen
+from .linear_rank import FixedDistribution
 
 _Entry: TypeAlias = tuple[Law, Scale, Array]  # a law, and where its answers go
 
@@ -52,7 +53,7 @@ class CriticalValues(NamedTuple):
 def critical_values(
     dist: OneDistribution,
     alpha: ArrayLike = 0.05,
-    alternative: Alternative = "two-sided",
+    alternative: Alternative | None = None,
     method: MethodLike | None = None,
 ) -> CriticalValues:
     """The largest rejection region whose size does not exceed `alpha`.
@@ -62,8 +63,9 @@ def critical_values(
     dist : frozen distribution or LinearRank
     alpha : array_like, default: 0.05
         The level, strictly between 0 and 1. It broadcasts with the sizes of `dist`.
-    alternative : {"two-sided", "less", "greater"}
-        A two-sided region has at most ``alpha / 2`` in each tail.
+    alternative : {"two-sided", "less", "greater"}, optional
+        A two-sided region has at most ``alpha / 2`` in each tail. That is the default, except for
+        `KruskalWallis` and `Friedman`, whose tests reject only in the upper tail.
     method : str or method object, optional
         By default the method that `dist` was frozen with, which by default is "auto".
 
@@ -86,6 +88,9 @@ def critical_values(
     """
     dist = as_frozen(dist)
     method = resolve(dist.method if method is None else method)
+    if alternative is None:
+        is_quadratic = isinstance(dist.dist, FixedDistribution) and dist.dist._is_quadratic
+        alternative = "greater" if is_quadratic else "two-sided"
     side = check_choice("alternative", alternative, ("two-sided", "less", "greater"))
     levels = real_array("alpha", alpha)
     if not ((levels > 0) & (levels < 1)).all():

@@ -22,11 +22,13 @@ _SIZES = """*args, **kwds : array_like
 _METHOD = """method : str or method object, optional
     By default the one that the distribution was frozen with, or else "auto".
 
-    - "auto": exact where that is quick, else bounded, else the saddlepoint with a warning.
+    - "auto": exact where that is quick, else bounded, else the saddlepoint with a warning. A
+      law that has no bounds takes a series or a simulation, as in `kendalltau`.
     - "exact", or `ExactMethod`: exact, or an `ExactTooLargeError`.
     - "bounded", or `BoundedMethod`: the best estimate between bounds that hold.
-    - "saddlepoint", "edgeworth", "gaussian-polynomial", "normal", or their objects:
-      approximations, whose errors `compare` shows."""
+    - "simulated", or `SimulatedMethod`: an unbiased estimate.
+    - "saddlepoint", "edgeworth", "gaussian-polynomial", "beta-polynomial", "normal", or their
+      objects: approximations, whose errors `compare` shows."""
 ONE = "float or ndarray"
 SEVERAL = "float or ndarray, or a tuple of them"
 PAIR = "low, high : float or ndarray"

@@ -10,6 +10,7 @@ from .._errors import ExactTooLargeError
 from .._laws.base import Law
 from .._laws.support import LOG_LOST, Support
 from .._methods.base import Evaluator
+from .._methods.listing import support_of
 from .._methods.names import METHODS
 from .._numerics import log_sum, safe_log
 from .._types import Array, Indices, Ints, Logs, Reals
@@ -81,13 +82,13 @@ def _supports(law: Law) -> Iterator[Support | None]:
     """The listings to try, cheapest first. None stands for walking the lattice."""
     # Listing the sums beats that if they are far fewer than its steps.
     limit = min(law.top // 100, _MAX_LISTED)
-    if listed := law.support(limit):
+    if listed := support_of(law, limit):
         yield listed
     if law.resolution.is_lattice:
         yield None
-    if not listed and limit < _MAX_LISTED and (listed := law.support(_MAX_LISTED)):
+    if not listed and limit < _MAX_LISTED and (listed := support_of(law, _MAX_LISTED)):
         yield listed
-    if listed and (whole := law.support(_MAX_LISTED, prune=False)):
+    if listed and (whole := support_of(law, _MAX_LISTED, prune=False)):
         yield whole
 
 

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
@@ -13,6 +15,7 @@ from .._laws.grids.fine import warn_if_blurred
 from .._laws.grids.parts import RealPart
 from .._laws.grids.products import RealTable
 from .._laws.networks.linear import Margin
+from .._laws.quadratic import Quadratic
 from .._laws.rank_sum import RankSum
 from .._laws.resolution import Resolution
 from .._laws.scale import Scale
@@ -44,6 +47,9 @@ class FixedDistribution(RankDistribution):
         if isinstance(law, Summable) and scale.slack >= law.resolution.blur + 1:
             # A caller's float cannot name points more finely than the whole sum's rounding.
             law = at_resolution(law, Resolution(int(scale.slack), law.resolution.crowded))
+        elif isinstance(law, Quadratic) and scale.slack >= law.resolution.blur + 1:
+            law = copy.copy(law)
+            law.resolution = Resolution(int(scale.slack), law.resolution.crowded)
         self._parts, self._made_by = (law, scale), ""
         self._arguments: dict[str, object] = {}  # those of a public class, for its pickle
         a, b = scale.value(np.array([0, law.top], dtype=float))
@@ -51,6 +57,10 @@ class FixedDistribution(RankDistribution):
 
     def _law(self, *shapes: int) -> tuple[Law, Scale]:
         return self._parts
+
+    @property
+    def _is_quadratic(self) -> bool:
+        return isinstance(self._parts[0], Quadratic)
 
     def _pmf(self, k: ArrayLike) -> Floats:  # SciPy reads the shapes off these two signatures
         return self.pmf(k)

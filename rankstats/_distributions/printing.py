@@ -70,7 +70,8 @@ def equivalent_call(law: Law, scale: Scale, names: list[NamedLaw]) -> str:
     least = _least(scale)
     if alike := [named for named in names if named.scale.unit == scale.unit]:
         best = next((named for named in alike if _least(named.scale) == least), alike[0])
-        return best.shifted(least - _least(best.scale))
+        loc = least - _least(best.scale)
+        return best.shifted(loc if abs(loc) > scale.slack * scale.unit else 0)
     if not law.top:
         return call("LinearRank", [least], 1)
     if isinstance(law, PermutedSum):
@@ -84,7 +85,7 @@ def equivalent_call(law: Law, scale: Scale, names: list[NamedLaw]) -> str:
     if parts[0].quota:
         strata = [_subset_call(part, scale, None) for part in _ends(parts)]
     else:  # a sign draws one of two scores
-        weights = _repeated(parts[0].scores, parts[0].counts) * scale.unit
+        weights = shown_scores(parts[0].scores, parts[0].counts) * scale.unit
         strata = [call("LinearRank", [0, weight], 1) for weight in _rounded(weights)]
     shift = call("", loc=_rounded(np.array([least]))[0]) if least else ""
     return call("StratifiedRank", list(map(_Text, strata))) + shift
@@ -99,7 +100,7 @@ def _permuted_call(law: PermutedSum, scale: Scale, least: float) -> str:
     row, column, counts = corner_table(first.counts, second.counts[::-1])
     bottom = float((constants[row] * scores[::-1][column]) @ counts)
     scores += (least - bottom) / float(constants @ first.counts)
-    shown = _repeated(scores, second.counts), _repeated(constants, first.counts)
+    shown = shown_scores(scores, second.counts), shown_scores(constants, first.counts)
     return call("LinearRank", _rounded(shown[0]), constants=_rounded(shown[1]))
 
 
@@ -107,7 +108,7 @@ def _subset_call(part: Groups, scale: Scale, least: float | None) -> str:
     """Its scores are moved so that the least sum is `least`, or else 0."""
     quota, steps = part.quota or 0, part.scores - part.scores[0]
     bottom = exact_dot(least_draw(part.counts, quota), steps) * scale.unit
-    scores = _repeated(steps, part.counts) * scale.unit + ((least or 0) - bottom) / quota
+    scores = shown_scores(steps, part.counts) * scale.unit + ((least or 0) - bottom) / quota
     return call("LinearRank", _rounded(scores), quota)
 
 
@@ -116,7 +117,7 @@ def _ends(items: Sequence[_Item]) -> list[_Item]:
     return [*items] if len(items) <= 2 * _MAX_SHOWN else [*items[:_MAX_SHOWN], *items[-_MAX_SHOWN:]]
 
 
-def _repeated(scores: Array, counts: Counts) -> Array:
+def shown_scores(scores: Array, counts: Counts) -> Array:
     """As `_ends`: the counts may be billions."""
     groups = _ends(range(len(scores)))
     return scores[groups].repeat(np.minimum(counts[groups], _MAX_SHOWN + 1))

@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from fractions import Fraction
 from typing import cast
 
@@ -25,7 +25,7 @@ class Permuted(Walkable):
 
     @abstractmethod
     def log_end_mass(self, *, upper: bool) -> float:
-        """Return log P(K = top) if `upper`, and else log P(K = 0)."""
+        """Return log P(K = top) if `upper`, and else log P(K = 0). It is NaN if not known."""
 
     @abstractmethod
     def log_modulus(self, omega: Reals) -> Logs:
@@ -59,6 +59,15 @@ def arrangements(counts: Counts) -> int:
         total *= math.comb(placed, count)
         if total > MAX_ROUNDED_OUTCOMES:
             return 0
+    return total
+
+
+def combined_outcomes(parts: Iterable[tuple[int, int]]) -> int:
+    """Return the same for independent parts, from each one's own number and its copies."""
+    total = 1
+    for outcomes, copies in parts:
+        total *= outcomes ** min(copies, MAX_ROUNDED_OUTCOMES.bit_length())
+        total *= total <= MAX_ROUNDED_OUTCOMES
     return total
 
 
@@ -104,11 +113,7 @@ class PermutedBlocks(Permuted, kind="permuted blocks"):
 
     @property
     def outcomes(self) -> int:
-        total = 1
-        for law, copies in self.parts:
-            total *= int(law.outcomes) ** min(copies, MAX_ROUNDED_OUTCOMES.bit_length())
-            total *= total <= MAX_ROUNDED_OUTCOMES
-        return total
+        return combined_outcomes((int(law.outcomes), copies) for law, copies in self.parts)
 
     def cumulants(self, order: int) -> list[Fraction]:
         each = [[kappa * copies for kappa in law.cumulants(order)] for law, copies in self.parts]

@@ -14,12 +14,22 @@ first four moments in this way.
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias, TypeVar
 
 Partition: TypeAlias = tuple[int, ...]  # in decreasing order
+
+
+_Value = TypeVar("_Value", bound="_Ring")
+
+
+class _Ring(Protocol):
+    """Integers, arrays of numbers, or polynomials."""
+
+    def __sub__(self: _Value, other: _Value, /) -> _Value: ...
+    def __mul__(self: _Value, other: "_Value | int", /) -> _Value: ...
 
 
 class _Pattern(NamedTuple):
@@ -37,9 +47,9 @@ def _partitions(total: int, largest: int) -> Iterator[Partition]:
 
 
 @lru_cache(maxsize=32)
-def _patterns(order: int) -> list[_Pattern]:
+def patterns(order: int) -> list[_Pattern]:
     """Return the partitions of an order, those with fewer parts first."""
-    patterns = []
+    found = []
     for parts in sorted(_partitions(order, order), key=len):
         repeats = (math.factorial(count) for count in Counter(parts).values())
         ways = math.factorial(order) // math.prod([*map(math.factorial, parts), *repeats])
@@ -49,33 +59,34 @@ def _patterns(order: int) -> list[_Pattern]:
             place = others.index(part)
             larger = [*others[:place], part + last, *others[place + 1 :]]
             joined.append((tuple(sorted(larger, reverse=True)), count))
-        patterns.append(_Pattern(parts, ways, joined))
-    return patterns
+        found.append(_Pattern(parts, ways, joined))
+    return found
 
 
-def _augmented(power_sums: list[int]) -> dict[Partition, int]:
+def augmented(power_sums: Sequence[_Value], one: _Value) -> dict[Partition, _Value]:
     """Return [p] for every partition up to the order of the power sums.
 
     Multiplying [p] by one more power sum gives the terms whose new index is distinct, and those in
     which it equals one of the others. The latter are subtracted.
     """
-    found: dict[Partition, int] = {(): 1}
+    found: dict[Partition, _Value] = {(): one}
     for order in range(1, len(power_sums)):
-        for parts, _, joined in _patterns(order):
-            coinciding = sum(found[larger] * count for larger, count in joined)
-            found[parts] = found[parts[:-1]] * power_sums[parts[-1]] - coinciding
+        for parts, _, joined in patterns(order):
+            found[parts] = found[parts[:-1]] * power_sums[parts[-1]]
+            for larger, count in joined:
+                found[parts] = found[parts] - found[larger] * count
     return found
 
 
 def product_moments(first_sums: list[int], second_sums: list[int]) -> list[Fraction]:
     """Return the moments 0, 1, ... of T, from the power sums 0, 1, ... of a and of b."""
     size = first_sums[0]
-    first = _augmented(first_sums)
-    second = _augmented(second_sums)
+    first = augmented(first_sums, 1)
+    second = augmented(second_sums, 1)
     moments = [Fraction(1)]
     for order in range(1, len(first_sums)):
         by_length = Counter[int]()
-        for parts, ways, _ in _patterns(order):
+        for parts, ways, _ in patterns(order):
             by_length[len(parts)] += ways * first[parts] * second[parts]
         terms = (Fraction(total, math.perm(size, m)) for m, total in by_length.items() if m <= size)
         moments.append(sum(terms, Fraction()))

@@ -14,9 +14,10 @@ from functools import cached_property
 import numpy as np
 
 from .._types import Complexes, Reals
-from .base import MAX_ROUNDED_OUTCOMES, ClosedTransform, Walkable, chain_of
+from .base import ClosedTransform, Walkable, chain_of
 from .integer_rule import RULE_SLOPE, integer_rule
 from .networks.base import Network
+from .permuted import combined_outcomes
 from .q_multinomial import QMultinomial, TieSizes
 from .q_ratio import FactorPowers, QRatio
 
@@ -38,9 +39,7 @@ class QProduct(QRatio, Walkable, kind="q-product"):
 
     @property
     def outcomes(self) -> int:
-        if self.log_outcomes > math.log(MAX_ROUNDED_OUTCOMES):
-            return 0
-        return math.prod(law.outcomes**copies for law, copies in self.parts)
+        return combined_outcomes((law.outcomes, copies) for law, copies in self.parts)
 
     @cached_property
     def variance(self) -> float:

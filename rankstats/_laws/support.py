@@ -32,7 +32,7 @@ class Support(NamedTuple):
     def plus(self, other: "Support", resolution: Resolution) -> "Support":
         """Return the support of the sum of two independent variables."""
         sums, logs = (np.add.outer(a, b).ravel() for a, b in zip(other[:2], self[:2]))
-        points, logs = _merged_points(sums, logs, resolution, np.logaddexp)
+        points, logs = merged_points(sums, logs, resolution, np.logaddexp)
         return Support(points, logs, self.complete and other.complete)
 
 
@@ -111,11 +111,11 @@ def list_support(
         if resolution.is_lattice:
             states = states.merged()
     sums, logs = (np.concatenate(column) for column in zip(*finished, states[1:]))
-    points, logs = _merged_points(sums - base, logs - logs.max(), resolution, np.logaddexp)
+    points, logs = merged_points(sums - base, logs - logs.max(), resolution, np.logaddexp)
     return Support(points, logs - log_sum(logs), not pruned)
 
 
-def _merged_points(
+def merged_points(
     sums: Scores, weights: Reals, resolution: Resolution, add: np.ufunc = np.add
 ) -> tuple[Ints, Reals]:
     """Return the distinct points among some sums, in order, and the total weight of each."""
@@ -131,7 +131,7 @@ def convolved(
     """Return the points and the weights of the sum of two independent variables."""
     sums = np.add.outer(second[0], first[0])
     weights = np.outer(second[1], first[1])
-    return _merged_points(sums.ravel(), weights.ravel(), resolution)
+    return merged_points(sums.ravel(), weights.ravel(), resolution)
 
 
 def last_sums_up_to(groups: Subset, k: Indices) -> Ints | None:

@@ -9,6 +9,8 @@ from .._errors import ApproximationWarning, warn
 from .._laws.base import Laws
 from .._types import Array, Flags, Logs, Mask, Reals
 
+_CHECKED_SERIES = "edgeworth", "beta-polynomial", "beta"  # the formulas of the default for a walk
+
 
 @dataclass
 class Answer:
@@ -200,7 +202,7 @@ class Doubts:
                 + " SimulatedMethod works for longer than 'auto'."
                 * (method == "auto")
             )
-        if others and method == "auto" and self.last_doubtful in ("edgeworth", "beta"):
+        if others and method == "auto" and self.last_doubtful in _CHECKED_SERIES:
             messages.append(
                 f"Neither an exact answer nor a simulation is quick enough for method='auto' at "
                 f"{where}, and the series on the cumulants is not reliable there, so the error is "
@@ -215,6 +217,8 @@ class Doubts:
             stand_in = self.last_doubtful
             outcome = f"the {stand_in} method stood in" if replaced else "its values are unreliable"
             better = "" if method == "saddlepoint" else "method='saddlepoint' or "
+            if method == "beta-polynomial" or stand_in == "normal":  # a law with no saddlepoint
+                better = "method='auto' or "
             messages.append(
                 f"The {method} method breaks down at {where}, so {outcome} there. "
                 f"Use {better}method='exact'."

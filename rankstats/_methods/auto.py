@@ -18,6 +18,7 @@ from .bounded.method import EXACT_WORK, MEMORY, Bounded
 from .exact.budget import SECOND, Limits
 from .exact.planner import has_algorithm
 from .exact.planner_rows import stack_evaluator
+from .folded import Folded, has_two_groups
 
 _BOUNDED_WORK = 3.0 * SECOND
 _USEFUL_RATIO = 2  # of the bounds; wider ones say less than the saddlepoint does
@@ -42,6 +43,8 @@ class AutoMethod(Method):
         return stack_evaluator(stack, Limits(MEMORY, EXACT_WORK, stack.size))
 
     def _within(self, law: Law, exact_work: float, *, bulk: bool) -> Evaluator[Law]:
+        if has_two_groups(law):
+            return Folded(law, lambda linear: self._within(linear, exact_work, bulk=bulk))
         if isinstance(law, Permuted):
             limits = Limits(MEMORY, WALK_WORK, law.size)
             return AutoPermuted(law, limits, self.looseness, bulk=bulk)

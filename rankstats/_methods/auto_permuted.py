@@ -12,10 +12,13 @@ from functools import cached_property
 import numpy as np
 
 from .._laws.permuted import Permuted
+from .._laws.quadratic import Quadratic
 from .._samples.rows import label_rows
 from .._types import Array, Indices, Logs, Mask, Reals
 from .answer import Answer
-from .approximate.checked_series import CheckedSeries, beta_tail
+from .approximate.checked_beta import CheckedBeta
+from .approximate.checked_edgeworth import CheckedEdgeworth
+from .approximate.checked_series import beta_tail
 from .approximate.edgeworth import EdgeworthMethod
 from .exact.budget import SECOND, Limits
 from .exact.method import ExactEvaluator
@@ -33,8 +36,6 @@ _SIMULATION_WORK = 2.0 * SECOND  # so that a call stays under four seconds in al
 _NEGLIGIBLE_WORK = 0.5 * SECOND  # for a tail that is known to be negligible
 _SURE_ERRORS = 5  # so many standard errors leave no doubt on which side of an aim a tail lies
 _LOG_SHARE = 0.01  # a negligible tail from the series may be off by this share of its logarithm
-# The series is tried so many standard deviations out, for a sign that a further tail is negligible.
-_WITNESSES = np.array([6.0, 6.5, 7, 7.5, 8, 9, 10, 12])
 
 
 def aim(logs: Logs) -> Reals:
@@ -49,7 +50,7 @@ class AutoPermuted(ExactEvaluator):
         super().__init__(law, limits, bulk=bulk)
         self.permuted = law
         self.looseness = looseness
-        self.series = CheckedSeries(law)
+        self.series = CheckedBeta(law) if isinstance(law, Quadratic) else CheckedEdgeworth(law)
 
     @cached_property
     def simulation(self) -> Simulation:
@@ -73,7 +74,7 @@ class AutoPermuted(ExactEvaluator):
 
     def _approximate(self, k: Indices, upper: Mask) -> Answer:
         logs, errors = self.series.tail(k, upper, self._series_aim)
-        answer = Answer.approximate(logs, "edgeworth")
+        answer = Answer.approximate(logs, self.series.name)
         rows = np.flatnonzero(~(errors <= self._series_aim(logs)))
         if not len(rows):
             return answer
@@ -114,12 +115,11 @@ class AutoPermuted(ExactEvaluator):
         is_far_side = upper == (k + 0.5 > law.mean)
         shown = self.series.log_bound(k) < _LOG_NEGLIGIBLE
         for side in set(upper[is_far_side & ~shown].tolist()):
-            distances = (_WITNESSES if side else -_WITNESSES) * self.series.sd
+            distances = self.series.witnesses * (self.series.sd if side else -self.series.sd)
             points = np.clip(law.mean + distances, 0, law.top - 1).astype(np.int64)
             logs, errors = self.series.tail(points, np.full(len(points), side), aim)
-            if len(
-                found := points[(errors < 1) & (logs + _SURE_ERRORS * errors < _LOG_NEGLIGIBLE)]
-            ):
+            found = points[(errors < 1) & (logs + _SURE_ERRORS * errors < _LOG_NEGLIGIBLE)]
+            if len(found):
                 shown |= (upper == side) & (k >= found[0] if side else k <= found[0])
         return shown & is_far_side
 
@@ -127,8 +127,13 @@ class AutoPermuted(ExactEvaluator):
         logs, errors = self.tails.mass(k)
         answer = Answer.exact(logs)
         if (missed := errors > self.limits.tolerance).any():
-            # A single value's chance depends on fine detail, which the series does not have.
-            smooth = EdgeworthMethod()._evaluator(self.law).mass(k[missed])
-            smooth.doubtful[:] = True
-            answer[missed] = smooth
+            # A single value's chance depends on fine detail, which a series does not have.
+            answer[missed] = self._rough_mass(k[missed])
         return answer
+
+    def _rough_mass(self, k: Indices) -> Answer:
+        if isinstance(self.law, Quadratic) or not self.law.resolution.is_lattice:
+            return self._accepted(np.zeros(len(k)), np.full(len(k), np.inf))
+        smooth = EdgeworthMethod()._evaluator(self.law).mass(k)
+        smooth.doubtful[:] = True
+        return smooth

@@ -3,6 +3,7 @@
 from typing import TypeAlias
 
 from .._errors import check_choice
+from .approximate.beta_polynomial import BetaPolynomialMethod
 from .approximate.edgeworth import EdgeworthMethod
 from .approximate.gaussian_polynomial import GaussianPolynomialMethod
 from .approximate.normal import NormalMethod
@@ -25,6 +26,7 @@ METHODS: dict[str, Method] = {
     "edgeworth": EdgeworthMethod(),
     "saddlepoint": SaddlepointMethod(),
     "gaussian-polynomial": GaussianPolynomialMethod(),
+    "beta-polynomial": BetaPolynomialMethod(),
 }
 
 

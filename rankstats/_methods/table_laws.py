@@ -7,7 +7,6 @@ listed each block's values: a block is then a draw of one of its outcomes. All t
 any size. What remains is left to the walk.
 """
 
-import math
 from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
@@ -29,7 +28,7 @@ from .._laws.scale import Scale
 from .._laws.summands import sum_of
 from .._types import Counts, Indices, Ints
 from .exact.budget import SECOND, Limits
-from .exact.walk.whole import walk_whole
+from .exact.walk.whole import walk_everything
 
 _MAX_LISTED_OUTCOMES = 2**31 - 1  # of a block, which become the items of one draw
 _MAX_LISTED_VALUES = 10**4  # of a block; the stratified algorithms are slow with more
@@ -138,9 +137,8 @@ def _as_draws(laws: list[Permuted]) -> list[Subset | None]:
 def _listed(kind: Callable[..., Permuted], arguments: tuple[Hashable, ...]) -> Subset | None:
     """Return a block's values with the number of outcomes at each, as a draw of one."""
     law = kind(*arguments)
-    margin = int(law.resolution.blur)
-    window = walk_whole(law.network(math.inf), -margin, law.top + margin, _LISTING)
-    if not window or len(window.values) > _MAX_LISTED_VALUES:
+    support = walk_everything(law, _LISTING)
+    if not support or len(support.points) > _MAX_LISTED_VALUES:
         return None
-    ways = np.rint(np.exp(window.logs[0, 1:-1]) * law.outcomes).astype(np.int64)
-    return Subset(window.values, ways // np.gcd.reduce(ways), 1)
+    ways = np.rint(np.exp(support.logs) * law.outcomes).astype(np.int64)
+    return Subset(support.points, ways // np.gcd.reduce(ways), 1)

@@ -11,7 +11,7 @@ import numpy as np
 from .._compiled.choice import twinned
 from .._errors import SmallSampleWarning, warn
 from .._numerics import chunks, renumbered
-from .._types import Array, Indices, Ints, Mask
+from .._types import Array, Indices, Ints, Mask, Reals
 from .blame import finding_row, in_row, naming_row
 from .sample import AxisLabels, Sample, fewest_digits
 from .suspicions import column_against_frame, column_against_vector, reordered_labels
@@ -249,6 +249,36 @@ def label_rows(table: Array) -> tuple[Ints, Ints]:
     equal = first_equals(table.view(np.int64) if table.dtype == float else table)
     is_first, kinds = renumbered(equal, len(table))
     return is_first.nonzero()[0], kinds
+
+
+def label_columns(table: Ints) -> tuple[Indices, Indices]:
+    """The same for the columns of a table of small integers, several times more quickly."""
+    table = table - table.min(axis=1, keepdims=True)
+    radices = table.max(axis=1) + 1
+    # The rows are packed into as few integers as will hold them.
+    words = []
+    for rows in _rows_of_one_word(np.log2(radices)):
+        weights = np.append(1, radices[rows][:-1]).cumprod()
+        words.append(np.einsum("i,ij->j", weights, table[rows]))
+    if len(words) > 1:
+        return label_rows(np.column_stack(words))
+    order = words[0].argsort()
+    ordered = words[0][order]
+    is_first = np.append(True, ordered[1:] != ordered[:-1])
+    numbers = np.empty_like(order)
+    numbers[order] = is_first.cumsum() - 1
+    return order[is_first], numbers
+
+
+def _rows_of_one_word(bits: Reals) -> list[slice]:
+    through = bits.cumsum()
+    words = []
+    start = 0
+    while start < len(bits):
+        end = max(int(through.searchsorted(through[start] - bits[start] + 62)), start + 1)
+        words.append(slice(start, end))
+        start = end
+    return words
 
 
 @twinned

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array, Counts, Indices
-from .rows import equal_rows, label_rows
+from .rows import equal_rows, label_columns
 from .ties import Runs, padded, rank_entries
 
 
@@ -94,6 +94,21 @@ def grouped_tables(
     return _by_margins(rank_variable(groups, weights), second, weights, *keys)
 
 
+def tables_by_sizes(
+    values: Array, groups: Indices, weights: Counts | None = None
+) -> Iterator[Tables]:
+    """Yield the same, but for rows that share only their samples' sizes, and not their ties."""
+    second = rank_variable(values, weights)
+    if weights is None:  # every row has the same samples, so one is ranked for all
+        alone = rank_variable(groups[:1])
+        first = Variable(*(np.broadcast_to(own, (len(values), own.shape[1])) for own in alone))
+    else:
+        first = rank_variable(groups, weights)
+    every = Tables(np.arange(len(values)), first, second, weights, second.values)
+    for own in equal_rows(first.counts):
+        yield every.take(own)._replace(values=second.values[own])
+
+
 def seasonal_tables(times: Array, y: Array, seasons: Indices) -> Iterator[Tables]:
     """Yield the tables of times by values, in which nothing ties across two seasons."""
     season = rank_variable(seasons)
@@ -124,12 +139,17 @@ class Blocks(NamedTuple):
         each.
         """
         ordered = np.sort(self.doubled_ranks[0], axis=1)
-        first, which = label_rows(ordered)
+        first, which = label_columns(ordered.T)
         return ordered[first], np.bincount(which)
 
 
-def ranked_blocks(*treatments: Array, are_ranks: bool = False) -> Iterator[Blocks]:
-    """Yield the blocks' mid-ranks, from each treatment's rows of observations."""
+def ranked_blocks(
+    *treatments: Array, are_ranks: bool = False, by_ties: bool = True
+) -> Iterator[Blocks]:
+    """Yield the blocks' mid-ranks, from each treatment's rows of observations.
+
+    Without `by_ties` all the rows come together, whatever their ties.
+    """
     data = np.stack(treatments, axis=-1)
     each_block = data.reshape(-1, data.shape[-1])
     groups, counts, values = rank_variable(each_block)
@@ -137,7 +157,10 @@ def ranked_blocks(*treatments: Array, are_ranks: bool = False) -> Iterator[Block
         doubled = (2 * each_block).astype(np.int64)
     else:
         doubled = np.take_along_axis(2 * counts.cumsum(-1) - counts + 1, groups, axis=1)
-    patterns = label_rows(np.sort(doubled, axis=1))[1].reshape(data.shape[:2])
+    if not by_ties:
+        yield Blocks(np.arange(len(data)), doubled.reshape(data.shape), values)
+        return
+    patterns = label_columns(np.sort(doubled, axis=1).T)[1].reshape(data.shape[:2])
     values = values.reshape(*data.shape[:2], -1)
     for own in equal_rows(np.sort(patterns, axis=1)):
         yield Blocks(own, doubled.reshape(data.shape)[own], np.concatenate(values[own]))

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from rankstats._methods.approximate.checked_series import CheckedSeries
+from rankstats._methods.approximate.checked_edgeworth import CheckedEdgeworth
 from rankstats._methods.simulated.thinning import drawn_systematically, keeping_chances
 from tests.methods.walk.cases import KINDS, index_counts, log_tail, margins, table_law
 
@@ -52,5 +52,5 @@ def test_d34_a_tail_is_below_markovs_bound(kind):
     pair = (300, 2, 1, 1), (299, 1, 3, 1)
     law, counts = table_law(kind, *pair), index_counts(kind, *pair)
     k = np.array([value - 1 for value in counts if value - 1 > law.mean])
-    slack = CheckedSeries(law).log_bound(k) - [log_tail(counts, each, True) for each in k]
+    slack = CheckedEdgeworth(law).log_bound(k) - [log_tail(counts, each, True) for each in k]
     assert 0 <= slack.min() < 3

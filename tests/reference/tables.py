@@ -94,3 +94,48 @@ def pvalue(law, observed, alternative="two-sided", two_sided="double", midp=Fals
 
 def moment(law, order, centre=0):
     return Fraction(sum((v - centre) ** order * n for v, n in law.items()), sum(law.values()))
+
+
+def _sums_of_groups(sizes, scores):
+    """The number of ways to deal out the scores that give each vector of the groups' sums."""
+    states = Counter({((0,) * len(sizes), tuple(sizes)): 1})
+    for score, count in Counter(scores).items():
+        earlier, states = states, Counter()
+        for (sums, free), ways in earlier.items():
+            for given, own in _allocations(free, count):
+                later = tuple(s + score * n for s, n in zip(sums, given))
+                states[later, tuple(r - n for r, n in zip(free, given))] += ways * own
+    return {sums: ways for (sums, _), ways in states.items()}
+
+
+def kruskal_h(sizes, sums, scores):
+    """H for exact scores, from the groups' sums. It is 0 if the scores are all equal."""
+    size, total = len(scores), sum(scores)
+    squares = sum(score * score for score in scores) - Fraction(total * total) / size
+    between = sum(Fraction(s * s) / n for s, n in zip(sums, sizes)) - Fraction(total * total) / size
+    return (size - 1) * between / (squares or 1)
+
+
+def kruskal_counts(sizes, scores):
+    law = Counter()
+    for sums, ways in _sums_of_groups(sizes, scores).items():
+        law[kruskal_h(sizes, sums, scores)] += ways
+    return law
+
+
+def friedman_chi(sums, blocks):
+    k = len(sums)
+    squares = sum(sum(s * s for s in own) - Fraction(sum(own) ** 2) / k for own in blocks)
+    return (k - 1) * (sum(s * s for s in sums) - Fraction(sum(sums) ** 2) / k) / (squares or 1)
+
+
+def friedman_counts(blocks):
+    states = Counter({(0,) * len(blocks[0]): 1})
+    for block in blocks:
+        earlier, states = states, Counter()
+        for (sums, ways), order in product(earlier.items(), set(permutations(block))):
+            states[tuple(sorted(s + score for s, score in zip(sums, order)))] += ways
+    law = Counter()
+    for sums, ways in states.items():
+        law[friedman_chi(sums, blocks)] += ways
+    return law

@@ -11,6 +11,7 @@ from ..._laws.support import LOG_LOST, Support
 from ..._methods.auto import AutoMethod
 from ..._methods.base import Evaluator
 from ..._methods.bounded.method import BoundedMethod
+from ..._methods.listing import support_of
 from ..._numerics import log_complement
 from ..._types import Indices, Logs, Mask
 from ..run.outcome import Null
@@ -73,7 +74,7 @@ def outline(null: Null, shaded: Shaded) -> Stems | Bars:
     law = null.laws.row(0)
     evaluator = (_METHOD if _METHOD._applies_to(law) else _ROUGH)._evaluator(law, bulk=True)
     low, high = _view(evaluator, null.k, shaded.log_chance)
-    if high - low > _MAX_STEPS and (support := law.support(_MAX_LISTED)):
+    if high - low > _MAX_STEPS and (support := support_of(law, _MAX_LISTED)):
         stems = _stems_in_view(support, low, high, shaded)
         # A long list leaves out very unlikely points, which a far tail needs.
         if len(stems.points) <= _MAX_STEMS and (support.complete or shaded.log_chance > LOG_LOST):

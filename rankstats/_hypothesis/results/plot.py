@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from scipy import stats
 
+from ..._laws.base import Law
+from ..._laws.quadratic import Quadratic
 from ..._laws.scale import Scale
 from ..._numerics import LOG_2
 from ..._types import Logs, Mask, Reals
@@ -60,9 +62,9 @@ def draw_null(null: Null, reported: Reported, ax: "Axes") -> None:
         measure, width = "density", 1.0
     if law.top:
         x = scale.value(np.linspace(ends[0], ends[1], 400))
-        mean, sd = scale.value(np.array(law.mean)), math.sqrt(law.variance) * scale.unit
-        curve = heights(stats.norm.logpdf(x, mean, sd) + math.log(width))
-        ax.plot(x, curve, color=_NORMAL, linewidth=1, label="normal approximation")
+        name, log_density = _usual_approximation(law, scale, x)
+        curve = heights(log_density + math.log(width))
+        ax.plot(x, curve, color=_NORMAL, linewidth=1, label=f"{name} approximation")
     observed = float(scale.value(np.array(null.k)))
     label = f"observed: {observed:.7g}"
     if abs(reported.statistic - observed) > 1e-9 * abs(observed) + scale.slack * scale.unit:
@@ -73,6 +75,15 @@ def draw_null(null: Null, reported: Reported, ax: "Axes") -> None:
     base = heights.base
     ax.set_ylim(base, base + 1.25 * (ax.get_ylim()[1] - base))  # room for the legend
     ax.legend(fontsize="small", loc="upper center", ncols=2, framealpha=1)
+
+
+def _usual_approximation(law: Law, scale: Scale, x: Reals) -> tuple[str, Logs]:
+    """Return the name of the large-sample law, and its log density."""
+    mean = scale.value(np.array(law.mean))
+    if isinstance(law, Quadratic):
+        # With one degree of freedom the density is infinite at 0, so the curve starts beyond that.
+        return "chi-squared", stats.chi2.logpdf(np.where(x > 0.05, x, np.nan), mean)
+    return "normal", stats.norm.logpdf(x, mean, math.sqrt(law.variance) * scale.unit)
 
 
 def _draw_stems(ax: "Axes", stems: Stems, scale: Scale, shaded: Shaded, label: str) -> _Heights:

@@ -240,7 +240,10 @@ class RankTestResult(_TwoItems):
         sleep        3.5     0.9  exact
         """
         labels = self._kept_context().labels
-        names = "statistic", "pvalue", *self._columns, "logpvalue", "zstatistic", "method"
+        names = "statistic", "pvalue", *self._columns
+        names += tuple(
+            name for name in ("logpvalue", "zstatistic", "method") if name in self._extras
+        )
         columns = {name: getattr(self, name, None) for name in names}
         columns["pvalue_low"], columns["pvalue_high"] = self.pvalue_bounds
         columns["pvalue_stderr"] = self._kept_context().stderr
@@ -265,6 +268,39 @@ class CorrelationTestResult(RankTestResult):
     def correlation(self) -> Floats:
         """Another name for `statistic`, as in SciPy's results."""
         return self.statistic
+
+
+class _UpperTailResult(RankTestResult):
+    """The result of a test whose statistic is a sum of squares. It has no direction, and so no z."""
+
+    _extras = tuple(name for name in RankTestResult._extras if name != "zstatistic")
+
+
+class KruskalTestResult(_UpperTailResult):
+    """A `RankTestResult` of several independent groups. Its `zstatistic` is NaN, and is not shown."""
+
+    _columns = ("epsilon_squared",)
+
+    @property
+    def epsilon_squared(self) -> Floats:
+        """H / (N - 1): the share of the scores' variation that lies between the groups, from 0 to
+        1.
+        """
+        return self._kept_context().share
+
+
+class FriedmanTestResult(_UpperTailResult):
+    """A `RankTestResult` of treatments in blocks. Its `zstatistic` is NaN, and is not shown."""
+
+    _columns = ("kendall_w",)
+
+    @property
+    def kendall_w(self) -> Floats:
+        """Kendall's W: the statistic over n (k - 1), for n blocks and k treatments.
+
+        It is 1 if all the blocks rank the treatments alike, and 0 if their ranks' sums are equal.
+        """
+        return self._kept_context().share
 
 
 class _WithEffect(RankTestResult):

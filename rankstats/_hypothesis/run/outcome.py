@@ -22,7 +22,7 @@ class Context(NamedTuple):
     """What a result keeps beside its fields."""
 
     labels: list[AxisLabels]
-    share: Floats  # of the pairs, or of the signed ranks, that favour x
+    share: Floats  # the effect size, such as the share of the pairs that favour x
     null: Null | None  # for a single test
     stderr: Floats | None = None  # of the p-values, if any was simulated
 

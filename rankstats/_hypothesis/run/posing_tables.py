@@ -51,14 +51,14 @@ def _resample(posed: Posed, row: int) -> Resampling:
     return posed.resample(row)
 
 
-def _posed(
+def posed_on(
     law: Law, scale: Scale, k: Ints, statistic: Reals, resample: Callable[[int], Resampling]
 ) -> PosedTables:
     spacing = scale.step, scale.denominator, scale.slack
     return PosedTables(law, np.zeros_like(k), k, statistic, *spacing, resample=resample)
 
 
-def _resample_table(tables: Tables, index: Indexer, row: int, *, grouped: bool) -> Resampling:
+def resample_table(tables: Tables, index: Indexer, row: int, *, grouped: bool) -> Resampling:
     """The second variable is permuted. If the first is a grouping, order within a group is idle."""
     if tables.strata is not None and len(tables.strata) > 1:
         raise ValueError(
@@ -90,6 +90,19 @@ def _resample_table(tables: Tables, index: Indexer, row: int, *, grouped: bool) 
     return Resampling(tuple(np.split(second, ends[:-1])), statistic, "independent", math.prod(ways))
 
 
+def resample_blocks(blocks: Blocks, index: Callable[[Ints], Ints], row: int) -> Resampling:
+    """Each block is permuted. `index` takes the treatments' sums of doubled ranks, on its last
+    axis.
+    """
+
+    def statistic(*treatments: Array, axis: int) -> Ints:
+        return index(np.stack([own.sum(axis) for own in treatments], axis=-1).astype(np.int64))
+
+    count, k = blocks.doubled_ranks[row].shape
+    outcomes = math.factorial(min(k, _COUNTLESS)) ** min(count, _COUNTLESS)
+    return Resampling(tuple(blocks.doubled_ranks[row].T), statistic, "samples", outcomes)
+
+
 def concordance(tables: Tables, *, grouped: bool = False) -> PosedTables:
     """Kendall's S, summed over any strata."""
     margins = [tables.first.margin, tables.second.margin]
@@ -107,8 +120,8 @@ def concordance(tables: Tables, *, grouped: bool = False) -> PosedTables:
 
     k = index(tables.first.groups, tables.second.groups, tables.weights)
     s = int(scale.origin) + int(scale.step) * k
-    resample = partial(_resample_table, tables, index, grouped=grouped)
-    return _posed(law, scale, k, s.astype(float), resample)
+    resample = partial(resample_table, tables, index, grouped=grouped)
+    return posed_on(law, scale, k, s.astype(float), resample)
 
 
 def kendall_tau(tables: Tables, variant: str) -> PosedTables:
@@ -145,23 +158,27 @@ def _product_sum(
     weights = np.ones(observed[0].shape, np.int64) if tables.weights is None else tables.weights
     k = linear.observed(*observed, tables.weights)
     statistic = (first[observed[0]] * second[observed[1]].astype(float) * weights).sum(-1)
-    resample = partial(_resample_table, tables, linear.observed, grouped=grouped)
-    posed = _posed(linear.law, linear.scale, k, statistic, resample)
-
-    def draw(row: int) -> Draw:
-        # Only the outcomes with this very table surely tie, where equal scores make one group.
-        places = [
-            np.unique(scores, return_inverse=True)[1][groups[row]]
-            for scores, groups in zip((first, second), observed)
-        ]
-        entry = np.unique(places[0] * len(second) + places[1], return_inverse=True)[1]
-        counts = (np.bincount(own, weights[row]).astype(np.int64) for own in (*places, entry))
-        log_chance = log_table_chance(*counts)
-        return Draw(log_chance, is_mirrored=False, precise=None, stand_ins=None, lists_first=False)
+    resample = partial(resample_table, tables, linear.observed, grouped=grouped)
+    posed = posed_on(linear.law, linear.scale, k, statistic, resample)
 
     if not linear.law.resolution.is_lattice:
-        posed.draw = draw
+        posed.draw = partial(table_draw, tables, first, second)
     return posed
+
+
+def table_draw(tables: Tables, first: Array, second: Array, row: int, copies: int = 1) -> Draw:
+    """Return what surely ties with a row's outcome: those that have its very table, in which equal
+    scores make one group. `copies` is the number of tables that are known to tie with that one.
+    """
+    places = [
+        np.unique(scores, return_inverse=True)[1][variable.groups[row]]
+        for scores, variable in ((first, tables.first), (second, tables.second))
+    ]
+    entry = np.unique(places[0] * len(second) + places[1], return_inverse=True)[1]
+    weights = None if tables.weights is None else tables.weights[row]
+    counts = (np.bincount(own, weights).astype(np.int64) for own in (*places, entry))
+    log_chance = log_table_chance(*counts) + math.log(copies)
+    return Draw(log_chance, is_mirrored=False, precise=None, stand_ins=None, lists_first=False)
 
 
 def _midranks(counts: Counts) -> Reals:
@@ -183,12 +200,16 @@ def spearman_rho(tables: Tables) -> PosedTables:
 
 def dose_scores(tables: Tables, doses: Reals, family: Family) -> PosedTables:
     """Cuzick's statistic, the sum of each observation's dose times its score."""
+    return _product_sum(tables, doses, *tie_scores(tables, family), grouped=True)
+
+
+def tie_scores(tables: Tables, family: Family) -> tuple[Array, int]:
+    """Return the score of each tie group of the values, and the `ranked` of `RealPart` for them."""
     counts = tables.second.margin
     if family.score is None:
-        return _product_sum(tables, doses, tables.second.values[0, : len(counts)], grouped=True)
-    scores = group_scores(family, counts[None], "average")[0]
+        return tables.second.values[0, : len(counts)], 0
     ranked = int(counts.sum()) if family.named and family is not WILCOXON else 0
-    return _product_sum(tables, doses, scores, ranked, grouped=True)
+    return group_scores(family, counts[None], "average")[0], ranked
 
 
 @dataclass
@@ -214,15 +235,13 @@ def page(blocks: Blocks, predicted: Ints) -> PosedPage:
     def index(doubled_sums: Array) -> Ints:
         return np.rint(linear.scale.position(doubled_sums @ predicted / 2)).astype(np.int64)
 
-    def resample(row: int) -> Resampling:
-        def statistic(*treatments: Array, axis: int) -> Ints:
-            return index(np.stack([own.sum(axis) for own in treatments], axis=-1))
-
-        ranks = blocks.doubled_ranks[row]
-        outcomes = math.factorial(min(len(predicted), _COUNTLESS)) ** min(len(ranks), _COUNTLESS)
-        return Resampling(tuple(ranks.T), statistic, "samples", outcomes)
-
     sums = blocks.doubled_ranks.sum(axis=1)
-    posed = _posed(linear.law, linear.scale, index(sums), sums @ predicted / 2, resample)
+    posed = posed_on(
+        linear.law,
+        linear.scale,
+        index(sums),
+        sums @ predicted / 2,
+        partial(resample_blocks, blocks, index),
+    )
     _, block_count, k = blocks.doubled_ranks.shape
     return PosedPage(**vars(posed), untied_variance=block_count * (k**3 - k) ** 2 / (144 * (k - 1)))

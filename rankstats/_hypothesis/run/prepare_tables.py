@@ -82,6 +82,14 @@ def with_two_observations(chunks: Iterable[RowChunk], *, counted: bool) -> Itera
         )
 
 
+def check_several(given: Sequence[Data]) -> None:
+    if len(given) < 2:
+        raise ValueError(
+            f"`samples` must be two or more, each as its own argument; got {len(given)}. "
+            "Unpack a list of samples with *."
+        )
+
+
 def prepare_groups(
     given: Sequence[Data],
     counts: Sequence[Data | None] | None,
@@ -94,11 +102,7 @@ def prepare_groups(
 
     With `as_scores` the values are to be added up, and not ranked.
     """
-    if len(given) < 2:
-        raise ValueError(
-            f"`samples` must be two or more, each as its own argument; got {len(given)}. "
-            "Unpack a list of samples with *."
-        )
+    check_several(given)
     samples = comparable(*(read_sample(f"samples[{i}]", each) for i, each in enumerate(given)))
     samples = [rounded(sample, options.digits) for sample in samples]
     layout = Layout(samples, axis)

@@ -100,6 +100,10 @@ class Network(ABC):
         two networks of one law.
         """
 
+    def on_guide_scale(self, gains: Reals) -> Reals:
+        """Return sums of the gains to come, on the increasing scale that `Step.outlook` uses."""
+        return gains
+
     def state_counts(self) -> Reals | None:
         """Return about how many states each step can start from, if that is quick to find."""
         return None

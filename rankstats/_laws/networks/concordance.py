@@ -5,12 +5,14 @@ column, and will take one of the places that are still free.
 """
 
 import math
+from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from ..._types import Array, Counts, Indices, Integers, Ints
-from .base import Arcs, Network, Outlook, States, cheapest
-from .table import Column, Serving, TableNetwork, TableStep, corner_table, running_sums, sums_above
+from .base import Arcs, Network, Outlook, States, Step, cheapest
+from .table import Serving, TableNetwork, TableStep, corner_table, running_sums, sums_above
 
 
 def pairs_among(counts: Integers) -> Integers:
@@ -54,8 +56,8 @@ def concordance_network(first: Counts, second: Counts, span: int, paths: float) 
 
 
 class _ConcordanceNetwork(TableNetwork):
-    def _step(self, column: Column, group: int | None) -> TableStep:
-        return _ConcordanceStep(self, column, group)
+    def steps(self) -> Iterator[Step]:
+        return self.steps_by(partial(_ConcordanceStep, self))
 
 
 class _ConcordanceStep(TableStep):

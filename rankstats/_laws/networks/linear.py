@@ -1,14 +1,15 @@
 """The network of a linear statistic: each observation adds its row's score times its column's."""
 
 import math
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._numerics import EPSILON, exact_dot
 from ..._types import Array, Counts, Indices, Ints, Scores
-from .base import Arcs, Network, Outlook, States, cheapest
+from .base import Arcs, Network, Outlook, States, Step, cheapest
 from .table import (
     Column,
     Serving,
@@ -83,13 +84,13 @@ def linear_network(first: Margin, second: Margin, dropped_bits: int, paths: floa
     return cheapest(both_ways, paths)
 
 
-def _one_at_a_time(columns: Margin, limit: int) -> Margin:
-    """Return the columns with those of up to `limit` observations split into single ones.
+def one_at_a_time(columns: Margin, groups: int) -> Margin:
+    """Return the columns with the small ones split into single observations, for so many groups.
 
-    The sum does not depend on how equal scores are grouped. A walk that keeps all its paths is
+    A sum does not depend on how equal scores are grouped. A walk that keeps all its paths is
     quicker so, since it then needs no states for a column that is partly dealt out.
     """
-    is_split = columns.counts <= limit
+    is_split = columns.counts <= _SINGLY_PER_GROUP * groups
     is_split[largest_group(columns.counts)] = False
     parts = np.where(is_split, columns.counts, 1)
     return Margin(columns.scores.repeat(parts), (columns.counts // parts).repeat(parts))
@@ -106,14 +107,14 @@ class _LinearNetwork(TableNetwork):
         outside_in: bool,
     ) -> None:
         if not outside_in:
-            columns = _one_at_a_time(columns, _SINGLY_PER_GROUP * len(rows.counts))
+            columns = one_at_a_time(columns, len(rows.counts))
         super().__init__(rows.counts, columns.counts, extremes, outside_in=outside_in)
         self.row_scores = rows.scores
         self.column_scores = columns.scores
         self.dropped_bits = dropped_bits
 
-    def _step(self, column: Column, group: int | None) -> TableStep:
-        return _LinearStep(self, column, group)
+    def steps(self) -> Iterator[Step]:
+        return self.steps_by(partial(_LinearStep, self))
 
 
 class _LinearStep(TableStep):

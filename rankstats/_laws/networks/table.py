@@ -83,22 +83,16 @@ class Column(NamedTuple):
     direction: int  # 1 if they lie above it, and -1 if below
 
 
-class TableNetwork(Network):
-    """A subclass says what the entries of a table add to its statistic, through its steps."""
+class Dealing:
+    """The order in which a table's columns are dealt out to its groups, and what that costs."""
 
-    def __init__(
-        self, groups: Counts, columns: Counts, extremes: tuple[int, int], *, outside_in: bool
-    ) -> None:
-        """`extremes` are the least and the greatest sum of a path's gains.
-
-        With `outside_in` the most extreme columns come first, which suits a simulation: what
+    def __init__(self, groups: Counts, columns: Counts, *, outside_in: bool) -> None:
+        """With `outside_in` the most extreme columns come first, which suits a simulation: what
         decides most of the statistic is then drawn while the paths are still diverse. Otherwise
         the columns come in order, which keeps the totals of a state close together.
         """
         self.groups = groups
         self.columns = columns
-        self.origin = -extremes[0]
-        self.greatest = extremes[1] - extremes[0]
         self.outside_in = outside_in
         self.last = largest_group(columns)
         self.size = int(groups.sum())
@@ -112,9 +106,6 @@ class TableNetwork(Network):
     def start(self) -> States:
         return np.append(self.groups, 0)[:, None]
 
-    @abstractmethod
-    def _step(self, column: Column, group: int | None) -> "TableStep": ...
-
     @cached_property
     def _order(self) -> Indices:
         """The places of the columns that take steps, in the order in which they are dealt out."""
@@ -127,7 +118,8 @@ class TableNetwork(Network):
         )
         return order[further_out.argsort(kind="stable")]
 
-    def steps(self) -> Iterator[Step]:
+    def steps_by(self, make: Callable[[Column, int | None], Step]) -> Iterator[Step]:
+        """`make` takes the column in hand, and the group to serve if the column is large."""
         lowest = 0
         highest = len(self.columns) - 1
         for place in self._order.tolist():
@@ -139,9 +131,9 @@ class TableNetwork(Network):
                 highest -= 1
                 column = Column(place, count, np.arange(lowest, place), -1)
             if self.is_small[place]:
-                yield from [self._step(column, None)] * count
+                yield from [make(column, None)] * count
             else:
-                yield from (self._step(column, group) for group in range(len(self.groups)))
+                yield from (make(column, group) for group in range(len(self.groups)))
 
     def work(self, paths: float) -> float:
         k = len(self.groups)
@@ -173,6 +165,18 @@ class TableNetwork(Network):
         return ways[counts.cumsum() - counts].repeat(self.column_steps[self._order])
 
 
+class TableNetwork(Dealing, Network):
+    """A subclass says what the entries of a table add to its statistic, through its steps."""
+
+    def __init__(
+        self, groups: Counts, columns: Counts, extremes: tuple[int, int], *, outside_in: bool
+    ) -> None:
+        """`extremes` are the least and the greatest sum of a path's gains."""
+        super().__init__(groups, columns, outside_in=outside_in)
+        self.origin = -extremes[0]
+        self.greatest = extremes[1] - extremes[0]
+
+
 def running_sums(values: Array) -> Array:
     """Return the sums over the groups so far, for each state."""
     if values.shape[1] < _MANY_STATES:
@@ -192,7 +196,7 @@ def sums_above(values: Array) -> Array:
 class TableStep(Step):
     """A step that serves `group` from a large column, or the next group from a small one."""
 
-    def __init__(self, network: TableNetwork, column: Column, group: int | None) -> None:
+    def __init__(self, network: Dealing, column: Column, group: int | None) -> None:
         self.column = column
         self.group = group
         self.later_counts = network.columns[column.later]
@@ -201,8 +205,15 @@ class TableStep(Step):
     @abstractmethod
     def _gains(self, choice: Serving) -> Ints: ...
 
+    def free_places(self, states: States) -> Counts:
+        return states[:-1]
+
+    def _change(self, given: Counts) -> Ints:
+        """Return what to add to a group's row of the state, when it is given so many."""
+        return -given
+
     def arcs(self, states: States, limit: float, rng: np.random.Generator | None) -> Arcs | None:
-        free = states[:-1]
+        free = self.free_places(states)
         above = sums_above(free)
         every = np.arange(states.shape[1])
         left = above[0] + free[0] - self.later_size
@@ -248,7 +259,7 @@ class TableStep(Step):
     def follow(self, states: States, arcs: Arcs) -> States:
         group, given, left, _, _ = arcs.choice
         reached = states.take(arcs.source, axis=1)
-        reached[group, np.arange(len(group))] -= given
+        reached[group, np.arange(len(group))] += self._change(given)
         if self.group is None:
             reached[-1] = (group + 1) * (given < left)
         return reached

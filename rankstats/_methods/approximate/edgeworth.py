@@ -11,6 +11,7 @@ from ..._errors import check_choice, check_flag, check_integer
 from ..._laws.base import Law, standardize
 from ..._laws.cumulants import subset_cumulants
 from ..._laws.items import SubsetLaw
+from ..._laws.quadratic import Quadratic
 from ..._types import Reals
 from ..base import Evaluator, Method
 from .series import Series
@@ -59,7 +60,13 @@ class EdgeworthMethod(Method):
         choice = check_choice("cumulants", self.cumulants, ("exact", "asymptotic"))
         object.__setattr__(self, "cumulants", choice)
 
+    @classmethod
+    def _applies_to(cls, law: Law) -> bool:
+        # A sum of squares is not near the normal law, however large the samples are.
+        return not isinstance(law, Quadratic)
+
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
+        self._check_applies(law)
         if self.cumulants == "asymptotic" and law.limit_moments is None:
             raise ValueError(
                 "`cumulants='asymptotic'` does not apply to this law: it needs a two-sample "

@@ -13,6 +13,7 @@ from scipy import special
 
 from ..._errors import check_flag, check_integer, with_default_float_errors
 from ..._laws.base import Law
+from ..._laws.quadratic import Quadratic
 from ..._laws.scale import Scale
 from ..._numerics import LOG_ROOT_2PI
 from ..._types import Floats, Reals
@@ -120,13 +121,20 @@ class GaussianPolynomialMethod(Method):
         if not hasattr(dist, "_one_law"):
             raise TypeError(f"`dist` must be a distribution of rankstats; got {dist!r}.")
         law = dist._one_law()[0]
+        self._check_applies(law)
         if law.top == 0:
             raise ValueError("`dist` takes a single value, so no density fits it.")
         coefficients = self._coefficients(law)
         mean, std = (np.asarray(value).item() for value in (dist.mean(), dist.std()))
         return GaussianPolynomialFit(len(coefficients) - 1, mean, std, coefficients)
 
+    @classmethod
+    def _applies_to(cls, law: Law) -> bool:
+        # A sum of squares is not near the normal law, however large the samples are.
+        return not isinstance(law, Quadratic)
+
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
+        self._check_applies(law)
         return Series(law, self._name, lambda: self._coefficients(law), continuity=self.continuity)
 
     def _coefficients(self, law: Law) -> Reals:

@@ -15,7 +15,7 @@ from ..base import Approximation, LawsT, oriented
 
 # A series that multiplies the normal tail by more than this, or less than its inverse, has
 # left the range in which a truncated expansion can be right.
-_MAX_CORRECTION = 50
+MAX_CORRECTION = 50
 _DENSITY_FROM_SD = 1e5  # a difference of tails would cancel; the density is as good
 
 
@@ -68,7 +68,7 @@ class Series(Approximation[LawsT]):
         correction = _hermite(z, self.coefficients[1:]) / mills_ratio(np.abs(z))
         factor = 1 + np.where(z > 0, correction, -correction)
         logs = special.log_ndtr(-np.abs(z)) + safe_log(factor)
-        wild = (factor < 1 / _MAX_CORRECTION) | (factor > _MAX_CORRECTION) | (logs >= 0)
+        wild = (factor < 1 / MAX_CORRECTION) | (factor > MAX_CORRECTION) | (logs >= 0)
         logs = oriented(np.minimum(logs, 0), z > 0, upper)
         return self.answer(logs, doubtful=wild | self._past_a_turn(z))
 
@@ -84,7 +84,7 @@ class Series(Approximation[LawsT]):
             return self.answer(logs, doubtful=inner.doubtful | outer.doubtful)
         factor = _hermite(z, self.coefficients)
         logs = safe_log(factor) - z * z / 2 - LOG_ROOT_2PI - math.log(sd)
-        wild = (factor < 1 / _MAX_CORRECTION) | (factor > _MAX_CORRECTION) | (logs > 0)
+        wild = (factor < 1 / MAX_CORRECTION) | (factor > MAX_CORRECTION) | (logs > 0)
         return self.answer(np.minimum(logs, 0), doubtful=wild | self._past_a_turn(z))
 
     def peaks(self) -> Ints:

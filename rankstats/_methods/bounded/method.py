@@ -3,7 +3,7 @@
 import math
 import numbers
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import chain, repeat
 
 import numpy as np
@@ -19,6 +19,7 @@ from ..exact.method import ExactEvaluator
 from ..exact.planner import has_algorithm
 from ..exact.planner_rows import stack_evaluator
 from ..exact.tails import Tails
+from ..folded import Folded, has_two_groups
 from .bracket import UNKNOWN, Bracket
 from .cases import DEFAULT_RTOL, refinements
 from .subproblem import Subproblem
@@ -74,10 +75,12 @@ class BoundedMethod(Method):
 
     @classmethod
     def _applies_to(cls, law: Law) -> bool:
-        return has_algorithm(law)
+        return has_algorithm(law) or has_two_groups(law)
 
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
         self._check_applies(law)
+        if has_two_groups(law):
+            return Folded(law, partial(self._evaluator, bulk=bulk))
         if not isinstance(law, Summable):
             # Only a sum of items can be smoothed or rounded, so these bounds must be exact.
             return ExactEvaluator(law, Limits(MEMORY, _WORK, law.size), bulk=bulk)

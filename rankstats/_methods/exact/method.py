@@ -1,6 +1,7 @@
 """`ExactMethod`, which gives an answer only if its estimated error is within the promise."""
 
 from dataclasses import dataclass
+from functools import partial
 
 from ..._errors import ExactTooLargeError, check_integer
 from ..._laws.base import Law, Stack, Summable
@@ -8,6 +9,7 @@ from ..._laws.permuted import Permuted
 from ..._types import Array, Indices, Ints, Logs, Mask, Reals
 from ..answer import Answer
 from ..base import Evaluator, Method
+from ..folded import Folded, has_two_groups
 from .budget import SECOND, Limits
 from .planner import has_algorithm
 from .planner_rows import stack_evaluator
@@ -60,6 +62,8 @@ class ExactMethod(Method):
 
     def _evaluator(self, law: Law, *, bulk: bool = False) -> Evaluator[Law]:
         self._check_applies(law)
+        if has_two_groups(law):
+            return Folded(law, partial(self._evaluator, bulk=bulk))
         return ExactEvaluator(law, self._limits(law.size), bulk=bulk)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:

@@ -274,7 +274,7 @@ def walk_thinned(
 ) -> ThinnedWalk:
     """Walk all the replicates through a network, keeping `cap` paths in each."""
     walker = Walker(network, low, high, REPLICATES)
-    aim = aim._replace(cut=aim.cut * network.span)
+    aim = Aim(aim.cut * network.span, aim.upper, network.on_guide_scale)
     untouched = repr(rng.bit_generator.state)
     work = 0.0
     for step in network.steps():

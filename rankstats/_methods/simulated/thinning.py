@@ -8,6 +8,7 @@ Fearnhead and Clifford (2003), Journal of the Royal Statistical Society B 65, 88
 these probabilities are the best for a given number of survivors.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,7 @@ class Aim(NamedTuple):
 
     cut: float
     upper: bool
+    on_guide_scale: Callable[[Reals], Reals] = np.asarray  # as in `Network`
 
 
 def thin(
@@ -77,15 +79,15 @@ def _deviates(paths: Paths, parent: Indices, mean: Reals, variance: Reals, aim: 
     taken to be binomial, over the range that the parent can still reach. That allows for the
     skewness of heavily tied data, where a normal tail would be far too small.
     """
-    least = paths.least.repeat(paths.counts)
-    width = paths.most.repeat(paths.counts) - least + 1.0
+    least = aim.on_guide_scale(paths.least.repeat(paths.counts) - 0.5)
+    width = np.maximum(aim.on_guide_scale(paths.most.repeat(paths.counts) + 0.5) - least, 1)
     edge = 0.5 / np.minimum(width, 1e12)
-    target = np.clip((aim.cut - (paths.totals + least) + 0.5) / width, edge, 1 - edge)
+    target = np.clip((aim.on_guide_scale(aim.cut - paths.totals) - least) / width, edge, 1 - edge)
     entropy = (special.entr(target) + special.entr(1 - target))[parent]
     target = target[parent]
     edge = edge[parent]
     width = width[parent]
-    centre = np.clip((mean - least[parent] + 0.5) / width, edge, 1 - edge)
+    centre = np.clip((mean - least[parent]) / width, edge, 1 - edge)
     divergence = -entropy - target * np.log(centre) - (1 - target) * np.log(1 - centre)
     # A twelfth is the variance of rounding to whole numbers.
     trials = centre * (1 - centre) * (width * width) / (variance + 1 / 12)

@@ -10,7 +10,7 @@ from scipy import stats
 import rankstats
 from rankstats import ApproximationWarning
 from rankstats._methods import auto, auto_permuted
-from rankstats._methods.approximate.checked_series import CheckedSeries
+from rankstats._methods.approximate.checked_edgeworth import CheckedEdgeworth
 from rankstats._methods.auto_permuted import aim
 from rankstats._methods.names import METHODS
 from tests.methods.walk.cases import KINDS, table_law
@@ -37,7 +37,7 @@ LUMPY = {
 def test_the_series_is_right_wherever_it_is_trusted(kind, pair):
     law = table_law(kind, *pair)
     k = (law.mean + np.linspace(0.2, 5, 25) * math.sqrt(law.variance)).astype(np.int64)
-    logs, errors = CheckedSeries(law).tail(k, k > 0, aim)
+    logs, errors = CheckedEdgeworth(law).tail(k, k > 0, aim)
     trusted = errors <= aim(logs)
     assert (np.abs(logs - exact_tails(law, k)) <= 1.5 * aim(logs))[trusted].all()
     if pair == SMOOTH:

@@ -13,7 +13,6 @@ import numpy as np
 from ...._laws.base import MAX_TOP
 from ...._laws.networks.base import States
 from ...._numerics import LOG_MAX_COUNT, parts_by_size, run_starts
-from ...._samples.rows import label_rows
 from ...._types import Counts, Indices, Ints, Logs, Reals
 
 _CHILDREN_AT_ONCE = 1 << 16  # so many stay in the cache
@@ -39,37 +38,6 @@ class Paths(NamedTuple):
     def starts(self) -> Indices:
         """The place of each state's first path."""
         return self.counts.cumsum() - self.counts
-
-
-def distinct_states(states: States, replicate: Indices) -> tuple[Indices, Indices]:
-    """Return the place of one of each distinct state, and the number of each state among those."""
-    table = np.vstack([replicate, states])
-    table -= table.min(axis=1, keepdims=True)
-    radices = table.max(axis=1) + 1
-    # The rows are packed into as few integers as will hold them.
-    words = []
-    for rows in _rows_of_one_word(np.log2(radices)):
-        weights = np.append(1, radices[rows][:-1]).cumprod()
-        words.append(np.einsum("i,ij->j", weights, table[rows]))
-    if len(words) > 1:
-        return label_rows(np.column_stack(words))
-    order = words[0].argsort()
-    ordered = words[0][order]
-    is_first = np.append(True, ordered[1:] != ordered[:-1])
-    numbers = np.empty_like(order)
-    numbers[order] = is_first.cumsum() - 1
-    return order[is_first], numbers
-
-
-def _rows_of_one_word(bits: Reals) -> list[slice]:
-    through = bits.cumsum()
-    words = []
-    start = 0
-    while start < len(bits):
-        end = max(int(through.searchsorted(through[start] - bits[start] + 62)), start + 1)
-        words.append(slice(start, end))
-        start = end
-    return words
 
 
 def log_sums_of_runs(logs: Logs, starts: Indices) -> Logs:

@@ -12,8 +12,9 @@ import numpy as np
 
 from ...._laws.networks.base import Arcs, Network, States, Step
 from ...._numerics import log_sum, log_sums_by
+from ...._samples.rows import label_columns
 from ...._types import Array, Indices, Ints, Logs, Mask
-from .paths import Children, Paths, distinct_states, log_sums_of_runs
+from .paths import Children, Paths, log_sums_of_runs
 
 
 class WindowChances(NamedTuple):
@@ -100,7 +101,9 @@ class Walker:
         paths = self.paths
         reached = step.follow(paths.states, arcs)
         replicate = paths.replicate[arcs.source]
-        distinct, target = distinct_states(reached, replicate)
+        distinct, target = label_columns(
+            np.vstack([replicate, reached]) if self.replicates > 1 else reached
+        )
         states = reached.take(distinct, axis=1)
         least, most = step.extremes(states)
 

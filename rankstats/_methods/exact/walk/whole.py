@@ -7,6 +7,7 @@ import numpy as np
 
 from ...._laws.networks.base import ARC_WORK, ENTRY_WORK, STEP_WORK, Network
 from ...._laws.permuted import Permuted
+from ...._laws.support import Support, merged_points
 from ...._types import Array, Indices, Ints, Logs, Mask, Reals
 from ..budget import WORD, Limits
 from .walker import Walker, WindowChances
@@ -47,6 +48,16 @@ def walk_whole(network: Network, low: int, high: int, limits: Limits) -> WindowC
         if walker.is_done:
             break
     return walker.finish()
+
+
+def walk_everything(law: Permuted, limits: Limits) -> Support | None:
+    """Return all a law's support points with their chances, or None if that is past the limits."""
+    margin = int(law.resolution.blur)
+    window = walk_whole(law.network(math.inf), -margin, law.top + margin, limits)
+    if not window:
+        return None
+    points, logs = merged_points(window.values, window.logs[0, 1:-1], law.resolution, np.logaddexp)
+    return Support(points, logs)
 
 
 def _growth(number: int, states: int, state_counts: Reals | None) -> Reals:

@@ -1,0 +1,303 @@
+"""The networks of a sum of squares: Q is the sum over the groups of (S - n * mean)**2 / n.
+
+Here S is the sum of a group's scores, and n is its size. Q is Kruskal and Wallis' statistic but for
+a constant factor. Friedman's is the case of groups of one, whose sums go on from block to block.
+
+Q is known only when all the sums are, so a state holds each group's sum beside its free places, and
+no arc has a gain. The two numbers are packed into one, as S * radix + free places. Groups of one
+size can be exchanged, so they are sorted after each column. That makes up to k! states into one.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from functools import cached_property, partial
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._numerics import run_starts
+from ..._types import Array, Counts, Ints, Numbers, Reals
+from .base import Arcs, Network, Outlook, States, Step
+from .linear import Margin, one_at_a_time
+from .table import Column, Dealing, Serving, TableNetwork, TableStep, sums_above
+
+_FEW_GROUPS = 6  # so few are sorted more quickly by exchanges than by NumPy's sort
+_ROUNDING = 1e-11  # of the greatest K; far above the error of a bound on Q in floating point
+
+
+class Squares(NamedTuple):
+    """How the groups' sums give K. It is about `zero` + `per_square` * Q."""
+
+    of_sums: Callable[[Ints], Ints]  # takes the sums, with a row for each group
+    zero: float
+    per_square: float
+    top: int
+    blur: int
+
+
+class _SquaresNetwork(Network):
+    """What the two networks share."""
+
+    squares: Squares
+
+    def on_guide_scale(self, gains: Reals) -> Reals:
+        """The length of the vector of sums is far nearer to normal than its square."""
+        return np.sqrt(np.maximum(gains - self.squares.zero, 0))
+
+
+class GroupsNetwork(TableNetwork, _SquaresNetwork):
+    """The groups have these sizes, in increasing order. The largest tie has the score 0."""
+
+    def __init__(self, sizes: Counts, scores: Margin, squares: Squares, paths: float) -> None:
+        outside_in = paths < math.inf
+        scores = scores if outside_in else one_at_a_time(scores, len(sizes))
+        super().__init__(sizes, scores.counts, (0, squares.top), outside_in=outside_in)
+        self.scores = scores.scores
+        self.squares = squares
+        self.centres = sizes * (scores.total() / self.size)
+
+    def steps(self) -> Iterator[Step]:
+        return self.steps_by(partial(_GroupsStep, self))
+
+
+class _Later(NamedTuple):
+    """The blocks that come after the one in hand."""
+
+    totals: Reals  # the sum of their lowest scores, that of their next lowest, and so on
+    variance: float  # that they add to a contrast of unit length
+
+
+class BlocksNetwork(_SquaresNetwork):
+    """Each of the blocks has a score for every treatment, and its largest tie has the score 0."""
+
+    origin = 0
+
+    def __init__(self, blocks: list[tuple[Margin, int]], squares: Squares) -> None:
+        self.squares = squares
+        self.greatest = squares.top
+        self.treatments = k = int(blocks[0][0].counts.sum())
+        # Blocks on a coarser lattice come first, which keeps the states few for longest.
+        order = sorted(blocks, key=lambda block: -np.gcd.reduce(block[0].scores))
+        self.blocks = [(_Block(scores), copies) for scores, copies in order]
+        self.step_count = sum(block.step_count * copies for block, copies in self.blocks)
+        self.centres = np.full(k, sum(scores.total() * copies for scores, copies in blocks) / k)
+
+    @property
+    def start(self) -> States:
+        return self.blocks[0][0].start
+
+    def work(self, paths: float) -> float:
+        return sum(block.work(paths) * copies for block, copies in self.blocks)
+
+    def steps(self) -> Iterator[Step]:
+        totals = np.sum([block.in_order * copies for block, copies in self.blocks], axis=0)
+        variance = sum(block.variance * copies for block, copies in self.blocks)
+        remaining = sum(copies for _, copies in self.blocks)
+        for block, copies in self.blocks:
+            for _ in range(copies):
+                remaining -= 1
+                totals = totals - block.in_order
+                variance -= block.variance
+                later = _Later(totals, max(variance, 0)) if remaining else None
+                yield from block.steps_by(partial(_BlockStep, self, block, later))
+
+
+class _Block(Dealing):
+    """One block, whose observations are dealt out to groups of one."""
+
+    def __init__(self, scores: Margin) -> None:
+        k = int(scores.counts.sum())
+        self.in_order = scores.scores.repeat(scores.counts).astype(float)
+        self.variance = scores.sum_of_squares() / (k - 1)
+        scores = one_at_a_time(scores, k)
+        super().__init__(np.ones(k, dtype=np.int64), scores.counts, outside_in=True)
+        self.scores = scores.scores
+
+
+class _SquaresStep(TableStep):
+    """A subclass gives the bounds on Q."""
+
+    later_mean = 0.0  # what any later blocks add to each sum
+    later_variance = 0.0  # and to a contrast of unit length
+
+    def __init__(
+        self,
+        whole: GroupsNetwork | BlocksNetwork,
+        table: GroupsNetwork | _Block,
+        column: Column,
+        group: int | None,
+    ) -> None:
+        super().__init__(table, column, group)
+        self.squares = whole.squares
+        self.centres = whole.centres[:, None]
+        self.sizes = table.groups
+        self.bits = int(self.sizes.max()).bit_length()
+        self.score = int(table.scores[column.place])
+        # The scores of the remaining columns, from the furthest to the one in hand.
+        self.scores = table.scores[np.append(column.later, column.place)].astype(float)
+        self.ends_column = group in (None, len(self.sizes) - 1)
+        self.ends_table = len(column.later) == 1 and self.ends_column
+
+    def free_places(self, states: States) -> Counts:
+        return states[:-1] & (1 << self.bits) - 1
+
+    def _sums(self, states: States) -> Ints:
+        return states[:-1] >> self.bits
+
+    def _gains(self, choice: Serving) -> Ints:
+        return np.zeros_like(choice.given)
+
+    def _change(self, given: Counts) -> Ints:
+        return given * ((self.score << self.bits) - 1)
+
+    def follow(self, states: States, arcs: Arcs) -> States:
+        reached = super().follow(states, arcs)
+        if self.column.size == 1 or (self.group is not None and self.ends_column):
+            self._sort(reached)
+        elif self.group is None:
+            is_complete = reached[-1] == 0
+            reached[:, is_complete] = self._sort(reached[:, is_complete])
+        return reached
+
+    def _sort(self, states: States) -> States:
+        """Sort the groups of each size, in place."""
+        for alike in np.split(states[:-1], run_starts(self.sizes)[1:]):
+            if len(alike) > _FEW_GROUPS:
+                alike.sort(axis=0)
+                continue
+            for lower, upper in combinations(alike, 2):
+                least = np.minimum(lower, upper)
+                np.maximum(lower, upper, out=upper)
+                lower[:] = least
+        return states
+
+    @abstractmethod
+    def _bounds(self, reached: States) -> tuple[Reals, Reals]:
+        """Return bounds on the final Q, for states that have observations left to place (D35)."""
+
+    def _is_last(self, reached: States) -> bool:
+        """Return whether only the largest tie is left, which adds nothing to any sum."""
+        return self.ends_table and not reached[-1].any()
+
+    def extremes(self, reached: States) -> tuple[Ints, Ints]:
+        squares = self.squares
+        if self._is_last(reached):
+            k = squares.of_sums(self._sums(reached))
+            return k, k
+        least, most = (squares.zero + squares.per_square * own for own in self._bounds(reached))
+        margin = squares.blur + 1 + _ROUNDING * squares.top
+        most = np.minimum(most, squares.top)
+        return (least - margin).astype(np.int64), (most + margin).astype(np.int64)
+
+    def outlook(self, states: States, arcs: Arcs) -> Outlook:
+        """Each free place is expected to get the mean of the later columns. The groups above also
+        expect their shares of the rest of this column. That gives the expected vector of sums. The
+        final length is about its length, with the variance of the other directions added to the
+        square.
+        """
+        group, given, left, _, above = arcs.choice
+        free = self.free_places(states).astype(float)
+        weights = 1 / self.sizes[:, None]
+        later = self.scores[:-1]
+        mean = later @ self.later_counts / self.later_size
+        excess = self.score - mean
+        expected = self._sums(states) + free * mean + (self.later_mean - self.centres)
+
+        square = (weights * expected**2).sum(axis=0)[arcs.source]
+        gained = given * excess
+        square += weights[group, 0] * gained * (2 * expected[group, arcs.source] + gained)
+        directions = len(free) - 1
+        spread = (later - mean) ** 2 @ self.later_counts
+        variance: Numbers = self.later_variance + spread / max(self.sizes.sum() - 1, 1)
+        if self.column.size > 1:
+            share = (left - given) / np.maximum(above, 1)
+            cross, own, places = (
+                sums_above(weights * free * factor)[group, arcs.source]
+                for factor in (expected, free, 1)
+            )
+            square += share * excess * (2 * cross + share * excess * own)
+            # The rest of the column varies among the groups above, less one for their fixed total.
+            open_directions = np.maximum(places - own / np.maximum(above, 1), 0)
+            variance = variance + excess**2 * share * (1 - share) * open_directions / directions
+        square = np.maximum(square, 0) + (directions - 1) * variance
+        per_square = self.squares.per_square
+        return Outlook(np.sqrt(per_square * square), per_square * variance + np.zeros(len(square)))
+
+
+class _GroupsStep(_SquaresStep):
+    def __init__(self, network: GroupsNetwork, column: Column, group: int | None) -> None:
+        super().__init__(network, network, column, group)
+
+    def _bounds(self, reached: States) -> tuple[Reals, Reals]:
+        free = self.free_places(reached)
+        remaining = free.sum(axis=0)
+        weights = 1 / self.sizes[:, None]
+        deviations = self._sums(reached) - self.centres
+
+        def total_of(values: Reals, positions: Counts) -> Reals:
+            before = np.append(0, (values[:-1] * self.later_counts).cumsum())
+            return self.at_positions(lambda own, into: before[own] + values[own] * into, positions)
+
+        # Each group alone: its free places take the furthest of the scores, or the nearest.
+        total = total_of(self.scores, remaining)
+        furthest = deviations + total_of(self.scores, free)
+        nearest = deviations + total - total_of(self.scores, remaining - free)
+        low = np.minimum(furthest, nearest)
+        high = np.maximum(furthest, nearest)
+        least = (weights * np.maximum(np.maximum(low, -high), 0) ** 2).sum(axis=0)
+        most = (weights * np.maximum(-low, high) ** 2).sum(axis=0)
+
+        # All the groups together: the final vector lies in a ball around the expected one.
+        mean = total / remaining
+        length = np.sqrt((weights * (deviations + free * mean) ** 2).sum(axis=0))
+        squares = total_of(self.scores**2, remaining)
+        spread = np.maximum(squares - total * mean, 0) + _ROUNDING * squares
+        radius = np.sqrt(spread * (weights * free).max(axis=0))
+        least = np.maximum(least, np.maximum(length - radius, 0) ** 2)
+        return least, np.minimum(most, (length + radius) ** 2)
+
+
+class _BlockStep(_SquaresStep):
+    def __init__(
+        self,
+        network: BlocksNetwork,
+        block: _Block,
+        later: _Later | None,
+        column: Column,
+        group: int | None,
+    ) -> None:
+        super().__init__(network, block, column, group)
+        self.later = later
+        if later:
+            self.later_mean = float(later.totals.mean())
+            self.later_variance = later.variance
+
+    def follow(self, states: States, arcs: Arcs) -> States:
+        if not (self.ends_table and self.later):
+            return super().follow(states, arcs)
+        # The next block starts with every place free.
+        reached = TableStep.follow(self, states, arcs)
+        reached[:-1] |= 1
+        return self._sort(reached)
+
+    def _is_last(self, reached: States) -> bool:
+        return self.ends_table and not self.later
+
+    @cached_property
+    def _still_to_come(self) -> Reals:
+        """The totals of the later blocks, and of this block's other scores padded with zeros."""
+        unplaced = self.scores[:-1].repeat(self.later_counts)
+        own = np.sort(np.pad(unplaced, (0, len(self.sizes) - len(unplaced))))
+        return own + self.later.totals if self.later else own
+
+    def _bounds(self, reached: States) -> tuple[Reals, Reals]:
+        # The treatments are in order of their sums, and so are the totals still to come.
+        coming = self._still_to_come[:, None]
+        deviations: Array = self._sums(reached) - (self.centres - coming.mean())
+        coming = coming - coming.mean()
+        most = ((deviations + coming) ** 2).sum(axis=0)
+        square = (deviations**2).sum(axis=0)
+        along = square + (deviations * coming[::-1]).sum(axis=0)
+        return np.maximum(along, 0) ** 2 / np.maximum(square, 1e-300), most

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._numerics import chunks, first_sums, safe_log
-from .._types import Array, Counts, Ints, Logs, Numbers, Reals
+from .._types import Array, Counts, Indices, Ints, Logs, Numbers, Reals
 from .base import Law
 from .clumps import log_modulus
 from .cumulants import cumulants_from_moments, power_sums
@@ -100,43 +100,52 @@ class Quadratic(Permuted):
         self.total = total
         self.score_variance = variance
         self.score_mean = Fraction(total, int(sizes.sum()))
-        # The scores are measured from a whole number near their mean, which keeps the squares small.
-        self._offsets = sizes * round(self.score_mean)
+        size = int(sizes.sum())
         common = math.lcm(*sizes.tolist())
-        self._weights = np.array([common // n for n in sizes.tolist()], dtype=object)
-        rest = total - int(self._offsets.sum())
-        at_zero = Fraction(common * rest**2, int(sizes.sum()))
+        # The scores are measured from a whole number near their mean, which keeps the terms small.
+        self._whole_centre = round(self.score_mean)
+        rest = total - size * self._whole_centre
+        at_zero = Fraction(common * rest**2, size)
         self.is_whole = not sum_blur.blur and common * (greatest + 1) + at_zero <= MAX_SUM
         if self.is_whole:
-            # A square has the parity of its root, so with odd weights the parity of K is fixed.
-            self._span = 2 if (self._weights % 2).all() else 1
-            self._least = math.ceil(at_zero) + (math.ceil(at_zero) - rest) % self._span
-            self.per_square = Fraction(common, self._span)
-            self.zero = (at_zero - self._least) / self._span
+            self._weights = common // sizes
+            # A square has the parity of its root, so with odd weights the total's parity is fixed.
+            span = 2 if (self._weights % 2).all() else 1
+            least = math.ceil(at_zero) + (math.ceil(at_zero) - rest) % span
+            per_square = Fraction(common)
+            centre = float(self._whole_centre)
         else:
-            self.per_square = Fraction(2) ** (MAX_SUM.bit_length() - 2 - math.frexp(greatest)[1])
-            self.zero = Fraction()
+            span, least, at_zero = 1, 0, Fraction()
+            per_square = Fraction(2) ** (MAX_SUM.bit_length() - 2 - math.frexp(greatest)[1])
+            centre = float(self.score_mean)
             # An error e in the vector of sums changes its square by at most e * (2 * length + e).
             error = int(sum_blur.blur) * math.sqrt((1 / sizes).sum())
             rounding = error * (2 * math.sqrt(greatest) + error) + ROUNDING * float(greatest)
-            blur = min(math.ceil(rounding * self.per_square), MAX_SUM)
+            blur = min(math.ceil(rounding * per_square) + len(sizes), MAX_SUM)
             self.resolution = Resolution(blur, sum_blur.crowded)
+        # K is `zero` plus `per_square` times Q.
+        self.per_square = per_square / span
+        self.zero = (at_zero - least) / span
         self.top = math.floor(self.zero + self.per_square * greatest)
+        self._spacing = float(per_square), centre, float(at_zero), least, span
 
-    def index(self, sums: Ints) -> Ints:
-        """Return K from the groups' sums, which have a row for each group."""
-        deviations = sums - self._offsets[:, None]
+    def _terms(self, sums: Ints, groups: Indices) -> Ints:
+        sizes = self.sizes[groups]
+        deviations = sums - sizes * self._whole_centre
         if self.is_whole:
-            squares = np.einsum("i,ij->j", self._weights.astype(np.int64), deviations * deviations)
-            return (squares - self._least) // self._span
-        centred = deviations - self.sizes[:, None] * float(self.score_mean - round(self.score_mean))
-        squares = np.einsum("i,ij->j", float(self.per_square) / self.sizes, centred * centred)
-        return np.minimum(np.rint(squares).astype(np.int64), self.top)
+            return self._weights[groups] * deviations * deviations
+        centred = deviations - sizes * float(self.score_mean - self._whole_centre)
+        return np.rint(float(self.per_square) / sizes * centred * centred).astype(np.int64)
 
     @property
     def squares(self) -> Squares:
-        blur = int(self.resolution.blur)
-        return Squares(self.index, float(self.zero), float(self.per_square), self.top, blur)
+        return Squares(self._terms, *self._spacing, self.top, int(self.resolution.blur))
+
+    def index(self, sums: Ints) -> Ints:
+        """Return K from the groups' sums, which have a row for each group."""
+        squares = self.squares
+        total = self._terms(sums, np.arange(len(sums))[:, None]).sum(axis=0)
+        return (total - squares.least) // squares.span
 
     @property
     def scale(self) -> Scale:

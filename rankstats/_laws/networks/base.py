@@ -83,6 +83,8 @@ class Network(ABC):
     greatest: int  # of the totals at the end; the least is 0
     step_count: int
     span = 1
+    arc_work = ARC_WORK  # in a walk that is not thinned
+    has_gains = True  # if not, no arc has any, and each state has a single path
 
     @property
     @abstractmethod

@@ -3,8 +3,8 @@
 Here S is the sum of a group's scores, and n is its size. Q is Kruskal and Wallis' statistic but for
 a constant factor. Friedman's is the case of groups of one, whose sums go on from block to block.
 
-Q is known only when all the sums are, so a state holds each group's sum beside its free places, and
-no arc has a gain. The two numbers are packed into one, as S * radix + free places. Groups of one
+A group's square is known only when its sum is, so a state holds each group's sum beside its free
+places. The two numbers are packed into one, with the free places in the lowest bits. Groups of one
 size can be exchanged, so they are sorted after each column. That makes up to k! states into one.
 """
 
@@ -18,21 +18,30 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics import run_starts
-from ..._types import Array, Counts, Ints, Numbers, Reals
-from .base import Arcs, Network, Outlook, States, Step
+from ..._types import Array, Counts, Indices, Ints, Numbers, Reals
+from .base import ARC_WORK, Arcs, Network, Outlook, States, Step
 from .linear import Margin, one_at_a_time
 from .table import Column, Dealing, Serving, TableNetwork, TableStep, sums_above
 
 _FEW_GROUPS = 6  # so few are sorted more quickly by exchanges than by NumPy's sort
+_FILLS_EARLY = 4  # only a group this small is often full long before the last step
+_BOUNDS_WORK = 200  # nanoseconds for each arc, most of which go on the bounds for several groups
 _ROUNDING = 1e-11  # of the greatest K; far above the error of a bound on Q in floating point
 
 
 class Squares(NamedTuple):
-    """How the groups' sums give K. It is about `zero` + `per_square` * Q."""
+    """How the groups' sums give K.
 
-    of_sums: Callable[[Ints], Ints]  # takes the sums, with a row for each group
-    zero: float
+    A group's *term* is per_square * (S - n * centre)**2 / n, as a whole number. The terms add up to
+    least + span * K. The centre is near the scores' mean, so that total is `at_zero` where Q is 0.
+    """
+
+    terms: Callable[[Ints, Indices], Ints]  # takes some sums, and the number of each one's group
     per_square: float
+    centre: float
+    at_zero: float
+    least: int
+    span: int
     top: int
     blur: int
 
@@ -40,11 +49,15 @@ class Squares(NamedTuple):
 class _SquaresNetwork(Network):
     """What the two networks share."""
 
-    squares: Squares
+    def _count_in(self, squares: Squares) -> None:
+        self.squares = squares
+        self.origin = -squares.least
+        self.span = squares.span
+        self.greatest = squares.top * squares.span
 
     def on_guide_scale(self, gains: Reals) -> Reals:
         """The length of the vector of sums is far nearer to normal than its square."""
-        return np.sqrt(np.maximum(gains - self.squares.zero, 0))
+        return np.sqrt(np.maximum(gains - self.squares.at_zero, 0))
 
 
 class GroupsNetwork(TableNetwork, _SquaresNetwork):
@@ -53,9 +66,13 @@ class GroupsNetwork(TableNetwork, _SquaresNetwork):
     def __init__(self, sizes: Counts, scores: Margin, squares: Squares, paths: float) -> None:
         outside_in = paths < math.inf
         scores = scores if outside_in else one_at_a_time(scores, len(sizes))
-        super().__init__(sizes, scores.counts, (0, squares.top), outside_in=outside_in)
+        super().__init__(sizes, scores.counts, (0, 0), outside_in=outside_in)
         self.scores = scores.scores
-        self.squares = squares
+        self._count_in(squares)
+        # A group that is full can give up its sum for its term, so that more states merge. A
+        # simulation does not, since its guess needs all the sums.
+        self.has_gains = not outside_in and sizes[0] <= _FILLS_EARLY
+        self.arc_work = _BOUNDS_WORK + ARC_WORK * self.has_gains
         self.centres = sizes * (scores.total() / self.size)
 
     def steps(self) -> Iterator[Step]:
@@ -72,11 +89,11 @@ class _Later(NamedTuple):
 class BlocksNetwork(_SquaresNetwork):
     """Each of the blocks has a score for every treatment, and its largest tie has the score 0."""
 
-    origin = 0
+    has_gains = False
+    arc_work = 30  # there are no paths to sort out, and the bounds are simple
 
     def __init__(self, blocks: list[tuple[Margin, int]], squares: Squares) -> None:
-        self.squares = squares
-        self.greatest = squares.top
+        self._count_in(squares)
         self.treatments = k = int(blocks[0][0].counts.sum())
         # Blocks on a coarser lattice come first, which keeps the states few for longest.
         order = sorted(blocks, key=lambda block: -np.gcd.reduce(block[0].scores))
@@ -153,7 +170,9 @@ class _SquaresStep(TableStep):
         return given * ((self.score << self.bits) - 1)
 
     def follow(self, states: States, arcs: Arcs) -> States:
-        reached = super().follow(states, arcs)
+        return self._sorted_if_complete(super().follow(states, arcs))
+
+    def _sorted_if_complete(self, reached: States) -> States:
         if self.column.size == 1 or (self.group is not None and self.ends_column):
             self._sort(reached)
         elif self.group is None:
@@ -175,7 +194,11 @@ class _SquaresStep(TableStep):
 
     @abstractmethod
     def _bounds(self, reached: States) -> tuple[Reals, Reals]:
-        """Return bounds on the final Q, for states that have observations left to place (D35)."""
+        """Return bounds on the terms still to come, over `per_square` (D35)."""
+
+    def _open_groups(self, states: States) -> Array:
+        """Return which groups' terms are still to come, for each state."""
+        return np.ones((len(self.sizes), 1), dtype=bool)
 
     def _is_last(self, reached: States) -> bool:
         """Return whether only the largest tie is left, which adds nothing to any sum."""
@@ -184,11 +207,13 @@ class _SquaresStep(TableStep):
     def extremes(self, reached: States) -> tuple[Ints, Ints]:
         squares = self.squares
         if self._is_last(reached):
-            k = squares.of_sums(self._sums(reached))
-            return k, k
-        least, most = (squares.zero + squares.per_square * own for own in self._bounds(reached))
-        margin = squares.blur + 1 + _ROUNDING * squares.top
-        most = np.minimum(most, squares.top)
+            terms = squares.terms(self._sums(reached), np.arange(len(self.sizes))[:, None])
+            total = (terms * self._open_groups(reached)).sum(axis=0)
+            return total, total
+        least, most = (squares.per_square * own for own in self._bounds(reached))
+        greatest = squares.least + squares.top * squares.span
+        margin = squares.blur + 1 + _ROUNDING * greatest
+        most = np.minimum(most, greatest)
         return (least - margin).astype(np.int64), (most + margin).astype(np.int64)
 
     def outlook(self, states: States, arcs: Arcs) -> Outlook:
@@ -229,19 +254,48 @@ class _SquaresStep(TableStep):
 class _GroupsStep(_SquaresStep):
     def __init__(self, network: GroupsNetwork, column: Column, group: int | None) -> None:
         super().__init__(network, network, column, group)
+        self.has_gains = network.has_gains
+
+    def arcs(self, states: States, limit: float, rng: np.random.Generator | None) -> Arcs | None:
+        arcs = super().arcs(states, limit, rng)
+        if arcs and self.has_gains:
+            group, given, _, free, _ = arcs.choice
+            filling = np.flatnonzero((given == free) & (given > 0))
+            sums = states[group[filling], arcs.source[filling]] >> self.bits
+            arcs.gain[filling] = self.squares.terms(
+                sums + given[filling] * self.score, group[filling]
+            )
+        return arcs
+
+    def follow(self, states: States, arcs: Arcs) -> States:
+        reached = TableStep.follow(self, states, arcs)
+        if self.has_gains:
+            reached[:-1] *= self._open_groups(reached)
+        return self._sorted_if_complete(reached)
+
+    def _open_groups(self, states: States) -> Array:
+        return self.free_places(states) > 0 if self.has_gains else super()._open_groups(states)
 
     def _bounds(self, reached: States) -> tuple[Reals, Reals]:
         free = self.free_places(reached)
         remaining = free.sum(axis=0)
-        weights = 1 / self.sizes[:, None]
-        deviations = self._sums(reached) - self.centres
 
         def total_of(values: Reals, positions: Counts) -> Reals:
             before = np.append(0, (values[:-1] * self.later_counts).cumsum())
             return self.at_positions(lambda own, into: before[own] + values[own] * into, positions)
 
-        # Each group alone: its free places take the furthest of the scores, or the nearest.
+        # The open groups will have a known mean. Their terms are their squares about that, and a
+        # constant for its distance from the centre.
+        is_open = self._open_groups(reached)
+        sizes = self.sizes[:, None] * is_open
+        weights = is_open / self.sizes[:, None]
+        sums = self._sums(reached)
         total = total_of(self.scores, remaining)
+        open_mean = (sums.sum(axis=0) + total) / sizes.sum(axis=0)
+        deviations = sums - sizes * open_mean
+        constant = sizes.sum(axis=0) * (open_mean - self.squares.centre) ** 2
+
+        # Each group alone: its free places take the furthest of the scores, or the nearest.
         furthest = deviations + total_of(self.scores, free)
         nearest = deviations + total - total_of(self.scores, remaining - free)
         low = np.minimum(furthest, nearest)
@@ -256,7 +310,7 @@ class _GroupsStep(_SquaresStep):
         spread = np.maximum(squares - total * mean, 0) + _ROUNDING * squares
         radius = np.sqrt(spread * (weights * free).max(axis=0))
         least = np.maximum(least, np.maximum(length - radius, 0) ** 2)
-        return least, np.minimum(most, (length + radius) ** 2)
+        return constant + least, constant + np.minimum(most, (length + radius) ** 2)
 
 
 class _BlockStep(_SquaresStep):
@@ -300,4 +354,6 @@ class _BlockStep(_SquaresStep):
         most = ((deviations + coming) ** 2).sum(axis=0)
         square = (deviations**2).sum(axis=0)
         along = square + (deviations * coming[::-1]).sum(axis=0)
-        return np.maximum(along, 0) ** 2 / np.maximum(square, 1e-300), most
+        least = np.maximum(along, 0) ** 2 / np.maximum(square, 1e-300)
+        constant = self.squares.at_zero / self.squares.per_square
+        return constant + least, constant + most

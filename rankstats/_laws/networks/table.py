@@ -259,7 +259,7 @@ class TableStep(Step):
     def follow(self, states: States, arcs: Arcs) -> States:
         group, given, left, _, _ = arcs.choice
         reached = states.take(arcs.source, axis=1)
-        reached[group, np.arange(len(group))] += self._change(given)
+        reached.ravel()[group * len(group) + np.arange(len(group))] += self._change(given)
         if self.group is None:
             reached[-1] = (group + 1) * (given < left)
         return reached

@@ -64,6 +64,7 @@ class Walker:
         self.low = low * network.span
         self.high = high * network.span
         self.replicates = replicates
+        self.has_gains = network.has_gains
         self.log_settled = np.full((2, replicates), -np.inf)  # below the window, and above it
         ones = np.ones(replicates, dtype=np.int64)
         self.paths = Paths(
@@ -95,8 +96,8 @@ class Walker:
         return ~(is_below | is_above)
 
     def cross(self, step: Step, arcs: Arcs) -> Crossing | None:
-        """Follow the arcs, and settle each whose paths all end on one side. None means that no
-        path is left.
+        """Follow the arcs, and settle each whose paths all end on one side. None means that this
+        has completed the step.
         """
         paths = self.paths
         reached = step.follow(paths.states, arcs)
@@ -106,6 +107,14 @@ class Walker:
         )
         states = reached.take(distinct, axis=1)
         least, most = step.extremes(states)
+        if not self.has_gains:
+            logs = log_sums_by(target, paths.logs[arcs.source] + arcs.log_chance, len(distinct))
+            totals = np.full(len(distinct), paths.totals[0])
+            ones = np.ones_like(totals)
+            self._keep_unsettled(
+                Paths(states, replicate[distinct], least, most, ones, totals, logs)
+            )
+            return None
 
         starts = paths.starts
         lowest = paths.totals[starts][arcs.source] + arcs.gain + least[target]
@@ -120,6 +129,13 @@ class Walker:
             paths, arcs.source[kept], target[kept], arcs.gain[kept], arcs.log_chance[kept]
         )
         return Crossing(states, replicate[distinct], least, most, children)
+
+    def _keep_unsettled(self, paths: Paths) -> None:
+        """Settle what can be, among states that each have a single path."""
+        is_below = paths.totals + paths.most < self.low
+        is_above = paths.totals + paths.least > self.high
+        kept = np.flatnonzero(self._settle(is_below, is_above, paths.replicate, paths.logs))
+        self.paths = Paths._make(column.take(kept, axis=-1) for column in paths)
 
     def arrive(self, crossing: Crossing) -> None:
         """Merge the paths that have crossed, and settle those that can be."""

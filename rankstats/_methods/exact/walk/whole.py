@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...._laws.networks.base import ARC_WORK, ENTRY_WORK, STEP_WORK, Network
+from ...._laws.networks.base import ENTRY_WORK, STEP_WORK, Network
 from ...._laws.permuted import Permuted
 from ...._laws.support import Support, merged_points
 from ...._types import Array, Indices, Ints, Logs, Mask, Reals
@@ -31,20 +31,20 @@ def walk_whole(network: Network, low: int, high: int, limits: Limits) -> WindowC
         states = walker.paths.states
         growth = _growth(number, states.shape[1], state_counts)
         allowed = left / _steps_like(number, network.step_count, growth)
-        arc_work = ARC_WORK + ENTRY_WORK * len(states)
+        arc_work = network.arc_work + ENTRY_WORK * len(states)
         arc_memory = WORD * (_ARC_WORDS + 3 * len(states))
         arcs = step.arcs(states, min(allowed / arc_work, limits.memory / arc_memory), None)
         if arcs is None:
             return None
-        if not (crossing := walker.cross(step, arcs)):
-            break
-        children = crossing.children
-        work = arc_work * len(arcs.source) + children.work
-        words = _PATH_WORDS * children.most_merged + _OLD_PATH_WORDS * len(walker.paths.totals)
-        if work > allowed or WORD * words * max(growth.max(), 1) > limits.memory:
-            return None
-        left -= work
-        walker.arrive(crossing)
+        left -= arc_work * len(arcs.source)
+        if crossing := walker.cross(step, arcs):
+            children = crossing.children
+            words = _PATH_WORDS * children.most_merged + _OLD_PATH_WORDS * len(walker.paths.totals)
+            is_too_long = arc_work * len(arcs.source) + children.work > allowed
+            if is_too_long or WORD * words * max(growth.max(), 1) > limits.memory:
+                return None
+            left -= children.work
+            walker.arrive(crossing)
         if walker.is_done:
             break
     return walker.finish()

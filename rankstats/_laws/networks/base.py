@@ -16,6 +16,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..._types import Array, Indices, Ints, Logs, Reals
+from .guesses import Prospects, by_binomial
 
 # Many states side by side: each is one column of integers.
 States: TypeAlias = Ints
@@ -43,7 +44,10 @@ class Arcs(NamedTuple):
 
 
 class Outlook(NamedTuple):
-    """Roughly the mean and the variance of the gains that are still to come after each arc."""
+    """Roughly the mean and the variance of the gains that are still to come after each arc.
+
+    A network that has its own `deviates` may give the two another meaning.
+    """
 
     mean: Reals
     variance: Reals
@@ -51,6 +55,8 @@ class Outlook(NamedTuple):
 
 class Step(ABC):
     """One step, taken from many states at once."""
+
+    extra_work = 0  # nanoseconds for each arc, beyond the usual
 
     @abstractmethod
     def arcs(self, states: States, limit: float, rng: np.random.Generator | None) -> Arcs | None:
@@ -102,13 +108,17 @@ class Network(ABC):
         two networks of one law.
         """
 
-    def on_guide_scale(self, gains: Reals) -> Reals:
-        """Return sums of the gains to come, on the increasing scale that `Step.outlook` uses."""
-        return gains
+    def deviates(self, prospects: Prospects) -> Reals:
+        """Return a guess at each child's upper tail, as a normal deviate."""
+        return by_binomial(prospects)
 
-    def state_counts(self) -> Reals | None:
-        """Return about how many states each step can start from, if that is quick to find."""
-        return None
+    def growth(self, number: int, states: int) -> Reals:
+        """Return a low guess at the states of each step from this one on, over this step's
+        `states`.
+
+        It is for a walk that has settled few paths so far. By default nothing is known.
+        """
+        return np.ones(1)
 
 
 def cheapest(networks: Iterable[Network], paths: float) -> Network:

@@ -77,6 +77,7 @@ class _ChainedStep(Step):
 
     def __init__(self, own: Step, unit: int, ahead: _Ahead) -> None:
         self.own = own
+        self.extra_work = own.extra_work
         self.unit = unit
         self.ahead = ahead
 

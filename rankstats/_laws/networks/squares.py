@@ -20,12 +20,14 @@ import numpy as np
 from ..._numerics import run_starts
 from ..._types import Array, Counts, Indices, Ints, Numbers, Reals
 from .base import ARC_WORK, Arcs, Network, Outlook, States, Step
+from .guesses import Prospects, by_chi_squared
 from .linear import Margin, one_at_a_time
-from .table import Column, Dealing, Serving, TableNetwork, TableStep, sums_above
+from .table import Column, Dealing, Serving, TableStep, sums_above
 
 _FEW_GROUPS = 6  # so few are sorted more quickly by exchanges than by NumPy's sort
 _FILLS_EARLY = 4  # only a group this small is often full long before the last step
 _BOUNDS_WORK = 200  # nanoseconds for each arc, most of which go on the bounds for several groups
+_MAX_POWER = 6  # with more groups, the states grow more slowly than the sums' ranges suggest
 _ROUNDING = 1e-11  # of the greatest K; far above the error of a bound on Q in floating point
 
 
@@ -49,24 +51,31 @@ class Squares(NamedTuple):
 class _SquaresNetwork(Network):
     """What the two networks share."""
 
+    centres: Reals  # the means of the groups' final sums
+
     def _count_in(self, squares: Squares) -> None:
         self.squares = squares
         self.origin = -squares.least
         self.span = squares.span
         self.greatest = squares.top * squares.span
 
-    def on_guide_scale(self, gains: Reals) -> Reals:
-        """The length of the vector of sums is far nearer to normal than its square."""
-        return np.sqrt(np.maximum(gains - self.squares.at_zero, 0))
+    def growth(self, number: int, states: int) -> Reals:
+        """Up to half-way, the range of each sum but the last grows in proportion to the steps."""
+        steps = np.arange(number + 1, self.step_count + 1)
+        power = min(len(self.centres) - 1, _MAX_POWER)
+        return (np.minimum(steps, self.step_count + 1 - steps) / (number + 1)) ** power
+
+    def deviates(self, prospects: Prospects) -> Reals:
+        return by_chi_squared(prospects, len(self.centres) - 1, self.squares.at_zero)
 
 
-class GroupsNetwork(TableNetwork, _SquaresNetwork):
+class GroupsNetwork(Dealing, _SquaresNetwork):
     """The groups have these sizes, in increasing order. The largest tie has the score 0."""
 
     def __init__(self, sizes: Counts, scores: Margin, squares: Squares, paths: float) -> None:
         outside_in = paths < math.inf
         scores = scores if outside_in else one_at_a_time(scores, len(sizes))
-        super().__init__(sizes, scores.counts, (0, 0), outside_in=outside_in)
+        super().__init__(sizes, scores.counts, outside_in=outside_in)
         self.scores = scores.scores
         self._count_in(squares)
         # A group that is full can give up its sum for its term, so that more states merge. A
@@ -217,10 +226,11 @@ class _SquaresStep(TableStep):
         return (least - margin).astype(np.int64), (most + margin).astype(np.int64)
 
     def outlook(self, states: States, arcs: Arcs) -> Outlook:
-        """Each free place is expected to get the mean of the later columns. The groups above also
-        expect their shares of the rest of this column. That gives the expected vector of sums. The
-        final length is about its length, with the variance of the other directions added to the
-        square.
+        """Return the squared length of the expected vector of sums, and its variance in each
+        direction.
+
+        Each free place is expected to get the mean of the later columns. The groups above also
+        expect their shares of the rest of this column.
         """
         group, given, left, _, above = arcs.choice
         free = self.free_places(states).astype(float)
@@ -246,9 +256,10 @@ class _SquaresStep(TableStep):
             # The rest of the column varies among the groups above, less one for their fixed total.
             open_directions = np.maximum(places - own / np.maximum(above, 1), 0)
             variance = variance + excess**2 * share * (1 - share) * open_directions / directions
-        square = np.maximum(square, 0) + (directions - 1) * variance
         per_square = self.squares.per_square
-        return Outlook(np.sqrt(per_square * square), per_square * variance + np.zeros(len(square)))
+        return Outlook(
+            per_square * np.maximum(square, 0), per_square * variance + np.zeros(len(square))
+        )
 
 
 class _GroupsStep(_SquaresStep):

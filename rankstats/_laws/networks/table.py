@@ -46,6 +46,7 @@ from .base import (
 _EVEN_SDS = 4  # within so many standard deviations of the mean, sampled counts are evenly spaced
 _MAX_COUNTED_SIZE = 1000  # observations; with more, the number of states may overflow a float
 _MANY_STATES = 300  # from here, a loop over the groups is several times quicker than NumPy's cumsum
+_BINOMIALS_WORK = 150  # nanoseconds for the chance of an arc from a large column
 _FREE_SHARE = 0.6  # of the groups, about so many have a free place in an average step
 
 
@@ -153,7 +154,9 @@ class Dealing:
         by_observations = math.lgamma(placed + k) - math.lgamma(placed + 1) - math.lgamma(k)
         return math.exp(min(by_groups, by_observations, LOG_MAX_COUNT / 2))
 
-    def state_counts(self) -> Reals | None:
+    @cached_property
+    def _state_counts(self) -> Reals | None:
+        """The number of possible states at the start of each step's column."""
         if self.size > _MAX_COUNTED_SIZE:
             return None
         # Entry m is the number of ways to have filled m places, if only the counts matter.
@@ -175,6 +178,13 @@ class TableNetwork(Dealing, Network):
         super().__init__(groups, columns, outside_in=outside_in)
         self.origin = -extremes[0]
         self.greatest = extremes[1] - extremes[0]
+
+    def growth(self, number: int, states: int) -> Reals:
+        """While most of the possible states exist, their number will follow that of those."""
+        counts = self._state_counts
+        if counts is None or 2 * states <= counts[number]:
+            return np.ones(1)
+        return counts[number:] / max(states, counts[number])
 
 
 def running_sums(values: Array) -> Array:
@@ -201,6 +211,7 @@ class TableStep(Step):
         self.group = group
         self.later_counts = network.columns[column.later]
         self.later_size: int = int(self.later_counts.sum())
+        self.extra_work = _BINOMIALS_WORK * (group is not None)
 
     @abstractmethod
     def _gains(self, choice: Serving) -> Ints: ...

@@ -274,18 +274,18 @@ def walk_thinned(
 ) -> ThinnedWalk:
     """Walk all the replicates through a network, keeping `cap` paths in each."""
     walker = Walker(network, low, high, REPLICATES)
-    aim = Aim(aim.cut * network.span, aim.upper, network.on_guide_scale)
+    aim = aim._replace(cut=aim.cut * network.span)
     untouched = repr(rng.bit_generator.state)
     work = 0.0
     for step in network.steps():
         arcs = step.arcs(walker.paths.states, SAMPLED_ARCS * REPLICATES * cap, rng)
         assert arcs
         children = int(walker.paths.counts[arcs.source].sum())
-        work += (ARC_WORK + THINNING_WORK) * children
+        work += (ARC_WORK + THINNING_WORK + step.extra_work) * children
         work += (PATH_WORK + ENTRY_WORK * len(walker.paths.states)) * min(
             children, REPLICATES * cap
         )
-        walker.paths, arcs = thin(walker.paths, step, arcs, aim, cap, rng)
+        walker.paths, arcs = thin(walker.paths, network, step, arcs, aim, cap, rng)
         if crossing := walker.cross(step, arcs):
             walker.arrive(crossing)
         if walker.is_done:

@@ -8,13 +8,13 @@ Fearnhead and Clifford (2003), Journal of the Royal Statistical Society B 65, 88
 these probabilities are the best for a given number of survivors.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from ..._laws.networks.base import Arcs, Step
+from ..._laws.networks.base import Arcs, Network, Step
+from ..._laws.networks.guesses import MAX_DEVIATE, Prospects
 from ..._numerics import ragged_ranges
 from ..._types import Indices, Ints, Logs, Reals
 from ..exact.walk.paths import Paths
@@ -24,7 +24,6 @@ from ..exact.walk.paths import Paths
 # flattens it, and each child gets a share of its parent's guess besides its own.
 _POWER = 0.9
 _PARENTS_SHARE = 0.02
-_MAX_DEVIATE = 1e4  # keeps the guess finite for a child whose future cannot vary
 _THRESHOLD_ROUNDS = 6  # nearly always enough; with too few, slightly fewer paths survive
 
 
@@ -33,11 +32,16 @@ class Aim(NamedTuple):
 
     cut: float
     upper: bool
-    on_guide_scale: Callable[[Reals], Reals] = np.asarray  # as in `Network`
 
 
 def thin(
-    paths: Paths, step: Step, arcs: Arcs, aim: Aim, cap: int, rng: np.random.Generator
+    paths: Paths,
+    network: Network,
+    step: Step,
+    arcs: Arcs,
+    aim: Aim,
+    cap: int,
+    rng: np.random.Generator,
 ) -> tuple[Paths, Arcs]:
     """Return about `cap` children for each replicate, as paths that each have a single arc."""
     arc, parent = ragged_ranges(paths.starts[arcs.source], paths.counts[arcs.source])
@@ -46,7 +50,10 @@ def thin(
     if np.bincount(replicate).max() <= cap:
         return paths, arcs
     mean, variance = step.outlook(paths.states, arcs)
-    deviates = _deviates(paths, parent, (arcs.gain + mean)[arc], variance[arc], aim)
+    least, most = (own.repeat(paths.counts).astype(float) for own in (paths.least, paths.most))
+    room = aim.cut - paths.totals
+    prospects = Prospects(room, least, most, parent, (arcs.gain + mean)[arc], variance[arc])
+    deviates = network.deviates(prospects) * (1 if aim.upper else -1)
     logs = paths.logs[parent] + arcs.log_chance[arc] + _POWER * special.log_ndtr(-deviates)
     priorities = _relative(logs, replicate)
     of_parents = np.bincount(parent, priorities)
@@ -54,7 +61,7 @@ def thin(
 
     chances = keeping_chances(priorities, replicate, cap)
     # Children with like prospects lie side by side, so the survivors cover those evenly.
-    order = (deviates + replicate * (4 * _MAX_DEVIATE)).argsort()
+    order = (deviates + replicate * (4 * MAX_DEVIATE)).argsort()
     offsets = rng.random(replicate.max() + 1)
     kept = order[drawn_systematically(chances[order], offsets[replicate[order]])]
 
@@ -70,29 +77,6 @@ def thin(
         paths.logs[parent] - np.log(chances[kept]),
     )
     return survivors, arcs.take(arc[kept])._replace(source=np.arange(len(kept)))
-
-
-def _deviates(paths: Paths, parent: Indices, mean: Reals, variance: Reals, aim: Aim) -> Reals:
-    """Return, for each child, the normal deviate whose tail guesses its chance of reaching the aim.
-
-    `mean` and `variance` are those of the gains still to come after its parent. Those gains are
-    taken to be binomial, over the range that the parent can still reach. That allows for the
-    skewness of heavily tied data, where a normal tail would be far too small.
-    """
-    least = aim.on_guide_scale(paths.least.repeat(paths.counts) - 0.5)
-    width = np.maximum(aim.on_guide_scale(paths.most.repeat(paths.counts) + 0.5) - least, 1)
-    edge = 0.5 / np.minimum(width, 1e12)
-    target = np.clip((aim.on_guide_scale(aim.cut - paths.totals) - least) / width, edge, 1 - edge)
-    entropy = (special.entr(target) + special.entr(1 - target))[parent]
-    target = target[parent]
-    edge = edge[parent]
-    width = width[parent]
-    centre = np.clip((mean - least[parent]) / width, edge, 1 - edge)
-    divergence = -entropy - target * np.log(centre) - (1 - target) * np.log(1 - centre)
-    # A twelfth is the variance of rounding to whole numbers.
-    trials = centre * (1 - centre) * (width * width) / (variance + 1 / 12)
-    sizes = np.sqrt(np.clip(2 * trials * divergence, 0, _MAX_DEVIATE**2))
-    return np.copysign(sizes, target - centre if aim.upper else centre - target)
 
 
 def _relative(logs: Logs, replicate: Indices) -> Reals:

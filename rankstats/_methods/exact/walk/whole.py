@@ -9,12 +9,14 @@ from ...._laws.networks.base import ENTRY_WORK, STEP_WORK, Network
 from ...._laws.permuted import Permuted
 from ...._laws.support import Support, merged_points
 from ...._types import Array, Indices, Ints, Logs, Mask, Reals
-from ..budget import WORD, Limits
+from ..budget import MILLISECOND, WORD, Limits
 from .walker import Walker, WindowChances
 
 FEW_POINTS = 8  # so few are each treated as if they had been asked for alone
 _MAX_SHARED = 10  # a walk that serves many points may do the work allowed for so many
 _SEARCH_SHARES = 3  # and one that serves a search, for so many
+_LOG_FEW_SETTLED = math.log(0.05)
+_GRACE = 5 * MILLISECOND  # of work, before which a forecast of the growth is too rough to act on
 _ARC_WORDS = 16  # of memory for an arc, besides three for each integer of its state
 _PATH_WORDS = 4  # for a path that is made: its total and its chance, and a copy of both
 _OLD_PATH_WORDS = 5  # for a path that is extended
@@ -26,10 +28,12 @@ def walk_whole(network: Network, low: int, high: int, limits: Limits) -> WindowC
     if left < 0:
         return None
     walker = Walker(network, low, high)
-    state_counts = network.state_counts()
+    grace = network.step_count * STEP_WORK + _GRACE
     for number, step in enumerate(network.steps()):
         states = walker.paths.states
-        growth = _growth(number, states.shape[1], state_counts)
+        # Once paths are being settled in earnest, nothing is known of the later steps.
+        is_spreading = walker.log_settled.max() < _LOG_FEW_SETTLED and limits.work - left > grace
+        growth = network.growth(number, states.shape[1]) if is_spreading else np.ones(1)
         allowed = left / _steps_like(number, network.step_count, growth)
         arc_work = network.arc_work + ENTRY_WORK * len(states)
         arc_memory = WORD * (_ARC_WORDS + 3 * len(states))
@@ -58,17 +62,6 @@ def walk_everything(law: Permuted, limits: Limits) -> Support | None:
         return None
     points, logs = merged_points(window.values, window.logs[0, 1:-1], law.resolution, np.logaddexp)
     return Support(points, logs)
-
-
-def _growth(number: int, states: int, state_counts: Reals | None) -> Reals:
-    """Return, for this step and each later one, a guess at its states over this step's.
-
-    While most of the states that could exist do so, few paths are being settled, and their number
-    will follow that of the possible states. Otherwise nothing is known of the later steps.
-    """
-    if state_counts is None or 2 * states <= state_counts[number]:
-        return np.ones(1)
-    return state_counts[number:] / max(states, state_counts[number])
 
 
 def _steps_like(number: int, step_count: int, growth: Reals) -> float:

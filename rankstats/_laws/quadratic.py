@@ -87,7 +87,7 @@ class Quadratic(Permuted):
     """A subclass gives its sums' moments, its network and its draws."""
 
     max_order = MAX_ORDER
-    series_orders = (2, 3, 4, 6, 8)
+    series_orders = (2, 4, 6, 8)
 
     def __init__(
         self, sizes: Counts, total: int, greatest: Fraction, sum_blur: Resolution, variance: float

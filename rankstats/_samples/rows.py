@@ -11,7 +11,7 @@ import numpy as np
 from .._compiled.choice import twinned
 from .._errors import SmallSampleWarning, warn
 from .._numerics import chunks, renumbered
-from .._types import Array, Indices, Ints, Mask, Reals
+from .._types import Array, Indices, Ints, Mask
 from .blame import finding_row, in_row, naming_row
 from .sample import AxisLabels, Sample, fewest_digits
 from .suspicions import column_against_frame, column_against_vector, reordered_labels
@@ -23,6 +23,7 @@ RowChunk: TypeAlias = tuple[Array, list[Array]]
 
 _UNPAIRED = "broadcast along the other axes"
 _PAIRED = "have the same length along `axis`, and broadcast along any other"
+_MAX_KEY = 2**62
 CHUNK = 1 << 20  # observations ranked at once, which bounds the working memory
 
 
@@ -252,33 +253,34 @@ def label_rows(table: Array) -> tuple[Ints, Ints]:
 
 
 def label_columns(table: Ints) -> tuple[Indices, Indices]:
-    """The same for the columns of a table of small integers, several times more quickly."""
-    table = table - table.min(axis=1, keepdims=True)
-    radices = table.max(axis=1) + 1
-    # The rows are packed into as few integers as will hold them.
-    words = []
-    for rows in _rows_of_one_word(np.log2(radices)):
-        weights = np.append(1, radices[rows][:-1]).cumprod()
-        words.append(np.einsum("i,ij->j", weights, table[rows]))
-    if len(words) > 1:
-        return label_rows(np.column_stack(words))
-    order = words[0].argsort()
-    ordered = words[0][order]
+    """The same for the columns of a table of integers, several times more quickly."""
+    least = table.min(axis=1).tolist()
+    radices = [int(most) - own + 1 for most, own in zip(table.max(axis=1), least)]
+    # The rows are packed into one integer. Where that would overflow, its values are numbered
+    # first.
+    keys: Ints = np.zeros(table.shape[1], dtype=np.int64)
+    values = 1
+    for row, own, radix in zip(table, least, radices):
+        if values * radix > _MAX_KEY:
+            first, keys = _label_keys(keys)
+            values = len(first)
+        if values * radix > _MAX_KEY:
+            first, row = _label_keys(row)
+            own, radix = 0, len(first)
+        if radix > 1:
+            keys *= radix
+            keys += row - own
+            values *= radix
+    return _label_keys(keys)
+
+
+def _label_keys(keys: Ints) -> tuple[Indices, Indices]:
+    order = keys.argsort()
+    ordered = keys[order]
     is_first = np.append(True, ordered[1:] != ordered[:-1])
     numbers = np.empty_like(order)
     numbers[order] = is_first.cumsum() - 1
     return order[is_first], numbers
-
-
-def _rows_of_one_word(bits: Reals) -> list[slice]:
-    through = bits.cumsum()
-    words = []
-    start = 0
-    while start < len(bits):
-        end = max(int(through.searchsorted(through[start] - bits[start] + 62)), start + 1)
-        words.append(slice(start, end))
-        start = end
-    return words
 
 
 @twinned

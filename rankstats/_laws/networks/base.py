@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from ..._types import Array, Indices, Ints, Logs, Reals
-from .guesses import Prospects, by_binomial
+from .guesses import Outlook, Prospects, by_binomial
 
 # Many states side by side: each is one column of integers.
 States: TypeAlias = Ints
@@ -41,16 +41,6 @@ class Arcs(NamedTuple):
 
     def take(self, arcs: Array) -> "Arcs":
         return Arcs(self.source[arcs], self.log_chance[arcs], self.gain[arcs], self.choice[:, arcs])
-
-
-class Outlook(NamedTuple):
-    """Roughly the mean and the variance of the gains that are still to come after each arc.
-
-    A network that has its own `deviates` may give the two another meaning.
-    """
-
-    mean: Reals
-    variance: Reals
 
 
 class Step(ABC):
@@ -112,11 +102,11 @@ class Network(ABC):
         """Return a guess at each child's upper tail, as a normal deviate."""
         return by_binomial(prospects)
 
-    def growth(self, number: int, states: int) -> Reals:
-        """Return a low guess at the states of each step from this one on, over this step's
-        `states`.
+    def growth(self, history: list[int]) -> Reals:
+        """Return a low guess at the states of each step from this one on, over this step's.
 
-        It is for a walk that has settled few paths so far. By default nothing is known.
+        `history` has the states that each step so far has started from, this one included. The
+        guess is for a walk that has settled few paths. By default nothing is known.
         """
         return np.ones(1)
 

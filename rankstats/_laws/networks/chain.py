@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._types import Ints
-from .base import Arcs, Network, Outlook, States, Step
+from .base import Arcs, Network, States, Step
+from .guesses import Outlook
 
 
 class Link(NamedTuple):
@@ -93,7 +94,7 @@ class _ChainedStep(Step):
         return least * self.unit + self.ahead.least, most * self.unit + self.ahead.most
 
     def outlook(self, states: States, arcs: Arcs) -> Outlook:
-        mean, variance = self.own.outlook(states, arcs)
+        mean, variance, _, _ = self.own.outlook(states, arcs)
         ahead = self.ahead
         return Outlook(mean * self.unit + ahead.mean, variance * self.unit**2 + ahead.variance)
 

@@ -11,7 +11,8 @@ from functools import partial
 import numpy as np
 
 from ..._types import Array, Counts, Indices, Integers, Ints
-from .base import Arcs, Network, Outlook, States, Step, cheapest
+from .base import Arcs, Network, States, Step, cheapest
+from .guesses import Outlook
 from .table import Serving, TableNetwork, TableStep, corner_table, running_sums, sums_above
 
 

@@ -14,6 +14,23 @@ MAX_DEVIATE = 1e4  # keeps a guess finite for a child whose future cannot vary
 _ROUNDING_VARIANCE = 1 / 12  # of whole numbers; no forecast of them is sharper
 
 
+class Outlook(NamedTuple):
+    """A forecast of the gains that are still to come after each arc: a mean and a variance.
+
+    For a sum of squares they are `certain` plus the squared length of a normal vector with so many
+    `dimensions`. The `mean` is then the squared length of that vector's mean, and the `variance` is
+    that in each dimension.
+    """
+
+    mean: Reals
+    variance: Reals
+    certain: Reals | None = None
+    dimensions: Reals | None = None
+
+    def take(self, arcs: Indices) -> "Outlook":
+        return Outlook._make(None if own is None else own[arcs] for own in self)
+
+
 class Prospects(NamedTuple):
     """What is known of the gains still to come, for some paths and for their children."""
 
@@ -21,8 +38,7 @@ class Prospects(NamedTuple):
     least: Reals  # and bounds on those that it can have
     most: Reals
     parent: Indices  # for each child, the number of its path
-    mean: Reals  # and its `Outlook`, with its arc's own gain added
-    variance: Reals
+    outlook: Outlook  # and its forecast, with its arc's own gain added
 
 
 def by_binomial(prospects: Prospects) -> Reals:
@@ -30,7 +46,7 @@ def by_binomial(prospects: Prospects) -> Reals:
 
     That allows for the skewness of heavily tied data, where a normal tail would be far too small.
     """
-    room, least, most, parent, mean, variance = prospects
+    room, least, most, parent, (mean, variance, _, _) = prospects
     width = most - least + 1
     edge = 0.5 / np.minimum(width, 1e12)
     target = np.clip((room - least + 0.5) / width, edge, 1 - edge)
@@ -44,18 +60,20 @@ def by_binomial(prospects: Prospects) -> Reals:
     return _signed_root(2 * trials * divergence, target - centre)
 
 
-def by_chi_squared(prospects: Prospects, dimensions: int, at_zero: float) -> Reals:
-    """Take the gains to be `at_zero` plus the squared length of a normal vector.
+def by_chi_squared(prospects: Prospects) -> Reals:
+    """Take the gains to follow a noncentral chi-squared law, and return its saddlepoint's signed
+    root.
 
-    Here the `mean` is the squared length of that vector's mean, and the `variance` is that in each
-    of its dimensions. The result is the signed root of the noncentral chi-squared law's
-    saddlepoint, at which the tilt multiplies the vector's mean and its variance by one factor.
+    At the saddlepoint, the tilt multiplies the normal vector's mean and its variance by one factor.
     """
-    variance = prospects.variance + _ROUNDING_VARIANCE
-    target = np.maximum(prospects.room - at_zero, 0.5)[prospects.parent]
+    square, variance, certain, dimensions = prospects.outlook
+    assert certain is not None
+    assert dimensions is not None
+    variance = variance + _ROUNDING_VARIANCE
+    target = np.maximum(prospects.room[prospects.parent] - certain, 0.5)
     spread = dimensions * variance
-    factor = 2 * target / (spread + np.sqrt(spread * spread + 4 * prospects.mean * target))
-    exponent = (factor - 1) * (target / factor - prospects.mean) / variance
+    factor = 2 * target / (spread + np.sqrt(spread * spread + 4 * square * target))
+    exponent = (factor - 1) * (target / factor - square) / variance
     return _signed_root(exponent - dimensions * np.log(factor), factor - 1)
 
 

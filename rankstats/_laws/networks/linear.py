@@ -9,7 +9,8 @@ import numpy as np
 
 from ..._numerics import EPSILON, exact_dot
 from ..._types import Array, Counts, Indices, Ints, Scores
-from .base import Arcs, Network, Outlook, States, Step, cheapest
+from .base import Arcs, Network, States, Step, cheapest
+from .guesses import Outlook
 from .table import (
     Column,
     Serving,

@@ -18,15 +18,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._numerics import run_starts
-from ..._types import Array, Counts, Indices, Ints, Numbers, Reals
-from .base import ARC_WORK, Arcs, Network, Outlook, States, Step
-from .guesses import Prospects, by_chi_squared
+from ..._types import Array, Counts, Indices, Ints, Reals
+from .base import ARC_WORK, Arcs, Network, States, Step
+from .guesses import Outlook, Prospects, by_chi_squared
 from .linear import Margin, one_at_a_time
 from .table import Column, Dealing, Serving, TableStep, sums_above
 
 _FEW_GROUPS = 6  # so few are sorted more quickly by exchanges than by NumPy's sort
 _FILLS_EARLY = 4  # only a group this small is often full long before the last step
 _BOUNDS_WORK = 200  # nanoseconds for each arc, most of which go on the bounds for several groups
+_LEAST_DIMENSIONS = 0.5  # of a guess, so that it is never certain
+_PEAK = 0.65  # of the steps; about there a walk has the most states
 _MAX_POWER = 6  # with more groups, the states grow more slowly than the sums' ranges suggest
 _ROUNDING = 1e-11  # of the greatest K; far above the error of a bound on Q in floating point
 
@@ -59,14 +61,20 @@ class _SquaresNetwork(Network):
         self.span = squares.span
         self.greatest = squares.top * squares.span
 
-    def growth(self, number: int, states: int) -> Reals:
-        """Up to half-way, the range of each sum but the last grows in proportion to the steps."""
-        steps = np.arange(number + 1, self.step_count + 1)
-        power = min(len(self.centres) - 1, _MAX_POWER)
-        return (np.minimum(steps, self.step_count + 1 - steps) / (number + 1)) ** power
+    def growth(self, history: list[int]) -> Reals:
+        """Until the bounds begin to tell, the range of each sum but the last grows in proportion to
+        the steps. And states that have multiplied twice running will do so twice more.
+        """
+        steps = np.arange(len(history), self.step_count + 1) / (self.step_count + 1)
+        ranges = np.minimum(steps / _PEAK, (1 - steps) / (1 - _PEAK))
+        growth = (ranges / ranges[0]) ** min(len(self.centres) - 1, _MAX_POWER)
+        if len(history) > 2:
+            factor = min(history[-1] / history[-2], history[-2] / history[-3])
+            growth[:3] = np.maximum(growth[:3], factor ** np.arange(len(growth[:3])))
+        return growth
 
     def deviates(self, prospects: Prospects) -> Reals:
-        return by_chi_squared(prospects, len(self.centres) - 1, self.squares.at_zero)
+        return by_chi_squared(prospects)
 
 
 class GroupsNetwork(Dealing, _SquaresNetwork):
@@ -226,40 +234,64 @@ class _SquaresStep(TableStep):
         return (least - margin).astype(np.int64), (most + margin).astype(np.int64)
 
     def outlook(self, states: States, arcs: Arcs) -> Outlook:
-        """Return the squared length of the expected vector of sums, and its variance in each
-        direction.
+        """Each free place is expected to get the mean of the later columns. The groups above also
+        expect their shares of the rest of this column. That gives each group's expected square m,
+        and its variance v, which falls to 0 as it fills.
 
-        Each free place is expected to get the mean of the later columns. The groups above also
-        expect their shares of the rest of this column.
+        One noncentral chi-squared law stands for them all (Satterthwaite's rule). Its variance in
+        each dimension is sum(v**2) / sum(v), and it has the same sum(v) and the same sum(m * v).
         """
-        group, given, left, _, above = arcs.choice
+        group, given, left, free_places, above = arcs.choice
         free = self.free_places(states).astype(float)
         weights = 1 / self.sizes[:, None]
         later = self.scores[:-1]
-        mean = later @ self.later_counts / self.later_size
-        excess = self.score - mean
-        expected = self._sums(states) + free * mean + (self.later_mean - self.centres)
+        later_mean = later @ self.later_counts / self.later_size
+        item_variance = (later - later_mean) ** 2 @ self.later_counts / max(self.later_size - 1, 1)
+        excess = self.score - later_mean
+        expected = self._sums(states) + free * later_mean + (self.later_mean - self.centres)
+        unfilled = free * weights
 
-        square = (weights * expected**2).sum(axis=0)[arcs.source]
-        gained = given * excess
-        square += weights[group, 0] * gained * (2 * expected[group, arcs.source] + gained)
-        directions = len(free) - 1
-        spread = (later - mean) ** 2 @ self.later_counts
-        variance: Numbers = self.later_variance + spread / max(self.sizes.sum() - 1, 1)
+        def four_sums(m: Reals, v: Reals) -> Reals:
+            return np.array([m, m * v, v, v * v])
+
+        # The sums over all the groups, and then the change in the group that is served.
+        each = four_sums(weights * expected**2, self.later_variance + item_variance * unfilled)
+        place = group * states.shape[1] + arcs.source
+        weight = weights[group, 0]
+        served = weight * (expected.take(place) + given * excess) ** 2
+        sums = four_sums(
+            served, self.later_variance + item_variance * weight * (free_places - given)
+        )
+        sums += (each.sum(axis=1, keepdims=True) - each).reshape(4, -1).take(place, axis=1)
+        square, moving, variances, squared_variances = sums
+
         if self.column.size > 1:
             share = (left - given) / np.maximum(above, 1)
-            cross, own, places = (
-                sums_above(weights * free * factor)[group, arcs.source]
-                for factor in (expected, free, 1)
-            )
-            square += share * excess * (2 * cross + share * excess * own)
-            # The rest of the column varies among the groups above, less one for their fixed total.
-            open_directions = np.maximum(places - own / np.maximum(above, 1), 0)
-            variance = variance + excess**2 * share * (1 - share) * open_directions / directions
-        per_square = self.squares.per_square
-        return Outlook(
-            per_square * np.maximum(square, 0), per_square * variance + np.zeros(len(square))
-        )
+            shift = share * excess  # for each free place of the groups above
+            added = excess**2 * share * (1 - share)  # to the variance of each of those places
+
+            def over_above(values: Reals) -> Reals:
+                return sums_above(values).take(place)
+
+            def change_in_squares(factors: Reals) -> Reals:
+                return shift * (
+                    2 * over_above(factors * expected) + shift * over_above(factors * free)
+                )
+
+            square += change_in_squares(unfilled)
+            moving += (item_variance + added) * change_in_squares(unfilled**2)
+            moving += added * over_above(unfilled * each[0])
+            variances += added * over_above(unfilled)
+            squared_variances += added * (2 * item_variance + added) * over_above(unfilled**2)
+
+        variance = np.maximum(squared_variances, 0) / np.maximum(variances, 1e-100)
+        divisor = np.maximum(variance, 1e-100)
+        moving = np.clip(moving / divisor, 0, len(free) * np.maximum(square, 0))
+        # The sums have a fixed total, which takes one dimension away.
+        dimensions = np.clip(variances / divisor - 1, _LEAST_DIMENSIONS, len(free))
+        unit = self.squares.per_square
+        certain = self.squares.at_zero + unit * (square - moving)
+        return Outlook(unit * moving, unit * variance, certain, dimensions)
 
 
 class _GroupsStep(_SquaresStep):

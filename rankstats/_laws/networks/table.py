@@ -179,10 +179,12 @@ class TableNetwork(Dealing, Network):
         self.origin = -extremes[0]
         self.greatest = extremes[1] - extremes[0]
 
-    def growth(self, number: int, states: int) -> Reals:
+    def growth(self, history: list[int]) -> Reals:
         """While most of the possible states exist, their number will follow that of those."""
         counts = self._state_counts
-        if counts is None or 2 * states <= counts[number]:
+        number = len(history) - 1
+        states = history[-1]
+        if counts is None or 2 * number >= self.step_count or 2 * states <= counts[number]:
             return np.ones(1)
         return counts[number:] / max(states, counts[number])
 

@@ -32,10 +32,11 @@ REPLICATES = 20  # with fewer, their standard error would itself be too uncertai
 _PILOT_CAP = 24  # paths in each replicate of a first run, which shows how many are needed
 _LEAST_CAP = 12  # with fewer paths in a replicate, a far tail is often missed
 _MAX_STEP_WORK = 0.5 * SECOND  # a longer step would take gigabytes of memory
-_SAFETY = 0.7  # a run is sized for this share of the error wanted, so that few need repeating
+_SAFETY = 0.7  # a run is sized for this share of the error wanted, so that few need another
 # To divide the error by x takes x**_GROWTH times the paths. Independent paths would take x**2, and
 # systematic drawing brings that down to about x**1.4.
 _GROWTH = 1.7
+_LEAST_GAIN = 0.25  # a further run is not worth making if it adds a smaller share of the paths
 _ROUNDING = 1e-12  # the least relative error claimed, which is that of a walk that was not thinned
 _WORK = 20 * SECOND  # for one point
 _CALL_WORK = 120 * SECOND  # for all the points of a distribution's array
@@ -222,32 +223,44 @@ class Simulation:
     def _estimated(
         self, low: int, high: int, aim: Aim, read: Callable[[WindowChances], Logs], work: float
     ) -> Answer:
-        """Return what `read` finds in a window, from ever larger runs until one is good enough.
+        """Return what `read` finds in a window, with the error that is wanted if the work allows.
 
-        The first run only sizes the second, so that the answer is not chosen for its own luck. A
-        third is rarely needed, and each is independent of those before it.
+        A first run only sizes the second, so that the answer is not chosen for its own luck. If the
+        second falls short, further runs are averaged with it.
         """
         rng = np.random.default_rng(self.rng)
         if self._affordable_cap(work, self.cap_work) < _LEAST_CAP:
             return Answer.missing(1)
         is_pilot = self._affordable_cap(work / 4, self.cap_work) >= _PILOT_CAP
         cap = _PILOT_CAP if is_pilot else self._affordable_cap(work, self.cap_work)
+        # For each replicate, the sum of its runs' estimates, each weighted by its number of paths.
+        log_sums: Logs = np.full(1, -np.inf)
+        paths = 0
         while True:
             window, was_thinned, spent = walk_thinned(self.network, low, high, aim, cap, rng)
-            estimate = Estimate.of(read(window))
             if not was_thinned:
-                return Answer.simulated(estimate.logs, np.full(len(estimate.logs), _ROUNDING))
+                logs = np.minimum(read(window)[0], 0)
+                return Answer.simulated(logs, np.full(len(logs), _ROUNDING))
             work -= self.step_work + spent
-            # A tail near the boundary between two aims is held to the stricter.
-            upwards = estimate.logs + 2 * np.minimum(estimate.errors, 1)
-            excess = np.minimum(estimate.errors, 1) / self.wanted(upwards)
+            log_sums = np.logaddexp(log_sums, read(window) + math.log(cap))
+            paths += cap
+            estimate = Estimate.of(log_sums - math.log(paths))
             missed = estimate.errors > self.wanted(estimate.logs)
-            needed = max(math.ceil(cap * (excess.max() / _SAFETY) ** _GROWTH), cap)
-            larger = min(needed, self._affordable_cap(work, spent / cap))
-            if not is_pilot and (not missed.any() or larger < 2 * cap):
+            affordable = self._affordable_cap(work, spent / cap)
+            if not is_pilot and (not missed.any() or affordable < paths * _LEAST_GAIN):
                 return Answer.simulated(estimate.logs, estimate.errors, doubtful=missed)
-            cap = max(larger, cap)
-            is_pilot = False
+            needed = math.ceil(paths * self._shortfall(estimate) ** _GROWTH)
+            if is_pilot:
+                log_sums = np.full(1, -np.inf)
+                paths = 0
+                is_pilot = False
+            cap = max(min(needed - paths, affordable), _PILOT_CAP)
+
+    def _shortfall(self, estimate: Estimate) -> float:
+        """Return the factor by which to divide the errors."""
+        errors = np.minimum(estimate.errors, 1)
+        # A tail near the boundary between two aims is held to the stricter.
+        return float(np.max(errors / self.wanted(estimate.logs + 2 * errors))) / _SAFETY
 
     def _affordable_cap(self, work: float, cap_work: float) -> int:
         """Return the paths that each replicate may keep, if one for each takes `cap_work`."""

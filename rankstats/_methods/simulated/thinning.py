@@ -49,10 +49,11 @@ def thin(
     replicate = paths.replicate[source]
     if np.bincount(replicate).max() <= cap:
         return paths, arcs
-    mean, variance = step.outlook(paths.states, arcs)
+    outlook = step.outlook(paths.states, arcs)
+    outlook = outlook._replace(mean=outlook.mean + arcs.gain).take(arc)
     least, most = (own.repeat(paths.counts).astype(float) for own in (paths.least, paths.most))
     room = aim.cut - paths.totals
-    prospects = Prospects(room, least, most, parent, (arcs.gain + mean)[arc], variance[arc])
+    prospects = Prospects(room, least, most, parent, outlook)
     deviates = network.deviates(prospects) * (1 if aim.upper else -1)
     logs = paths.logs[parent] + arcs.log_chance[arc] + _POWER * special.log_ndtr(-deviates)
     priorities = _relative(logs, replicate)

@@ -29,13 +29,15 @@ def walk_whole(network: Network, low: int, high: int, limits: Limits) -> WindowC
         return None
     walker = Walker(network, low, high)
     grace = network.step_count * STEP_WORK + _GRACE
+    history: list[int] = []
     for number, step in enumerate(network.steps()):
         states = walker.paths.states
+        history.append(states.shape[1])
         # Once paths are being settled in earnest, nothing is known of the later steps.
         is_spreading = walker.log_settled.max() < _LOG_FEW_SETTLED and limits.work - left > grace
-        growth = network.growth(number, states.shape[1]) if is_spreading else np.ones(1)
+        growth = network.growth(history) if is_spreading else np.ones(1)
         allowed = left / _steps_like(number, network.step_count, growth)
-        arc_work = network.arc_work + ENTRY_WORK * len(states)
+        arc_work = network.arc_work + step.extra_work + ENTRY_WORK * len(states)
         arc_memory = WORD * (_ARC_WORDS + 3 * len(states))
         arcs = step.arcs(states, min(allowed / arc_work, limits.memory / arc_memory), None)
         if arcs is None:
@@ -68,11 +70,10 @@ def _steps_like(number: int, step_count: int, growth: Reals) -> float:
     """Return a low guess at the work still to come, as a multiple of this step's.
 
     The work rises to about half-way and then falls, so the steps up to the mirror image of this
-    one cost about as much or more. In the first third of the steps, the growth of the states is a
-    second guide. The greater guess is halved, to be safe.
+    one cost about as much or more. The growth of the states is a second guide. The greater guess is
+    halved, to be safe.
     """
-    by_states = float(growth.sum()) if 3 * number < step_count else 0
-    return max(step_count - 2 * number, by_states, 2) / 2
+    return max(step_count - 2 * number, float(growth.sum()), 2) / 2
 
 
 class WalkedTails:

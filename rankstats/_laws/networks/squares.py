@@ -264,6 +264,9 @@ class _SquaresStep(TableStep):
         )
         sums += (each.sum(axis=1, keepdims=True) - each).reshape(4, -1).take(place, axis=1)
         square, moving, variances, squared_variances = sums
+        # The sums cannot all move one way. This is the part of the expected vector that lies so.
+        common = (unfilled * expected).sum(axis=0)[arcs.source]
+        common += weight * given * ((free_places - given) * excess - expected.take(place))
 
         if self.column.size > 1:
             share = (left - given) / np.maximum(above, 1)
@@ -281,9 +284,13 @@ class _SquaresStep(TableStep):
             square += change_in_squares(unfilled)
             moving += (item_variance + added) * change_in_squares(unfilled**2)
             moving += added * over_above(unfilled * each[0])
+            common_above = over_above(unfilled * expected) + shift * over_above(unfilled * free)
+            moving -= added * common_above**2 / np.maximum(above, 1)
+            common += shift * over_above(unfilled * free)
             variances += added * over_above(unfilled)
             squared_variances += added * (2 * item_variance + added) * over_above(unfilled**2)
 
+        moving -= item_variance * common**2 / (self.later_size + left - given)
         variance = np.maximum(squared_variances, 0) / np.maximum(variances, 1e-100)
         divisor = np.maximum(variance, 1e-100)
         moving = np.clip(moving / divisor, 0, len(free) * np.maximum(square, 0))

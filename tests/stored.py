@@ -5,7 +5,8 @@ To make the fixture of a new format, from the root of the checkout that writes i
     python -m tests.stored tests/data/pickles/format-N.pickle.gz
 
 With `subclass` after the path, it stores objects of a caller's own subclasses instead. With `trend`
-it stores only those of the tests of trend and correlation.
+it stores only those of the tests of trend and correlation, and with `square` only those of
+Kruskal and Wallis' test and Friedman's.
 Use the oldest supported NumPy and SciPy, whose pickles all the later ones read.
 """
 
@@ -151,7 +152,17 @@ if hasattr(r, "spearman_d"):
             [1, 2, 2, 4, 3, 1, 5, 5], [0, 0, 1, 2, 1, 1, 2, 3], seasons=[0] * 4 + [1] * 4
         ),
     }
-    MAKERS |= TREND_MAKERS
+    SQUARE_MAKERS = {
+        "KruskalWallis": lambda: _seeded(r.KruskalWallis([2, 3, 3], [1, 1, 2, 4, 4, 4, 7, 9])),
+        "KruskalWallis, two groups": lambda: _seeded(r.KruskalWallis([4, 3])),
+        "Friedman": lambda: _seeded(r.Friedman(3, 4, [[1, 2, 3], [1, 3, 3]] * 2)),
+        "BetaPolynomialMethod": lambda: r.BetaPolynomialMethod(6),
+        "kruskal": lambda: r.kruskal(*GROUPS),
+        "kruskal, savage": lambda: r.kruskal([1, 2], [2, 5], [4, 7], scores="savage"),
+        "kruskal, batch": lambda: r.kruskal(*ROWS, ROWS[0] + 1, axis=1, method="beta-polynomial"),
+        "friedmanchisquare": lambda: r.friedmanchisquare(X[:5], Y[:5], Y[4::-1]),
+    }
+    MAKERS |= TREND_MAKERS | SQUARE_MAKERS
 
 
 def _tails(dist):
@@ -187,7 +198,8 @@ QUESTIONS = {
     "call": lambda test: test.func(X, Y, **test.keywords).pvalue,
 }
 MEMBERS = "logpvalue zstatistic method pvalue_bounds rank_biserial superiority adjusted_pvalue"
-for member in [*MEMBERS.split(), "confidence_level", "closed", "pvalue_stderr", "correlation"]:
+MEMBERS += " confidence_level closed pvalue_stderr correlation epsilon_squared kendall_w"
+for member in MEMBERS.split():
     QUESTIONS[member] = lambda each, name=member: (
         getattr(each, name) if isinstance(each, tuple) else 1 / 0
     )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from rankstats import SimulatedMethod
+from rankstats import Friedman, KruskalWallis, SimulatedMethod
 from rankstats._methods.names import METHODS
 from rankstats._methods.quantile import quantile
 from tests.methods.walk.cases import KINDS, table_law
@@ -78,6 +78,9 @@ def real_studies():
     for name in ("orchard_sprays", "carbon_uptake"):
         table = np.transpose(data[name]["treatments"])
         calls[name, "page_trend_test"] = "page_trend_test", [table], {}
+        calls[name, "friedmanchisquare"] = "friedmanchisquare", table.T, {}
+    for name in ("plant_growth", "insect_sprays", "chick_weights", "car_mileage", "warp_breaks"):
+        calls[name, "kruskal"] = "kruskal", data[name]["samples"], {}
     return calls
 
 
@@ -95,15 +98,20 @@ COUNTABLE = {
 @cache
 def countable_tails():
     """Laws that the exact walk can count, each with the points nearest to three levels."""
-    tails = {}
+    laws = {
+        "graded, Kruskal-Wallis": KruskalWallis([8, 10, 12], np.repeat([0, 1, 2, 3], [9, 6, 7, 8]))._law()[0],
+        "mostly zeros, Kruskal-Wallis": KruskalWallis([60, 50, 9], np.arange(-109, 10).clip(0))._law()[0],
+        "tied, Friedman": Friedman(4, 16, [[1, 2, 3, 4], [1, 3, 3, 3]] * 8)._law()[0],
+    }  # fmt: skip
     for (name, pair), kind in product(COUNTABLE.items(), KINDS):
-        law = table_law(kind, *pair)
-        for level in (3e-2, 1e-4, 1e-9):
-            tails[f"{name}, {kind}, {level:.0e}"] = law, level
-    return tails
+        laws[f"{name}, {kind}"] = table_law(kind, *pair)
+    return {
+        f"{name}, {level:.0e}": (law, level)
+        for (name, law), level in product(laws.items(), (3e-2, 1e-4, 1e-9))
+    }
 
 
-def standard_scores(law, level, seeds, rtol=0.02):
+def standard_scores(law, level, seeds, rtol=0.05):
     """The errors of simulated upper tails near a level, each over its own standard error."""
     exact = METHODS["exact"]._evaluator(law, bulk=True)
     k = np.minimum(quantile(exact, np.array([level]), upper=True), law.top - 1)

@@ -37,7 +37,7 @@ def test_every_test_and_law_has_a_full_docstring():
         f for f in public if inspect.isfunction(f) and "midp" in inspect.signature(f).parameters
     ]
     laws = [each for each in public if hasattr(each, "cumulant")]
-    assert (len(tests), len(laws)) == (16, 10)
+    assert (len(tests), len(laws)) == (18, 12)
     for each in tests + laws:
         headings = re.findall(r"^(.+)\n---", inspect.getdoc(each), re.MULTILINE)
         assert headings[-4:] == ["See Also", "Notes", "References", "Examples"], each

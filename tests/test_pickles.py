@@ -17,7 +17,7 @@ from tests.stored import MAKERS, X, Y, answers
 FIXTURES = Path(__file__).parent / "data" / "pickles"
 STORED = {
     (number, name): entry
-    for number in [*range(1, _storage.FORMAT + 1), "3-subclasses", "4-trends"]
+    for number in [*range(1, _storage.FORMAT + 1), "3-subclasses", "4-trends", "4-squares"]
     for name, entry in pickle.loads(
         gzip.decompress((FIXTURES / f"format-{number}.pickle.gz").read_bytes())
     ).items()

@@ -1,9 +1,13 @@
-"""The default on studies: python -m tests.benchmarks.studies [trends | errors | scipy | peers]"""
+"""The default on whole studies: python -m tests.benchmarks.studies [part ...]
+
+The parts are trends, groups, errors, scipy, peers and batches.
+"""
 
 import shutil
 import subprocess
 import sys
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 
 import numpy as np
@@ -16,32 +20,44 @@ from tests.benchmarks.trials import observed
 from tests.studies import STUDIES, countable_tails, real_studies, standard_scores, study
 
 SEEDS = 20
-TRENDS = [kind for kind in STUDIES if not kind.startswith(("groups", "blocks"))]
+GROUPS = [kind for kind in STUDIES if kind.startswith(("groups", "blocks"))]
+TRENDS = [kind for kind in STUDIES if kind not in GROUPS]
 
 
 def aim(p):
     return 0.01 if p >= 1e-4 else 0.1 if p >= 1e-10 else np.inf
 
 
-def long_run(test, p):
-    """An independent simulation, or None if its standard error is over the aim itself."""
+def error_over_aim(test, result):
+    """The error beside an independent long simulation, unless that is itself outside the aim."""
+    p = result.pvalue
+    if result.method == "exact" or aim(p) == np.inf:
+        return np.nan
     try:
-        result = observed(partial(test, method=SimulatedMethod(aim(p) / 4, rng=1)), None)[1]
+        long = observed(partial(test, method=SimulatedMethod(aim(p) / 4, rng=1)), None)[1]
     except ValueError:
-        return None
-    return result.pvalue if result.pvalue_stderr < aim(p) * result.pvalue else None
+        return np.nan
+    if not long.pvalue_stderr < aim(p) * long.pvalue:
+        return np.nan
+    return abs(p / long.pvalue - 1) / aim(long.pvalue)
 
 
-def measure(name, arguments, keywords=None):
-    """The time, whether it was exact, whether it warned, and its error over the aim."""
-    test = partial(getattr(rankstats, name), *arguments, **keywords or {})
-    clear_caches()
-    seconds, result, warned = observed(test, ApproximationWarning)
-    error = np.nan
-    has_aim = result.method != "exact" and aim(result.pvalue) < np.inf
-    if has_aim and (truth := long_run(test, result.pvalue)):
-        error = abs(result.pvalue / truth - 1) / aim(truth)
-    return seconds, result.method == "exact", result.method == "simulated", warned, error
+def as_call(name, arguments, keywords=None):
+    return partial(getattr(rankstats, name), *arguments, **keywords or {})
+
+
+def measure(tests):
+    """For each test its time, whether it was exact, simulated or warned, and its error."""
+    calls = []
+    for test in tests:
+        clear_caches()
+        calls.append(observed(test, ApproximationWarning))
+    seconds, results, warned = zip(*calls)
+    # The timing is over, so the long runs may have all the cores.
+    with ProcessPoolExecutor() as pool:
+        errors = list(pool.map(error_over_aim, tests, results))
+    exact, simulated = ([own.method == name for own in results] for name in ("exact", "simulated"))
+    return list(zip(seconds, exact, simulated, warned, errors))
 
 
 def print_summary(label, found):
@@ -60,13 +76,12 @@ def defaults(kinds):
     print_header("Studies", "Calls", *methods, "Warned", "Checked", "Worst error / aim", *times)
     every = []
     for kind in kinds:
-        every += [measure(*study(kind, seed)) for seed in range(SEEDS)]
+        every += measure([as_call(*study(kind, seed)) for seed in range(SEEDS)])
         print_summary(kind, every[-SEEDS:])
     print_summary("all of these", every)
     names = {study(kind, seed)[0] for kind in kinds for seed in range(SEEDS)}
-    print_summary(
-        "textbook data", [measure(*own) for own in real_studies().values() if own[0] in names]
-    )
+    real = [as_call(*own) for own in real_studies().values() if own[0] in names]
+    print_summary("textbook data", measure(real))
 
 
 def errors():
@@ -136,9 +151,30 @@ def peers():
     )
     jonckheere = partial(rankstats.jonckheere_test, alternative="greater")
     against_ksamples("Jonckheere, 3 groups of 6", jonckheere, "jt.test", "JT", (3, 6))
+    against_ksamples("Kruskal-Wallis, 4 groups of 4", rankstats.kruskal, "qn.test", "qn", (4, 4))
+
+
+def batches():
+    """5,000 rows in one call, of which every tenth has an effect."""
+    print_header("Test", "Rows", "Method", "rankstats", "SciPy", "rankstats over SciPy")
+    rng = np.random.default_rng(0)
+    cases = [
+        ("kruskal", "3 groups of 8, untied", (3, 8), 12, "auto"),
+        ("kruskal", "3 groups of 8, one decimal", (3, 8), 1, "beta-polynomial"),
+        ("kruskal", "5 groups of 40, whole numbers", (5, 40), 0, "beta-polynomial"),
+        ("friedmanchisquare", "4 treatments in 20 blocks, whole numbers", (4, 20), 0, "beta-polynomial"),
+    ]  # fmt: skip
+    for name, rows, (count, size), decimals, method in cases:
+        samples = rng.normal(size=(count, 5000, size))
+        samples[0, ::10] += 1
+        samples = samples.round(decimals)
+        ours = cold(partial(getattr(rankstats, name), *samples, axis=1, method=method))[0]
+        theirs = cold(partial(getattr(stats, name), *samples, axis=1))[0]
+        print_row(f"`{name}`", rows, method, show(ours), show(theirs), f"{ours / theirs:.1f}x")
 
 
 if __name__ == "__main__":
-    parts = {"trends": partial(defaults, TRENDS), "errors": errors, "scipy": scipy, "peers": peers}
+    parts = {"trends": partial(defaults, TRENDS), "groups": partial(defaults, GROUPS)}
+    parts |= {part.__name__: part for part in (errors, scipy, peers, batches)}
     for name in sys.argv[1:] or parts:
         parts[name]()

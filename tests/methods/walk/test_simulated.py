@@ -55,8 +55,8 @@ def test_the_standard_error_is_honest(name):
 
 def test_the_standard_error_is_the_spread_over_seeds():
     law, level = countable_tails()["three by three, linear, 1e-04"]
-    scores = standard_scores(law, level, seeds=12, rtol=0.05)
-    assert 0.5 < np.sqrt(np.mean(scores**2)) < 1.7
+    scores = standard_scores(law, level, seeds=40)
+    assert 0.65 < np.sqrt(np.mean(scores**2)) < 1.45
 
 
 BLOCKS = np.random.default_rng(0).normal(size=(6, 5)).round() + np.arange(5) // 2
@@ -70,6 +70,8 @@ SERIES = (np.random.default_rng(1).normal(size=24) + np.arange(24) / 10).round(1
         lambda **kw: rankstats.mann_kendall_test(SERIES, seasons=np.arange(24) % 3, **kw),
         lambda **kw: rankstats.mannwhitneyu(SERIES[:10], SERIES[10:], midp=True, **kw),
         lambda **kw: rankstats.van_elteren(*SERIES.reshape(2, 12), (np.arange(12) % 2,) * 2, **kw),
+        lambda **kw: rankstats.kruskal(SERIES[:5], SERIES[8:14], SERIES[16:], **kw),
+        lambda **kw: rankstats.friedmanchisquare(*BLOCKS.T, **kw),
         lambda **kw: rankstats.cuzick_test(
             *SERIES[:12].reshape(3, 4), scores="normal", two_sided="distance", **kw
         ),

@@ -35,6 +35,7 @@ class Shaded(NamedTuple):
     last: int
     first: int
     log_chance: float
+    is_sure: bool  # whether that chance is exact, or has bounds
 
     def holds(self, k: Indices) -> Mask:
         return (k <= self.last) | (k >= self.first)
@@ -61,12 +62,14 @@ def shaded_tails(null: Null) -> Shaded:
         low, high = sorted([Fraction(null.k), 2 * law.exact_mean - null.k])
         last = math.floor(low) + blur
         first = max(math.ceil(high) - blur, last + 1)
-    below, above = AutoMethod()._evaluator(law).tail(np.array([last, first - 1]), _BOTH_SIDES).log
+    tails = AutoMethod()._evaluator(law).tail(np.array([last, first - 1]), _BOTH_SIDES)
+    below, above = tails.log
+    is_sure = not np.isnan(tails.logs).any()
     if by_distance:
-        return Shaded(last, first, min(np.logaddexp(below, above), 0))
+        return Shaded(last, first, min(np.logaddexp(below, above), 0), is_sure)
     if side == "less" or (side == "two-sided" and below <= above):
-        return Shaded(last, law.top + 1, below)
-    return Shaded(-1, first, above)
+        return Shaded(last, law.top + 1, below, is_sure)
+    return Shaded(-1, first, above, is_sure)
 
 
 def outline(null: Null, shaded: Shaded) -> Stems | Bars:

@@ -124,7 +124,7 @@ def _title(null: Null, reported: Reported, shaded: Shaded) -> str:
         f"{'mid-p' if null.tails.midp else 'p'} = {_show(reported.logpvalue)} ({reported.method})"
     )
     if reported.method not in ("exact", "bounded"):
-        return f"{title}, an approximation; red is the true tail"
+        return f"{title}, an approximation" + "; red is the true tail" * shaded.is_sure
     is_doubled = null.tails.alternative == "two-sided" and not null.tails.by_distance
     twice = "twice " * is_doubled
     if null.tails.midp:

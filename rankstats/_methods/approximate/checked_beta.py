@@ -18,6 +18,9 @@ _FREQUENCIES = np.arange(5.0, 600.0)
 # that they have for a square lattice.
 _FROM_LEVELS = 25
 _FROM_FLAT_SIDES = 7
+# This share of the last term counts as error. Beside long simulations, 0.2 let some errors past the
+# aim and 0.35 let none.
+_LAST_TERM_SHARE = 0.4
 
 
 class CheckedBeta(CheckedSeries):
@@ -33,8 +36,15 @@ class CheckedBeta(CheckedSeries):
         return np.maximum(self.quadratic.scale.value(k + 0.5), 0)
 
     def _with_degree(self, degree: int, k: Array, upper: Mask) -> SeriesTails:
+        logs = self._logs(degree, k, upper)
+        # In a tail the terms alternate in sign. Two of them can then cancel, so that two even
+        # degrees agree and are both far off. The odd degree between them shows it.
+        last_term = np.abs(logs - self._logs(max(degree - 1, 2), k, upper))
+        return SeriesTails(logs, _LAST_TERM_SHARE * last_term)
+
+    def _logs(self, degree: int, k: Array, upper: Mask) -> Logs:
         answer = beta_polynomial_tails(self.quadratic.summary, degree, self._statistic(k), upper)
-        return SeriesTails(np.where(answer.doubtful, np.nan, answer.log), np.zeros(len(k)))
+        return np.where(answer.doubtful, np.nan, answer.log)
 
     @cached_property
     def _peaks(self) -> Reals:

@@ -10,6 +10,7 @@ from scipy import stats
 import rankstats
 from rankstats import ApproximationWarning
 from rankstats._methods import auto, auto_permuted
+from rankstats._methods.approximate.checked_beta import CheckedBeta
 from rankstats._methods.approximate.checked_edgeworth import CheckedEdgeworth
 from rankstats._methods.auto_permuted import aim
 from rankstats._methods.names import METHODS
@@ -44,6 +45,16 @@ def test_the_series_is_right_wherever_it_is_trusted(kind, pair):
         assert trusted[:5].all()
     else:  # the check above matters, since the series is wrong here
         assert not (np.abs(logs - exact_tails(law, k)) <= 1.5 * aim(logs))[np.isfinite(logs)].all()
+
+
+def test_two_degrees_that_agree_by_chance_are_not_trusted():
+    """Near 1e-5 the beta law and the series of degree 4 agree, and both are far too low."""
+    law, scale = rankstats.Friedman(4, 36, [[1, 2, 3, 4], [1, 2.5, 2.5, 4]] * 18)._law()
+    k = scale.position(np.linspace(4, 30, 100)).astype(np.int64)
+    logs, errors = CheckedBeta(law).tail(k, k > 0, aim)
+    trusted = errors <= aim(logs)
+    assert trusted.any()
+    assert (np.abs(logs - exact_tails(law, k)) <= aim(logs))[trusted].all()
 
 
 @pytest.mark.usefixtures("_no_walk")
@@ -110,3 +121,11 @@ def test_the_series_can_be_asked_for_by_name(kind, method):
 def test_a_cumulant_out_of_reach_is_a_clear_error():
     with pytest.raises(ValueError, match="order 8.*up to order 6"):
         rankstats.Kendall([2, 2, 2], [1, 2, 3]).cdf(0, method=rankstats.EdgeworthMethod(3))
+
+
+@pytest.mark.usefixtures("_no_walk")
+def test_a_plot_does_not_call_an_approximate_tail_the_true_one():
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    ax = rankstats.kruskal(*np.random.default_rng(0).normal(size=(4, 80))).plot()
+    assert ax.get_title().endswith("(beta-polynomial), an approximation")
+    pyplot.close("all")

@@ -108,6 +108,7 @@ def countable_tails():
     return {
         f"{name}, {level:.0e}": (law, level)
         for (name, law), level in product(laws.items(), (3e-2, 1e-4, 1e-9))
+        if level > 1e-9 or "Kruskal" not in name  # so far out, those two walks are never thinned
     }
 
 

@@ -20,9 +20,8 @@ from ..._types import Indices, Ints, Logs, Reals
 from ..exact.walk.paths import Paths
 
 # A guess that is too small gives a rare survivor a huge chance, which a few replicates can miss and
-# so understate their error. Two things guard against that. The guess is raised to a power, which
-# flattens it, and each child gets a share of its parent's guess besides its own.
-_POWER = 0.9
+# so understate their error. Two things guard against that. The guess is raised to the network's
+# `guess_power`, which flattens it, and each child gets a share of its parent's guess besides.
 _PARENTS_SHARE = 0.02
 _THRESHOLD_ROUNDS = 6  # nearly always enough; with too few, slightly fewer paths survive
 
@@ -55,7 +54,8 @@ def thin(
     room = aim.cut - paths.totals
     prospects = Prospects(room, least, most, parent, outlook)
     deviates = network.deviates(prospects) * (1 if aim.upper else -1)
-    logs = paths.logs[parent] + arcs.log_chance[arc] + _POWER * special.log_ndtr(-deviates)
+    log_guesses = network.guess_power * special.log_ndtr(-deviates)
+    logs = paths.logs[parent] + arcs.log_chance[arc] + log_guesses
     priorities = _relative(logs, replicate)
     of_parents = np.bincount(parent, priorities)
     priorities += _PARENTS_SHARE * of_parents[parent] * np.exp(arcs.log_chance)[arc]

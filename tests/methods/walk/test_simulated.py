@@ -53,8 +53,9 @@ def test_the_standard_error_is_honest(name):
     assert np.abs(scores).max() < 5
 
 
-def test_the_standard_error_is_the_spread_over_seeds():
-    law, level = countable_tails()["three by three, linear, 1e-04"]
+@pytest.mark.parametrize("name", ["three by three, linear", "mostly zeros, Kruskal-Wallis"])
+def test_the_standard_error_is_the_spread_over_seeds(name):
+    law, level = countable_tails()[f"{name}, 1e-04"]
     scores = standard_scores(law, level, seeds=40)
     assert 0.65 < np.sqrt(np.mean(scores**2)) < 1.45
 

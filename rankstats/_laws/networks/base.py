@@ -81,7 +81,7 @@ class Network(ABC):
     span = 1
     arc_work = ARC_WORK  # in a walk that is not thinned
     has_gains = True  # if not, no arc has any, and each state has a single path
-    guess_power = 0.9  # a simulation raises its guesses to this; the lower, the less it trusts them
+    caution = 0.0  # the weight that a simulation gives to a much flatter guess, beside its own
 
     @property
     @abstractmethod

@@ -54,9 +54,9 @@ class _SquaresNetwork(Network):
     """What the two networks share."""
 
     centres: Reals  # the means of the groups' final sums
-    # A small group that catches a few large scores has a far heavier tail than the guess allows. At
-    # powers of 0.7 and above, simulations of such laws understated their errors.
-    guess_power = 0.6
+    # A small group that catches a few large scores has a far heavier tail than the guess allows.
+    # Without caution, simulations of such laws understate their errors.
+    caution = 0.5
 
     def _count_in(self, squares: Squares) -> None:
         self.squares = squares

@@ -20,9 +20,11 @@ from ..._types import Indices, Ints, Logs, Reals
 from ..exact.walk.paths import Paths
 
 # A guess that is too small gives a rare survivor a huge chance, which a few replicates can miss and
-# so understate their error. Two things guard against that. The guess is raised to the network's
-# `guess_power`, which flattens it, and each child gets a share of its parent's guess besides.
+# so understate their error. Two things guard against that. The guess is raised to a power, which
+# flattens it, and each child gets a share of its parent's guess besides its own.
+_POWER = 0.9
 _PARENTS_SHARE = 0.02
+_CAUTIOUS_POWER = 0.45  # for a further share of the survivors, if the network asks for one
 _THRESHOLD_ROUNDS = 6  # nearly always enough; with too few, slightly fewer paths survive
 
 
@@ -54,9 +56,11 @@ def thin(
     room = aim.cut - paths.totals
     prospects = Prospects(room, least, most, parent, outlook)
     deviates = network.deviates(prospects) * (1 if aim.upper else -1)
-    log_guesses = network.guess_power * special.log_ndtr(-deviates)
-    logs = paths.logs[parent] + arcs.log_chance[arc] + log_guesses
-    priorities = _relative(logs, replicate)
+    log_guesses = special.log_ndtr(-deviates)
+    logs = paths.logs[parent] + arcs.log_chance[arc]
+    priorities = _shares(logs + _POWER * log_guesses, replicate)
+    if network.caution:
+        priorities += network.caution * _shares(logs + _CAUTIOUS_POWER * log_guesses, replicate)
     of_parents = np.bincount(parent, priorities)
     priorities += _PARENTS_SHARE * of_parents[parent] * np.exp(arcs.log_chance)[arc]
 
@@ -80,11 +84,12 @@ def thin(
     return survivors, arcs.take(arc[kept])._replace(source=np.arange(len(kept)))
 
 
-def _relative(logs: Logs, replicate: Indices) -> Reals:
-    """Return exp(logs), over the greatest in each replicate."""
+def _shares(logs: Logs, replicate: Indices) -> Reals:
+    """Return exp(logs), over their sum in each replicate."""
     peaks = np.full(replicate.max() + 1, -np.inf)
     np.maximum.at(peaks, replicate, logs)
-    return np.exp(np.maximum(logs - peaks[replicate], -600))
+    values = np.exp(np.maximum(logs - peaks[replicate], -600))
+    return values / np.bincount(replicate, values)[replicate]
 
 
 def keeping_chances(priorities: Reals, replicate: Indices, cap: int) -> Reals:

@@ -98,11 +98,13 @@ COUNTABLE = {
 @cache
 def countable_tails():
     """Laws that the exact walk can count, each with the points nearest to three levels."""
+    grades = np.repeat([0, 1, 2, 3], [9, 6, 7, 8])
+    mostly_zeros = np.arange(-109, 10).clip(0)
     laws = {
-        "graded, Kruskal-Wallis": KruskalWallis([8, 10, 12], np.repeat([0, 1, 2, 3], [9, 6, 7, 8]))._law()[0],
-        "mostly zeros, Kruskal-Wallis": KruskalWallis([60, 50, 9], np.arange(-109, 10).clip(0))._law()[0],
+        "graded, Kruskal-Wallis": KruskalWallis([8, 10, 12], grades)._law()[0],
+        "mostly zeros, Kruskal-Wallis": KruskalWallis([60, 50, 9], mostly_zeros)._law()[0],
         "tied, Friedman": Friedman(4, 16, [[1, 2, 3, 4], [1, 3, 3, 3]] * 8)._law()[0],
-    }  # fmt: skip
+    }
     for (name, pair), kind in product(COUNTABLE.items(), KINDS):
         laws[f"{name}, {kind}"] = table_law(kind, *pair)
     return {

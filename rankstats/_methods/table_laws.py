@@ -102,7 +102,7 @@ def _sum_of_tables(parts: Sequence[tuple[Permuted, int]]) -> tuple[Law, int]:
 
 
 def _as_two_samples(law: Permuted) -> Subset | None:
-    """Return a table's statistic as the sum of one sample's scores, if a variable has two values."""
+    """Return a table's statistic as one sample's sum, if a variable has two values."""
     if isinstance(law, PermutedSum):
         margins = [law.first, law.second]
     else:
@@ -119,7 +119,7 @@ def _as_two_samples(law: Permuted) -> Subset | None:
 
 
 def _as_draws(laws: list[Permuted]) -> list[Subset | None]:
-    """Return each block as a draw of some items. The list ends in None if one of them is too large."""
+    """Return each block as a draw of some items. The list ends in None if one is too large."""
     draws = [_as_two_samples(law) for law in laws]
     unlisted = [place for place, draw in enumerate(draws) if not draw]
     if len(unlisted) > _MAX_LISTED_BLOCKS:

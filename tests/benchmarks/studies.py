@@ -162,7 +162,7 @@ def batches():
         ("kruskal", "3 groups of 8, untied", (3, 8), 12, "auto"),
         ("kruskal", "3 groups of 8, one decimal", (3, 8), 1, "beta-polynomial"),
         ("kruskal", "5 groups of 40, whole numbers", (5, 40), 0, "beta-polynomial"),
-        ("friedmanchisquare", "4 treatments in 20 blocks, whole numbers", (4, 20), 0, "beta-polynomial"),
+        ("friedmanchisquare", "20 blocks of 4, whole numbers", (4, 20), 0, "beta-polynomial"),
     ]  # fmt: skip
     for name, rows, (count, size), decimals, method in cases:
         samples = rng.normal(size=(count, 5000, size))

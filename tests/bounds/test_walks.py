@@ -79,9 +79,13 @@ def assert_paths_end_within_bounds(dist, counts, paths):
 
 @pytest.mark.parametrize("paths", [100, math.inf])
 @pytest.mark.parametrize(
-    "sizes, scores",
-    [([2, 2, 2], [0, 1, 2, 3, 4, 5]), ([1, 2, 3], [0, 0, 1, 5, 5, 9]), ([1, 1, 2, 3], [0, 3, 3, 3, 4, 4, 9])],
-)  # fmt: skip
+    ("sizes", "scores"),
+    [
+        ([2, 2, 2], [0, 1, 2, 3, 4, 5]),
+        ([1, 2, 3], [0, 0, 1, 5, 5, 9]),
+        ([1, 1, 2, 3], [0, 3, 3, 3, 4, 4, 9]),
+    ],
+)
 def test_d35_no_path_of_groups_ends_outside_its_bounds(sizes, scores, paths):
     dist = KruskalWallis(sizes, scores)
     assert_paths_end_within_bounds(dist, kruskal_counts(sizes, scores), paths)

@@ -1,4 +1,4 @@
-"""Tests of any difference among several groups or treatments: Kruskal and Wallis', and Friedman's."""
+"""Kruskal and Wallis' test and Friedman's, of any difference among groups or treatments."""
 
 from __future__ import annotations
 

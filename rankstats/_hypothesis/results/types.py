@@ -271,13 +271,13 @@ class CorrelationTestResult(RankTestResult):
 
 
 class _UpperTailResult(RankTestResult):
-    """The result of a test whose statistic is a sum of squares. It has no direction, and so no z."""
+    """The result of a test on a sum of squares, which has no direction, and so no z."""
 
     _extras = tuple(name for name in RankTestResult._extras if name != "zstatistic")
 
 
 class KruskalTestResult(_UpperTailResult):
-    """A `RankTestResult` of several independent groups. Its `zstatistic` is NaN, and is not shown."""
+    """A `RankTestResult` of several groups. Its `zstatistic` is NaN, and is not shown."""
 
     _columns = ("epsilon_squared",)
 

@@ -42,7 +42,7 @@ class ScipyNormal:
 
 @dataclass(frozen=True)
 class ScipyStudent(ScipyNormal):
-    """SciPy's test of a correlation, which refers it to Student's t with N - 2 degrees of freedom."""
+    """SciPy's test of a correlation, which uses Student's t with N - 2 degrees of freedom."""
 
     def pvalues(self, posed: Posed, tails: TailRule) -> tuple[Answer, Reals]:
         assert posed.reported is not None

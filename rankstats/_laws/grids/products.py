@@ -24,7 +24,7 @@ _CROWDED = 1e4
 
 
 class RealTable(NamedTuple):
-    """`copies` independent tables with these margins, whose scores may repeat and be in any order."""
+    """`copies` independent tables with these margins. Scores may repeat, in any order."""
 
     first: Margin
     second: Margin
@@ -107,7 +107,7 @@ def _least_sum(first: Margin, second: Margin) -> float:
 
 
 def _resolution(table: GriddedTable, first: Grid, second: Grid, dropped_bits: int) -> Resolution:
-    """Return the blur of a sum: each score's error times its partner, and the products' rounding."""
+    """Return a sum's blur: each score's error times its partner, and the products' rounding."""
     rows, columns = table.first, table.second
     if min(len(rows.scores), len(columns.scores)) == 1:
         return Resolution()

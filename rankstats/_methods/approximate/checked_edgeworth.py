@@ -65,7 +65,7 @@ class CheckedEdgeworth(CheckedSeries):
         return self.roughness * (np.abs(k + 0.5 - self.law.mean) / self.sd + 1)
 
     def _usual(self, order: int, k: Array, upper: Mask) -> SeriesTails:
-        """Return Edgeworth's tails from the cumulants up to an order, with no error of their own."""
+        """Return Edgeworth's tails from the cumulants up to an order. They add no error."""
         coefficients = partial(edgeworth_coefficients, self._cumulants(order))
         answer = Series(self.law, "edgeworth", coefficients, continuity=True).tail(k, upper)
         return SeriesTails(np.where(answer.doubtful, np.nan, answer.log), np.zeros(len(k)))

@@ -45,7 +45,7 @@ class CheckedSeries(ABC):
 
     @abstractmethod
     def log_bound(self, k: Array) -> Logs:
-        """Return a sure bound on the log of the tail beyond each k, by Markov's inequality (D34)."""
+        """Return Markov's bound on the log of the tail beyond each k (D34)."""
 
     def tail(self, k: Array, upper: Mask, wanted: Callable[[Logs], Reals]) -> SeriesTails:
         """Return the tails from the first series whose error is well within what `wanted` asks, or

@@ -69,7 +69,7 @@ def test_a_lumpy_law_is_simulated(name):
 
 
 def test_a_formula_is_no_evidence_that_a_lumpy_tail_is_negligible(monkeypatch):
-    """Three of six rare values coincide. That is 27 standard deviations out, but not below 1e-10."""
+    """Three of six rare values coincide. That is 27 standard deviations out, yet above 1e-10."""
     x, y = np.zeros((2, 3000))
     x[:6] = np.arange(1, 7)
     y[3:9] = np.arange(6, 0, -1)

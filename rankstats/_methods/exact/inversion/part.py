@@ -117,7 +117,7 @@ class Part:
         return min(int(radius), max(quota, self.size - quota)) + 1
 
     def by_single_items(self, grid: NodeGrid, nodes: Indices) -> Stages[Complexes]:
-        """Return the transform of a draw of one: the chance of taking none, times each item's odds."""
+        """Return a draw of one's transform: the chance of taking none, times each item's odds."""
         groups = self.groups
         log_none = -np.logaddexp(0, self.logits) @ groups.counts
         chances = groups.counts * np.exp(self.logits + log_none)

@@ -24,7 +24,7 @@ _PARENT_WORK = 35  # besides, for each path that is extended
 
 
 class Paths(NamedTuple):
-    """Some states, each with one or more paths. A state's paths lie together, by increasing total."""
+    """Some states and their paths. Each state's paths lie together, by increasing total."""
 
     states: States
     replicate: Indices  # for each state, which of the independent walks it belongs to

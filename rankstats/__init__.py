@@ -23,15 +23,13 @@ from ._hypothesis.procedures.scale import ansari, mood
 from ._hypothesis.procedures.series import mann_kendall_test
 from ._hypothesis.procedures.stratified import van_elteren
 from ._hypothesis.procedures.survival import logrank_test
+from ._hypothesis.results.estimates import GroupsTestResult, ShiftTestResult, SlopeTestResult
+from ._hypothesis.results.two_items import ConfidenceInterval
 from ._hypothesis.results.types import (
-    ConfidenceInterval,
     CorrelationTestResult,
     FriedmanTestResult,
-    GroupsTestResult,
     KruskalTestResult,
     RankTestResult,
-    ShiftTestResult,
-    SlopeTestResult,
 )
 from ._methods.approximate.beta_polynomial import BetaPolynomialMethod
 from ._methods.approximate.edgeworth import EdgeworthMethod

@@ -19,16 +19,15 @@ from ._distributions.critical import CriticalValues
 from ._distributions.frozen import FrozenDistribution
 from ._distributions.linear_rank import FixedDistribution
 from ._hypothesis.estimate.kept_data import ShiftData
+from ._hypothesis.estimate.kept_groups import KeptGroups
 from ._hypothesis.estimate.kept_series import SlopeData
+from ._hypothesis.results.estimates import GroupsTestResult, ShiftTestResult, SlopeTestResult
+from ._hypothesis.results.two_items import ConfidenceInterval
 from ._hypothesis.results.types import (
-    ConfidenceInterval,
     CorrelationTestResult,
     FriedmanTestResult,
-    GroupsTestResult,
     KruskalTestResult,
     RankTestResult,
-    ShiftTestResult,
-    SlopeTestResult,
 )
 from ._hypothesis.run.asymptotic import ScipyNormal, signed_zeros
 from ._hypothesis.run.outcome import Context, Null
@@ -41,8 +40,10 @@ from ._laws.scale import Scale
 from ._laws.summands import sum_of
 from ._methods.approximate.gaussian_polynomial import GaussianPolynomialFit
 from ._methods.names import METHODS, resolve
+from ._samples.comparisons import Contrasts
 from ._samples.families import FAMILIES
-from ._samples.sample import AxisLabels
+from ._samples.matrix import chunk_sample
+from ._samples.sample import AxisLabels, Sample
 
 FORMAT = 4  # 1 and 2 named private classes, and so have no number in them
 
@@ -129,9 +130,27 @@ def _load_frozen(name: str, record: Record) -> FrozenDistribution:
     return frozen
 
 
+def _matrix_record(kept: KeptGroups) -> Record:
+    samples = [(first, chunk_sample("data", chunk)) for first, chunk in kept.chunks]
+    chunks = [(first, own.values, own.missing, own.masked, own.sparse) for first, own in samples]
+    return vars(kept) | {"chunks": chunks, "contrasts": tuple(kept.contrasts)}
+
+
+def _load_matrix(record: Record) -> KeptGroups:
+    chunks = [
+        (first, Sample("data", values, missing, masked, sparse=sparse))
+        for first, values, missing, masked, sparse in record["chunks"]
+    ]
+    members: Record = record | {"chunks": chunks, "contrasts": Contrasts(*record["contrasts"])}
+    return KeptGroups(**members)
+
+
 def _data_record(data: ShiftData | SlopeData) -> Record:
     method: object = "auto" if data.method == METHODS["auto"] else data.method
     record = vars(data) | {"tails": tuple(data.tails), "method": method}
+    if isinstance(data.chunks, KeptGroups):
+        del record["chunks"]
+        record["matrix"] = _matrix_record(data.chunks)
     if isinstance(data.method, ScipyNormal):
         record |= {"method": "asymptotic", "correction": data.method.correction}
     return record
@@ -139,6 +158,8 @@ def _data_record(data: ShiftData | SlopeData) -> Record:
 
 def _load_data(record: Record) -> ShiftData | SlopeData:
     record = record | {"tails": TailRule(*record["tails"])}
+    if "matrix" in record:
+        record["chunks"] = _load_matrix(record.pop("matrix"))
     if "correction" in record:
         departure = signed_zeros if record["zero_method"] == "zsplit" else None
         record["method"] = ScipyNormal(record.pop("correction"), departure)
@@ -157,6 +178,8 @@ def _result_record(result: RankTestResult | ConfidenceInterval) -> Record:
         record |= {"labels": [tuple(each) for each in context.labels], "share": context.share}
     if context and context.stderr is not None:
         record["stderr"] = context.stderr
+    if context and context.groups is not None:
+        record["groups"] = context.groups
     if context and (null := context.null):
         law = law_record(null.laws.row(0), null.scale)
         record["null"] = {"law": law, "k": null.k, "tails": tuple(null.tails)}
@@ -171,8 +194,20 @@ def result_attributes(record: Record) -> Record:
         null = record.get("null")
         null = null and Null(*load_law(null["law"]), null["k"], TailRule(*null["tails"]))
         labels = [AxisLabels(*each) for each in record["labels"]]
-        attributes["_context"] = Context(labels, record["share"], null, record.get("stderr"))
+        attributes["_context"] = Context(
+            labels, record["share"], null, record.get("stderr"), record.get("groups")
+        )
     return attributes | ({"_data": _load_data(record["data"])} if "data" in record else {})
+
+
+def _region_record(region: CriticalValues) -> Record:
+    return region._asdict() | {"arguments": region._arguments}
+
+
+def _load_region(name: str, record: Record) -> CriticalValues:
+    region = CriticalValues(*(record[field] for field in CriticalValues._fields))
+    region._arguments = record.get("arguments", {})  # which format 3 did not keep
+    return region
 
 
 # By public name: a class whose objects each have one law, or the one object of a family of laws.
@@ -239,7 +274,7 @@ def register(public: dict[str, object]) -> None:
         _register_by_keywords(result, _result_record, result_attributes)
     for plain in (*_METHODS, GaussianPolynomialFit, Comparison):
         _register_by_keywords(plain, vars)
-    _register_by_keywords(CriticalValues, CriticalValues._asdict)
+    _register(CriticalValues, "CriticalValues", _region_record, _load_region)
     for member in (_load, *public.values()):
         if not isinstance(member, RankDistribution):
             _publish(member)

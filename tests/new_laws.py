@@ -95,5 +95,5 @@ def matching_test(x, y, method="auto", alternative="greater", axis=0):
     options = check_options(
         alternative, method, "propagate", False, "double", False, None, 1, False
     )
-    rows, _ = prepare_pair(x, y, None, axis, options)
+    rows, _ = prepare_pair(x, y, None, None, axis, options)
     return RankTestResult._of(run(rows, Design(RankPairs.of, pose, resample), options))

@@ -5,8 +5,8 @@ To make the fixture of a new format, from the root of the checkout that writes i
     python -m tests.stored tests/data/pickles/format-N.pickle.gz
 
 With `subclass` after the path, it stores objects of a caller's own subclasses instead. With `trend`
-it stores only those of the tests of trend and correlation, and with `square` only those of
-Kruskal and Wallis' test and Friedman's.
+it stores only those of the tests of trend and correlation, with `square` only those of
+Kruskal and Wallis' test and Friedman's, and with `tidy` only those that keep labels of groups.
 Use the oldest supported NumPy and SciPy, whose pickles all the later ones read.
 """
 
@@ -18,7 +18,7 @@ from fractions import Fraction
 from functools import partial
 
 import numpy as np
-from scipy import stats
+from scipy import sparse, stats
 
 import rankstats as r
 from tests.subclasses import OwnLinearRank, OwnStratifiedRank
@@ -162,7 +162,20 @@ if hasattr(r, "spearman_d"):
         "kruskal, batch": lambda: r.kruskal(*ROWS, ROWS[0] + 1, axis=1, method="beta-polynomial"),
         "friedmanchisquare": lambda: r.friedmanchisquare(X[:5], Y[:5], Y[4::-1]),
     }
-    MAKERS |= TREND_MAKERS | SQUARE_MAKERS
+    ARMS = list("ba" * 8)
+    TIDY_MAKERS = {
+        "two groups by label": lambda: r.mannwhitneyu(FRAME, groups=ARMS),
+        "blocks by label": lambda: r.friedmanchisquare(
+            X, groups=ARMS[:8], blocks=sorted("abcd" * 2)
+        ),
+        "groups with data": lambda: r.mannwhitneyu_groups(FRAME, ARMS, reference="a"),
+        "groups with sparse data": lambda: r.mannwhitneyu_groups(
+            sparse.csr_array(ROWS[0].T), ARMS[:8], nan_policy="omit", method="asymptotic"
+        ),
+        "superiority interval": lambda: r.mannwhitneyu(X, Y).superiority_interval(),
+        "critical values by size": lambda: r.critical_values(r.wilcoxon_u([5, 8], 9), 0.1),
+    }
+    MAKERS |= TREND_MAKERS | SQUARE_MAKERS | TIDY_MAKERS
 
 
 def _tails(dist):
@@ -190,6 +203,8 @@ QUESTIONS = {
     "level": lambda result: result.confidence_interval(0.8).confidence_level,
     "null": lambda result: _tails(result.null_distribution),
     "frame": _frame,
+    "index": lambda each: repr(each.to_frame().index.tolist()),
+    "superiority limits": lambda result: list(result.superiority_interval()),
     "items": list,
     "options": lambda method: repr(method) if hasattr(method, "_name") else 1 / 0,
     "density": lambda fit: fit.pdf([0, 30]),
@@ -198,7 +213,7 @@ QUESTIONS = {
     "call": lambda test: test.func(X, Y, **test.keywords).pvalue,
 }
 MEMBERS = "logpvalue zstatistic method pvalue_bounds rank_biserial superiority adjusted_pvalue"
-MEMBERS += " confidence_level closed pvalue_stderr correlation epsilon_squared kendall_w"
+MEMBERS += " confidence_level closed pvalue_stderr correlation epsilon_squared kendall_w groups"
 for member in MEMBERS.split():
     QUESTIONS[member] = lambda each, name=member: (
         getattr(each, name) if isinstance(each, tuple) else 1 / 0

@@ -15,9 +15,10 @@ from rankstats import _storage
 from tests.stored import MAKERS, X, Y, answers
 
 FIXTURES = Path(__file__).parent / "data" / "pickles"
+ADDITIONS = "3-subclasses", "4-trends", "4-squares", "4-tidy"
 STORED = {
     (number, name): entry
-    for number in [*range(1, _storage.FORMAT + 1), "3-subclasses", "4-trends", "4-squares"]
+    for number in [*range(1, _storage.FORMAT + 1), *ADDITIONS]
     for name, entry in pickle.loads(
         gzip.decompress((FIXTURES / f"format-{number}.pickle.gz").read_bytes())
     ).items()
@@ -51,6 +52,11 @@ def test_a_stored_object_says_what_it_said_and_can_be_stored_again(number, name)
 @pytest.mark.parametrize("name", [name for n, name in STORED if n == 1 and "wilcoxon," in name])
 def test_a_first_format_result_gains_what_its_data_imply(name):
     assert_answers(pickle.loads(STORED[1, name][0]), answers(MAKERS[name]()))
+
+
+def test_an_earlier_result_of_groups_says_that_it_has_no_data():
+    with pytest.raises(ValueError, match="pickled by version 0.3.0 or earlier"):
+        pickle.loads(STORED[3, "groups"][0]).confidence_interval()
 
 
 def test_a_first_format_result_without_data_says_what_it_lacks():

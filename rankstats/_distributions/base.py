@@ -17,11 +17,11 @@ from .._laws.scale import Scale
 from .._methods.answer import Doubts
 from .._methods.names import MethodLike, resolve
 from .._samples.rows import equal_rows
-from .._types import Array, Floats, Indices
+from .._types import Array, Floats, Indices, Reals
 from . import points
 from .calling import values_at
-from .docstrings import PAIR, SEVERAL, with_sections
-from .expectation import entropy, expectation
+from .docstrings import PAIR, POINTS, SEVERAL, with_sections
+from .expectation import entropy, every_point, expectation
 from .family import LawFamily, real_array
 from .frozen import FrozenDistribution
 from .sampling import RandomSource, draw
@@ -238,6 +238,14 @@ class RankDistribution(LawFamily):
     def support(self, *args: ArrayLike, **kwds: ArrayLike) -> tuple[Floats, Floats]:
         """The least and greatest values of the statistic."""
         return super().support(*args, **kwds)
+
+    @with_sections(POINTS)
+    @with_default_float_errors
+    def points(self, *args: ArrayLike, **kwds: ArrayLike) -> tuple[Reals, Reals]:
+        """Every value that the statistic can take, with its exact probability."""
+        law, scale, loc = self._one_law(*args, **kwds)
+        k, probabilities = every_point(law)
+        return scale.value(k) + loc, probabilities
 
     @with_sections(SEVERAL)
     def stats(self, *args: ArrayLike, **kwds: ArrayLike) -> Floats | tuple[Floats, ...]:

@@ -18,12 +18,13 @@ from .._methods.names import METHODS, MethodLike, resolve
 from .._methods.quantile import quantile
 from .._types import Array, Mask, Reals
 from . import points
-from .axes import new_axes
+from .extras import import_pandas, new_axes
 from .family import real_array
 from .frozen import OneDistribution, as_frozen
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 _LEVELS = np.array([0.25, 0.1, 0.05, 0.025, 0.01, 1e-3, 1e-4, 1e-5, 1e-6, 1e-8, 1e-10, 1e-12])
 _APPROXIMATIONS = ("normal", "edgeworth", "saddlepoint", "gaussian-polynomial", "beta-polynomial")
@@ -64,6 +65,22 @@ class Comparison:
         if any(bad.any() for bad in self.unreliable.values()):
             lines.append("* the method breaks down here")
         return "\n".join(lines)
+
+    def to_frame(self) -> DataFrame:
+        """The table as a pandas DataFrame, with a row for each point x.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The first columns are ``upper`` and ``exact``. Each method then has three, such as
+            ``normal`` for its probability, ``normal_error`` and ``normal_unreliable``.
+        """
+        columns: dict[str, Array] = {"x": self.x, "upper": self.upper, "exact": self.exact}
+        for name, probability in self.probability.items():
+            columns[name] = probability
+            columns[f"{name}_error"] = self.relative_error[name]
+            columns[f"{name}_unreliable"] = self.unreliable[name]
+        return import_pandas().DataFrame(columns).set_index("x")
 
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw the size of each relative error against the exact level.

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,9 +23,13 @@ from .._methods.exact.counting.all_sizes import MAX_SIZE, all_sizes, all_sizes_c
 from .._methods.names import METHODS, MethodLike, resolve
 from .._methods.quantile import LEVEL_TOLERANCE, level_margin, quantile
 from .._types import Alternative, Array, Floats, Indices, Ints, Logs, Mask, Reals
+from .extras import import_pandas
 from .family import real_array
 from .frozen import OneDistribution, as_frozen
 from .linear_rank import FixedDistribution
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 _Entry: TypeAlias = tuple[Law, Scale, Array]  # a law, and where its answers go
 
@@ -33,7 +37,13 @@ _SEARCH_WORK = 2 * MILLISECOND  # for one small law's region
 _TABLE_MEMORY = 2**28
 
 
-class CriticalValues(NamedTuple):
+class _Region(NamedTuple):
+    lower: Floats
+    upper: Floats
+    size: Floats
+
+
+class CriticalValues(_Region):
     """A rejection region: T <= lower or T >= upper.
 
     Attributes
@@ -44,9 +54,33 @@ class CriticalValues(NamedTuple):
         The region's probability under the null hypothesis.
     """
 
-    lower: Floats
-    upper: Floats
-    size: Floats
+    # The sizes and the level that each entry is for. A copy made from the three fields has none.
+    _arguments: Mapping[str, Array] = {}
+
+    def to_frame(self) -> DataFrame:
+        """The regions as a pandas DataFrame, with a row for each.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are ``lower``, ``upper`` and ``size``. The index has the distribution's
+            sizes, any ``loc``, and ``alpha``.
+
+        Examples
+        --------
+        >>> from rankstats import critical_values, wilcoxon_u
+        >>> table = critical_values(wilcoxon_u([[5], [10]], [5, 10, 20])).to_frame()
+        >>> table["lower"].unstack("n")
+        n          5     10    20
+        m  alpha
+        5  0.05   2.0   8.0  20.0
+        10 0.05   8.0  23.0  55.0
+        """
+        shape = np.shape(self.size)
+        columns = {name: np.ravel(values) for name, values in self._asdict().items()}
+        index = {name: np.broadcast_to(own, shape).ravel() for name, own in self._arguments.items()}
+        frame = import_pandas().DataFrame(index | columns)
+        return frame.set_index(list(index)) if index else frame
 
 
 @with_default_float_errors
@@ -114,7 +148,9 @@ def critical_values(
                 result[int(upper), rows] = np.where(k >= 0, scale.value(k) + loc[rows], np.nan)
                 result[2, rows] += size
     doubts.warn(method._name)
-    return CriticalValues(*(values.reshape(shape)[()] for values in result))
+    region = CriticalValues(*(values.reshape(shape)[()] for values in result))
+    region._arguments = dist._named_arguments() | {"alpha": real_array("alpha", alpha)}
+    return region
 
 
 def _searched(

@@ -31,6 +31,9 @@ _METHOD = """method : str or method object, optional
       objects: approximations, whose errors `compare` shows."""
 ONE = "float or ndarray"
 SEVERAL = "float or ndarray, or a tuple of them"
+POINTS = """values, probabilities : ndarray
+    The values are in increasing order. The sizes must make one distribution. If it has over a
+    million values, or they take too long to list, that is an `ExactTooLargeError`."""
 PAIR = "low, high : float or ndarray"
 
 

@@ -8,7 +8,9 @@ import numpy as np
 
 from .._errors import ExactTooLargeError
 from .._laws.base import Law
+from .._laws.permuted import Permuted
 from .._laws.support import LOG_LOST, Support
+from .._methods.answer import Answer
 from .._methods.base import Evaluator
 from .._methods.listing import support_of
 from .._methods.names import METHODS
@@ -17,6 +19,7 @@ from .._types import Array, Indices, Ints, Logs, Reals
 
 _MAX_LISTED = 10**7  # probabilities
 _MAX_VISITED = 6 * _MAX_LISTED  # values of the function, which are needed much further out
+_MAX_POINTS = 10**6  # that are returned, which takes a few seconds
 _SHORT = 10**5  # a lattice with fewer steps is summed whole
 _STRETCHES = 128  # a longer lattice is cut into so many stretches
 _PROBES = 4096  # values of the function that stand for the points that a listing has lost
@@ -171,3 +174,23 @@ def expectation(
 def entropy(law: Law) -> float:
     logs = significant_terms(law, np.ones_like, 0, law.top, math.inf).logs
     return float(-np.exp(logs) @ logs) + 0.0
+
+
+def every_point(law: Law) -> tuple[Indices, Reals]:
+    """Return the whole support and its probabilities, however small they are."""
+    # A walk finds all of a law's points at once, so there is nothing else to try if it fails.
+    is_short = law.resolution.is_lattice and law.top < _MAX_POINTS and not isinstance(law, Permuted)
+    # Listing the sums beats going through the lattice if they are far fewer than its steps.
+    listed = support_of(law, law.top // 100 if is_short else _MAX_POINTS, prune=False)
+    if listed and len(listed.points) <= _MAX_POINTS:
+        k, masses = listed.points, Answer.exact(listed.logs)
+    elif is_short:
+        k = np.arange(law.top + 1)
+        masses = METHODS["exact"]._evaluator(law, bulk=True).mass(k)
+    else:
+        raise ExactTooLargeError(
+            f"`points` is limited to {_MAX_POINTS:,} values and to a few seconds of work, and this "
+            "distribution needs more. Ask pmf or cdf for the values that you want."
+        )
+    possible = masses.log > -np.inf
+    return k[possible], masses.probability(law)[possible]

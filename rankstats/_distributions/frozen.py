@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from .._laws.base import Law
 from .._laws.scale import Scale
 from .._methods.names import MethodLike, resolve
-from .._types import Array, Floats
-from .docstrings import PAIR, SEVERAL, with_sections
+from .._types import Array, Floats, Reals
+from .docstrings import PAIR, POINTS, SEVERAL, with_sections
 from .family import LawFamily
 from .pages import tail_from_page
 from .printing import call
 from .sampling import RandomSource
-from .scipy_private import Arguments, FrozenBase, Keywords
+from .scipy_private import Arguments, FrozenBase, Keywords, parse_arguments
 
 OneDistribution: TypeAlias = "FrozenDistribution | LawFamily"
 
@@ -57,6 +57,12 @@ class FrozenDistribution(FrozenBase):
 
     def _one_law(self) -> tuple[Law, Scale, float]:
         return self.dist._one_law(*self.args, **self.kwds)
+
+    def _named_arguments(self) -> dict[str, Array]:
+        """Return copies of the sizes by their names, and of any `loc` that is not 0."""
+        sizes, loc = parse_arguments(self.dist, self.args, self.kwds)
+        named = {name: np.array(size) for name, size in zip(self.dist._shape_names(), sizes)}
+        return named | ({"loc": np.array(loc)} if np.any(loc) else {})
 
     @with_sections()
     def pmf(self, k: ArrayLike, *, method: MethodLike | None = None) -> Floats:
@@ -151,6 +157,11 @@ class FrozenDistribution(FrozenBase):
     def support(self) -> tuple[Floats, Floats]:
         """The least and greatest values of the statistic."""
         return super().support()
+
+    @with_sections(POINTS)
+    def points(self) -> tuple[Reals, Reals]:
+        """Every value that the statistic can take, with its exact probability."""
+        return self.dist.points(*self.args, **self.kwds)
 
     @with_sections()
     def moment(self, order: int) -> Floats:

@@ -9,8 +9,9 @@ import numpy as np
 from .._numerics import chunks, ragged_ranges, renumbered, run_starts
 from .._types import Array, Counts, Indices, Ints, Mask, Reals
 from .entries import Entries, similar_rows
+from .matrix import FeatureChunk, chunk_sample
 from .rounding import round_significant
-from .rows import CHUNK, equal_rows
+from .rows import CHUNK, Layout, equal_rows
 from .ties import Runs, Ties, counted_ties, padded, rank_entries, width_class
 
 
@@ -199,6 +200,15 @@ class Comparisons:
             yield RankSums(
                 rows[members], ties.values, ties.counts, own, m[members], doubled[members]
             )
+
+
+def compared(
+    chunk: FeatureChunk, contrasts: Contrasts, digits: int | None, nan_policy: str
+) -> Comparisons:
+    """Rank a chunk of features for these comparisons."""
+    sample = chunk_sample("data", chunk)
+    entries = Entries(sample, Layout([sample], 1))
+    return Comparisons(entries, contrasts, digits, propagate=nan_policy == "propagate")
 
 
 def _doubled_midranks(runs: Runs) -> Ints:

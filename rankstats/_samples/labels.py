@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array, Indices, Mask
 from .convert import axis_labels, columns_of, is_frame, is_missing, refuse_annotated
-from .sample import AxisLabels
+from .sample import AxisLabels, Sample
 
 NarrowType: TypeAlias = type[np.float16] | type[np.float32]
 
@@ -20,11 +20,37 @@ _NARROW_TYPES: dict[str, NarrowType] = {
 
 
 class Labels(NamedTuple):
-    names: list[object]  # sorted
+    names: list[object]  # sorted, unless they have been given another order
     codes: Indices  # each observation's index among them; -1 if its label is missing or masked
     missing: Mask
     axes: tuple[AxisLabels | None, ...]  # the labels' own, in a Series or a DataFrame
     narrow: dict[int, NarrowType]  # the factors that were float32 or float16
+
+    def as_sample(self, name: str) -> Sample:
+        """Return the codes as a sample, which can be arranged beside the values."""
+        masked = (self.codes < 0) & ~self.missing
+        return Sample(name, self.codes, self.missing, masked, labels=self.axes)
+
+    def in_order_of(self, categories: list[object]) -> "Labels":
+        """Return the same labels in the order of a list that has them all, and perhaps others."""
+        place = {category: index for index, category in enumerate(categories)}
+        order = np.argsort([place[name] for name in self.names])
+        # The code -1 picks the last entry, and so stays as it is.
+        new_codes = np.append(order.argsort(), -1)
+        return self._replace(names=[self.names[i] for i in order], codes=new_codes[self.codes])
+
+
+def declared_order(data: object) -> tuple[list[object] | None, bool]:
+    """Return the categories of a pandas categorical or a polars Enum, and if they are ordered."""
+    columns = columns_of(data) if is_frame(data) else [data]
+    dtypes = [getattr(column, "dtype", None) for column in columns]
+    if len(dtypes) != 1 or type(dtypes[0]).__name__ not in ("CategoricalDtype", "Enum"):
+        return None, False
+    dtype = cast(Any, dtypes[0])
+    categories = [_plain(category) for category in cast(list[object], _listed(dtype.categories))]
+    if is_frame(data):
+        categories = [(category,) for category in categories]
+    return categories, bool(getattr(dtype, "ordered", True))
 
 
 def _listed(data: object) -> object:

@@ -40,6 +40,7 @@ class Rows:
     digits: int | None  # those of the narrowest float type among them
     suspicions: list[str]  # for the call's one DataWarning
     labels: list[AxisLabels]  # along each axis of the tests
+    groups: list[object] | None = None  # the samples' labels, if they came from `groups`
 
     @property
     def count(self) -> int:

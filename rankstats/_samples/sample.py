@@ -9,7 +9,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._types import Array, Mask
+from .._types import Array, Indices, Mask
 
 # Anything with an order: docs/data-and-batches.md lists the kinds.
 Data: TypeAlias = ArrayLike | Iterable[object]
@@ -66,6 +66,20 @@ class Sample:
             None if own is None else change(own) for own in (self.missing, self.masked)
         )
         return replace(self, values=change(self.values), missing=missing, masked=masked, labels=())
+
+    def take(self, places: Indices, axis: int) -> "Sample":
+        """Return the entries at some places along an axis. A sparse sample's must not repeat."""
+        labels = tuple(None if a == axis else own for a, own in enumerate(self.labels))
+        if not self.sparse:
+            return replace(self.rearranged(lambda own: own.take(places, axis)), labels=labels)
+        shape, coords = self.sparse
+        new_place = np.full(shape[axis], -1)
+        new_place[places] = np.arange(len(places))
+        moved = new_place[coords[axis]]
+        kept = moved >= 0
+        shape = (*shape[:axis], len(places), *shape[axis + 1 :])
+        coords = tuple(own[kept] for own in (*coords[:axis], moved, *coords[axis + 1 :]))
+        return replace(self.rearranged(lambda own: own[kept]), sparse=(shape, coords))
 
     @property
     def kind(self) -> str:

@@ -73,16 +73,7 @@ def _strata(strata: object, lengths: list[int]) -> list[Sample]:
         return [Sample("strata", np.zeros(length, dtype=np.int64)) for length in lengths]
     pair = [read_labels("strata", *own) for own in zip(check_pair("strata", strata), lengths)]
     codes = shared_codes("strata", pair)
-    return [
-        Sample(
-            "strata",
-            code,
-            labels.missing,
-            (labels.codes < 0) & ~labels.missing,
-            labels=labels.axes,
-        )
-        for code, labels in zip(codes, pair)
-    ]
+    return [replace(labels.as_sample("strata"), values=code) for code, labels in zip(codes, pair)]
 
 
 def _events(events: object) -> list[Sample]:

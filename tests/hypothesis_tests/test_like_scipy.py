@@ -35,9 +35,9 @@ def test_scipys_arguments_are_ours(name):
     ours, theirs = (inspect.signature(getattr(m, name)).parameters for m in (rankstats, stats))
     positional = [key for key, p in theirs.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
     assert list(ours)[: len(positional)] == positional
-    assert {key: ours[key].default for key in theirs} == {
-        key: p.default for key, p in theirs.items()
-    }
+    # With `groups`, the second sample is left out.
+    expected = {key: p.default for key, p in theirs.items()} | {"y": None}
+    assert {key: ours[key].default for key in theirs} == expected
 
 
 @pytest.mark.parametrize("side", SIDES)

@@ -1,7 +1,7 @@
 """What a result keeps of its data, and the estimates and intervals of all its rows."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,7 @@ from ..run.posing import Posed, score_sum, signed_ranks
 from ..run.pvalues import TailRule
 from .hodges_lehmann import Shifted
 from .interval import Level, accepts, limits
+from .superiority import superiority_limits
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class ShiftData:
     """The samples of a test of location, as they were given, and how they were tested."""
 
     shape: tuple[int, ...]
-    chunks: list[RowChunk]
+    chunks: Iterable[RowChunk]  # a list, or anything else that can be gone through again
     narrowest: int | None  # the digits of the narrowest float type
     unit: np.dtype[np.generic] | None  # of times
     mu: Shift
@@ -49,7 +50,7 @@ class ShiftData:
     ) -> "ShiftData":
         resampled = isinstance(options.method, stats.PermutationMethod)
         tested = options.digits, options.tails, METHODS["auto"] if resampled else options.method
-        return cls(rows.shape, list(rows.chunks), rows.digits, unit, mu, zero_method, *tested)
+        return cls(rows.shape, rows.chunks, rows.digits, unit, mu, zero_method, *tested)
 
     def _each_row(self) -> Iterator[tuple[int, list[Array]]]:
         """A row's number, and its arrays as batches of one."""
@@ -89,6 +90,25 @@ class ShiftData:
         for row, arrays in self._each_row():
             estimates[row] = self._shifted(arrays).estimate()
         return self._shaped(self._as_shifts(estimates))
+
+    def sizes(self) -> tuple[Array, Array]:
+        """Return the two independent samples' sizes in each test. Where none was made, NaN."""
+        sizes = np.full((2, math.prod(self.shape)), np.nan)
+        for rows, (x, y, *counts) in self.chunks:
+            for own, sample, tally in zip(sizes, (x, y), counts or (None, None)):
+                own[rows] = sample.shape[1] if tally is None else tally.sum(-1)
+        first, second = sizes if np.isnan(sizes).any() else sizes.astype(np.int64)
+        return self._shaped(first), self._shaped(second)
+
+    def superiority_intervals(self, alpha: float) -> tuple[Reals, Reals]:
+        """Return the limits for the superiority of the first sample, less `mu`, over the second."""
+        low, high = np.full((2, math.prod(self.shape)), np.nan)
+        for rows, (x, y, *counts) in self.chunks:
+            x, y = first_shifted([x, y], self.mu, self.narrowest)
+            for ties in two_sample_ties(x, y, *counts):
+                own = rows[ties.rows]
+                low[own], high[own] = superiority_limits(ties, alpha, self.tails.alternative)
+        return self._shaped(low), self._shaped(high)
 
     def intervals(self, alpha: float) -> tuple[Array, Array, Reals, tuple[Mask, Mask]]:
         """The lower and upper limits, the levels attained, and which limits are accepted."""

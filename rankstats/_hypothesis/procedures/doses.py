@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -16,7 +15,7 @@ from ..._samples.vectors import finite_vector
 from ..._types import Alternative
 from ..results.types import RankTestResult
 from ..run.driver import run
-from ..run.options import NanPolicy, TestMethod, TwoSided, Workers, check_options
+from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options
 from ..run.posing_tables import dose_scores, jonckheere, table_design
 from ..run.prepare_tables import prepare_groups
 
@@ -24,10 +23,11 @@ from ..run.prepare_tables import prepare_groups
 @with_default_float_errors
 def jonckheere_test(
     *samples: Data,
+    groups: Data | None = None,
     alternative: Alternative = "two-sided",
     method: TestMethod = "auto",
     axis: Axis = 0,
-    counts: Sequence[Data | None] | None = None,
+    counts: PerSample = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     two_sided: TwoSided = "double",
@@ -45,13 +45,19 @@ def jonckheere_test(
     ----------
     *samples : array_like
         Two or more samples in the order of their groups, such as from the lowest dose to the
-        highest. They are of the kinds that `mannwhitneyu` takes, and none may be empty.
+        highest. They are of the kinds that `mannwhitneyu` takes, and none may be empty. With
+        `groups`, pass one argument that has all the values.
+    groups : array_like, optional
+        The group of each observation, as in a table with a row for each subject. The labels must
+        have an order: numbers, dates, an ordered pandas categorical or a polars Enum. Categories
+        that do not occur are left out. The result's `groups` names the groups in their order.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that later samples tend to be larger.
     method : str or method object, default: "auto"
         As in `kendalltau`. Here "asymptotic" is the same as "normal".
     counts : sequence of array_like, optional
-        For each sample, how often each of its values was seen. The table is never expanded.
+        For each sample, how often each of its values was seen. The table is never expanded. With
+        `groups` this is one array, in the shape of the values.
     axis, nan_policy, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
@@ -88,7 +94,7 @@ def jonckheere_test(
     options = check_options(
         alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
     )
-    rows = prepare_groups(samples, counts, axis, options)
+    rows = prepare_groups(samples, groups, counts, axis, options, trend=True)
     outcome = run(rows, table_design(grouped_tables, jonckheere), options)
     return RankTestResult._of(outcome, _quantity="Jonckheere's J")
 
@@ -96,12 +102,13 @@ def jonckheere_test(
 @with_default_float_errors
 def cuzick_test(
     *samples: Data,
+    groups: Data | None = None,
     doses: Data | None = None,
     scores: ScoreRule = "wilcoxon",
     alternative: Alternative = "two-sided",
     method: TestMethod = "auto",
     axis: Axis = 0,
-    counts: Sequence[Data | None] | None = None,
+    counts: PerSample = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     two_sided: TwoSided = "double",
@@ -120,13 +127,14 @@ def cuzick_test(
     *samples : array_like
         Two or more samples, as in `jonckheere_test`.
     doses : array_like, optional
-        A finite number for each sample. By default they are 1, 2, 3 and so on.
+        A finite number for each sample. By default they are 1, 2, 3 and so on, even if `groups`
+        holds numbers. To use those numbers, pass ``doses=np.unique(groups)``.
     scores : str or callable, default: "wilcoxon"
         The scores of the pooled observations, as in `linear_rank_test`. Tied observations get the
         average of their scores.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that the scores tend to rise with the dose.
-    method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    groups, method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
         As in `jonckheere_test`.
 
     Returns
@@ -162,12 +170,12 @@ def cuzick_test(
         alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
     )
     by_rank = family.score is not None
-    rows = prepare_groups(samples, counts, axis, options, as_scores=not by_rank)
-    levels = np.arange(1.0, len(samples) + 1) if doses is None else finite_vector("doses", doses)
-    if len(levels) != len(samples):
+    rows = prepare_groups(samples, groups, counts, axis, options, as_scores=not by_rank, trend=True)
+    count = len(rows.groups or samples)
+    levels = np.arange(1.0, count + 1) if doses is None else finite_vector("doses", doses)
+    if len(levels) != count:
         raise ValueError(
-            f"`doses` must have one number for each of the {len(samples)} samples; "
-            f"got {len(levels)}."
+            f"`doses` must have one number for each of the {count} samples; got {len(levels)}."
         )
     rank = partial(grouped_tables, by_value=not by_rank)
     pose = partial(dose_scores, doses=levels, family=family)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Iterable, Set
 from dataclasses import replace
 from typing import Literal, cast
@@ -11,14 +12,16 @@ import numpy as np
 
 from ..._errors import check_choice, check_flag, with_default_float_errors
 from ..._samples.comparisons import Contrasts
-from ..._samples.labels import Labels, label_code, read_labels
+from ..._samples.labels import Labels, label_code
 from ..._samples.matrix import Matrix
-from ..._samples.rows import Axis, Layout, missing_error
-from ..._samples.sample import AxisLabels, Data, Sample, SampleTypeError
-from ..._samples.suspicions import misaligned
+from ..._samples.rows import Axis, Layout
+from ..._samples.sample import AxisLabels, Data
+from ..._samples.tidy import check_two_or_more, read_column_of_labels, refuse_column_name
 from ..._types import Alternative
+from ..estimate.kept_data import ShiftData
+from ..estimate.kept_groups import KeptGroups, is_small
 from ..results.adjust import ADJUSTMENTS, SCOPES, adjusted
-from ..results.types import GroupsTestResult
+from ..results.estimates import GroupsTestResult
 from ..run.asymptotic import ScipyNormal
 from ..run.by_features import compare_groups
 from ..run.driver import Findings
@@ -32,10 +35,6 @@ from ..run.options import (
     without_continuity,
 )
 
-_NO_LABEL = (
-    "`groups` has missing labels. Those observations could belong to any group, so every p-value "
-    "is NaN. Pass nan_policy='omit' to leave them out, or give them a label of their own."
-)
 _ONE_FEATURE = (
     "`data` has one column, and p-values are adjusted over the columns, so these are not adjusted "
     "at all. To adjust over the comparisons, pass adjust_over='comparisons'."
@@ -76,7 +75,8 @@ def mannwhitneyu_groups(
         A vector, or observations by features. A Dask array, or a matrix of a backed h5ad file, is
         read a chunk of features at a time.
     groups : array_like
-        Each observation's label: numbers, text or categories, or a tuple of them.
+        Each observation's label: numbers, text or categories, or a tuple of them. The comparisons
+        are in the sorted order of the labels, unless `only` gives another.
     against : {"rest", "each"}
         Test each group against all the others together, or every pair of groups.
     reference : label, optional
@@ -105,7 +105,9 @@ def mannwhitneyu_groups(
     GroupsTestResult
         Its fields have the shape (comparisons, features), or (comparisons,) for a vector.
         The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
-        as in `mannwhitneyu`, with `superiority`, `adjusted_pvalue` and `comparisons`.
+        as in `mannwhitneyu`, with `superiority`, `adjusted_pvalue` and `comparisons`. On demand
+        it gives each comparison's `estimate`, `confidence_interval()` and
+        `superiority_interval()`, unless the data are a matrix of over a million entries.
 
     See Also
     --------
@@ -143,23 +145,12 @@ def mannwhitneyu_groups(
         if adjust_over is None
         else check_choice("adjust_over", adjust_over, SCOPES, ", or None")
     )
-    if isinstance(groups, str):
-        raise SampleTypeError(
-            f"`groups` must have a label for each observation; got the text {groups!r}. If that "
-            f"names a column, pass data.drop(columns={groups!r}) and data[{groups!r}]."
-        )
+    refuse_column_name("groups", groups)
     matrix = Matrix("data", data, axis)
     sample, layout = matrix.sample, matrix.layout
     if options.digits:
         check_digits_apply(sample)
-    labels = read_labels("groups", groups, matrix.length)
-    if labels.codes.shape != (matrix.length,):
-        raise ValueError(
-            f"`groups` must be a vector with a label for each of the {matrix.length} "
-            f"observations along `axis` of `data`; got shape {labels.codes.shape}."
-        )
-    if options.nan_policy == "raise" and labels.missing.any():
-        raise missing_error("groups")
+    labels, doubts = read_column_of_labels("groups", groups, layout, options.nan_policy)
     contrasts = _contrasts(
         labels, check_choice("against", against, ("rest", "each")), reference, only
     )
@@ -167,9 +158,7 @@ def mannwhitneyu_groups(
         layout.samples = [replace(sample, labels=_feature_labels(features, layout))]
 
     rows = layout.rows([], keepdims=options.keepdims)
-    rows.suspicions += misaligned(
-        sample, layout.axes_from_end, Sample("groups", labels.codes, labels=labels.axes)
-    )
+    rows.suspicions += doubts.suspicions
     # Two groups have just one comparison, whichever way round it is listed.
     several = len(labels.names) > 2 and len(contrasts.first) > 1
     if how and not over and layout.outer and rows.count == 1 and several:
@@ -183,20 +172,25 @@ def mannwhitneyu_groups(
     rows = replace(
         rows, shape=(len(comparisons), *rows.shape), labels=[by_comparison, *rows.labels]
     )
-    if labels.missing.any() and options.nan_policy == "propagate":
-        rows.suspicions.append(_NO_LABEL)
-        outcome = Findings(rows.count, None).outcome(rows, options)
+    kept = KeptGroups([], math.prod(layout.outer), contrasts, options.digits, options.nan_policy)
+    data_kept = None
+    if is_small(matrix):
+        data_kept = ShiftData.of(replace(rows, chunks=kept), options, sample.unit, mu=0.0)
+    if doubts.is_known:
+        keep = (lambda *chunk: kept.chunks.append(chunk)) if data_kept else None
+        outcome = compare_groups(matrix, contrasts, rows, options, keep)
     else:
-        outcome = compare_groups(matrix, contrasts, rows, options)
+        outcome = Findings(rows.count, None).outcome(rows, options)
     over = over or ("features" if layout.outer else "comparisons")
     adjusted_pvalue = how and adjusted(np.asarray(outcome.pvalue), how, over)
-    return GroupsTestResult._of(outcome, adjusted_pvalue=adjusted_pvalue, comparisons=comparisons)
+    return GroupsTestResult._of(
+        outcome, adjusted_pvalue=adjusted_pvalue, comparisons=comparisons, _data=data_kept
+    )
 
 
 def _contrasts(labels: Labels, against: str, reference: object, only: object) -> Contrasts:
     names = labels.names
-    if len(names) < 2:
-        raise ValueError(f"`groups` must have at least two distinct labels; got {names}.")
+    check_two_or_more(names)
     first, second = list(range(len(names))) if only is None else _chosen(names, only), None
     if reference is not None:
         if against == "each":

@@ -18,14 +18,17 @@ from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, c
 from ..run.posing import score_sum
 from ..run.posing_strata import family_scorer, run_stratified
 from ..run.prepare import prepare_pair, prepare_tagged
+from ..run.third_sample import refusing_third_sample
 
 
 @with_default_float_errors
+@refusing_third_sample
 def linear_rank_test(
     x: Data,
-    y: Data,
+    y: Data | None = None,
     scores: ScoreRule = "wilcoxon",
     *,
+    groups: Data | None = None,
     ties: Literal["average", "midrank"] = "average",
     strata: PerSample = None,
     ranks: Literal["within", "pooled"] = "within",
@@ -58,11 +61,12 @@ def linear_rank_test(
         Give tied observations the average of their scores, or the score of their mid-rank.
     strata : pair of array_like, optional
         The stratum of each observation of `x` and of `y`. Labels are then permuted inside strata.
+        With `groups` this is one column.
     ranks : {"within", "pooled"}
         Score each stratum by itself, or all of them together as coin does.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the upper tail of the sum.
-    method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    groups, method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
     Returns
@@ -102,9 +106,11 @@ def linear_rank_test(
     )
     pooled = check_choice("ranks", ranks, ("within", "pooled")) == "pooled"
     if strata is None:
-        rows, _ = prepare_pair(x, y, counts, axis, options)
+        rows, _ = prepare_pair(x, y, groups, counts, axis, options)
     else:
-        rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=None)
+        rows = prepare_tagged(
+            x, y, groups, axis, options, counts=counts, strata=strata, events=None
+        )
     if not (by_rank := family.score is not None):
         rows = rows.map(lambda *arrays: data_as_scores(list(arrays), ["x", "y"], rows.digits))
     if strata is not None:

@@ -8,7 +8,7 @@ from ..._samples.rows import Axis
 from ..._samples.sample import Data
 from ..._types import Alternative
 from ..estimate.kept_data import ShiftData
-from ..results.types import ShiftTestResult
+from ..results.estimates import ShiftTestResult
 from ..run.asymptotic import ScipyNormal
 from ..run.designs import two_samples
 from ..run.driver import run
@@ -23,17 +23,20 @@ from ..run.options import (
 )
 from ..run.posing import mann_whitney
 from ..run.prepare import prepare_pair
+from ..run.third_sample import refusing_third_sample
 
 
 @with_default_float_errors
+@refusing_third_sample
 def mannwhitneyu(
     x: Data,
-    y: Data,
+    y: Data | None = None,
     use_continuity: bool = True,  # noqa: FBT001, FBT002
     alternative: Alternative = "two-sided",
     axis: Axis = 0,
     method: TestMethod = "auto",
     *,
+    groups: Data | None = None,
     mu: Data = 0,
     counts: PerSample = None,
     nan_policy: NanPolicy = "propagate",
@@ -54,7 +57,7 @@ def mannwhitneyu(
     ----------
     x, y : array_like
         The samples: numbers, booleans, dates, durations or ordered categories. A sparse array
-        is never made dense.
+        is never made dense. With `groups`, `x` has the values of both samples and `y` is left out.
     use_continuity : bool, default: True
         Whether the normal approximation is corrected for continuity.
     alternative : {"two-sided", "less", "greater"}
@@ -73,12 +76,16 @@ def mannwhitneyu(
           approximations, which can be far off with heavy ties.
         - "asymptotic": the normal approximation exactly as SciPy computes it.
         - a `scipy.stats.PermutationMethod`: resampling.
+    groups : array_like, optional
+        The group of each observation of `x`, as in a table with a row for each subject. There must
+        be two. They are in the order of a categorical's categories, or else sorted, and the first
+        takes the place of `x`. The result's `groups` names them in that order.
     mu : number or duration, default: 0
         The shift of `x` from `y` under the null hypothesis. Subtracting it breaks no tie. The
         estimate and the interval do not move with it.
     counts : pair of array_like, optional
         How often each value of `x` and of `y` was seen, in that sample's shape. The table is
-        never expanded.
+        never expanded. With `groups` this is one array, in the shape of `x`.
     nan_policy : {"propagate", "omit", "raise"}
         What a missing value does to its test. Masked values are always omitted.
     keepdims : bool, default: False
@@ -104,13 +111,13 @@ def mannwhitneyu(
         - `method`: "exact", "bounded", or the approximation that ran.
         - `pvalue_bounds`: ``(low, high)``, which holds the true p-value.
         - `zstatistic`: U's distance from its null mean, in standard deviations.
-        - `superiority` and `rank_biserial`: effect sizes.
+        - `superiority`, `superiority_interval()` and `rank_biserial`: effect sizes.
         - `estimate` and `confidence_interval()`: the shift of `x` from `y`.
         - `null_distribution` and `plot()`, for a single test; and `to_frame()`.
 
     See Also
     --------
-    wilcoxon, mannwhitneyu_groups, van_elteren, wilcoxon_u, scipy.stats.mannwhitneyu
+    wilcoxon, kruskal, mannwhitneyu_groups, van_elteren, wilcoxon_u, scipy.stats.mannwhitneyu
 
     Notes
     -----
@@ -134,6 +141,13 @@ def mannwhitneyu(
     >>> result = mannwhitneyu([3, 4, 4, 5, 5], [1, 2, 2, 3, 4])
     >>> print(result.statistic, f"{result.pvalue:.4f}", result.method, result.estimate)
     22.5 0.0556 exact 2.0
+
+    The same data as a column of values and a column of labels:
+
+    >>> arm = ["drug"] * 5 + ["placebo"] * 5
+    >>> result = mannwhitneyu([3, 4, 4, 5, 5, 1, 2, 2, 3, 4], groups=arm)
+    >>> print(result.groups, result.statistic)
+    ['drug', 'placebo'] 22.5
     """
     continuity = check_flag("use_continuity", use_continuity)
     options = check_options(
@@ -149,7 +163,7 @@ def mannwhitneyu(
         ScipyNormal(continuity),
     )
     options = options if continuity else without_continuity(options)
-    rows, samples = prepare_pair(x, y, counts, axis, options)
+    rows, samples = prepare_pair(x, y, groups, counts, axis, options)
     tested = rows
     if shift := read_shift(mu, samples[0]):
         tested = rows.map(lambda *xy: first_shifted(list(xy), shift, rows.digits))

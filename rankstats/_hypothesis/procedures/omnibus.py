@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from functools import partial
 
 from ..._errors import with_default_float_errors
@@ -11,8 +10,9 @@ from ..._samples.families import ScoreRule, find_family
 from ..._samples.rows import Axis
 from ..._samples.sample import Data, comparable
 from ..._samples.tables import grouped_tables, ranked_blocks, tables_by_sizes
+from ..._samples.tidy import Grouping, TidyTable
 from ..results.types import FriedmanTestResult, KruskalTestResult
-from ..run.options import NanPolicy, TestMethod, Workers, check_options
+from ..run.options import NanPolicy, PerSample, TestMethod, Workers, check_options
 from ..run.posing_squares import (
     friedman,
     kruskal_wallis,
@@ -21,16 +21,17 @@ from ..run.posing_squares import (
     summarise_groups,
 )
 from ..run.posing_tables import table_design
-from ..run.prepare_tables import check_several, prepare_blocks, prepare_groups
+from ..run.prepare_tables import check_long_table, named_samples, prepare_blocks, prepare_groups
 
 
 @with_default_float_errors
 def kruskal(
     *samples: Data,
+    groups: Data | None = None,
     scores: ScoreRule = "wilcoxon",
     method: TestMethod = "auto",
     axis: Axis = 0,
-    counts: Sequence[Data | None] | None = None,
+    counts: PerSample = None,
     nan_policy: NanPolicy = "propagate",
     keepdims: bool = False,
     midp: bool = False,
@@ -47,7 +48,11 @@ def kruskal(
     ----------
     *samples : array_like
         Two or more samples, of the kinds that `mannwhitneyu` takes. A sample may have a single
-        observation, but none may be empty.
+        observation, but none may be empty. With `groups`, pass one argument that has all the
+        values.
+    groups : array_like, optional
+        The group of each observation, as in a table with a row for each subject. Categories that
+        do not occur are left out. The result's `groups` names the groups.
     scores : str or callable, default: "wilcoxon"
         The scores of the pooled observations, as in `linear_rank_test`. "median", "normal",
         "savage" and "identity" give the median, normal-scores, Savage and permutation tests. Tied
@@ -65,7 +70,8 @@ def kruskal(
         - "asymptotic", or "normal": SciPy's approximation, which the result calls "chi-squared".
         - a `scipy.stats.PermutationMethod`: resampling.
     counts : sequence of array_like, optional
-        For each sample, how often each of its values was seen. The table is never expanded.
+        For each sample, how often each of its values was seen. The table is never expanded. With
+        `groups` this is one array, in the shape of the values.
     axis, nan_policy, keepdims, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
@@ -105,7 +111,7 @@ def kruskal(
         "greater", method, nan_policy, keepdims, "double", midp, digits, workers, progress
     )
     by_rank = family.score is not None
-    rows = prepare_groups(samples, counts, axis, options, as_scores=not by_rank)
+    rows = prepare_groups(samples, groups, counts, axis, options, as_scores=not by_rank)
     rank = partial(grouped_tables, by_value=not by_rank)
     design = table_design(rank, partial(kruskal_wallis, family=family), ties_matter=by_rank)
     summarise = partial(summarise_groups, family=family)
@@ -116,6 +122,8 @@ def kruskal(
 @with_default_float_errors
 def friedmanchisquare(
     *samples: Data,
+    groups: Data | None = None,
+    blocks: Data | None = None,
     method: TestMethod = "auto",
     axis: Axis = 0,
     nan_policy: NanPolicy = "propagate",
@@ -134,7 +142,12 @@ def friedmanchisquare(
     ----------
     *samples : array_like
         Two or more samples, one for each treatment. Each has one observation for every block, with
-        the blocks in the same order.
+        the blocks in the same order. With `groups` and `blocks`, pass one argument that has all the
+        values.
+    groups, blocks : array_like, optional
+        The treatment and the block of each observation, as in a table with a row for each
+        measurement. A block may have each treatment only once. If it lacks one, that counts as a
+        missing value. The result's `groups` names the treatments.
     method : str or method object, default: "auto"
         As in `kruskal`.
     axis : int, tuple of int or None, default: 0
@@ -179,9 +192,15 @@ def friedmanchisquare(
     options = check_options(
         "greater", method, nan_policy, keepdims, "double", midp, digits, workers, progress
     )
-    check_several(samples)
-    treatments = comparable(*(to_sample(f"samples[{i}]", own) for i, own in enumerate(samples)))
-    rows = prepare_blocks(treatments, axis, options)
+    check_long_table(groups, blocks)
+    given = [to_sample(*each) for each in named_samples(samples, groups).items()]
+    if groups is None:
+        treatments, grouping = comparable(*given), Grouping()
+    else:
+        treatments, grouping = TidyTable(given[0], groups, axis, options.nan_policy).by_treatment(
+            blocks
+        )
+    rows = prepare_blocks(treatments, grouping, axis, options)
     design = table_design(ranked_blocks, friedman)
     together = partial(ranked_blocks, by_ties=False)
     outcome = run_squares(rows, design, together, summarise_blocks, options)

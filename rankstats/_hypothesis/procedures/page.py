@@ -9,13 +9,14 @@ import numpy as np
 from ..._errors import check_integer, with_default_float_errors
 from ..._samples.sample import Data, Sample
 from ..._samples.tables import ranked_blocks
+from ..._samples.tidy import Grouping, TidyTable
 from ..._types import Alternative, Ints
 from ..results.types import RankTestResult
 from ..run.asymptotic import ScipyNormal
 from ..run.driver import run
 from ..run.options import NanPolicy, TestMethod, TwoSided, Workers, check_options
 from ..run.posing_tables import page, table_design, untied_page_variance
-from ..run.prepare_tables import prepare_blocks, read_variable, sliced
+from ..run.prepare_tables import check_long_table, prepare_blocks, read_variable, sliced
 
 
 @with_default_float_errors
@@ -25,6 +26,8 @@ def page_trend_test(
     predicted_ranks: Data | None = None,
     method: TestMethod = "auto",
     *,
+    groups: Data | None = None,
+    blocks: Data | None = None,
     alternative: Alternative = "greater",
     axis: int = -2,
     nan_policy: NanPolicy = "raise",
@@ -44,7 +47,8 @@ def page_trend_test(
     ----------
     data : array_like
         A row for each of two or more blocks, and a column for each of three or more treatments.
-        Any earlier axes make a batch of such tables.
+        Any earlier axes make a batch of such tables. With `groups` and `blocks`, it is a column
+        of all the values.
     ranked : bool, default: False
         Whether `data` already holds the ranks within each block, as whole numbers or halves.
     predicted_ranks : array_like, optional
@@ -52,10 +56,14 @@ def page_trend_test(
     method : str or method object, default: "auto"
         As in `kendalltau`. SciPy's "asymptotic" takes the variance without ties, and "normal" that
         with them.
+    groups, blocks : array_like, optional
+        The treatment and the block of each observation, as in `friedmanchisquare`. The treatments
+        must have an order, as in `jonckheere_test`, and `predicted_ranks` follows that order.
     alternative : {"greater", "less", "two-sided"}
         "greater" is the alternative that the treatments tend to be in the predicted order.
     axis : int, default: -2
-        The axis of the blocks. The treatments lie along the last of the other axes.
+        The axis of the blocks. The treatments lie along the last of the other axes. With `groups`
+        it is the axis of the observations, and the default also suits a vector.
     nan_policy : {"raise", "omit", "propagate"}
         What a missing value does to its test. As in SciPy, by default it is an error. "omit" leaves
         out its whole block.
@@ -106,9 +114,17 @@ def page_trend_test(
         progress,
         ScipyNormal(departure=untied_page_variance),
     )
+    check_long_table(groups, blocks)
     table = read_variable("data", data)
-    blocks_axis, treatments_axis = _axes(table, axis)
-    count = table.shape[treatments_axis]
+    if groups is None:
+        treatments, blocks_axis = _columns(table, axis)
+        grouping = Grouping()
+    else:
+        blocks_axis = 0 if len(table.shape) == 1 and axis == -2 else axis
+        tidy = TidyTable(table, groups, blocks_axis, options.nan_policy, trend=True)
+        treatments, grouping = tidy.by_treatment(blocks)
+        _check_size(grouping.block_count, len(treatments))
+    count = len(treatments)
     predicted = _checked_prediction(predicted_ranks, count)
     if options.nan_policy == "raise" and np.any(table.missing):
         raise ValueError(
@@ -117,15 +133,14 @@ def page_trend_test(
         )
     if ranked:
         _check_ranks(table, count)
-    treatments = [sliced(table, treatments_axis, index) for index in range(count)]
-    rows = prepare_blocks(treatments, blocks_axis - (blocks_axis > treatments_axis), options)
+    rows = prepare_blocks(treatments, grouping, blocks_axis, options)
     rank = partial(ranked_blocks, are_ranks=bool(ranked))
     outcome = run(rows, table_design(rank, partial(page, predicted=predicted)), options)
     return RankTestResult._of(outcome, _quantity="Page's L")
 
 
-def _axes(table: Sample, axis: object) -> tuple[int, int]:
-    """Return the axis of the blocks and that of the treatments, after checking their lengths."""
+def _columns(table: Sample, axis: object) -> tuple[list[Sample], int]:
+    """Return a sample for each treatment of a wide table, and the axis of the blocks in those."""
     ndim = len(table.shape)
     if ndim < 2:
         raise ValueError(
@@ -134,13 +149,18 @@ def _axes(table: Sample, axis: object) -> tuple[int, int]:
         )
     blocks = check_integer("axis", axis, -ndim, ndim - 1) % ndim
     treatments = ndim - 1 if blocks < ndim - 1 else ndim - 2
-    if table.shape[blocks] < 2 or table.shape[treatments] < 3:
+    _check_size(table.shape[blocks], table.shape[treatments])
+    columns = [sliced(table, treatments, index) for index in range(table.shape[treatments])]
+    return columns, blocks - (blocks > treatments)
+
+
+def _check_size(blocks: int, treatments: int) -> None:
+    if blocks < 2 or treatments < 3:
         raise ValueError(
             "Page's L is only appropriate if `data` has at least two blocks and three treatments; "
-            f"got {table.shape[blocks]} and {table.shape[treatments]}. For one block use "
-            "spearmanr, and for two treatments use wilcoxon."
+            f"got {blocks} and {treatments}. For one block use spearmanr, and for two treatments "
+            "use wilcoxon."
         )
-    return blocks, treatments
 
 
 def _checked_prediction(given: object, count: int) -> Ints:

@@ -17,7 +17,8 @@ from ..._samples.sample import Data, SampleTypeError, comparable
 from ..._samples.ties import Ties, marked_ties, signed_ties
 from ..._types import Alternative, Mask, Reals
 from ..estimate.kept_data import ShiftData
-from ..results.types import RankTestResult, ShiftTestResult
+from ..results.estimates import ShiftTestResult
+from ..results.types import RankTestResult
 from ..run.asymptotic import ScipyNormal, signed_zeros
 from ..run.designs import random_signs
 from ..run.driver import run

@@ -16,14 +16,17 @@ from ..run.driver import run
 from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options
 from ..run.posing import score_sum
 from ..run.prepare import prepare_pair
+from ..run.third_sample import refusing_third_sample
 
 
 @with_default_float_errors
+@refusing_third_sample
 def ansari(
     x: Data,
-    y: Data,
+    y: Data | None = None,
     alternative: Alternative = "two-sided",
     *,
+    groups: Data | None = None,
     axis: Axis = 0,
     method: TestMethod = "auto",
     counts: PerSample = None,
@@ -45,7 +48,7 @@ def ansari(
         The samples, whose medians are taken to be equal.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that `x` is more spread out, which makes the statistic small.
-    axis, method, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    groups, axis, method, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
     Returns
@@ -91,17 +94,19 @@ def ansari(
     side = {"less": "greater", "greater": "less"}.get(options.tails.alternative, "two-sided")
     options = options.with_alternative(side)
     pose = partial(score_sum, family=FAMILIES["ansari"], rule="midrank")
-    outcome = run(prepare_pair(x, y, counts, axis, options)[0], two_samples(pose), options)
+    outcome = run(prepare_pair(x, y, groups, counts, axis, options)[0], two_samples(pose), options)
     return RankTestResult._of(outcome, _quantity="sum of x's ranks from the nearer end")
 
 
 @with_default_float_errors
+@refusing_third_sample
 def mood(
     x: Data,
-    y: Data,
+    y: Data | None = None,
     axis: Axis = 0,
     alternative: Alternative = "two-sided",
     *,
+    groups: Data | None = None,
     method: TestMethod = "auto",
     counts: PerSample = None,
     nan_policy: NanPolicy = "propagate",
@@ -122,7 +127,7 @@ def mood(
         The samples, with three observations or more between them.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that `x` is more spread out.
-    axis, method, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    groups, axis, method, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
     Returns
@@ -166,7 +171,7 @@ def mood(
         progress,
         ScipyNormal(),
     )
-    rows, _ = prepare_pair(x, y, counts, axis, options, least_total=3)
+    rows, _ = prepare_pair(x, y, groups, counts, axis, options, least_total=3)
     outcome = run(rows, two_samples(partial(score_sum, family=FAMILIES["mood"])), options)
     return RankTestResult._of(
         outcome._replace(statistic=outcome.zstatistic.copy()),

@@ -10,7 +10,7 @@ from ..._samples.sample import Data
 from ..._samples.tables import seasonal_tables
 from ..._types import Alternative
 from ..estimate.kept_series import SlopeData
-from ..results.types import SlopeTestResult
+from ..results.estimates import SlopeTestResult
 from ..run.driver import run
 from ..run.options import NanPolicy, TestMethod, TwoSided, Workers, check_options
 from ..run.posing_tables import concordance, table_design

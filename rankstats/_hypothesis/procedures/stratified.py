@@ -4,20 +4,23 @@ from __future__ import annotations
 
 from ..._errors import with_default_float_errors
 from ..._samples.rows import Axis
-from ..._samples.sample import Data
+from ..._samples.sample import Data, SampleTypeError
 from ..._types import Alternative
 from ..results.types import RankTestResult
 from ..run.options import NanPolicy, PerSample, TestMethod, TwoSided, Workers, check_options
 from ..run.posing_strata import run_stratified, van_elteren_scores
 from ..run.prepare import prepare_tagged
+from ..run.third_sample import refusing_third_sample
 
 
 @with_default_float_errors
+@refusing_third_sample
 def van_elteren(
     x: Data,
-    y: Data,
-    strata: PerSample,
+    y: Data | None = None,
+    strata: PerSample = None,
     *,
+    groups: Data | None = None,
     alternative: Alternative = "two-sided",
     method: TestMethod = "auto",
     axis: Axis = 0,
@@ -40,10 +43,11 @@ def van_elteren(
         The samples.
     strata : pair of array_like
         The stratum of each observation of `x` and of `y`: numbers, text or categories. For
-        several factors, a label is a tuple or a row of a DataFrame.
+        several factors, a label is a tuple or a row of a DataFrame. With `groups` this is one
+        column.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that `x` tends to exceed `y` in the same stratum.
-    method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    groups, method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
     Returns
@@ -77,11 +81,14 @@ def van_elteren(
     3.476 0.015 exact
     """
     if strata is None:
-        raise ValueError("`strata` must be a pair: (for x, for y). Without, use mannwhitneyu.")
+        raise SampleTypeError(
+            "`strata` must be a pair: (for x, for y). With `groups` it is one column. Without "
+            "strata, use mannwhitneyu."
+        )
     options = check_options(
         alternative, method, nan_policy, keepdims, two_sided, midp, digits, workers, progress
     )
-    rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=None)
+    rows = prepare_tagged(x, y, groups, axis, options, counts=counts, strata=strata, events=None)
     outcome = run_stratified(rows, van_elteren_scores, options)
     return RankTestResult._of(
         outcome, _quantity="sum of x's ranks, each over its stratum's size + 1"

@@ -40,6 +40,7 @@ from ..run.options import (
 from ..run.outcome import Outcome
 from ..run.posing_strata import check_contrast, run_stratified
 from ..run.prepare import prepare_tagged
+from ..run.third_sample import refusing_third_sample
 
 _VARIANCES = "permutation", "hypergeometric"
 _FALSE_ALARMS = 0.01  # the greatest share of calls with equal censoring that may get the warning
@@ -56,10 +57,12 @@ _INDICATOR_AS_TIMES = (
 
 
 @with_default_float_errors
+@refusing_third_sample
 def logrank_test(
     x: Data | stats.CensoredData,
-    y: Data | stats.CensoredData,
+    y: Data | stats.CensoredData | None = None,
     *,
+    groups: Data | None = None,
     events: PerSample = None,
     weights: Literal["logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"]
     | WeightFunction = "logrank",
@@ -88,7 +91,7 @@ def logrank_test(
         Each group's times. A `CensoredData` may be right-censored only.
     events : pair of array_like of 0 and 1, or bool, optional
         For `x` and for `y`, true where the event was observed and false where the time is
-        censored. By default every event was observed.
+        censored. By default every event was observed. With `groups` this is one column.
     weights : {"logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"} or callable
         The weight of a time at which d of n at risk have events: 1; n; the root of n; the
         Kaplan-Meier estimate just before it; the product of n / (n + d) up to it. A function is
@@ -99,10 +102,11 @@ def logrank_test(
         which allows the groups to be censored differently. It is a normal approximation, with no
         continuity correction, so `method` must be "auto", "normal" or "asymptotic".
     strata : pair of array_like, optional
-        Each observation's stratum. Risk sets and permutations then stay inside strata.
+        Each observation's stratum. Risk sets and permutations then stay inside strata. With
+        `groups` this is one column.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that `x` fails sooner, as in `scipy.stats.logrank`.
-    method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
+    groups, method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
     Returns
@@ -163,19 +167,20 @@ def logrank_test(
             f"'normal' or 'asymptotic'; got {method!r}."
         )
     if isinstance(x, stats.CensoredData) or isinstance(y, stats.CensoredData):
-        if any(given is not None for given in (events, strata, counts)):
+        if any(given is not None for given in (groups, events, strata, counts)):
             raise ValueError(
-                "`events`, `strata` and `counts` cannot go with CensoredData, which does not keep "
-                "its observations' order. Pass the times as arrays, with `events`."
+                "`groups`, `events`, `strata` and `counts` cannot go with CensoredData, which does "
+                "not keep its observations' order. Pass the times as arrays, with `events`."
             )
-        (x, x_events), (y, y_events) = _uncensored("x", x), _uncensored("y", y)
+        x, x_events = _uncensored("x", x)
+        y, y_events = (None, None) if y is None else _uncensored("y", y)
         events = x_events, y_events
     if sparse.issparse(x) or sparse.issparse(y):
         raise ValueError(
             "`x` and `y` must be dense: logrank_test takes no sparse times. Pass x.toarray(), or "
             "for many equal times a frequency table with `counts`."
         )
-    rows = prepare_tagged(x, y, axis, options, counts=counts, strata=strata, events=events)
+    rows = prepare_tagged(x, y, groups, axis, options, counts=counts, strata=strata, events=events)
     if _has_indicator_row(rows):
         rows.suspicions.append(_INDICATOR_AS_TIMES)
     outcome = (_classical if classical else _permuted)(rows, weight, options)

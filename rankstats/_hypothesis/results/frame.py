@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..._distributions.extras import import_pandas
 from ..._samples.sample import AxisLabels
 from ..._types import Floats
 
@@ -18,10 +19,7 @@ def as_frame(
     comparisons: Sequence[tuple[object, object]] = (),
 ) -> "DataFrame":
     """A row for each comparison, if any, and for each combination of the axes' `labels`."""
-    try:
-        import pandas as pd
-    except ImportError as error:
-        raise ImportError("`to_frame` needs pandas, which the `frame` extra installs.") from error
+    pd = import_pandas()
     shape = [len(comparisons)] * bool(comparisons) + [len(each.values) for each in labels]
     places = np.indices(shape or [1]).reshape(len(shape) or 1, -1)
     levels = []

@@ -1,119 +1,32 @@
-"""What the tests return."""
+"""What the tests return. The results that also estimate an effect are in `estimates.py`."""
 
 from __future__ import annotations
 
-import numbers
-from collections.abc import Iterable
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
-from ..._distributions.axes import new_axes
+from ..._distributions.extras import new_axes
 from ..._distributions.linear_rank import FixedDistribution
 from ..._errors import with_default_float_errors
 from ..._numerics import safe_log
-from ..._types import Array, Flags, Floats
-from ..estimate.kept_data import ShiftData
-from ..estimate.kept_series import SlopeData
+from ..._types import Array, Floats
 from ..run.outcome import Context, Null, Outcome
 from .frame import as_frame
 from .plot import Reported, draw_null
+from .two_items import SelfT, TwoItems
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from pandas import DataFrame
 
-_Self = TypeVar("_Self", bound="_TwoItems")
-_REBUILT = (
+REBUILT = (
     "This result was rebuilt from its statistic and p-value alone, so it has no data. "
     "Ask the result that the test returned."
 )
 
 
-def _show(value: object) -> str:
-    if isinstance(value, tuple):
-        return f"({', '.join(map(_show, value))})"
-    return repr(value.item() if isinstance(value, np.floating | np.bool_) else value)
-
-
-class _TwoItems(tuple[Floats, Floats]):
-    """A named tuple of two, with further attributes that do not unpack, like SciPy's results.
-
-    Libraries rebuild a named tuple from its two items. The further attributes are then None.
-    """
-
-    _fields: ClassVar[tuple[str, str]]
-    _extras: ClassVar[tuple[str, ...]]
-    _field_defaults: ClassVar[dict[str, object]] = {}
-
-    def __new__(cls: type[_Self], *items: object, **named: object) -> _Self:
-        given = dict(zip(cls._fields, items))
-        if len(items) > 2 or set(given) & set(named) or set(cls._fields) - {*given, *named}:
-            raise TypeError(f"{cls.__name__} takes {' and '.join(cls._fields)}, once each.")
-        values = {**dict.fromkeys(cls._extras), **given, **named}
-        pair = tuple.__new__(cls, [values[name] for name in cls._fields])
-        vars(pair).update(values)
-        return pair
-
-    def __getnewargs_ex__(self) -> tuple[tuple[object, ...], dict[str, object]]:
-        return tuple(self), {k: v for k, v in vars(self).items() if k not in self._fields}
-
-    def __setattr__(self, name: str, value: object) -> None:
-        self._check_writable(name)
-        super().__setattr__(name, value)
-
-    def __delattr__(self, name: str) -> None:
-        self._check_writable(name)
-        super().__delattr__(name)
-
-    def _check_writable(self, name: str) -> None:
-        if name in self._fields + self._extras:
-            raise AttributeError(f"`{name}` is read-only; _replace({name}=...) makes a copy.")
-
-    @classmethod
-    def _make(cls: type[_Self], items: Iterable[object]) -> _Self:
-        return cls(*items)
-
-    def _replace(self: _Self, **changes: object) -> _Self:
-        if unknown := sorted(set(changes) - {*self._fields, *self._extras}):
-            raise ValueError(f"Got unexpected field names: {unknown}")
-        return type(self)(**{**vars(self), **changes})
-
-    def __replace__(self: _Self, **changes: object) -> _Self:
-        return self._replace(**changes)
-
-    def _asdict(self) -> dict[str, object]:
-        return {name: getattr(self, name) for name in self._fields + self._extras}
-
-    def __repr__(self) -> str:
-        fields = ", ".join(f"{name}={_show(value)}" for name, value in self._asdict().items())
-        return f"{type(self).__name__}({fields})"
-
-
-class ConfidenceInterval(_TwoItems):
-    """An interval that unpacks as ``(low, high)``.
-
-    Attributes
-    ----------
-    low, high : float or ndarray
-        The limits of the shifts, or the slopes, that the test accepts. An unbounded side is
-        infinite.
-    confidence_level : float or ndarray
-        The level attained: one minus the size of the test, under the null laws at the limits.
-    closed : pair of bool or of ndarray
-        Whether the test accepts a shift equal to `low`, and one equal to `high`.
-    """
-
-    __match_args__ = ("low", "high")
-    _fields, _extras = __match_args__, ("confidence_level", "closed")
-    closed: tuple[Flags, Flags]
-    low: Floats
-    high: Floats
-    confidence_level: Floats
-
-
-class RankTestResult(_TwoItems):
+class RankTestResult(TwoItems):
     """A test's result, which unpacks as ``(statistic, pvalue)``.
 
     Attributes
@@ -146,7 +59,7 @@ class RankTestResult(_TwoItems):
     _columns: ClassVar[tuple[str, ...]] = ()  # of a frame, beyond those of every result
 
     @classmethod
-    def _of(cls: type[_Self], outcome: Outcome, **private: object) -> _Self:
+    def _of(cls: type[SelfT], outcome: Outcome, **private: object) -> SelfT:
         fields = outcome._asdict()
         return cls(_context=fields.pop("context"), **fields, **private)
 
@@ -156,7 +69,7 @@ class RankTestResult(_TwoItems):
 
     def _kept_context(self) -> Context:
         if self._context is None:
-            raise AttributeError(_REBUILT)
+            raise AttributeError(REBUILT)
         return self._context
 
     def _null(self, error: type[Exception]) -> Null:
@@ -171,6 +84,20 @@ class RankTestResult(_TwoItems):
             "Only a single test that gave a p-value keeps its null distribution; this result "
             f"has {np.size(self.pvalue)} p-values, {np.isnan(self.pvalue).sum()} of them NaN."
         )
+
+    def __repr__(self) -> str:
+        fields = super().__repr__()
+        return fields if self.groups is None else f"{fields[:-1]}, groups={self.groups!r})"
+
+    @property
+    def groups(self) -> list[object] | None:
+        """The labels that `groups` split the data by, in the order of the samples.
+
+        In a test of two samples, the first is `x`. This is None if the samples were given
+        separately, and for `mannwhitneyu_groups`, whose result has `comparisons` instead.
+        """
+        names = self._context.groups if self._context else None
+        return None if names is None else list(names)
 
     @property
     def pvalue_stderr(self) -> Floats:
@@ -226,7 +153,8 @@ class RankTestResult(_TwoItems):
         pandas.DataFrame
             Its index has the labels that the data had, after any labels of groups. The bounds
             are the columns ``pvalue_low`` and ``pvalue_high``. If any p-value was simulated, the
-            column ``pvalue_stderr`` follows them.
+            column ``pvalue_stderr`` follows them. If the data were split by `groups`, the last
+            column names the groups in their order.
 
         Examples
         --------
@@ -239,23 +167,31 @@ class RankTestResult(_TwoItems):
         pain         9.0     0.1  exact
         sleep        3.5     0.9  exact
         """
-        labels = self._kept_context().labels
+        return self._as_frame(self._frame_columns())
+
+    def _frame_columns(self) -> dict[str, Floats | str]:
         names = "statistic", "pvalue", *self._columns
         names += tuple(
             name for name in ("logpvalue", "zstatistic", "method") if name in self._extras
         )
         columns = {name: getattr(self, name, None) for name in names}
+        stderr = self._kept_context().stderr
         columns["pvalue_low"], columns["pvalue_high"] = self.pvalue_bounds
-        columns["pvalue_stderr"] = self._kept_context().stderr
-        present = {name: values for name, values in columns.items() if values is not None}
-        comparisons = getattr(self, "comparisons", ())
-        return as_frame(present, labels[bool(comparisons) :], comparisons)
+        columns["pvalue_stderr"] = stderr
+        return {name: values for name, values in columns.items() if values is not None}
 
-    def _replace(self: _Self, **changes: Any) -> _Self:
+    def _as_frame(self, columns: dict[str, Floats | str]) -> DataFrame:
+        comparisons = getattr(self, "comparisons", ())
+        frame = as_frame(columns, self._kept_context().labels[bool(comparisons) :], comparisons)
+        if self.groups is not None:
+            frame["groups"] = [tuple(self.groups)] * len(frame)
+        return frame
+
+    def _replace(self: SelfT, **changes: Any) -> SelfT:
         if "pvalue" in changes:
             changes.setdefault("logpvalue", safe_log(changes["pvalue"]))
             changes.setdefault("pvalue_bounds", (np.multiply(changes["pvalue"], np.nan),) * 2)
-        copy = _TwoItems._replace(self, **changes)
+        copy = TwoItems._replace(self, **changes)
         if "pvalue" in changes and (context := vars(copy).get("_context")):
             vars(copy)["_context"] = context._replace(stderr=None)
         return copy
@@ -301,137 +237,3 @@ class FriedmanTestResult(_UpperTailResult):
         It is 1 if all the blocks rank the treatments alike, and 0 if their ranks' sums are equal.
         """
         return self._kept_context().share
-
-
-class _WithEffect(RankTestResult):
-    _paired = False
-    _columns: ClassVar[tuple[str, ...]] = ("superiority", "rank_biserial")
-
-    @property
-    def _usual_quantity(self) -> str:
-        return "sum of the positive ranks" if self._paired else "Mann-Whitney U"
-
-    @property
-    def superiority(self) -> Floats:
-        """U / (m n), which estimates P(X > Y) + P(X = Y) / 2. Paired tests do not have it."""
-        if self._paired:
-            raise AttributeError("`superiority` is for independent samples. Use `rank_biserial`.")
-        return self._kept_context().share
-
-    @property
-    def rank_biserial(self) -> Floats:
-        """The rank-biserial correlation, from -1 to 1: positive where x tends to be larger.
-
-        It is 2 U / (m n) - 1, or for signed ranks the difference of the positive and negative
-        ranks' sums over their total.
-        """
-        return 2 * self._kept_context().share - 1
-
-
-class GroupsTestResult(_WithEffect):
-    """A `RankTestResult` whose first axis runs over comparisons between groups.
-
-    Attributes
-    ----------
-    comparisons : list of tuple
-        ``(label, other label)`` in sorted order of the labels, or in that of `only`.
-        None stands for the rest.
-    adjusted_pvalue : ndarray or None
-        Adjusted as `adjust` and `adjust_over` asked.
-    """
-
-    _extras = (*RankTestResult._extras, "adjusted_pvalue", "comparisons")
-    _columns = ("adjusted_pvalue", *_WithEffect._columns)
-    adjusted_pvalue: Array | None
-    comparisons: list[tuple[object, object]]
-
-
-class _WithData:
-    """The part of a result that keeps its data, so that it can invert its test when asked."""
-
-    _data: ShiftData | SlopeData | None = None
-
-    def _kept_data(self) -> ShiftData | SlopeData:
-        if self._data is None:
-            raise AttributeError(_REBUILT)
-        return self._data
-
-    def _interval(self, level: object) -> ConfidenceInterval:
-        if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
-            raise ValueError(f"`confidence_level` must be strictly between 0 and 1; got {level!r}.")
-        low, high, attained, closed = self._kept_data().intervals(1 - float(level))
-        return ConfidenceInterval(low, high, confidence_level=attained, closed=closed)
-
-
-class ShiftTestResult(_WithEffect, _WithData):
-    """A `RankTestResult` with effect sizes, which can also estimate the shift when asked.
-
-    Notes
-    -----
-    It keeps a copy of the data for `estimate` and `confidence_interval`.
-    """
-
-    @cached_property
-    @with_default_float_errors
-    def estimate(self) -> Floats:
-        """The Hodges-Lehmann estimate of the shift of x from y.
-
-        It is the median of all differences ``x[i] - y[j]``, or for the signed-rank test the
-        median of the averages of all pairs of differences. Dates and durations give a duration.
-        Equal infinities have no difference and are left out; with nothing left it is NaN.
-        """
-        return self._kept_data().estimates()
-
-    @with_default_float_errors
-    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """The shifts that this test, with its options, does not reject.
-
-        Parameters
-        ----------
-        confidence_level : float, default: 0.95
-            Strictly between 0 and 1.
-
-        Returns
-        -------
-        ConfidenceInterval
-            One-sided if the test was. After a permutation test it rests on ``method="auto"``.
-        """
-        return self._interval(confidence_level)
-
-
-class SlopeTestResult(RankTestResult, _WithData):
-    """A `RankTestResult` of a series, which can also estimate the slope of its trend when asked.
-
-    Notes
-    -----
-    It keeps a copy of the data for `estimate` and `confidence_interval`. Those list the slopes of
-    all the pairs of observations, and so are limited to 5e7 pairs.
-    """
-
-    @cached_property
-    @with_default_float_errors
-    def estimate(self) -> Floats:
-        """Sen's slope: the median of the slopes between observations at different times.
-
-        With seasons, only pairs within one season count. The slope is per unit of `times`, or per
-        day if those are dates or durations. With no such pair it is NaN.
-        """
-        return self._kept_data().estimates()
-
-    @with_default_float_errors
-    def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """The slopes that this test, with its options, does not reject.
-
-        A slope b is rejected if the test finds a trend in ``y - b * times``.
-
-        Parameters
-        ----------
-        confidence_level : float, default: 0.95
-            Strictly between 0 and 1.
-
-        Returns
-        -------
-        ConfidenceInterval
-            One-sided if the test was. After a permutation test it rests on ``method="auto"``.
-        """
-        return self._interval(confidence_level)

@@ -14,10 +14,9 @@ from ..._compiled.choice import kernels
 from ..._errors import with_default_float_errors
 from ..._methods.base import Method
 from ..._samples.blame import naming_row, renumbering_row
-from ..._samples.comparisons import Comparisons, Contrasts
-from ..._samples.entries import Entries
-from ..._samples.matrix import FeatureChunk, Matrix, chunk_sample
-from ..._samples.rows import Layout, Rows, warn_too_small
+from ..._samples.comparisons import Comparisons, Contrasts, compared
+from ..._samples.matrix import FeatureChunk, Matrix
+from ..._samples.rows import Rows, warn_too_small
 from ..._samples.suspicions import BrokenTies
 from ..._types import Indices
 from .acceleration import groups_want_twins
@@ -81,7 +80,7 @@ def compare_groups(
         chunks, features = read(), rows.count // len(contrasts.first)
         if not (first := list(itertools.islice(chunks, 2))):
             return
-        rank_first = partial(_comparisons, first[0][1], contrasts, options)
+        rank_first = partial(compared, first[0][1], contrasts, options.digits, options.nan_policy)
         compiled = groups_want_twins(rank_first, rows.count, options)
 
         def task(chunks: list[tuple[int, FeatureChunk]], options: Options) -> _FeatureTask:
@@ -114,17 +113,14 @@ def compare_groups(
     return outcome
 
 
-def _comparisons(chunk: FeatureChunk, contrasts: Contrasts, options: Options) -> Comparisons:
-    sample, propagate = chunk_sample("data", chunk), options.nan_policy == "propagate"
-    entries = Entries(sample, Layout([sample], 1))
-    return Comparisons(entries, contrasts, options.digits, propagate=propagate)
-
-
 @with_default_float_errors
 def _perform(task: _FeatureTask, advance: Callable[[int], object] = int) -> _Done:
     method, pairs, start = task.options.method, len(task.contrasts.first), task.chunks[0][0]
     parts = [
-        (first - start, _comparisons(chunk, task.contrasts, task.options))
+        (
+            first - start,
+            compared(chunk, task.contrasts, task.options.digits, task.options.nan_policy),
+        )
         for first, chunk in task.chunks
     ]
     features = start + np.arange(sum(own.shape[0] for _, own in parts))

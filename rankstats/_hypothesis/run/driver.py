@@ -151,5 +151,7 @@ class Findings:
         stderr = None
         if answer.raised is not None:
             stderr = (pvalue * answer.relative_errors).reshape(rows.shape)[()]
-        context = Context(rows.labels, share.reshape(rows.shape)[()], self.null, stderr)
+        context = Context(
+            rows.labels, share.reshape(rows.shape)[()], self.null, stderr, rows.groups
+        )
         return Outcome._make([*numeric, names, (low, high), context])

@@ -1,6 +1,6 @@
 """The keywords that every test takes, checked once."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
@@ -18,7 +18,8 @@ from .pvalues import TailRule
 TestMethod: TypeAlias = "str | Method | stats.PermutationMethod"
 NanPolicy: TypeAlias = Literal["propagate", "omit", "raise"]
 TwoSided: TypeAlias = Literal["double", "distance"]
-PerSample: TypeAlias = tuple[Data | None, Data | None] | None  # for x, and for y
+# An entry for each sample or, with `groups`, one column beside the values.
+PerSample: TypeAlias = Sequence[Data | None] | Data | None
 Workers: TypeAlias = int | Callable[..., Iterable[object]]
 
 

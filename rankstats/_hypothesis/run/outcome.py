@@ -25,6 +25,7 @@ class Context(NamedTuple):
     share: Floats  # the effect size, such as the share of the pairs that favour x
     null: Null | None  # for a single test
     stderr: Floats | None = None  # of the p-values, if any was simulated
+    groups: list[object] | None = None  # the samples' labels, if they came from `groups`
 
 
 class Outcome(NamedTuple):

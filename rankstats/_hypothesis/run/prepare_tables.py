@@ -11,8 +11,9 @@ from ..._samples.entries import MAX_TOTAL, arrange_counted, checked_counts, read
 from ..._samples.labels import read_labels
 from ..._samples.rounding import round_significant
 from ..._samples.rows import Axis, Layout, RowChunk, Rows, arrange
-from ..._samples.sample import Data, Sample, comparable
+from ..._samples.sample import Data, Sample, SampleTypeError, comparable
 from ..._samples.suspicions import misaligned
+from ..._samples.tidy import Grouping, TidyTable, separate_samples
 from ..._samples.vectors import data_as_scores
 from ..._types import Array
 from .options import Options, check_digits_apply
@@ -82,28 +83,45 @@ def with_two_observations(chunks: Iterable[RowChunk], *, counted: bool) -> Itera
         )
 
 
-def check_several(given: Sequence[Data]) -> None:
-    if len(given) < 2:
+def named_samples(given: Sequence[Data], groups: Data | None) -> dict[str, Data]:
+    """Return the positional arguments by name, after checking how many there are."""
+    if groups is None and len(given) < 2:
         raise ValueError(
             f"`samples` must be two or more, each as its own argument; got {len(given)}. "
-            "Unpack a list of samples with *."
+            "Unpack a list of samples with *, or give each value its label with `groups`."
         )
+    if groups is not None and len(given) != 1:
+        raise SampleTypeError(
+            f"With `groups`, `samples` must be one argument that has all the values; got "
+            f"{len(given)}."
+        )
+    return {f"samples[{index}]": each for index, each in enumerate(given)}
 
 
 def prepare_groups(
     given: Sequence[Data],
-    counts: Sequence[Data | None] | None,
+    groups: Data | None,
+    counts: object,
     axis: Axis,
     options: Options,
     *,
     as_scores: bool = False,
+    trend: bool = False,
 ) -> Rows:
     """Return chunks of the pooled values, the number of each one's sample, and then any counts.
 
-    With `as_scores` the values are to be added up, and not ranked.
+    With `as_scores` the values are to be added up, and not ranked. With `trend` the groups' order
+    matters.
     """
-    check_several(given)
-    samples = comparable(*(read_sample(f"samples[{i}]", each) for i, each in enumerate(given)))
+    named = named_samples(given, groups)
+    if groups is None:
+        samples, tags, grouping = separate_samples(named, {"counts": counts})
+    else:
+        tidy = TidyTable(
+            read_sample(*named.popitem()), groups, axis, options.nan_policy, trend=trend
+        )
+        samples, tags, grouping = tidy.by_group({"counts": counts})
+    counts = tags["counts"]
     samples = [rounded(sample, options.digits) for sample in samples]
     layout = Layout(samples, axis)
     for sample in samples:
@@ -125,10 +143,11 @@ def prepare_groups(
         values = np.hstack(own)
         if as_scores:
             (values,) = data_as_scores([values], ["samples"], rows.digits)
-        groups = np.arange(len(own)).repeat([each.shape[1] for each in own])
+        codes = np.arange(len(own)).repeat([each.shape[1] for each in own])
         weights = [np.hstack(arrays[len(samples) :])] if is_counted else []
-        return [values, np.broadcast_to(groups, values.shape), *weights]
+        return [values, np.broadcast_to(codes, values.shape), *weights]
 
+    rows = grouping.applied_to(rows)
     return replace(rows, chunks=[(numbers, pooled(arrays)) for numbers, arrays in rows.chunks])
 
 
@@ -146,9 +165,7 @@ def prepare_series(
     if seasons is None:
         season = Sample("seasons", np.zeros(length, dtype=np.int64))
     else:
-        labels = read_labels("seasons", seasons, length)
-        masked = (labels.codes < 0) & ~labels.missing
-        season = Sample("seasons", labels.codes, labels.missing, masked, labels=labels.axes)
+        season = read_labels("seasons", seasons, length).as_sample("seasons")
     # The series comes first, so that its labels name the tests.
     samples = [rounded(y, options.digits), _beside(layout, y, times), _beside(layout, y, season)]
     rows = _arrange_paired(samples, axis, options)
@@ -175,12 +192,23 @@ def _beside(layout: Layout, sample: Sample, tag: Sample) -> Sample:
     return tag.rearranged(spread)
 
 
-def prepare_blocks(treatments: list[Sample], axis: Axis, options: Options) -> Rows:
+def check_long_table(groups: Data | None, blocks: Data | None) -> None:
+    if (groups is None) != (blocks is None):
+        raise SampleTypeError(
+            "`groups` and `blocks` go together: one has the treatment of each value, and the other "
+            f"its subject. Got only `{'blocks' if groups is None else 'groups'}`."
+        )
+
+
+def prepare_blocks(
+    treatments: list[Sample], grouping: Grouping, axis: Axis, options: Options
+) -> Rows:
     """Return chunks with an array for each treatment. A block that lacks one counts as missing."""
     samples = [rounded(sample, options.digits) for sample in treatments]
-    return arrange(
+    rows = arrange(
         samples, axis, options.nan_policy, keepdims=options.keepdims, paired=True, stretch=False
     )
+    return grouping.applied_to(rows)
 
 
 def sliced(sample: Sample, axis: int, index: int) -> Sample:

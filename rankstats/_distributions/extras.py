@@ -1,5 +1,6 @@
-"""The one place that imports matplotlib."""
+"""The one place that imports matplotlib and pandas, which are optional."""
 
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -12,3 +13,11 @@ def new_axes() -> "Axes":
     except ImportError as error:
         raise ImportError("Plotting needs matplotlib, which the `plot` extra installs.") from error
     return pyplot.subplots(layout="constrained")[1]
+
+
+def import_pandas() -> ModuleType:
+    try:
+        import pandas
+    except ImportError as error:
+        raise ImportError("`to_frame` needs pandas, which the `frame` extra installs.") from error
+    return pandas

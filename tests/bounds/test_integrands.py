@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
+from rankstats._laws.base import Urns
 from rankstats._laws.cutoffs import geometric_cutoff
 from rankstats._laws.groups import Subset, centre
 from rankstats._laws.q_multinomial import QMultinomial
@@ -15,7 +16,7 @@ from rankstats._laws.signed_sum import ConsecutiveSum
 from rankstats._methods.exact.inversion import angles_nodes, newton_rows, part_bounds
 from rankstats._methods.exact.inversion.exponential_sums import NodeGrid
 from rankstats._methods.exact.inversion.jensen import Jensen, angle_window, mean_over_angles
-from rankstats._methods.exact.inversion.jobs import Job
+from rankstats._methods.exact.inversion.jobs import Job, Jobs, log_radii
 from rankstats._methods.exact.inversion.newton import OddsPowers
 from rankstats._methods.exact.inversion.part import Part, transforms
 from rankstats._methods.exact.inversion.product_of_parts import product_of_parts
@@ -58,6 +59,14 @@ def random_job(seed):
     return Job(scores, counts, 0, logit, s, log_norm, drawn, 20 * drawn, rng.uniform(1, 3, 3), 1e-3)
 
 
+def after_another(job):
+    """A table in which the job comes second, after an untilted one of the same urn."""
+    of_jobs = [0, 0], [-4, job.logit], [0, job.s], [1, job.log_norm], [1, job.negligible], [1, 3]
+    of_cases = (np.append(1, column) for column in (job.drawn, job.room, job.weights))
+    urns = Urns(job.scores[None], job.counts[None])
+    return Jobs(urns, np.zeros(1, int), *map(np.array, of_jobs), *of_cases)
+
+
 def job_transforms(job, omega):
     logits = job.logit - job.s * job.scores
     return transforms_by_count(job.scores, job.counts, logits, omega, job.drawn[-1])[job.drawn]
@@ -66,14 +75,14 @@ def job_transforms(job, omega):
 @pytest.mark.parametrize("seed", range(20))
 def test_d9_cauchys_bound_from_the_mean_wave(seed):
     job, omega = random_job(seed), np.linspace(0, np.pi, 400)
-    urn = angles_nodes.SharedUrn(job.scores, job.counts, 0)
-    bound = angles_nodes.CauchyBound(job, urn.items, angles_nodes.TiltedUrn.of(job, urn))
+    jobs = after_another(job)
+    bound = angles_nodes.CauchyBound(jobs, angles_nodes.TiltedUrns(jobs))
     rates = special.expit(job.logit - job.s * job.scores)
     variances = job.counts * rates * (1 - rates)
     waves = np.abs(exponential_sum(variances / variances.sum(), job.scores, omega))
     total = job.weights @ np.abs(job_transforms(job, omega))
-    assert (total <= bound(waves)).all()
-    assert (total[waves < bound.threshold] <= job.negligible / 10).all()
+    assert (total <= bound(np.ones(400, int), waves)).all()
+    assert (total[waves < bound.threshold[1]] <= job.negligible / 10).all()
 
 
 def side_spectra(job, period):
@@ -89,7 +98,8 @@ def test_d9_cauchys_bound_from_the_power_sums(seed):
     polynomials = job_transforms(job, np.arange(301) * (2 * np.pi / period)) * math.exp(
         job.log_norm
     )
-    for log_radius, exponents in zip(job.log_radii, spectra.exponents(job.log_radii)):
+    radii = log_radii(job.logit)
+    for log_radius, exponents in zip(radii, spectra.exponents(radii)):
         assert (
             np.log(np.abs(polynomials) + 1e-300) <= exponents - log_radius * job.drawn[:, None]
         ).all()
@@ -226,8 +236,9 @@ def test_d18_the_nodes_dropped_from_a_product_are_within_what_is_reported(seed):
 @pytest.mark.parametrize("seed", range(12))
 def test_d6_a_jobs_frame_holds_nearly_all_of_each_case(seed):
     job = random_job(seed)
-    urn = angles_nodes.SharedUrn(job.scores, job.counts, 0)
-    frame = angles_nodes.choose_frame(job, urn, angles_nodes.TiltedUrn.of(job, urn))
+    jobs = after_another(job)
+    frames = angles_nodes.choose_frames(jobs, angles_nodes.TiltedUrns(jobs))
+    frame = frames._make(column[1] for column in frames)
     table = joint_law(job.scores, job.counts, job.logit - job.s * job.scores)
     drawn, total = np.indices(table.shape)
     place = total - frame.centre * drawn - frame.first

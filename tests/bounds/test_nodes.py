@@ -9,10 +9,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rankstats._laws.integer_rule import RULE_SLOPE, integer_rule
-from rankstats._methods.exact.inversion import exponential_sums, pooling, screen, screen_rows
+from rankstats._methods.exact.inversion import (
+    angles_series,
+    exponential_sums,
+    pooling,
+    screen,
+    screen_rows,
+)
 from rankstats._methods.exact.inversion.angles_nodes import MeanWave
 from rankstats._methods.exact.inversion.integrand import series_length
-from rankstats._methods.exact.inversion.jobs import sums_within_room
+from rankstats._methods.exact.inversion.jobs import RoomSums
 from tests.bounds.cases import finished
 from tests.reference.tilted import exponential_sum
 
@@ -68,12 +74,11 @@ def test_d12_the_mean_wave_is_within_its_errors_and_its_ranges_miss_no_node(seed
     )
     values, errors = wave.at(nodes, period)
     assert (np.abs(values - true) <= errors).all()
-    for threshold in np.quantile(np.abs(true), [0.7, 0.9, 0.97, 0.99]):
-        close = [
-            node
-            for first, count in zip(*wave.ranges(threshold, period))
-            for node in range(first, first + count)
-        ]
+    thresholds = np.quantile(np.abs(true), [0.9, 0.7, 0.97, 0.99])
+    intervals, counts = wave.high_intervals(thresholds)
+    for threshold, count in zip(thresholds, counts):
+        ranges = zip(*wave.nodes_in(intervals[:count], period))
+        close = [node for first, length in ranges for node in range(first, first + length)]
         assert (np.delete(np.abs(true), close) < threshold).all()
 
 
@@ -84,6 +89,25 @@ def test_d13_every_wave_in_the_band_is_interpolated_to_rounding():
     waves = np.exp(-1j * np.linspace(0, np.pi / 2, 200)[:, None, None] * distances)
     assert np.abs((waves * factors).sum(-1) - 1).max() < 2e-14
     assert np.abs(factors).sum(-1).max() < screen.OVERSHOOT
+
+
+def test_d13_polynomials_between_the_points_are_within_their_ulps():
+    """The worst urn has one score, which may be anywhere in the band."""
+    points = int(angles_series.grid_points(80))
+    scores = np.arange(-80, 81)
+    spectra = [angles_series.spectrum(np.array([a]), np.ones(1), points) for a in scores]
+    rng = np.random.default_rng(0)
+    urn, whole = rng.integers(len(scores), size=20_000), rng.integers(5 * points, size=20_000)
+    fraction = rng.random(len(urn))
+    # The angle is reduced in integers, so the reference is good to about an ulp.
+    turns = (whole * scores[urn] + points // 2) % points - points // 2 + fraction * scores[urn]
+    errors = np.abs(
+        angles_series.Spectra(spectra).at(urn, whole, fraction)
+        - np.exp(2j * np.pi / points * turns)
+    )
+    assert points == 6 * 80
+    assert np.sqrt(np.mean(errors**2)) < angles_series.LOST_ULPS * 2.0**-52
+    assert errors.max() < 2e-14
 
 
 @given(st.integers(70_000, 10**9), st.integers(1, 10**5))
@@ -127,8 +151,23 @@ def test_d16_the_gauss_rule_is_exact_at_the_steepest_frequency(first, count, log
     assert abs(weights @ f(points) - terms.sum()) <= 2e-14 * (np.abs(terms).sum() + 1)
 
 
-@given(seeds, st.sampled_from([0, 0.01, 0.7]))
-def test_d19_a_cases_nodes_add_up_to_its_sum_and_node_j_weighs_under_one_over_j(seed, s):
+def sums_by_table(nodes, values, period, first, room, s):
+    sums = RoomSums(period, first, room, s)
+    sums.add_table(nodes, values)
+    return sums.totals()
+
+
+def sums_by_list(nodes, values, period, first, room, s):
+    sums = RoomSums(period + 0 * room, first + 0 * room, room, s + 0.0 * room)
+    case, place = np.indices(values.shape).reshape(2, -1)
+    sums.add_list(nodes, 0 * nodes, place, case, values.ravel())
+    return sums.totals()
+
+
+@given(seeds, st.sampled_from([0, 0.01, 0.7]), st.sampled_from([sums_by_table, sums_by_list]))
+def test_d19_a_cases_nodes_add_up_to_its_sum_and_node_j_weighs_under_one_over_j(
+    seed, s, sums_within_room
+):
     rng, period, first = np.random.default_rng(seed), 48, -7
     pmf, x, nodes = rng.random(period), first + np.arange(period), np.arange(period // 2 + 1)
     room = rng.integers(first - 3, first + period + 3, 6)

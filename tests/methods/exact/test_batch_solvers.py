@@ -18,8 +18,8 @@ from rankstats._laws.urn_stack import UrnStack
 from rankstats._methods.exact import planner_rows
 from rankstats._methods.exact.counting import shift_rows
 from rankstats._methods.exact.inversion import (
-    angles_product,
     angles_rows,
+    angles_series,
     fourier_rows,
     newton_rows,
     pooling,
@@ -199,8 +199,9 @@ def test_whatever_a_solver_settles_in_a_shared_urn_is_right(seed):
 @pytest.mark.parametrize(
     ("pattern", "size", "m"), [("a gene everywhere", 600, 44), ("a gene in 60%", 1300, 640)]
 )
-def test_angles_over_a_rule(pattern, size, m):
-    """Few drawn take the series, and have a peak at pi. Odds near 1 take logarithms."""
+@pytest.mark.parametrize("by_spectrum", [False, True])
+def test_angles_over_many_groups(pattern, size, m, by_spectrum):
+    """Few drawn take the series, and have a peak at pi. Odds near 1 take logarithms of a rule."""
     if m > 100 and not inversion.HAS_EXTENDED_PRECISION:
         pytest.skip("The reference needs extended precision.")
     scores = ranks(pattern, size)
@@ -209,11 +210,13 @@ def test_angles_over_a_rule(pattern, size, m):
     k = np.rint(stack.mean + [-6, -3, -1, 1.2] * np.sqrt(stack.variance)).astype(int)
     with (
         only_solver("angles"),
-        mock.patch.object(angles_product, "_SHORT_PERIOD", 0),
+        mock.patch.object(angles_series, "MAX_SCORE", 10**6 * by_spectrum),
         mock.patch.object(pooling, "pool", side_effect=pooling.pool) as pool,
+        mock.patch.object(angles_series, "Spectra", side_effect=angles_series.Spectra) as spectra,
     ):
         found = rankstats.ExactMethod()._stack_evaluator(stack).tail(k, upper=False).log
-    assert pool.called
+    assert spectra.called == (by_spectrum and m < 100)
+    assert pool.called or spectra.called
     if m > 100:
         expected = [inversion.subset_logcdf(x, distinct, sizes, m) for x in k + stack.bottom]
     else:

@@ -5,39 +5,53 @@ The product is that of 1 - p + p exp(i (omega score + phi)), as in integrand.py.
 - by powers, over the groups themselves;
 - by logarithms, over a pooled rule that stands in for very many groups near the peaks (D14);
 - by the series of its logarithm, over either of those, if the odds are small (D15).
+
+This serves the jobs that angles_series.py cannot take together.
 """
 
 import math
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 
 from ...._compiled.choice import by_kernels
 from ...._numerics import EPSILON, chunks, log_product, ragged_ranges
-from ...._types import Array, Complexes, Indices, Mask, Reals
+from ...._types import Array, Complexes, Counts, Indices, Integers, Mask, Numbers, Reals
 from ..budget import ADD, COMPLEX_LOG, PASS, PHASOR
 from ..kernels.products import Items, Window, power_sums, series_product, window_products
 from ..kernels.roots import angles, roots
 from . import pooling
-from .angles_nodes import Frame, SharedUrn
+from .angles_nodes import SharedUrn
 from .jobs import Job
 
 MANY_GROUPS = 150  # fewer are not worth pooling
 AT_ONCE = 1 << 16  # entries, which keeps them in the cache
 _NEAR_PEAK = 0.25  # radians from 0 or pi, where nearly untied mid-ranks have their only peaks
 _CLEAR_LOGIT = 0.5  # nearer to 0, a factor almost vanishes at the angle pi
-_MAX_SERIES_LOGIT = math.log(0.7)  # with larger odds, the series takes over a hundred terms
+MAX_SERIES_LOGIT = math.log(0.7)  # with larger odds, the series takes over a hundred terms
 _MULTIPLY = 3 * ADD  # the work of one complex product in the cache
-# The FFT of a period within both these limits costs less than a rule, or than the groups.
-_SHORT_PERIOD = 50_000
-_PERIOD_PER_GROUP = 300
 
 
-def _spectrum_pays(job: Job, frame: Frame) -> bool:
-    """Return whether one FFT over the whole period is a quick way to the series' power sums."""
-    has_series = not job.s and job.logit < _MAX_SERIES_LOGIT
-    return has_series and frame.period <= min(_SHORT_PERIOD, _PERIOD_PER_GROUP * len(job.scores))
+class Frame(NamedTuple):
+    """One job's entries in `Frames`."""
+
+    centre: int
+    first: int
+    period: int
+    angle_count: int
+
+
+def series_length(logit: Numbers) -> Counts:
+    """Return the number of terms that makes the series exact to rounding (D15)."""
+    return np.ceil(math.log(EPSILON) / np.minimum(logit, -1e-9)).astype(np.int64)
+
+
+def powers_work(groups: Integers, passes: Integers, width: Numbers) -> Numbers:
+    """Return the work of the product by powers, at a node with `width` angles."""
+    by_numpy = 2 * PASS * groups + width * ((passes + groups / 2) * _MULTIPLY + 2 * PASS)
+    by_numba = PASS * groups / 2 + width * (passes * ADD * 0.8 + PASS)
+    return by_kernels(by_numpy, by_numba)
 
 
 class JobProduct:
@@ -50,7 +64,7 @@ class JobProduct:
         self.rule = rule
         self.counts: Array = rule.counts.ravel() if rule else job.counts
         self.logits: Reals = job.logit - job.s * (rule.points if rule else job.scores)
-        self.series_length = math.ceil(math.log(EPSILON) / min(job.logit, -1e-9))
+        self.series_length = int(series_length(job.logit))
         # This estimates the product's rounding error (D26). A power multiplies it by the count.
         by_powers = 0 if rule else math.sqrt(job.counts @ job.counts)
         self.lost_ulps = 16 + 2 * job.drawn[-1] + by_powers
@@ -63,21 +77,15 @@ class JobProduct:
         if self.rule:
             prices["logs"] = 2 * COMPLEX_LOG * groups * width
         else:
-            passes = self.urn.passes
-            by_numpy = 2 * PASS * groups + width * ((passes + groups / 2) * _MULTIPLY + 2 * PASS)
-            by_numba = PASS * groups / 2 + width * (passes * ADD * 0.8 + PASS)
-            prices["powers"] = by_kernels(by_numpy, by_numba)
-        if self.job.logit < _MAX_SERIES_LOGIT:
+            prices["powers"] = float(powers_work(groups, self.urn.passes, width))
+        if self.job.logit < MAX_SERIES_LOGIT:
             sums_work = groups * (2 * PASS + length * _MULTIPLY)
-            if _spectrum_pays(self.job, self.frame):
-                sums_work = length * PHASOR
             prices["series"] = sums_work + width * (PHASOR + length * ADD)
         return prices
 
     def node_work(self, width: int) -> float:
-        """Return the work at a node with `width` angles, including that for the job's cases."""
-        case_work = 3 * PASS + width * ADD / 2
-        return min(self._prices(width).values()) + len(self.job.drawn) * case_work
+        """Return the work at a node with `width` angles."""
+        return min(self._prices(width).values())
 
     def at(self, nodes: Indices, window: Window) -> Complexes:
         """Return a row for each node, with the product at its window's angles and then zeros."""
@@ -85,7 +93,9 @@ class JobProduct:
         width = int(window.lengths.max())
         prices = self._prices(width)
         if min(prices, key=prices.__getitem__) == "series":
-            sums = self._power_sums(nodes, window)
+            turns = window.first * (2 * math.pi / window.angle_count)
+            odds = self._waves(nodes, turns) * np.exp(self.logits)
+            sums = power_sums(odds, self.counts, self.series_length)
             return series_product(sums, window.lengths, window.angle_count, job.log_norm)
         if self.rule:
             return window.as_table(self._by_logs(nodes, window, self.rule))
@@ -99,26 +109,6 @@ class JobProduct:
         drift = 2 * math.pi / period * from_nearer_peak
         at_centres = angles(nodes[:, None], rule.centres - self.frame.centre, period)
         return at_centres, drift[:, None] * rule.offsets
-
-    @cached_property
-    def _spectrum(self) -> Complexes:
-        places = (self.frame.centre - self.job.scores) % self.frame.period
-        return fft.rfft(np.bincount(places, self.job.counts, self.frame.period))
-
-    def _power_sums(self, nodes: Indices, window: Window) -> Complexes:
-        """Return the power sums of the odds, turned to the first angle of each node's window."""
-        if not _spectrum_pays(self.job, self.frame):
-            turns = window.first * (2 * math.pi / window.angle_count)
-            odds = self._waves(nodes, turns) * np.exp(self.logits)
-            return power_sums(odds, self.counts, self.series_length)
-        # Without a tilt, each power sum is the first one at a multiple of the frequency.
-        period = self.frame.period
-        orders = np.arange(1, self.series_length + 1)[:, None]
-        multiples = orders * nodes % period
-        sums = self._spectrum[np.minimum(multiples, period - multiples)]
-        np.conjugate(sums, out=sums, where=2 * multiples > period)
-        sums *= np.exp(orders * self.job.logit)
-        return sums * roots(window.first, orders, window.angle_count)
 
     def _waves(self, nodes: Indices, turns: Reals) -> Complexes:
         """Return exp(i (omega score + turn)), with a row for each node."""
@@ -160,11 +150,11 @@ def rule_near_peaks(
     else:
         from_peak = nodes
     near = from_peak < _NEAR_PEAK * frame.period / (2 * math.pi)
-    if len(job.scores) <= MANY_GROUPS or _spectrum_pays(job, frame) or not near.any():
+    if len(job.scores) <= MANY_GROUPS or not near.any():
         return near, None
 
     largest_drift = 2 * math.pi / frame.period * int(from_peak[near].max())
-    modulus = 1 if 4 * nodes[near][-1] < frame.period else 2
+    modulus = 1 if 4 * nodes[near].max() < frame.period else 2
     angle_clearance = 0.0
     if modulus == 1:
         farthest_step = np.maximum(-window.first, window.first + window.lengths)[near].max()

@@ -8,8 +8,6 @@ A row is tilted only if its answer is tiny beside the chance of its cut cases. T
 one group is most of the data, since the sure cases then carry the answer even in a far tail.
 """
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ...._numerics import (
@@ -24,8 +22,7 @@ from ...._types import Indices, Logs, Mask, Reals
 from ..problem_rows import Conditioned
 from ..spread import Spread
 from . import angles_rows, newton_rows
-from .angles_nodes import SharedUrn
-from .jobs import PARTS_LEFT_OUT, CaseSums, Job
+from .jobs import PARTS_LEFT_OUT, CaseSums, Jobs
 from .tilt_rows import RowTilts
 
 _MARGIN = 24  # the tolerance over each part left out, with room for a guess that is too high
@@ -41,7 +38,7 @@ def least_work(batch: Conditioned) -> Reals:
     if whole.quota is None:
         return np.full(len(batch), np.inf)
     drawn = np.minimum(batch.most_drawn, whole.quota * batch.items[whole.urn] / whole.sizes)
-    by_angles = np.where(angles_rows.beats_whole_law(batch), angles_rows.LEAST_JOB, np.inf)
+    by_angles = angles_rows.least_job_work(batch)
     by_newton = newton_rows.least_work(batch, drawn, drawn, tilted=False)
     return np.minimum(by_angles, by_newton)
 
@@ -63,8 +60,10 @@ def _attempt(state: "_TiltedCases", work: Reals) -> tuple[Logs, Mask]:
     angles_work = angles_rows.least_work(batch, state.typical)
     # The sum over angles goes first, but may spend no more than Newton's identities would.
     for_angles = np.minimum(work, newton_work)
-    _by_angles(state, for_angles, angles_work < for_angles)
-    _by_newton(state, work, state.is_open() & (newton_work < work))
+    if (rows := state.is_open() & (angles_work < for_angles)).any():
+        _by_angles(state, for_angles, rows)
+    if (rows := state.is_open() & (newton_work < work)).any():
+        _by_newton(state, work, rows)
     logs = state.logs()
     return logs, np.isnan(logs) & state.usable & ~tilted & ~state.is_open()
 
@@ -145,14 +144,12 @@ class _TiltedCases:
         """Return the rows that have a case still to be found."""
         return np.bincount(self.cases.row, np.isnan(self.sums.values), len(self.s)) > 0
 
-    def jobs(self, rows: Mask, keys: Indices) -> Iterator[tuple[Indices, int, Job]]:
-        """Yield a job for each distinct key among these rows' cases, in the order of the keys.
+    def jobs(self, rows: Mask, keys: Indices) -> tuple[Indices, Jobs]:
+        """Return a job for each distinct key among these rows' cases, in the order of the keys.
 
-        Each job comes after the numbers of its cases and the number of its urn.
+        The jobs come after the numbers of their cases.
         """
         members = np.flatnonzero(rows[self.cases.row])
-        if not len(members):
-            return
         # A row's jobs share what may be left out of it.
         case_rows = self.cases.row[members]
         first_in_job = run_starts(keys[members] * len(rows) + case_rows)
@@ -180,27 +177,10 @@ class _TiltedCases:
         shared = self.negligible[cases.row] / jobs_of_row[cases.row]
         negligible = np.minimum.reduceat(shared, starts)
 
-        last_urn = -1
-        for i, own_urn in enumerate(urn.tolist()):
-            if own_urn != last_urn:
-                scores, counts = self.batch.rest.take(own_urn)
-                scores = scores[counts > 0]
-                counts = counts[counts > 0]
-                last_urn = own_urn
-            part = slice(starts[i], starts[i] + lengths[i])
-            job = Job(
-                scores=scores,
-                counts=counts,
-                below_gap=int(self.batch.below_gap[own_urn]),
-                logit=float(logit[i]),
-                s=float(s[i]),
-                log_norm=float(log_norm[i]),
-                drawn=cases.drawn[part],
-                room=cases.room[part],
-                weights=weights[part],
-                negligible=negligible[i],
-            )
-            yield members[part], own_urn, job
+        of_jobs = urn, logit, s, log_norm, negligible, lengths
+        return members, Jobs(
+            self.batch.rest, self.batch.below_gap, *of_jobs, cases.drawn, cases.room, weights
+        )
 
     def record(self, members: Indices, sums: CaseSums | None) -> None:
         if sums:
@@ -226,14 +206,9 @@ class _TiltedCases:
 def _by_angles(state: _TiltedCases, work: Reals, rows: Mask) -> None:
     """Solve these rows by sums over angles, with a job for each row."""
     # In an urn the rows that draw fewest go first, since their pooled rule may serve the others.
-    turns = np.lexsort((state.typical, state.urn)).argsort()
-    last_urn = -1
-    for members, urn, job in state.jobs(rows, turns[state.cases.row]):
-        if urn != last_urn:
-            shared = SharedUrn(job.scores, job.counts, job.below_gap)
-            last_urn = urn
-        row = state.cases.row[members[0]]
-        state.record(members, angles_rows.invert(job, shared, work[row]))
+    turns = np.lexsort((state.typical, state.s > 0, state.urn)).argsort()
+    members, jobs = state.jobs(rows, turns[state.cases.row])
+    state.record(members, angles_rows.invert(jobs, work[state.cases.row[members[jobs.starts]]]))
 
 
 def _by_newton(state: _TiltedCases, work: Reals, rows: Mask) -> None:
@@ -251,5 +226,6 @@ def _by_newton(state: _TiltedCases, work: Reals, rows: Mask) -> None:
     np.maximum.at(most_drawn, team[rows], state.most_drawn[rows])
     case_team = team[cases.row]
     octave = np.frexp((most_drawn[case_team] + 2) // (cases.drawn + 2))[1] * ~tilted[cases.row]
-    for members, _, job in state.jobs(rows, _MAX_OCTAVES * case_team + octave):
-        state.record(members, newton_rows.invert(job, team_work[case_team[members[0]]]))
+    members, jobs = state.jobs(rows, _MAX_OCTAVES * case_team + octave)
+    for index, own in enumerate(np.split(members, jobs.starts[1:])):
+        state.record(own, newton_rows.invert(jobs.one(index), team_work[case_team[own[0]]]))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...._types import Array, Complexes, Indices, Logs, Numbers, Reals
+from ...._types import Array, Complexes, Counts, Indices, Integers, Logs, Numbers, Reals
 from ..kernels.products import Window
 
 _ANGLE_MARGIN = 1e-4  # radians; without it, rounding could leave one angle out of a whole circle
@@ -52,14 +52,20 @@ def angle_window(
     sums: Complexes, threshold: Numbers, angle_count: int, turns: Numbers = 0.0
 ) -> Window:
     """Return, for each sum W, the angles phi at which Re(W exp(i (phi + turns))) >= threshold."""
+    return Window(angle_count, *angle_steps(sums, threshold, angle_count, turns))
+
+
+def angle_steps(
+    sums: Complexes, threshold: Numbers, angle_count: Integers, turns: Numbers = 0.0
+) -> tuple[Indices, Counts]:
+    """Return each such window's first step and its length. Each may have its own `angle_count`."""
     cosines = np.minimum(np.maximum(threshold / (np.abs(sums) + 1e-30), -1), 1)
     reach = np.arccos(cosines) + _ANGLE_MARGIN
     peak = -np.angle(sums) - turns
     steps_per_radian = angle_count / (2 * math.pi)
     first = np.ceil((peak - reach) * steps_per_radian).astype(np.int64)
     last = np.floor((peak + reach) * steps_per_radian).astype(np.int64)
-    lengths = np.minimum(np.maximum(last - first + 1, 1), angle_count)
-    return Window(angle_count, first, lengths)
+    return first, np.minimum(np.maximum(last - first + 1, 1), angle_count)
 
 
 class ChosenNodes(NamedTuple):

@@ -11,11 +11,15 @@ to find the characteristic functions that it needs.
 """
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
-from ...._types import Complexes, Counts, Indices, Logs, Reals, Scores
+from ...._laws.base import Urns
+from ...._types import Array, Complexes, Counts, Indices, Integers, Logs, Numbers, Reals, Scores
 from ..kernels.roots import roots
 from .trapezoid import tail_denominators
 
@@ -41,10 +45,73 @@ class Job(NamedTuple):
     weights: Reals  # each case's factor, in units of what its row's answer is expected to be
     negligible: float  # in the same units
 
-    @property
-    def log_radii(self) -> Logs:
-        """A column of the multiples of the odds at which Cauchy's bound is tried (D9)."""
-        return _RADIUS_STEPS * max(_LOG_LARGEST_ODDS - self.logit, 1)
+
+def log_radii(logit: Numbers) -> Logs:
+    """Return a row for each multiple of the odds at which Cauchy's bound is tried (D9)."""
+    return _RADIUS_STEPS * np.maximum(_LOG_LARGEST_ODDS - logit, 1)
+
+
+@dataclass
+class Jobs:
+    """Many jobs in arrays, which are named as in `Job`. Job i has `case_counts[i]` of the cases."""
+
+    urns: Urns
+    below_gap: Counts  # of each urn
+    # These have an entry for each job.
+    urn: Indices
+    logit: Reals
+    s: Reals
+    log_norm: Reals
+    negligible: Reals
+    case_counts: Counts
+    # These have an entry for each case, job after job.
+    drawn: Counts
+    room: Scores
+    weights: Reals
+
+    def __len__(self) -> int:
+        return len(self.urn)
+
+    @cached_property
+    def starts(self) -> Indices:
+        """The number of each job's first case."""
+        return self.case_counts.cumsum() - self.case_counts
+
+    @cached_property
+    def total_weights(self) -> Reals:
+        return np.add.reduceat(self.weights, self.starts)
+
+    def cases_of(self, jobs: slice) -> slice:
+        """Return the cases of some neighbouring jobs."""
+        last = jobs.stop - 1
+        return slice(self.starts[jobs.start], self.starts[last] + self.case_counts[last])
+
+    def part(self, jobs: slice) -> "Jobs":
+        of_jobs = self.urn, self.logit, self.s, self.log_norm, self.negligible, self.case_counts
+        cases = self.cases_of(jobs)
+        columns: list[Array] = [column[jobs] for column in of_jobs]
+        columns += [column[cases] for column in (self.drawn, self.room, self.weights)]
+        return Jobs(self.urns, self.below_gap, *columns)
+
+    def groups(self, urn: int) -> tuple[Scores, Counts]:
+        """Return an urn's scores and counts, without its empty groups."""
+        scores, counts = self.urns.scores[urn], self.urns.counts[urn]
+        return scores[counts > 0], counts[counts > 0]
+
+    def one(self, index: int) -> Job:
+        urn = self.urn[index]
+        cases = self.cases_of(slice(index, index + 1))
+        return Job(
+            *self.groups(urn),
+            below_gap=int(self.below_gap[urn]),
+            logit=float(self.logit[index]),
+            s=float(self.s[index]),
+            log_norm=float(self.log_norm[index]),
+            drawn=self.drawn[cases],
+            room=self.room[cases],
+            weights=self.weights[cases],
+            negligible=float(self.negligible[index]),
+        )
 
 
 class CaseSums(NamedTuple):
@@ -54,35 +121,67 @@ class CaseSums(NamedTuple):
     errors: Reals
 
 
-def sums_within_room(
-    nodes: Indices, values: Complexes, period: int, first: int, room: Scores, s: float
-) -> Reals:
-    """Return, for each case, what some increasing nodes add to the sum of exp(s (x - room)) P(x).
+class RoomSums:
+    """Each case's sum of exp(s (x - room)) P(x), from the values E exp(i omega x) at some nodes.
 
     The sum runs over the x from `first` up to the case's room, and no x lies outside the period
-    that starts at `first`. `values` has a row of E exp(i omega x) for each case.
+    that starts at `first`. `period`, `first` and `s` are single numbers, or have an entry for each
+    case.
     """
-    before = first - 1
-    lengths = np.minimum(np.maximum(room - before, 0), period)
-    has_zero = not nodes[0]
-    denominators = tail_denominators(nodes, period, s)
-    if has_zero:
-        denominators[0] = math.inf  # that node is summed apart, below
-    if 2 * nodes[-1] == period:
-        denominators[-1] *= 2  # every other node stands for its conjugate too
-    weights = 2 / period / denominators
 
-    # A geometric series is the difference of a term for each of its two ends.
-    phases = roots(nodes, -before - np.append(lengths, 0)[:, None], period)
-    lower_end = (values @ (phases[-1] * weights)).real
-    upper_terms = phases[:-1]
-    upper_terms *= values
-    upper_end = (upper_terms @ weights).real
-    # At the node 0 the two ends cancel, so there the series is summed directly.
-    flat = values[:, 0].real * (has_zero / period)
-    if not s:
-        return upper_end - lower_end + flat * lengths
-    sums = upper_end - lower_end * np.exp(-s * lengths)
-    sums += flat * np.expm1(-s * lengths) / math.expm1(-s)
-    # A room beyond the period's end leaves every term smaller.
-    return sums * np.exp(s * np.minimum(before + lengths - room, 0))
+    def __init__(self, period: Integers, first: Integers, room: Scores, s: Numbers) -> None:
+        self._period = period
+        self._first = first
+        self._s = s
+        self._lengths = np.minimum(np.maximum(room - first + 1, 0), period)
+        self._last = first + self._lengths - 1
+        self._overshoot = np.maximum(room - self._last, 0)
+        # A geometric series is the difference of a term for each of its two ends. At the node 0
+        # those cancel, so there the series is summed directly.
+        self._upper_end, self._lower_end, self._at_zero = np.zeros((3, len(room)))
+
+    def add_table(self, nodes: Indices, values: Complexes) -> None:
+        """Add increasing nodes that all the cases share. `values` has a row for each case."""
+        upper, lower = _end_weights(nodes, self._period, self._first, self._s)
+        turned = roots(nodes, -self._last[:, None], self._period)
+        turned *= values
+        self._upper_end += (turned @ upper).real
+        self._lower_end += (values @ lower).real
+        if not nodes[0]:
+            self._at_zero += values[:, 0].real
+
+    def add_list(
+        self, nodes: Indices, their_cases: Indices, place: Indices, case: Indices, values: Complexes
+    ) -> None:
+        """Add values[i], which is that of case[i] at nodes[place[i]].
+
+        A node's cases have one period, `first` and tilt. `their_cases` has any one of those cases.
+        """
+        of_cases = self._period, self._first, self._s
+        period, first, s = (np.asarray(each)[their_cases] for each in of_cases)
+        upper, lower = _end_weights(nodes, period, first, s)
+        turned = values * roots(nodes[place], -self._last[case], period[place])
+        count = len(self._last)
+        self._upper_end += np.bincount(case, (turned * upper[place]).real, count)
+        self._lower_end += np.bincount(case, (values * lower[place]).real, count)
+        self._at_zero += np.bincount(case, values.real * (nodes == 0)[place], count)
+
+    def totals(self) -> Reals:
+        s, lengths = self._s, self._lengths
+        # This is the sum of exp(-s x) over the first `lengths` whole numbers.
+        series = lengths * special.exprel(-s * lengths) / special.exprel(-s)
+        sums = self._upper_end - self._lower_end * np.exp(-s * lengths)
+        sums += self._at_zero * series / self._period
+        # A room beyond the period's end leaves every term smaller.
+        return sums * np.exp(-s * self._overshoot)
+
+
+def _end_weights(
+    nodes: Indices, period: Integers, first: Integers, s: Numbers
+) -> tuple[Complexes, Complexes]:
+    """Return each node's weight at the upper end, before it is turned, and at the lower end."""
+    denominators = tail_denominators(nodes, period, s)
+    denominators[nodes == 0] = math.inf
+    denominators[2 * nodes == period] *= 2  # every other node stands for its conjugate too
+    upper = 2 / period / denominators
+    return upper, upper * roots(nodes, 1 - first, period)

@@ -22,7 +22,7 @@ from ..budget import ADD, LOOP_STEP, MICROSECOND, PASS
 from ..kernels.selection import worth_keeping
 from ..kernels.symmetric import polynomials_at
 from ..problem_rows import Conditioned
-from .jobs import FLOOR_DIVISOR, CaseSums, Job, sums_within_room
+from .jobs import FLOOR_DIVISOR, CaseSums, Job, RoomSums, log_radii
 from .tilt_rows import round_period
 
 _LOST_ULPS = 30  # times exp(drawn**2 / items), which the identities lose to cancellation
@@ -167,8 +167,8 @@ class _SideSpectra:
             signals = np.bincount(places.ravel(), shares.ravel(), len(orders) * period)
             self.spectra[part] = fft.rfft(signals.reshape(-1, period), overwrite_x=True)
 
-    def exponents(self, log_radii: Logs) -> Reals:
-        """Return the sum of |p_k| y**k / k, for each radius (in rows) and each node."""
+    def exponents(self, radii: Logs) -> Reals:
+        """Return the sum of |p_k| y**k / k, for each log radius (in rows) and each node."""
         screened = min(len(self.orders), _SCREENING_SUMS)
         node_count = self.period // 2 + 1
         moduli = np.abs(self.spectra[:screened, :node_count].astype(np.complex64))
@@ -176,7 +176,7 @@ class _SideSpectra:
             turns = np.concatenate([moduli[0], moduli[0, -2:0:-1]] * (screened // 2 + 1))
             moduli = np.array([turns[::k][:node_count] for k in range(1, screened + 1)])
         k = self.orders[:, 0]
-        logs = log_radii * k + np.log(self.totals / k + 1e-300)
+        logs = radii * k + np.log(self.totals / k + 1e-300)
         factors = np.exp(np.clip(logs, -_MAX_ROUGH_LOG, _MAX_ROUGH_LOG)).astype(moduli.dtype)
         exponents = factors[:, :screened] @ moduli
         exponents += factors[:, screened:].sum(-1, keepdims=True)
@@ -221,28 +221,28 @@ def invert(job: Job, work: float) -> CaseSums | None:
         if len(nodes) * node_work > work:
             return None
 
-    sums = np.zeros(piece_count)
+    sums = RoomSums(period, 0, pieces.room, job.s)
     term_sizes: Reals = np.zeros(piece_count)
     stored = by_kernels(sides[0].most, 4)  # polynomials for each node; Numba keeps a tile's only
     for part in chunks(len(nodes), max(stored, piece_count), _POLYNOMIALS_AT_ONCE):
         values = sides[0].polynomials(nodes[part])
         for side in sides[1:]:
             values *= side.polynomials(nodes[part])
-        sums += sums_within_room(nodes[part], values[:, :-1], period, 0, pieces.room, job.s)
+        sums.add_table(nodes[part], values[:, :-1])
         term_sizes = values[:, -1].real
     scale = job.weights * math.exp(-job.log_norm)
-    found = scale * np.bincount(pieces.case, sums, len(scale))
+    found = scale * np.bincount(pieces.case, sums.totals(), len(scale))
     sizes: Reals = scale * np.bincount(pieces.case, term_sizes, len(scale)).astype(float)
     return CaseSums(found + job.weights * pieces.sure, 2 * EPSILON * weighty_nodes * sizes)
 
 
 def _choose_nodes(job: Job, sides: list[_SideSpectra], pieces: _Pieces) -> tuple[Indices, Reals]:
     """Return the nodes that matter, and a bound on what each one adds to the answers."""
-    log_radii = job.log_radii
-    logs = sides[0].exponents(log_radii)
+    radii = log_radii(job.logit)
+    logs = sides[0].exponents(radii)
     for side in sides[1:]:
-        logs += side.exponents(log_radii)
-    all_pieces = np.exp(-log_radii * job.drawn[pieces.case]) @ job.weights[pieces.case]
+        logs += side.exponents(radii)
+    all_pieces = np.exp(-radii * job.drawn[pieces.case]) @ job.weights[pieces.case]
     logs += (np.log(all_pieces + 1e-300) - job.log_norm)[:, None].astype(logs.dtype)
     logs = logs.min(0)
     nodes = np.flatnonzero(logs > math.log(job.negligible / FLOOR_DIVISOR))

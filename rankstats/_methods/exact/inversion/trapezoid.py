@@ -21,7 +21,7 @@ import numpy as np
 from scipy import fft
 
 from ...._numerics import EPSILON, chunks, safe_log
-from ...._types import Complexes, Indices, Numbers, Reals, Scores
+from ...._types import Complexes, Indices, Integers, Numbers, Reals, Scores
 from ..budget import PASS, SEARCH, SET_UP, WORD
 from ..kernels.roots import angles, roots
 from ..problem import Problem, relative
@@ -81,7 +81,7 @@ def node_shares(nodes: Indices, period: int) -> Reals:
     return np.where((nodes == 0) | (2 * nodes == period), 1 / period, 2 / period)
 
 
-def tail_denominators(nodes: Indices, period: int, s: Numbers) -> Complexes:
+def tail_denominators(nodes: Indices, period: Integers, s: Numbers) -> Complexes:
     """Return 1 - exp(i omega - s) at each node, with full relative accuracy near zero."""
     if len(nodes) < _FEW_NODES:
         return -np.expm1(nodes * (2j * math.pi / period) - s)

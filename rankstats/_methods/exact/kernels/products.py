@@ -10,7 +10,7 @@ import numpy as np
 
 from ...._compiled.choice import twinned
 from ...._numerics import chunks, ragged_ranges, run_starts
-from ...._types import Array, Complexes, Counts, Indices, Mask, Reals, Scores
+from ...._types import Array, Complexes, Counts, Indices, Mask, Numbers, Reals, Scores
 from .roots import roots
 
 _CACHED = 1 << 15  # factors that fit the processor's cache
@@ -30,7 +30,7 @@ def power_sums(odds: Complexes, counts: Array, length: int) -> Complexes:
 
 
 def series_product(
-    sums: Complexes, lengths: Counts, angle_count: int, log_norm: float
+    sums: Complexes, lengths: Counts, angle_count: int, log_norm: Numbers
 ) -> Complexes:
     """Return the product of 1 + odds * exp(i phi) over exp(log_norm), from the odds' power sums.
 
@@ -65,22 +65,6 @@ class Window(NamedTuple):
         table: Array = np.zeros((len(self.lengths), self.lengths.max()), terms.dtype)
         table[np.arange(table.shape[1]) < self.lengths[:, None]] = terms
         return table
-
-
-def pick_counts(terms: Complexes, window: Window, drawn: Counts) -> Complexes:
-    """Return, at [case, node], the sum over the node's window of terms * exp(-i phi drawn[case]).
-
-    Divided by the number of angles, that is the part of a product in which so many items are taken.
-    """
-    width = terms.shape[1]
-    angle_count = window.angle_count
-    # An angle is the window's first plus a step, and the two are turned apart.
-    steps = np.append(np.arange(width), window.first % angle_count)
-    if len(steps) > angle_count:
-        turns = roots(np.arange(angle_count), -drawn[:, None], angle_count).take(steps, 1)
-    else:
-        turns = roots(steps, -drawn[:, None], angle_count)
-    return turns[:, :width] @ terms.T * turns[:, width:]
 
 
 class Powers:

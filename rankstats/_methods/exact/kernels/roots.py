@@ -15,7 +15,7 @@ _MAX_TABULATED = 1 << 31  # a period; beyond, a node times a value may not fit i
 _REUSE = 16  # a table is made for a sixteenth as many roots as it holds, since it is kept
 
 
-def angles(nodes: Indices, values: Integers, period: int) -> Reals:
+def angles(nodes: Indices, values: Integers, period: Integers) -> Reals:
     """Return 2 pi * nodes * values / period, reduced to about [-pi, pi] in exact arithmetic."""
     turns = np.rint(nodes * (values / period)).astype(np.int64)
     # Both products may wrap around in int64; their difference is still right.
@@ -45,8 +45,12 @@ def modulo(values: Ints, period: int) -> Ints:
     return values
 
 
-def roots(nodes: Indices, values: Integers, period: int, dtype: type = np.complex128) -> Complexes:
+def roots(
+    nodes: Indices, values: Integers, period: Integers, dtype: type = np.complex128
+) -> Complexes:
     """Return exp(2 pi i * nodes * values / period), for nodes no larger than the period."""
+    if isinstance(period, np.ndarray):  # no one table serves
+        return phasors(angles(nodes, values, period)).astype(dtype, copy=False)
     affordable = _REUSE * np.broadcast(nodes, values).size + 256
     if period > _MAX_TABULATED or affordable**2 < 16 * period:
         return phasors(angles(nodes, values, period)).astype(dtype, copy=False)

@@ -19,7 +19,7 @@ _LONG = 6000  # entries; from here a Python loop over the rows costs less than g
 Span = tuple[int, int]  # the part of a table that is in use
 
 
-def _windows(array: Array, length: int) -> Array:
+def windows(array: Array, length: int) -> Array:
     """Return a view whose entry i is `length` values of the flattened array, from i on."""
     size = array.itemsize
     return as_strided(array, (array.size - length + 1, length), (size, size), writeable=False)
@@ -49,12 +49,12 @@ def multiply_out(shifts: Scores, spans: list[Span], dtype: np.dtype[np.generic])
             _multiply_between(table, padded[-1], pad, [step for step in zip(row, spans) if step[0]])
         return tables
     tables[:, 0] = 1
-    windows = _windows(padded, length)
+    views = windows(padded, length)
     origins = np.arange(count) * padded.shape[1] + pad
     starts = np.where(shifts.T > 0, origins - shifts.T, count * padded.shape[1])
     for start, (first, end) in zip(starts, spans):
         part = tables[:, first:end]
-        part += windows[start, first:end]
+        part += views[start, first:end]
     return tables
 
 
@@ -77,8 +77,8 @@ def gather(flat: Ints, starts: Indices, length: int) -> Ints:
     on.
     """
     shape = len(flat), flat.shape[1] - length + 1, length
-    windows = as_strided(flat, shape, (*flat.strides, flat.itemsize), writeable=False)
-    return windows[np.arange(len(flat))[:, None], starts]
+    views = as_strided(flat, shape, (*flat.strides, flat.itemsize), writeable=False)
+    return views[np.arange(len(flat))[:, None], starts]
 
 
 def join(tables: Ints, rows: Indices, low: Indices, high: Indices, room: Scores) -> Reals:
@@ -95,11 +95,11 @@ def join(tables: Ints, rows: Indices, low: Indices, high: Indices, room: Scores)
     np.add.accumulate(tables[1::2], -1, tables.dtype, running[..., 2 * width - 1 : width - 1 : -1])
     running[..., :width] = running[..., width, None]
     running[..., 2 * width :] = 0
-    windows = _windows(running, width)
+    views = windows(running, width)
     ways = np.empty(len(rows))
     starts = (rows * counts + high) * (3 * width) + (2 * width - 1 - room)
     for part in chunks(len(rows), 4 * width, CACHE):
         lower = tables[2 * rows[part], low[part]]
-        upper = windows[starts[part]]
+        upper = views[starts[part]]
         ways[part] = np.einsum("ij,ij->i", *(a.astype(float, copy=False) for a in (lower, upper)))
     return ways

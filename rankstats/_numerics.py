@@ -69,6 +69,23 @@ def log_sums_by(owner: Indices, logs: Logs, count: int) -> Logs:
     return safe_log(np.bincount(owner, np.exp(logs - peaks[owner]), count)) + peaks
 
 
+def exp_series(terms: Array) -> Array:
+    """Return the Taylor coefficients of exp(f), from those of f along the first axis; f(0) is 0."""
+    slopes = (terms.T * np.arange(len(terms))).T
+    found = np.ones_like(slopes)
+    for k in range(1, len(terms)):
+        found[k] = (slopes[1 : k + 1] * found[k - 1 :: -1]).sum(0) / k
+    return found
+
+
+def log_series(terms: Reals) -> Reals:
+    """Return the Taylor coefficients of log(f), from those of f along the first axis; f(0) is 1."""
+    slopes = np.zeros_like(terms)
+    for k in range(1, len(terms)):
+        slopes[k] = k * terms[k] - (slopes[1:k] * terms[k - 1 : 0 : -1]).sum(0)
+    return (slopes.T / np.maximum(np.arange(len(terms)), 1)).T
+
+
 def log_beta_cdf(a: Numbers, b: Numbers, x: Reals) -> Logs:
     """Return the log cdf of a beta law. It stays finite, and close, where the cdf underflows."""
     logs = safe_log(special.betainc(a, b, x))

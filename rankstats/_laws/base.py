@@ -287,6 +287,12 @@ class Stack(Laws):
     counts: Array  # of each urn's groups
     size: int  # the most observations in a law
     width: int  # the groups in each urn, some of which may be empty
+    max_order = MAX_ORDER
+    pools_groups = False  # if so, its saddlepoints are quick however wide it is
+
+    @abstractmethod
+    def standardized_cumulants(self, order: int) -> Reals:
+        """Return those of `Law`, with a column for each law; NaN where they need fractions."""
 
     @abstractmethod
     def lower_tails(self, k: Indices, upper: Mask) -> LowerTails:

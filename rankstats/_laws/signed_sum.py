@@ -27,6 +27,7 @@ from .groups import Signs
 from .integer_rule import RULE_SLOPE, integer_rule
 from .items import SignLaw
 from .moves import Expansion, Moves, free_moves
+from .stack_cumulants import signs_cumulants
 
 _FAR_FROM_PI = math.pi / 1.3  # the rule over the integers needs this much room to a singularity
 
@@ -106,6 +107,9 @@ class SignedStack(Stack, Expandable):
 
     def expand(self, target: Reals, *, conditional: bool) -> Expansion:
         return free_moves(self.weights, self.counts).expand(target)
+
+    def standardized_cumulants(self, order: int) -> Reals:
+        return signs_cumulants(self.weights, self.counts, order)
 
     def lower_tails(self, k: Indices, upper: Mask) -> LowerTails:
         target = np.where(upper, self.top - k - 1, k)

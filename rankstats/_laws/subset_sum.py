@@ -15,6 +15,7 @@ from .items import SubsetLaw, subset_outcomes
 from .moves import Expansion, Moves, subset_moves
 from .rank_sum import RankSum
 from .resolution import LATTICE, Resolution
+from .stack_cumulants import draw_cumulants
 from .support import Support, list_support
 
 
@@ -162,6 +163,10 @@ class SubsetStack(_Scores, Stack, Expandable):
 
     def expand(self, target: Reals, *, conditional: bool) -> Expansion:
         return subset_moves(self.offsets, self.counts, self.quota).expand(target)
+
+    def standardized_cumulants(self, order: int) -> Reals:
+        every = np.arange(len(self.scores))
+        return draw_cumulants(self.scores, self.counts, every, 0 * every + self.quota, order)
 
     @property
     def mirror(self) -> "SubsetStack":

@@ -12,7 +12,6 @@ from scipy import stats
 
 from ..._compiled.choice import kernels
 from ..._errors import with_default_float_errors
-from ..._methods.base import Method
 from ..._samples.blame import naming_row, renumbering_row
 from ..._samples.comparisons import Comparisons, Contrasts, compared
 from ..._samples.matrix import FeatureChunk, Matrix
@@ -136,9 +135,9 @@ def _perform(task: _FeatureTask, advance: Callable[[int], object] = int) -> _Don
         found.test(ranked, design, task.options, advance)
 
     with renumbering_row(where), kernels(compiled=task.compiled):
-        # An approximation has no work for a feature's tests to share.
-        if isinstance(method, Method) and method._width is not None:
-            test(_IN_URNS)
-        else:
+        # Resampling needs each test's own observations.
+        if isinstance(method, stats.PermutationMethod):
             test(_EACH_ALONE)
+        else:
+            test(_IN_URNS)
     return done

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._laws.base import Laws
+from ..._laws.base import Laws, Stack
 from ..._methods.answer import Answer
-from ..._methods.approximate.saddlepoint import last_resort
+from ..._methods.approximate.saddlepoint import SaddlepointMethod, last_resort
 from ..._methods.base import Evaluator, Method
 from ..._numerics import LOG_2
 from ..._types import Array, Flags, Indices, Mask
@@ -66,10 +66,19 @@ def log_pvalues(method: Method, evaluator: Evaluator[Laws], k: Indices, tails: T
     answer = from_tails(Observation(evaluator, k), tails)
     if method._is_series and (broken := answer.doubtful.copy()).any():
         # A broken series may give 0 or the wrong side, which must not be published.
-        stand_in = last_resort(evaluator.law.row(0))
-        answer[broken] = from_tails(Observation(stand_in, k[broken]), tails)
+        answer[broken] = _stand_in(evaluator.law.take(broken), k[broken], tails)
         answer.doubtful = broken
     return answer
+
+
+def _stand_in(laws: Laws, k: Indices, tails: TailRule) -> Answer:
+    """Return the safest approximation. It is NaN for a stack that must go law by law."""
+    evaluator: Evaluator[Laws] | None
+    if isinstance(laws, Stack):
+        evaluator = SaddlepointMethod()._stack_evaluator(laws)
+    else:
+        evaluator = last_resort(laws.row(0))
+    return from_tails(Observation(evaluator, k), tails) if evaluator else Answer.missing(len(k))
 
 
 def from_tails(observed: Observation, tails: TailRule) -> Answer:

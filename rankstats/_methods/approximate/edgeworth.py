@@ -3,18 +3,19 @@
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from ..._errors import check_choice, check_flag, check_integer
-from ..._laws.base import Law, standardize
+from ..._laws.base import Law, Stack, standardize
 from ..._laws.cumulants import subset_cumulants
 from ..._laws.items import SubsetLaw
 from ..._laws.quadratic import Quadratic
 from ..._types import Reals
 from ..base import Evaluator, Method
-from .series import Series
+from .series import Series, StackSeries
 
 _MAX_ORDER = 10
 
@@ -74,19 +75,29 @@ class EdgeworthMethod(Method):
             )
         return Series(law, self._name, lambda: self._coefficients(law), continuity=self.continuity)
 
-    def _coefficients(self, law: Law) -> Reals:
+    def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
+        if self.cumulants == "asymptotic":
+            return None
+        expand = partial(self._coefficients, stack)
+        return StackSeries(stack, self._name, expand, continuity=self.continuity)
+
+    def _coefficients(self, law: Law | Stack) -> Reals:
         """Return the series' coefficients in the Hermite polynomials."""
         last = 2 * self.order + 2
         if self.cumulants == "exact":
             return edgeworth_coefficients(law.standardized_cumulants(last))
+        assert isinstance(law, Law)
         return edgeworth_coefficients(asymptotic_cumulants(law, last))
 
 
-def edgeworth_coefficients(kappas: list[float]) -> Reals:
-    """Return the coefficients of the series that takes these standardised cumulants 0, 1, ..."""
+def edgeworth_coefficients(kappas: list[float] | Reals) -> Reals:
+    """Return the coefficients of the series that takes these standardised cumulants 0, 1, ...
+
+    Both may have a column for each of several laws.
+    """
     steps = len(kappas) - 3
     # terms[j] is the part of order N**(-j/2) in exp(sum of kappa_r t**r / r!).
-    terms = np.zeros((steps + 1, 3 * steps + 1))
+    terms = np.zeros((steps + 1, 3 * steps + 1, *np.shape(kappas[0])))
     terms[0, 0] = 1
     for j in range(1, steps + 1):
         for i in range(1, j + 1):

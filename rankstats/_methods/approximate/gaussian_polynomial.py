@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ..._errors import check_flag, check_integer, with_default_float_errors
-from ..._laws.base import Law
+from ..._laws.base import Law, Stack
 from ..._laws.quadratic import Quadratic
 from ..._laws.scale import Scale
-from ..._numerics import LOG_ROOT_2PI
-from ..._types import Floats, Reals
+from ..._numerics import LOG_ROOT_2PI, exp_series
+from ..._types import Floats, Ints, Reals
 from ..base import Evaluator, Method
-from .series import Series
+from .series import Series, StackSeries
 
 _MAX_DEGREE = 40
 _MAX_AUTOMATIC_DEGREE = 20
@@ -137,23 +137,28 @@ class GaussianPolynomialMethod(Method):
         self._check_applies(law)
         return Series(law, self._name, lambda: self._coefficients(law), continuity=self.continuity)
 
-    def _coefficients(self, law: Law) -> Reals:
-        """Return each E He_k(Z) / k!. These are the Taylor coefficients of E exp(tZ - t**2 / 2)."""
+    def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack]:
+        expand = partial(self._coefficients, stack)
+        return StackSeries(stack, self._name, expand, continuity=self.continuity)
+
+    def _coefficients(self, law: Law | Stack) -> Reals:
+        """Return each E He_k(Z) / k!. These are the Taylor coefficients of E exp(tZ - t**2 / 2).
+
+        A stack has a column for each law, with zeros beyond that law's degree.
+        """
         last = self.degree or min(_MAX_AUTOMATIC_DEGREE + 2, law.max_order)
-        kappas = law.standardized_cumulants(last)
-        h = [1.0, 0.0, 0.0]
-        for k in range(3, last + 1):
-            terms = (kappas[r] / math.factorial(r - 1) * h[k - r] for r in range(3, k + 1))
-            h.append(math.fsum(terms) / k)
-        coefficients = np.array(h)
+        orders = np.arange(last + 1)
+        kappas = np.transpose(law.standardized_cumulants(last))
+        coefficients = exp_series((kappas * (orders > 2) / special.factorial(orders)).T)
         # With six cumulants there are no two degrees to compare, so it takes them all.
         if self.degree or last <= 6:
             return coefficients
-        return coefficients[: _steadiest_degree(coefficients) + 1]
+        degree = _steadiest_degree(coefficients)
+        return (coefficients * np.less_equal.outer(orders, degree))[: degree.max() + 1]
 
 
-def _steadiest_degree(h: Reals) -> int:
+def _steadiest_degree(h: Reals) -> Ints:
     """Return the even degree whose density is nearest to that of the next even degree."""
     # The integral of (phi He_k)**2 is gamma(k + 1/2) / (2 pi); odd and even terms are orthogonal.
-    squares = h**2 * special.gamma(np.arange(len(h)) + 0.5)
-    return 4 + 2 * int((squares[5::2] + squares[6::2]).argmin())
+    squares = (h.T**2 * special.gamma(np.arange(len(h)) + 0.5)).T
+    return 4 + 2 * (squares[5::2] + squares[6::2]).argmin(0)

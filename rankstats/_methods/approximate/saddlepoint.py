@@ -89,7 +89,7 @@ class SaddlepointMethod(Method):
         return Saddlepoint(law, self)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
-        if isinstance(stack, Expandable) and can_stack(stack.width):
+        if isinstance(stack, Expandable) and (stack.pools_groups or can_stack(stack.width)):
             return Saddlepoint(stack, self)
         return None
 

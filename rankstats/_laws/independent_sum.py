@@ -4,6 +4,7 @@ Cumulants add, and tilted transforms multiply. strata.py evaluates the strata si
 """
 
 import math
+from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
 
@@ -13,13 +14,15 @@ from .._numerics import chunks, find_roots
 from .._types import Indices, Mask, Reals
 from .base import MAX_ROUNDED_OUTCOMES, Expandable, Summable, Tilt, Walkable, chain_of
 from .groups import Subset
+from .matched_sets import MatchedSets
 from .moves import Expansion
 from .networks.base import Network
 from .resolution import LATTICE, Resolution
-from .strata import LargeStrata, SmallStrata, Stratum, TiltedTotal, side_by_side
+from .strata import LargeStrata, SmallStrata, Stratum, TiltedTotal, side_by_side, stratum_of
 from .support import Support, list_support
 
 _TILT_TOLERANCE = 0.15  # standard deviations
+_VALUES_PER_PART = 25  # so many values of matched sets take as much work as another stratum
 
 
 class IndependentSum(Summable, Expandable, Walkable):
@@ -28,21 +31,41 @@ class IndependentSum(Summable, Expandable, Walkable):
     has_quota = True
 
     def __init__(
-        self, parts: list[Stratum], resolution: Resolution = LATTICE, size: int | None = None
+        self,
+        strata: list[Stratum],
+        resolution: Resolution = LATTICE,
+        size: int | None = None,
+        sets: Sequence[MatchedSets] = (),
     ) -> None:
         """`size` is the number of observations, if that is not the number of items. It is not where
-        a stratum is a draw of one from the listed outcomes of a block.
+        a stratum is a draw of one from the listed outcomes of a block. `sets` has further strata.
         """
-        self.parts = parts
+        self.strata = strata
+        self.sets = sets
         self.resolution = resolution
-        self.part_count = len(parts)
-        self.top = sum(law.top * unit * copies for law, unit, copies in parts)
-        self.size = size or sum(law.size * copies for law, _, copies in parts)
-        self.symmetric = all(law.symmetric for law, _, _ in parts)
+        self.copies = sum(copies for _, _, copies in strata) + sum(own.count for own in sets)
+        self.part_count = len(strata) + sum(own.outcomes.size // _VALUES_PER_PART for own in sets)
+        self.top = sum(law.top * unit * copies for law, unit, copies in strata)
+        self.top += sum(own.top for own in sets)
+        items = sum(law.size * copies for law, _, copies in strata) + sum(own.size for own in sets)
+        self.size = size or items
+        self.symmetric = all(law.symmetric for law, _, _ in strata)
+        self.symmetric &= all(own.symmetric for own in sets)
+
+    @cached_property
+    def parts(self) -> list[Stratum]:
+        """Every stratum, with the sets among them. That is slow if there are sets."""
+        parts = list(self.strata)
+        for own in self.sets:
+            groups = own.summands()
+            for first, copies in zip(own.copies.cumsum() - own.copies, own.copies.tolist()):
+                parts.append(stratum_of(groups[first], copies, self.resolution))
+        return parts
 
     @cached_property
     def exact_mean(self) -> Fraction:
-        return sum((law.exact_mean * unit * copies for law, unit, copies in self.parts), Fraction())
+        means = [law.exact_mean * unit * copies for law, unit, copies in self.strata]
+        return sum(means + [own.exact_mean for own in self.sets], Fraction())
 
     @cached_property
     def mean(self) -> float:
@@ -50,26 +73,25 @@ class IndependentSum(Summable, Expandable, Walkable):
 
     @cached_property
     def variance(self) -> float:
-        return math.fsum(law.variance * unit**2 * copies for law, unit, copies in self.parts)
+        variances = [law.variance * unit**2 * copies for law, unit, copies in self.strata]
+        return math.fsum(variances + [own.variance for own in self.sets])
 
     @cached_property
     def log_bottom_mass(self) -> float:
-        small = self.small
-        listed = np.log(small.chances[small.starts]) @ small.copies if small else 0
-        others = (
+        others = [
             float(law.log_bottom_mass) * n for each in self.large for law, _, n in each.strata
-        )
-        return math.fsum([listed, *others])
+        ]
+        return math.fsum([each.log_bottom_mass for each in self.small] + others)
 
     @cached_property
     def first_gap(self) -> int:
-        listed = [int(values[1]) for values, _ in self.small.supports] if self.small else []
-        others = (int(law.first_gap) * unit for each in self.large for law, unit, _ in each.strata)
-        return min([*listed, *others])
+        others = [int(law.first_gap) * unit for each in self.large for law, unit, _ in each.strata]
+        return min([each.first_gap for each in self.small] + others)
 
     @cached_property
     def log_outcomes(self) -> float:
-        return math.fsum(law.log_outcomes * copies for law, _, copies in self.parts)
+        logs = [law.log_outcomes * copies for law, _, copies in self.strata]
+        return math.fsum(logs + [own.log_outcomes for own in self.sets])
 
     @property
     def outcomes(self) -> int:
@@ -83,8 +105,8 @@ class IndependentSum(Summable, Expandable, Walkable):
 
     @cached_property
     def _reflected(self) -> "IndependentSum":
-        parts = [part._replace(law=part.law.mirror) for part in self.parts]
-        mirror = IndependentSum(parts, self.resolution, self.size)
+        strata = [part._replace(law=part.law.mirror) for part in self.strata]
+        mirror = IndependentSum(strata, self.resolution, self.size, [s.mirror for s in self.sets])
         mirror.exact_mean = self.top - self.exact_mean
         mirror.variance = self.variance
         return mirror
@@ -100,7 +122,8 @@ class IndependentSum(Summable, Expandable, Walkable):
         return chain_of(self.parts, paths)
 
     def summands(self) -> list[Subset]:
-        return [each for part in self.parts for each in [part.groups()] * part.copies]
+        summands = [each for part in self.strata for each in [part.groups()] * part.copies]
+        return summands + [each for own in self.sets for each in own.summands()]
 
     def support(self, limit: int, *, prune: bool = True) -> Support | None:
         total = Support(np.zeros(1, dtype=np.int64), np.zeros(1))
@@ -112,16 +135,16 @@ class IndependentSum(Summable, Expandable, Walkable):
         return total
 
     @cached_property
-    def small(self) -> SmallStrata | None:
-        strata = [each for each in self.parts if each.is_small]
-        return SmallStrata(strata) if strata else None
+    def small(self) -> list[SmallStrata]:
+        strata = [each for each in self.strata if each.is_small]
+        return [own.listed for own in self.sets] + ([SmallStrata.of(strata)] if strata else [])
 
     @cached_property
     def large(self) -> list[LargeStrata]:
-        return side_by_side([each for each in self.parts if not each.is_small])
+        return side_by_side([each for each in self.strata if not each.is_small])
 
     def _sets_of_strata(self) -> list[SmallStrata | LargeStrata]:
-        return [self.small, *self.large] if self.small else [*self.large]
+        return [*self.small, *self.large]
 
     def cgf_bound(self, s: Reals) -> Reals:
         """Return an upper bound on log E exp(-sK) at each s."""
@@ -139,7 +162,8 @@ class IndependentSum(Summable, Expandable, Walkable):
         """Return the s at which the tilted mean is each `target`, to `tolerance` standard
         deviations.
         """
-        reach = 4 / max(law.top * unit for law, unit, _ in self.parts)
+        tops = [law.top * unit for law, unit, _ in self.strata]
+        reach = 4 / max(tops + [int(own.outcomes.max()) for own in self.sets])
 
         def step_at(s: Reals, rows: Indices) -> tuple[Reals, Mask]:
             e, mean = self.tilted(s)

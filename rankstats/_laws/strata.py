@@ -13,10 +13,12 @@ import numpy as np
 from scipy import special
 
 from .._numerics import log_binomial_peak
-from .._types import Ints, Reals
+from .._types import Array, Counts, Ints, Reals
 from .groups import Subset
 from .items import SubsetLaw
 from .moves import Expansion, Moves, can_stack, subset_moves
+from .resolution import Resolution
+from .subset_sum import subset_law
 
 _MAX_LISTED = 4000  # outcomes; a stratum with more is smooth enough to be expanded
 
@@ -44,14 +46,21 @@ class Stratum(NamedTuple):
         """Return a small stratum's values in increasing order, and their probabilities."""
         scores, counts, quota, base = self.groups().smaller_side()
         if quota > 1:
-            sums = scores.repeat(counts)[_subsets(self.law.size, quota)].sum(-1)
+            sums = scores.repeat(counts)[subsets_of(self.law.size, quota)].sum(-1)
             scores, counts = np.unique(sums, return_counts=True)
         return scores - base, counts / counts.sum()
 
 
 @lru_cache(maxsize=128)
-def _subsets(size: int, quota: int) -> Ints:
+def subsets_of(size: int, quota: int) -> Ints:
     return np.array(list(combinations(range(size), quota)))
+
+
+def stratum_of(part: Subset, copies: int, resolution: Resolution) -> Stratum:
+    """Return the stratum of some distinct scores, without their common factor on a lattice."""
+    scores = part.scores - part.scores[0]
+    step = 1 if resolution.blur else int(np.gcd.reduce(scores))
+    return Stratum(subset_law(scores // step, part.counts, part.quota, resolution), step, copies)
 
 
 class TiltedTotal(NamedTuple):
@@ -64,16 +73,32 @@ class TiltedTotal(NamedTuple):
 class SmallStrata:
     """Strata whose supports lie end to end in one array. `owner` has the stratum of each value."""
 
-    def __init__(self, strata: list[Stratum]) -> None:
-        self.supports = [stratum.support() for stratum in strata]
-        values, self.chances = (np.concatenate(column) for column in zip(*self.supports))
-        lengths = np.array([len(each) for each, _ in self.supports])
-        self.values = values.astype(float)
+    def __init__(self, points: Ints, chances: Reals, lengths: Counts, copies: Counts) -> None:
+        """A stratum's points start at 0 and never decrease."""
+        self.points = points
+        self.values = points.astype(float)
+        self.chances = chances
         self.starts = lengths.cumsum() - lengths
-        self.owner = np.arange(len(strata)).repeat(lengths)
+        self.owner = np.arange(len(lengths)).repeat(lengths)
         self.tops = self.values[self.starts + lengths - 1]
-        self.width = len(values)
-        self.copies = np.array([stratum.copies for stratum in strata])
+        self.width = len(points)
+        self.copies: Array = copies
+
+    @classmethod
+    def of(cls, strata: list[Stratum]) -> "SmallStrata":
+        points, chances = zip(*(stratum.support() for stratum in strata))
+        lengths = np.array([len(each) for each in points])
+        copies = np.array([stratum.copies for stratum in strata])
+        return cls(np.concatenate(points), np.concatenate(chances), lengths, copies)
+
+    @property
+    def log_bottom_mass(self) -> float:
+        least = np.add.reduceat(self.chances * (self.points == 0), self.starts)
+        return float(np.log(least) @ self.copies)
+
+    @property
+    def first_gap(self) -> int:
+        return int(self.points[self.points > 0].min())
 
     def weights(self, s: Reals) -> tuple[Reals, Reals]:
         """Return the values' tilted probabilities, with a row for each s; and the total cgf at each
@@ -95,7 +120,9 @@ class SmallStrata:
         weights, cgf = self.weights(s)
         means = np.add.reduceat(weights * self.values, self.starts, axis=1)
         below = means[:, self.owner] - self.values
-        m2, m3, m4 = (np.add.reduceat(weights * below**r, self.starts, axis=1) for r in (2, 3, 4))
+        squares = weights * below * below
+        terms = squares, squares * below, squares * below * below
+        m2, m3, m4 = (np.add.reduceat(each, self.starts, axis=1) for each in terms)
         k2, k3, k4 = (each @ self.copies for each in (m2, m3, m4 - 3 * m2 * m2))
         return TiltedTotal(Expansion(s, cgf, k2, k3, k4), means @ self.copies)
 

@@ -4,6 +4,7 @@ Parts that cannot vary are dropped, equal parts are counted as copies, and commo
 out. So the result is the simplest law that the sum has.
 """
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 
@@ -17,11 +18,14 @@ from .grids.parts import Grid, RealPart
 from .groups import Groups, Signs, Subset
 from .independent_sum import IndependentSum
 from .items import SubsetLaw
+from .matched_sets import distinct_sets
 from .resolution import LATTICE, Resolution
 from .scale import Scale
 from .signed_sum import SignedSum, signed_law
-from .strata import Stratum
-from .subset_sum import SubsetSum, subset_law
+from .strata import Stratum, stratum_of
+from .subset_sum import SubsetSum
+
+_MANY_SETS = 500  # with fewer distinct ones, each becomes a stratum, which every algorithm takes
 
 
 def _merged(part: Groups) -> tuple[Ints, Ints]:
@@ -44,6 +48,19 @@ def sum_of(
         scores = scores[scores > 0]
         unit = max(int(np.gcd.reduce(scores)), 1)
         return signed_law(scores // unit, counts), 0, unit
+    strata, least = _strata(parts, resolution)
+    if not strata:
+        nothing = np.empty(0, dtype=np.int64)
+        return SignedSum(nothing, nothing), least, 1
+    unit = math.gcd(*(stratum.unit for stratum in strata))
+    if len(strata) == 1 and strata[0].copies == 1:
+        return strata[0].law, least, unit
+    strata = [stratum._replace(unit=stratum.unit // unit) for stratum in strata]
+    return IndependentSum(strata, resolution, size), least, unit
+
+
+def _strata(parts: Sequence[Groups], resolution: Resolution) -> tuple[list[Stratum], int]:
+    """Return the distinct subsets that can vary, and the least sum of them all."""
     least = 0
     copies = Counter[object]()
     distinct = {}
@@ -56,22 +73,23 @@ def sum_of(
         least += repeats[identity] * exact_dot(least_draw(counts, quota), scores)
         if len(scores) > 1 and quota < counts.sum():
             key = (scores - scores[0]).tobytes(), counts.tobytes(), quota
-            distinct[key] = Subset(scores - scores[0], counts, quota)
+            distinct[key] = Subset(scores, counts, quota)
             copies[key] += repeats[identity]
-    if not copies:
-        nothing = np.empty(0, dtype=np.int64)
-        return SignedSum(nothing, nothing), least, 1
-    steps = [
-        1 if resolution.blur else int(np.gcd.reduce(part.scores)) for part in distinct.values()
-    ]
-    unit = int(np.gcd.reduce(steps))
-    strata = [
-        Stratum(subset_law(scores // step, counts, quota, resolution), step // unit, copies[key])
-        for (key, (scores, counts, quota)), step in zip(distinct.items(), steps)
-    ]
-    if copies.total() == 1:
-        return strata[0].law, least, unit
-    return IndependentSum(strata, resolution, size), least, unit
+    return [stratum_of(part, copies[key], resolution) for key, part in distinct.items()], least
+
+
+def _law_on_grid(parts: list[RealPart], grid: Grid) -> Summable:
+    """Return the law of the grid's integers, which have no common factor."""
+    subsets, tables = [], []
+    for part, integers in zip(parts, grid.integers):
+        if integers.ndim == 1:
+            subsets.append(_in_order(integers, part))
+        else:
+            tables.append((integers.repeat(part.counts, axis=1), part.quota))
+    sets = distinct_sets(tables)
+    if sum(len(own.items) for own in sets) > _MANY_SETS:
+        return IndependentSum(_strata(subsets, grid.resolution)[0], grid.resolution, sets=sets)
+    return sum_of(subsets + [each for own in sets for each in own.summands()], grid.resolution)[0]
 
 
 def real_sum(
@@ -85,7 +103,7 @@ def real_sum(
     if not parts:
         return sum_of([])[0], Scale(origin), Grid([], 1)
     grid = common_grid(parts)
-    law = sum_of(list(map(_in_order, grid.integers, parts)), grid.resolution)[0]
+    law = _law_on_grid(parts, grid)
     slack = grid.slack + (rounding + 8 * np.spacing(abs(origin))) * grid.denominator / grid.step
     slack = min(slack, 0.25 if grid.resolution.is_lattice and grid.slack <= 0.25 else 2.0**60)
     return law, Scale(origin * grid.denominator, grid.step, grid.denominator, slack), grid
@@ -100,8 +118,12 @@ def position(parts: list[RealPart], grid: Grid, taken: list[Counts]) -> int:
     """Return the K of the outcome that takes so many of each score of each part."""
     total = 0
     for part, integers, own in zip(parts, grid.integers, taken):
-        scores, counts, quota = _in_order(integers, part)
-        total += exact_dot(own, integers) - exact_dot(least_draw(counts, quota), scores)
+        if integers.ndim == 1:
+            scores, counts, quota = _in_order(integers, part)
+            total += exact_dot(own, integers) - exact_dot(least_draw(counts, quota), scores)
+        else:  # each row's two sums may wrap around, but their difference fits
+            least = np.sort(integers.repeat(part.counts, axis=1))[:, : part.quota].sum(-1)
+            total += int((integers @ own - least).sum())
     return total
 
 
@@ -113,5 +135,5 @@ def at_resolution(law: Summable, resolution: Resolution) -> Summable:
         scores, counts, quota = law.groups()
         return SubsetSum(scores - scores[0], counts, quota, resolution, law.limit_moments)
     if isinstance(law, IndependentSum):
-        return IndependentSum(law.parts, resolution, law.size)
+        return IndependentSum(law.strata, resolution, law.size, law.sets)
     return law

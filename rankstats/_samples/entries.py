@@ -92,12 +92,33 @@ class Entries:
         places = np.where(stored, column(self.places, np.int64) if self.is_sparse else place, -1)
         return PaddedRows(values, places, counts * ~(missing | masked), missing)
 
-    def with_zeros(self, rows: Indices) -> PaddedRows:
-        """The same, with a sparse row's last entry standing for all that are not stored."""
+    def with_zeros(self, rows: Indices, kinds: Indices | None = None) -> PaddedRows:
+        """The same, with a sparse row's last entry standing for all that are not stored.
+
+        If the observations are of several `kinds`, numbered from 0, each kind has such an entry.
+        Its place is that of the kind's first observation.
+        """
         chunk = self.take(rows)
-        if self.is_sparse:
+        if not self.is_sparse:
+            return chunk
+        if kinds is None:
             chunk.counts[:, -1] = self.length - self.widths[self.own_row[rows]]
-        return chunk
+            return chunk
+        _, firsts, members = np.unique(kinds, return_index=True, return_counts=True)
+        row, column = np.nonzero(chunk.places >= 0)
+        zeros = np.tile(members, (len(rows), 1))
+        np.subtract.at(zeros, (row, kinds[chunk.places[row, column]]), 1)
+        added = np.zeros_like(zeros, self.values.dtype), firsts + 0 * zeros, zeros, zeros < 0
+        return PaddedRows(*map(np.hstack, zip(chunk, added)))
+
+    def in_strata(self, rows: Indices, strata: Sample) -> PaddedRows:
+        """Return `with_zeros` by strata, where a missing or masked label counts as such a value."""
+        is_present = strata.is_present
+        is_missing = np.zeros_like(is_present) if strata.missing is None else strata.missing
+        kinds = np.unique(np.where(is_present, strata.values, -1 - is_missing), return_inverse=True)
+        values, places, counts, missing = self.with_zeros(rows, kinds[1])
+        missing = (missing & is_present[places]) | (is_missing[places] & (counts > 0))
+        return PaddedRows(values, places, counts * is_present[places], missing)
 
 
 def similar_rows(samples: list[Entries], size: int = CHUNK) -> Iterator[Array]:
@@ -115,8 +136,12 @@ def arrange_counted(
     *,
     keepdims: bool,
     least_total: int,
+    strata: list[Sample] | None = None,
 ) -> Rows:
-    """As `arrange`, with chunks of the samples and then the counts of each."""
+    """As `arrange`, with chunks of the samples and then the counts of each.
+
+    With `strata`, which has a vector for each sample, the entries' strata follow those.
+    """
     layout = Layout(samples, axis)
     each_counts = check_each("counts", counts, len(samples))
     tables = [checked_counts(sample, given) for sample, given in zip(samples, each_counts)]
@@ -125,7 +150,10 @@ def arrange_counted(
     ]
     row_chunks, too_small = [], False
     for rows in similar_rows(entries):
-        parts = [sample.with_zeros(rows) for sample in entries]
+        if strata:
+            parts = [sample.in_strata(rows, own) for sample, own in zip(entries, strata)]
+        else:
+            parts = [sample.with_zeros(rows) for sample in entries]
         for own, chunk in zip(entries, parts):
             layout.refuse_missing(own.name, chunk.missing, nan_policy, rows)
         sizes = np.array([chunk.counts.sum(-1, dtype=float) for chunk in parts])
@@ -144,7 +172,9 @@ def arrange_counted(
         if (kept := wanted & enough).any():
             # A value that was never seen must not matter, even if it is infinite.
             values = [np.where(chunk.counts > 0, chunk.values, 0)[kept] for chunk in parts]
-            row_chunks.append((rows[kept], [*values, *(chunk.counts[kept] for chunk in parts)]))
+            arrays = values + [chunk.counts[kept] for chunk in parts]
+            arrays += [own.values[chunk.places[kept]] for own, chunk in zip(strata or (), parts)]
+            row_chunks.append((rows[kept], arrays))
     if too_small:
         warn_too_small(least_total)
     arranged = layout.rows(row_chunks, keepdims=keepdims)

@@ -30,18 +30,34 @@ def arrange_tagged(
 
     `tags` has the arguments `counts`, `strata` and `events`.
     """
-    if any(sample.sparse for sample in samples):
-        raise ValueError("`x` and `y` must be dense: `strata` take no sparse data.")
     layout = Layout(samples, axis)
     lengths = [layout.split(sample.shape)[1] for sample in samples]
     columns = {"strata": _strata(tags["strata"], lengths), "events": _events(tags["events"])}
+    for name, pair in columns.items():
+        for own in pair:
+            if nan_policy == "raise" and np.any(own.missing):
+                raise missing_error(name, at_index(np.asarray(own.missing)))
+    if any(sample.sparse for sample in samples):
+        strata = [_as_vector(layout, *each) for each in zip(samples, columns["strata"])]
+        rows = arrange_counted(
+            samples,
+            tags["counts"],
+            axis,
+            nan_policy,
+            keepdims=keepdims,
+            least_total=2,
+            strata=strata,
+        )
+        # Sparse data have no censoring.
+        events = [
+            [np.broadcast_to(1, own.shape) for own in arrays[:2]] for _, arrays in rows.chunks
+        ]
+        return replace(rows, chunks=[(n, a + own) for (n, a), own in zip(rows.chunks, events)])
     tagged, suspicions = [], list[str]()
     codes: dict[str, list[Array]] = {name: [] for name in columns}
     for index, sample in enumerate(samples):
         missing, masked = (np.zeros(sample.shape, dtype=bool) for _ in range(2))
         for name, own in ((name, pair[index]) for name, pair in columns.items()):
-            if nan_policy == "raise" and np.any(own.missing):
-                raise missing_error(name, at_index(np.asarray(own.missing)))
             suspicions += misaligned(sample, layout.axes_from_end, own)
             codes[name].append(_by_test(layout, sample, _along(layout, sample, own, own.values)))
             missing |= _along(layout, sample, own, own.missing)
@@ -59,6 +75,11 @@ def arrange_tagged(
     every = codes["strata"] + codes["events"]
     chunks = [(n, [*arrays, *(of_rows(code, n) for code in every)]) for n, arrays in rows.chunks]
     return replace(rows, chunks=chunks, suspicions=rows.suspicions + suspicions)
+
+
+def _as_vector(layout: Layout, sample: Sample, strata: Sample) -> Sample:
+    """Return the strata with one entry for each observation, in the order of a test's own."""
+    return strata.rearranged(lambda own: layout.turn(_along(layout, sample, strata, own)).ravel())
 
 
 def _by_test(layout: Layout, sample: Sample, column: Array) -> Array:

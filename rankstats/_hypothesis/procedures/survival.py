@@ -200,7 +200,7 @@ def _permuted(rows: Rows, weight: Weights, options: Options) -> Outcome:
             yield ties
 
     return run_stratified(
-        rows, lambda _, tallies: logrank_scores(weight, tallies), options, rank=rank
+        rows, lambda _, tallies, __: logrank_scores(weight, tallies), options, rank=rank
     )
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._laws.base import Laws
-from ..._laws.grids.parts import FEW_RANKED, RealPart, all_fractions
+from ..._laws.grids.parts import FEW_RANKED, RealPart, all_fractions, end_to_end
 from ..._laws.groups import Subset
 from ..._methods.answer import Answer
 from ..._methods.base import Evaluator, Method
@@ -52,19 +52,25 @@ class Draw(NamedTuple):
         each_scores = precise or [part.scores for part in parts]
         groups = list(map(_distinct_groups, parts, each_scores, taken))
         stand_ins = None
-        if not precise and may_be_listed([len(each.scores) for each in groups]):
+        is_listable = may_be_listed([len(each.scores) for each in groups])
+        is_listable &= all(each.scores.ndim == 1 for each in groups)
+        if not precise and is_listable:
             stand_ins = all_fractions([part.stand_ins for part in parts])
         return cls(
             _log_chance(groups),
             all(map(_is_mirrored, groups)),
-            _long_scores(parts, precise, taken) if precise else None,
+            _long_scores(parts, precise, taken) if precise and is_listable else None,
             _long_scores(parts, stand_ins, taken) if stand_ins else None,
             lists_first,
         )
 
 
 class _Groups(NamedTuple):
-    """One part's distinct scores, the items that have each, and how many of those were taken."""
+    """One part's distinct scores, the items that have each, and how many of those were taken.
+
+    If they have a row for each of several parts, a score may repeat. Outcomes that swap such items
+    are then not known to tie, which errs on the safe side.
+    """
 
     scores: Array
     counts: Counts
@@ -73,6 +79,8 @@ class _Groups(NamedTuple):
 
 def _distinct_groups(part: RealPart, scores: Array, taken: Array) -> _Groups:
     order = scores.argsort(kind="stable")
+    if scores.ndim > 1:
+        return _Groups(np.take_along_axis(scores, order, 1), part.counts[order], taken[order])
     starts = run_starts(scores[order])
     counts = np.add.reduceat(part.counts[order], starts)
     return _Groups(scores[order][starts], counts, np.add.reduceat(taken[order], starts, dtype=int))
@@ -80,18 +88,18 @@ def _distinct_groups(part: RealPart, scores: Array, taken: Array) -> _Groups:
 
 def _log_chance(groups: list[_Groups]) -> float:
     """Return the log chance of the counts taken, which is a product of hypergeometric ones."""
-    quotas = np.array([each.taken.sum() for each in groups])
-    sizes = np.array([each.counts.sum() for each in groups])
-    lengths = [len(each.counts) for each in groups]
-    counts = np.concatenate([each.counts for each in groups])
-    taken = np.concatenate([each.taken for each in groups])
+    tables = [np.atleast_2d(each.counts) for each in groups]
+    lengths = np.repeat([each.shape[1] for each in tables], [len(each) for each in tables])
+    counts = end_to_end(tables)
+    taken = end_to_end([each.taken for each in groups])
+    quotas, sizes = (np.add.reduceat(each, lengths.cumsum() - lengths) for each in (taken, counts))
     logs = log_binomial(counts, taken, quotas.repeat(lengths), sizes.repeat(lengths))
     return float(logs.sum() - np.sum(log_binomial_peak(sizes, quotas)))
 
 
 def _is_mirrored(groups: _Groups) -> bool:
     scores, counts, _ = groups
-    return bool((scores == -scores[::-1]).all() and (counts == counts[::-1]).all())
+    return bool((scores == -scores[..., ::-1]).all() and (counts == counts[..., ::-1]).all())
 
 
 def _long_scores(parts: list[RealPart], fractions: list[Array], taken: list[Array]) -> _LongScores:

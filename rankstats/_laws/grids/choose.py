@@ -4,6 +4,7 @@ The first that fits is taken: whole numbers or decimals, a known denominator, th
 fractions, a lattice in some other unit, and last a fine grid of 60 bits.
 """
 
+import math
 from collections.abc import Callable
 from fractions import Fraction
 from functools import partial
@@ -28,6 +29,7 @@ from .lattices import (
 )
 from .parts import Grid, RealPart, all_fractions, moving_items, sum_rounding_of
 
+_MAX_LONG_INTEGERS = 1000  # groups in a part; with more, floats are used, which are far quicker
 _TWELFTHS_SHOW = 10**6  # up to this N, a formula's score that looks like twelfths really is
 
 
@@ -35,8 +37,14 @@ def _precise_grid(parts: list[RealPart]) -> Grid | None:
     """Return the grid of the scores as fractions, which needs no guessing; or None unless all parts
     have them.
     """
-    precise = all_fractions([part.precise for part in parts])
-    return grid_of_fractions(parts, precise) if precise else None
+    if all(part.denominator and len(part.counts) <= _MAX_LONG_INTEGERS for part in parts):
+        common = math.lcm(*(part.denominator for part in parts))
+        integers = [part.numerators.astype(object) * (common // part.denominator) for part in parts]
+        return grid_of_fractions(parts, integers, common)
+    if not (precise := all_fractions([part.precise for part in parts])):
+        return None
+    each_row = [np.broadcast_to(own, part.scores.shape) for own, part in zip(precise, parts)]
+    return grid_of_fractions(parts, each_row)
 
 
 def common_grid(parts: list[RealPart]) -> Grid:

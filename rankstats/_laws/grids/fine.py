@@ -13,7 +13,17 @@ from ..._errors import ApproximationWarning, warn
 from ..._numerics import EPSILON
 from ..._types import Array, Reals
 from ..resolution import Resolution
-from .parts import FEW_RANKED, NOISE, Grid, RealPart, gaps_between, largest_size, sum_range
+from .parts import (
+    FEW_RANKED,
+    NOISE,
+    Grid,
+    RealPart,
+    end_to_end,
+    from_least,
+    gaps_between,
+    largest_size,
+    sum_range,
+)
 
 _FINE_TOP = 2**60  # which leaves room to add the blur
 # Where scores lie closer than this many blurs, third differences of them may hide within one.
@@ -34,20 +44,21 @@ def _fine_step(parts: list[RealPart], values: list[Array]) -> tuple[float, int]:
     """
     reach = sum_range(parts, values)
     step = 2.0 ** max(math.frexp(reach / _FINE_TOP)[1], -1070)
-    return step, 2 * sum(part.moving for part in parts)
+    return step, 2 * sum(part.moving * part.rows for part in parts)
 
 
 def _without_noise(scores: Reals) -> Reals | None:
     """Return the scores with those that differ only by rounding made equal; or None if such scores
     form long chains.
     """
-    order = scores.argsort(kind="stable")
-    ordered = scores[order]
-    merged = np.empty_like(scores)
-    is_first = np.append(True, np.diff(ordered) > NOISE * np.abs(ordered[1:]))
+    ordered = np.sort(scores, kind="stable")
+    is_first = np.ones(scores.shape, dtype=bool)
+    is_first[..., 1:] = np.diff(ordered) > NOISE * np.abs(ordered[..., 1:])
     if is_first.all():
         return scores
-    merged[order] = ordered[is_first][is_first.cumsum() - 1]
+    merged = np.empty_like(scores)
+    firsts = ordered[is_first][is_first.cumsum() - 1].reshape(scores.shape)
+    np.put_along_axis(merged, scores.argsort(kind="stable"), firsts, -1)
     return merged if (scores - merged <= 2 * NOISE * np.abs(merged)).all() else None
 
 
@@ -56,9 +67,11 @@ def _least_gap(parts: list[RealPart], scores: list[Reals]) -> float:
     largest groups.
     """
     gaps = [gaps_between(each) for each in scores]
-    if len(parts) > 1:
-        distances = [each - each[part.counts.argmax()] for part, each in zip(parts, scores)]
-        across = np.diff(np.sort(np.concatenate(distances)))
+    if sum(part.rows for part in parts) > 1:
+        distances = [
+            each - each[..., part.counts.argmax(), None] for part, each in zip(parts, scores)
+        ]
+        across = np.diff(np.sort(end_to_end(distances)))
         gaps.append(across[across > 2 * NOISE * max(map(largest_size, scores))])
     return float(np.concatenate(gaps).min(initial=np.inf))
 
@@ -67,7 +80,7 @@ def sums_may_cancel(parts: list[RealPart], ranked: int) -> bool:
     """Return whether a formula's scores of `ranked` ranks may have sums too close for a float."""
     if ranked <= _TOO_FEW_TO_CANCEL:
         return False
-    moving = sum(part.moving for part in parts)
+    moving = sum(part.moving * part.rows for part in parts)
     return ranked > FEW_RANKED or moving * math.log(ranked) > math.log(_VISIBLE_POWER)
 
 
@@ -88,11 +101,14 @@ def fine_grid(parts: list[RealPart], ranked: int, sum_rounding: float) -> Grid:
     keeps_noise = too_close and not 0 < ranked <= FEW_RANKED
     scores = merged if gap and not keeps_noise else scores
     # From the point nearest zero, so that no score loses digits and opposites stay opposite.
-    centred = (each - np.clip(0, each.min(), each.max()) for each in scores)
+    centred = (
+        each - np.clip(0, each.min(-1, keepdims=True), each.max(-1, keepdims=True))
+        for each in scores
+    )
     integers = [np.rint(each / step).astype(np.int64) for each in centred]
     slack = min(sum_rounding / step + blur, _FINE_TOP)
     resolution = Resolution(int(min(rounding / step, _FINE_TOP)), crowded)
-    return Grid([each - each.min() for each in integers], step, 1, slack, resolution)
+    return Grid([from_least(each) for each in integers], step, 1, slack, resolution)
 
 
 def _common_measure(values: Array, least: Fraction) -> Fraction | None:
@@ -109,18 +125,21 @@ def _common_measure(values: Array, least: Fraction) -> Fraction | None:
     return Fraction(numerator, denominator) or Fraction(1)
 
 
-def grid_of_fractions(parts: list[RealPart], precise: list[Array]) -> Grid:
+def grid_of_fractions(parts: list[RealPart], precise: list[Array], denominator: int = 1) -> Grid:
     """Return the grid for exact fractions: their own lattice if it fits in 60 bits, and else a
     crowded grid.
+
+    The scores are `precise` over `denominator`. Integers are far quicker there than fractions.
     """
-    distances = [each - each.min() for each in precise]
-    step, blur = _fine_step(parts, distances)
-    if lattice_step := _common_measure(np.concatenate(distances), Fraction(step)):
-        integers = [(each // lattice_step).astype(np.int64) for each in distances]
-        step = float(lattice_step)
+    distances = [from_least(each) for each in precise]
+    step, blur = _fine_step(parts, [each / denominator for each in distances])
+    if lattice_step := _common_measure(end_to_end(distances), Fraction(step) * denominator):
+        over, under = lattice_step.as_integer_ratio()
+        integers = [(each * under // over).astype(np.int64) for each in distances]
+        step = float(lattice_step / denominator)
         resolution = Resolution()
     else:
-        over, under = step.as_integer_ratio()
+        over, under = (Fraction(step) * denominator).as_integer_ratio()
         integers = [
             ((2 * under * each + over) // (2 * over)).astype(np.int64) for each in distances
         ]

@@ -9,7 +9,17 @@ from ..._numerics import EPSILON
 from ..._types import Array, Integers, Ints, Mask, Reals, Scores
 from ..base import MAX_TOP
 from ..scale import ROUNDING
-from .parts import FEW_RANKED, NOISE, Grid, RealPart, gaps_between, largest_size, sum_range
+from .parts import (
+    FEW_RANKED,
+    NOISE,
+    Grid,
+    RealPart,
+    end_to_end,
+    from_least,
+    gaps_between,
+    largest_size,
+    sum_range,
+)
 
 # Mid-ranks, their squares and averaged squares; then decimal data.
 _TWELFTHS = (1, 4, 12)
@@ -73,22 +83,23 @@ def decimal_slack(rounding: Reals | float, step: Integers, denominator: Integers
 
 
 def _split(pooled: Ints, parts: list[RealPart]) -> list[Ints]:
-    return np.split(pooled, np.cumsum([len(part.scores) for part in parts])[:-1])
+    pieces = np.split(pooled, np.cumsum([part.scores.size for part in parts])[:-1])
+    return [piece.reshape(part.scores.shape) for piece, part in zip(pieces, parts)]
 
 
 def decimal_lattice(parts: list[RealPart], ranked: int) -> Grid | None:
     """Return the lattice of scores that are whole numbers or short decimals, or None if they are
     not.
     """
-    pooled = np.concatenate([part.scores for part in parts])
+    pooled = end_to_end([part.scores for part in parts])
     (numerators,), (denominator,) = trusted_decimals(pooled[None], ranked)
     if not denominator:
         return None
-    integers = [each - each.min() for each in _split(numerators, parts)]
-    together = np.concatenate(integers)
+    integers = [from_least(each) for each in _split(numerators, parts)]
+    together = end_to_end(integers)
     step = int(common_factors(together[None])[0])
     # Thousands of strata make the closer range, and the rounding, worth skipping where they can be.
-    rough_range = sum(part.quota + 1 for part in parts) * int(together.max())
+    rough_range = sum((part.quota + 1) * part.rows for part in parts) * int(together.max())
     if rough_range > step * MAX_TOP and sum_range(parts, integers) > step * MAX_TOP:
         return None
     rounding = sum(part.sum_rounding for part in parts) if denominator > EXACT_DENOMINATOR else 0
@@ -106,11 +117,8 @@ def rational_lattice(parts: list[RealPart]) -> Grid | None:
             return None
     if common * sum_range(parts, [part.scores for part in parts]) > MAX_TOP / 4:
         return None
-    numerators = [np.rint(part.scores * part.denominator).astype(np.int64) for part in parts]
-    integers = [
-        (own - own.min()) * (common // part.denominator) for own, part in zip(numerators, parts)
-    ]
-    factor = int(common_factors(np.concatenate(integers)[None])[0])
+    integers = [from_least(part.numerators) * (common // part.denominator) for part in parts]
+    factor = int(common_factors(end_to_end(integers)[None])[0])
     step = factor / common
     slack = sum(part.sum_rounding for part in parts) / step
     return Grid([each // factor for each in integers], step, 1, slack)
@@ -142,17 +150,18 @@ def stepped_lattice(parts: list[RealPart], sum_rounding: float) -> Grid | None:
     or None.
     """
     scores = [part.scores.astype(float) for part in parts]
-    distances = [each - each.min() for each in scores]
+    distances = [from_least(each) for each in scores]
     largest = max(map(largest_size, scores))
-    ordered = np.sort(np.concatenate(distances), kind="stable")
+    ordered = np.sort(end_to_end(distances), kind="stable")
     if ordered[-1] == 0:
         integers = [each.astype(np.int64) for each in distances]
-        return Grid(integers, largest, 1, ROUNDING * sum(part.quota for part in parts))
+        return Grid(integers, largest, 1, ROUNDING * sum(part.quota * part.rows for part in parts))
     if not (steps := _equal_steps(ordered, NOISE * largest)):
         return None
     step = float(ordered[-1] / steps)
     integers = [np.rint(each / step).astype(np.int64) for each in distances]
     # Beside a vast score, small ones that really differ would all seem to be at 0.
-    if any(len(np.unique(own)) <= len(gaps_between(each)) for own, each in zip(integers, scores)):
+    steps_apart = (np.count_nonzero(np.diff(np.sort(own))) for own in integers)
+    if any(count < len(gaps_between(each)) for count, each in zip(steps_apart, scores)):
         return None
     return Grid(integers, step, 1, min(sum_rounding / step, 0.25))

@@ -24,7 +24,10 @@ Precise: TypeAlias = Callable[[], Array | None]
 
 
 class RealPart(NamedTuple):
-    """`quota` items are drawn from groups with these scores, which may be in any order."""
+    """`quota` items are drawn from groups with these scores, which may be in any order.
+
+    `scores` may have several rows. Each is then a part of its own, with the same counts and quota.
+    """
 
     scores: Array
     counts: Counts
@@ -37,8 +40,17 @@ class RealPart(NamedTuple):
     stand_ins: Precise | None = None
 
     @property
+    def rows(self) -> int:
+        return len(self.scores) if self.scores.ndim > 1 else 1
+
+    @property
+    def numerators(self) -> Ints:
+        """The scores times their `denominator`."""
+        return np.rint(self.scores * self.denominator).astype(np.int64)
+
+    @property
     def moving(self) -> int:
-        """The most items that one sample can give up for others."""
+        """The most items that one sample can give up for others, in each row."""
         size = int(self.counts.sum())
         return max(min(self.quota, size - self.quota, size - int(self.counts.max())), 1)
 
@@ -49,15 +61,15 @@ class RealPart(NamedTuple):
         largest = int(self.counts.argmax())
         moving = self.moving
         outside = sizes * self.counts
-        outside[largest] = moving * sizes[largest]
-        return ROUNDING * min(moving * sizes.max(), outside.sum())
+        outside[..., largest] = moving * sizes[..., largest]
+        return ROUNDING * np.minimum(moving * sizes.max(-1), outside.sum(-1)).sum()
 
     @property
     def sum_rounding(self) -> float:
         """A bound on the rounding error in a whole sum, which is how a caller names a support
         point.
         """
-        return float(sum_rounding_of(self.scores, self.counts, self.quota))
+        return float(sum_rounding_of(self.scores, self.counts, self.quota).sum())
 
 
 class Grid(NamedTuple):
@@ -102,8 +114,21 @@ def sum_rounding_of(scores: Array, counts: Counts, quota: int) -> Reals:
 
 def sum_range(parts: list[RealPart], values: list[Array]) -> float:
     """Return a bound on the range of the parts' sum, if their scores are `values`."""
-    spans = (float(each.max()) - float(each.min()) for each in values)
+    spans = (float(np.sum(np.subtract(*_ends(each)))) for each in values)
     return sum(part.moving * span for part, span in zip(parts, spans))
+
+
+def _ends(values: Array) -> Reals:
+    return np.array([values.max(-1), values.min(-1)], dtype=float)
+
+
+def from_least(values: Array) -> Array:
+    """Return each row less its least value."""
+    return values - values.min(-1, keepdims=True)
+
+
+def end_to_end(values: list[Array]) -> Array:
+    return np.concatenate(values, axis=None)
 
 
 def largest_size(scores: Reals) -> float:
@@ -114,4 +139,4 @@ def gaps_between(scores: Reals) -> Reals:
     """Return the gaps between neighbouring scores, without those that are only rounding."""
     scores = np.sort(scores, kind="stable")  # which is quick, since most come in order
     gaps = np.diff(scores)
-    return gaps[gaps > NOISE * np.abs(scores[1:])]
+    return gaps[gaps > NOISE * np.abs(scores[..., 1:])]

@@ -147,20 +147,13 @@ class Bounded(ExactEvaluator):
         """Return bounds on P(K <= k), or if `mirrored` on P(K > k). If they prove slow, the exact
         method gets a longer try.
         """
-        key = mirrored and not self.law.symmetric
-        if key not in self.roots:
-            law = self.law.mirror if key else self.law
-            if not isinstance(law, Summable):
-                return UNKNOWN
-            if isinstance(law, ItemSum) and law.group_count() > _MAX_GROUPS:
-                return UNKNOWN
-            tolerance = max(_ENGINE_SHARE * min(self.rtol, 0.01), self.limits.tolerance)
-            limits = Limits(MEMORY, self.work, law.size, payer=self.budget, loosened=tolerance)
-            self.roots[key] = Subproblem(law.summands(), limits, law)
-        point = self.law.top - k - 1 if mirrored else k
+        root = self._root(mirrored=mirrored and not self.law.symmetric)
+        if not root:
+            return UNKNOWN
+        root, point = root.shortened(self.law.top - k - 1 if mirrored else k)
         start = self.budget.spent
         may_be_exact = self.limits.work < _PATIENT_EXACT
-        for found, bandwidth in refinements(self.roots[key], point, self.rtol, self.budget):
+        for found, bandwidth in refinements(root, point, self.rtol, self.budget):
             self.plateaus[k] = int(bandwidth / 8)
             is_slow = self.budget.spent - start > _PATIENT_EXACT and not found.is_within(self.rtol)
             if may_be_exact and is_slow:
@@ -170,6 +163,19 @@ class Bounded(ExactEvaluator):
         if may_be_exact and not found.is_within(self.rtol):
             return self._patiently(k, upper=mirrored) or found
         return found
+
+    def _root(self, *, mirrored: bool) -> Subproblem | None:
+        """Return the law or its mirror image, to be bounded; or None if it cannot be."""
+        if mirrored not in self.roots:
+            law = self.law.mirror if mirrored else self.law
+            if not isinstance(law, Summable):
+                return None
+            if isinstance(law, ItemSum) and law.group_count() > _MAX_GROUPS:
+                return None
+            tolerance = max(_ENGINE_SHARE * min(self.rtol, 0.01), self.limits.tolerance)
+            limits = Limits(MEMORY, self.work, law.size, payer=self.budget, loosened=tolerance)
+            self.roots[mirrored] = Subproblem(law.summands(), limits, law)
+        return self.roots[mirrored]
 
     @cached_property
     def _patient_tails(self) -> Tails:

@@ -20,6 +20,7 @@ from ..exact.problem import Problem
 from ..exact.reduction import dominance
 from ..exact.tails import Tails, solve
 from .bracket import ROUNDING_MARGIN, UNKNOWN, Bracket
+from .closing_gap import Gap, find_gap
 from .rounding import Rounded, fitted_step, uncertainty
 from .smoothing import Smoothed, smooth
 
@@ -88,7 +89,9 @@ class Subproblem:
         self.parts = parts
         self.limits = limits
         self.groups = sum(len(part.scores) for part in parts)
-        self.pass_work = 4 * LOOP_STEP * len(parts) + MERGE * self.groups
+        self.pass_work = (
+            4 * LOOP_STEP * (law.part_count if law else len(parts)) + MERGE * self.groups
+        )
         self.new_law_work = 2 * SET_UP * len(parts) + MERGE * self.groups
         if law:
             self.law = law
@@ -100,7 +103,24 @@ class Subproblem:
         self.tilts: dict[tuple[bool, int], Tilt] = {}
         self.smoothings: dict[tuple[float, ...], _Smoothing] = {}
         self.roundings: dict[tuple[int, float], Rounded] = {}
+        self.by_distance: dict[int, Subproblem] = {}
         self.children: dict[int | None, Subproblem] = {}
+
+    @cached_property
+    def _gap(self) -> Gap | None:
+        return find_gap(self.parts)
+
+    def shortened(self, k: int) -> tuple["Subproblem", int]:
+        """Return a subproblem and a point with the same lower tail, closing a gap if there is one.
+
+        A point is a sum less its subproblem's `bottom`.
+        """
+        if not self._gap or not (closed := self._gap.closed_for(self.bottom + k)):
+            return self, k
+        distance, target = closed
+        if distance not in self.by_distance:
+            self.by_distance[distance] = Subproblem(self._gap.parts_at(distance), self.limits)
+        return self.by_distance[distance], target - self.by_distance[distance].bottom
 
     def _from_nearer_end(self, k: int) -> tuple[bool, Summable, int]:
         """Return whether k is nearer the top; and the law and the point for which that is a lower
@@ -199,25 +219,29 @@ class Subproblem:
 
     def _outlier(self) -> _Extreme | None:
         """Return the group farthest from its part's median, if it nearly decides the event."""
-        distances = []
-        variance = 0.0
-        for part in self.parts:
-            median = int(part.scores[part.counts.cumsum().searchsorted(part.size / 2)])
-            distances.append(np.abs(part.scores - int(part.origin(median))).astype(float))
-            variance += part.rate * (1 - part.rate) * float(part.counts @ distances[-1] ** 2)
-        index = int(np.argmax([each.max() for each in distances]))
-        group = int(distances[index].argmax())
-        part = self.parts[index]
-        farthest = distances[index][group]
-        others_variance = variance - part.rate * (1 - part.rate) * part.counts[group] * farthest**2
+        lengths = np.array([len(part.scores) for part in self.parts])
+        starts = lengths.cumsum() - lengths
+        scores = np.concatenate([part.scores for part in self.parts])
+        counts = np.concatenate([part.counts for part in self.parts])
+        sizes = np.add.reduceat(counts, starts)
+        rates = np.full(1, 0.5)
+        if self.parts[0].quota is not None:  # signs are measured from 0
+            rates = np.array([part.quota for part in self.parts]) / sizes
+            medians = scores[counts.cumsum().searchsorted(sizes.cumsum() - sizes / 2)]
+            scores = scores - medians.repeat(lengths)
+        every = np.abs(scores).astype(float)
+        variances = (rates * (1 - rates)).repeat(lengths) * counts * every**2
+        place = int(every.argmax())
+        farthest = every[place]
+        others_variance = variances.sum() - variances[place]
         if farthest**2 <= _OUTLIER_SDS**2 * others_variance:
             return None
         # Each outlier conditioned on multiplies the cases, so the range must shrink faster.
-        every = np.concatenate(distances)
         looked_at = min(len(every), _OUTLIERS_IN_A_ROW)
         next_ones = np.sort(np.partition(every, -looked_at)[-looked_at:])[-2::-1]
         pays = (farthest > next_ones * _SHRINKAGE ** np.arange(1, len(next_ones) + 1)).any()
-        return _Extreme(index, group, is_outlier=True, goes_first=bool(pays))
+        index = int(starts.searchsorted(place, "right")) - 1
+        return _Extreme(index, place - int(starts[index]), is_outlier=True, goes_first=bool(pays))
 
     def _largest_group(self) -> _Extreme:
         index = max(range(len(self.parts)), key=lambda i: int(self.parts[i].counts.max()))

@@ -28,6 +28,7 @@ from .jensen import ChosenNodes, Jensen, angle_window
 
 _ENTRY = 2.2  # the work for each entry of the recurrence's table, at each node
 _MAX_LISTED = 400  # items in the recurrence, which takes a turn of a loop for each
+_FEW_DRAWN = 15  # Bernstein's inequality hardly ever allows fewer
 _BALANCE_TOLERANCE = 0.15  # standard deviations between a stratum's mean count and its quota
 
 
@@ -76,8 +77,22 @@ class Part:
         if quota is None:
             return None
         items = self.size - int(self.groups.counts.max())
-        shape = TableShape(items, min(items, quota, self.size - quota))
+        most_drawn = min(items, quota, self.size - quota)
+        if most_drawn > _FEW_DRAWN:
+            most_drawn = min(most_drawn, self._most_likely_drawn(quota))
+        shape = TableShape(items, most_drawn)
         return shape if items <= _MAX_LISTED and shape.node_cost < self._angles_cost else None
+
+    def _most_likely_drawn(self, quota: int) -> int:
+        """Return how many items from outside the largest group the smaller side may have (D2).
+
+        It has more with a chance below exp(-precision).
+        """
+        spread = self.spread
+        outside = np.arange(len(spread.counts)) != spread.counts.argmax()
+        taken = spread.taken if 2 * quota <= self.size else spread.counts - spread.taken
+        radius = bernstein_radius(spread.variances @ outside, self.precision)
+        return int(taken @ outside + radius)
 
     @cached_property
     def _angles_cost(self) -> float:
@@ -186,7 +201,7 @@ def transforms(parts: Sequence[Part], grid: NodeGrid, nodes: Indices) -> Stages[
 def tilted_parts(problem: Problem, precision: float) -> tuple[list[Part], float]:
     """Return the law's parts, and the `log_norm` of their independent items, as in `Tilt`.
 
-    The errors of the parts' transforms add up to exp(-precision).
+    Matched sets are not among them. The errors of the parts' transforms add up to exp(-precision).
     """
     law = problem.law
     s = problem.tilt.s
@@ -194,10 +209,10 @@ def tilted_parts(problem: Problem, precision: float) -> tuple[list[Part], float]
         tilt = problem.item_tilt
         part = Part(problem.items.groups(), 1, s, tilt.logit, tilt.count_variance, precision)
         return [part], tilt.log_norm
-    precision += math.log(sum(stratum.copies for stratum in law.parts))
+    precision += math.log(law.copies)
     parts = []
     log_norm = 0.0
-    for strata in side_by_side(law.parts):
+    for strata in side_by_side(law.strata):
         moves, tilts, shifts = strata.balanced(np.array([s]), _BALANCE_TOLERANCE)
         logits = np.ravel(moves.logit) + shifts
         variances = moves.moments(tilts, shifts)[3]

@@ -8,13 +8,14 @@ first by each part's cheap bounds, and then by its values. The later parts are e
 import math
 from collections.abc import Callable
 from itertools import groupby, islice
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ...._laws.groups import centre
+from ...._laws.independent_sum import IndependentSum
 from ...._numerics import EPSILON
-from ...._types import Array, Complexes, Indices, Numbers, Reals
+from ...._types import Array, Complexes, Counts, Indices, Numbers, Reals, Scores
 from ..budget import PASS, PHASOR, SET_UP, TILT, WORD, Cost
 from ..kernels.roots import roots
 from ..problem import Problem, Stages
@@ -27,6 +28,7 @@ from .trapezoid import NodeValues
 
 _FEW_NODES = 60  # a smooth law needs about so many, so a screen would drop no more
 _AT_ONCE = 1 << 12  # parts times nodes; with fewer, Python costs more than the arithmetic
+_WAVES_AT_ONCE = 1 << 15  # the same for the outcomes of matched sets
 _WORTH_DROPPING = 0.7  # with more of the nodes left, copying them costs more than it saves
 _NODE_WORK = 6 * PASS  # at each node, for each bound or value
 _NODE_MEMORY = 12 * WORD
@@ -73,6 +75,27 @@ class _Sieve:
             self.products = self.products[rows]
 
 
+class _TiltedSets(NamedTuple):
+    """A row for each matched set: its outcomes, of which the first is 0, and their chances."""
+
+    outcomes: Scores
+    chances: Reals
+    copies: Counts
+
+
+def _tilted_sets(problem: Problem) -> tuple[list[_TiltedSets], float]:
+    """Return the law's matched sets, widest first, and their total cgf at the tilt."""
+    found = []
+    log_norm = 0.0
+    for sets in problem.law.sets if isinstance(problem.law, IndependentSum) else ():
+        chances, (cgf,) = sets.listed.weights(np.array([problem.tilt.s]))
+        order = np.argsort(-sets.outcomes[:, -1] * np.sqrt(sets.copies))
+        chances = chances.reshape(sets.outcomes.shape)
+        found.append(_TiltedSets(sets.outcomes[order], chances[order], sets.copies[order]))
+        log_norm += float(cgf)
+    return found, log_norm
+
+
 def product_of_parts(
     problem: Problem,
     grid: NodeGrid,
@@ -90,9 +113,11 @@ def product_of_parts(
     yield Cost(TILT + SET_UP * problem.law.part_count / 4)
     parts, log_norm = tilted_parts(problem, precision)
     parts.sort(key=lambda part: -part.count_variance * part.copies)
+    sets, sets_log_norm = _tilted_sets(problem)
+    log_norm += sets_log_norm
     least = allowance / node_count
 
-    nodes = yield from _near_peaks(parts[0], grid, node_count, precision)
+    nodes = (yield from _near_peaks(parts[0], grid, node_count, precision)) if parts else None
     candidates = node_count if nodes is None else len(nodes)
     foreseen = 0.0
     if candidates > _WORTH_REHEARSING:
@@ -100,7 +125,7 @@ def product_of_parts(
         sample = np.unique((_SCATTER * candidates).astype(np.int64))
         if nodes is not None:
             sample = nodes[sample]
-        node_work = yield from _rehearse(parts, grid, _Sieve(sample, weigh(sample), least, 1))
+        node_work = yield from _rehearse(parts, sets, grid, _Sieve(sample, weigh(sample), least, 1))
         foreseen = node_work * candidates
     yield Cost(_NODE_WORK * candidates, _NODE_MEMORY * candidates, ahead=foreseen)
 
@@ -108,7 +133,7 @@ def product_of_parts(
         nodes = np.arange(node_count)
     sieve = _Sieve(nodes, weigh(nodes), least, _FEW_NODES)
     yield from _foreseeing(_sift_by_bounds(parts, grid, sieve), sieve, foreseen)
-    log_norm += yield from _foreseeing(_multiply_values(parts, grid, sieve), sieve, foreseen)
+    log_norm += yield from _foreseeing(_multiply_values(parts, sets, grid, sieve), sieve, foreseen)
 
     origin = sum(part.origin * part.copies for part in parts) - problem.centre
     values = sieve.products * roots(sieve.nodes, origin % grid.period, grid.period)
@@ -137,11 +162,13 @@ def _near_peaks(
     return nodes
 
 
-def _rehearse(parts: list[Part], grid: NodeGrid, sieve: _Sieve) -> Stages[float]:
+def _rehearse(
+    parts: list[Part], sets: list[_TiltedSets], grid: NodeGrid, sieve: _Sieve
+) -> Stages[float]:
     """Return the mean work for a node of a sample, so that a hopeless plan is dropped early."""
     sample_size = len(sieve.nodes)
     yield from _sift_by_bounds(parts, grid, sieve)
-    stages = _multiply_values(parts, grid, sieve)
+    stages = _multiply_values(parts, sets, grid, sieve)
     while not sieve.is_done and (cost := next(stages, None)):
         yield cost
     return sieve.work / sample_size
@@ -180,7 +207,9 @@ def _sift_by_bounds(parts: list[Part], grid: NodeGrid, sieve: _Sieve) -> Stages[
     sieve.products = np.ones(len(sieve.nodes))
 
 
-def _multiply_values(parts: list[Part], grid: NodeGrid, sieve: _Sieve) -> Stages[float]:
+def _multiply_values(
+    parts: list[Part], sets: list[_TiltedSets], grid: NodeGrid, sieve: _Sieve
+) -> Stages[float]:
     """Multiply the parts' values into the sieve. Return the log chance of meeting every quota."""
 
     def cost_of_damping(part: Part) -> tuple[float, ...]:
@@ -201,4 +230,25 @@ def _multiply_values(parts: list[Part], grid: NodeGrid, sieve: _Sieve) -> Stages
                 values **= copies[:, None]
             sieve.multiply(values.prod(0), values.size * (together[0].node_cost + _NODE_WORK))
             log_chances.append(np.log(chances) @ copies)
+    for own in sets:
+        yield from _multiply_sets(own, grid, sieve)
     return math.fsum(log_chances)
+
+
+def _multiply_sets(sets: _TiltedSets, grid: NodeGrid, sieve: _Sieve) -> Stages[None]:
+    """Multiply matched sets into the sieve, by a plain sum over the outcomes of each."""
+    done = 0
+    while done < len(sets.copies):
+        each_row = len(sieve.nodes) * sets.outcomes.shape[1]
+        # A rehearsal takes them singly, to measure each.
+        rows = slice(done, done + 1 + (sieve.few > 1) * (_WAVES_AT_ONCE // each_row))
+        outcomes, chances, copies = (column[rows] for column in sets)
+        work = len(copies) * (each_row * PHASOR + len(sieve.nodes) * _NODE_WORK)
+        yield Cost(work + SET_UP, 6 * WORD * len(sieve.nodes))
+        values = np.zeros((len(copies), len(sieve.nodes)), dtype=complex) + chances[:, :1]
+        for outcome, chance in zip(outcomes.T[1:, :, None], chances.T[1:, :, None]):
+            values += chance * roots(sieve.nodes, outcome, grid.period)
+        if copies.max() > 1:
+            values **= copies[:, None]
+        sieve.multiply(values.prod(0), work)
+        done += len(copies)

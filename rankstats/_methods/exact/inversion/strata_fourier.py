@@ -20,12 +20,12 @@ _MAX_PERIOD = 2**30  # a longer one's screen would not fit in memory
 
 def strata_fourier(problem: Problem) -> Plan:
     law = problem.law_as(IndependentSum)
-    yield Cost(3 * TILT + SET_UP * len(law.parts))
+    yield Cost(3 * TILT + SET_UP * law.part_count)
     period = choose_period(problem)
     if period.length > _MAX_PERIOD:
         return "the period is too long"
-    strata = [stratum.groups() for stratum in law.parts]
-    largest_score = max(int(groups.scores[-1]) - centre(groups) for groups in strata)
+    strata = [stratum.groups() for stratum in law.strata]
+    largest_score = max((int(groups.scores[-1]) - centre(groups) for groups in strata), default=0)
     grid = choose_grid(period.length, largest_score + 1)
     period = period._replace(length=grid.period)
     # The nodes left out make one negligible part, and the errors of the values another.

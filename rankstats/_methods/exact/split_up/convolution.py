@@ -51,11 +51,9 @@ class _Arrangement(NamedTuple):
 def convolution(problem: Problem) -> Plan:
     law = problem.law_as(IndependentSum)
     reach = int(law.resolution.last(np.array(problem.high)))
+    yield Cost(10 * LOOP_STEP * law.part_count, ahead=SET_UP * law.copies)
     if reach > law.top / law.size and _least_log_chance(law) < -LOG_MAX_COUNT:
         return "the probabilities underflow"
-    yield Cost(
-        10 * LOOP_STEP * len(law.parts), ahead=SET_UP * sum(part.copies for part in law.parts)
-    )
     sizes = [_sizes(part, reach) for part in law.parts]
     widest_first = sorted(range(len(sizes)), key=lambda index: -sizes[index].support)
     terms = [index for index in widest_first for _ in range(law.parts[index].copies)]

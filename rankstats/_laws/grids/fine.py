@@ -115,12 +115,13 @@ def _common_measure(values: Array, least: Fraction) -> Fraction | None:
     """Return the greatest number of which all the fractions are multiples, or None if that is below
     `least`.
     """
+    over, under = least.as_integer_ratio()
     numerator = 0
     denominator = 1
     for value in values:
         numerator = math.gcd(numerator, value.numerator)
         denominator = math.lcm(denominator, value.denominator)
-        if numerator and numerator < least * denominator:
+        if 0 < numerator * under < over * denominator:
             return None
     return Fraction(numerator, denominator) or Fraction(1)
 

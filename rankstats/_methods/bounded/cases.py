@@ -34,7 +34,7 @@ _LEAST_SHARE = -8.0  # the log of the share of the width that even a tiny case i
 _ROOM = math.log(1.5)  # the cases aim this far within their shares, since several may overshoot
 _PROGRESS = 0.5  # the log by which a step must at least narrow its case
 
-# Smoothing and rounding get the same effort, and more once both have failed. So the cheaper wins.
+# Smoothing and rounding each get some effort, and more once both have failed. So the cheaper wins.
 _FIRST_EFFORT = 30 * MILLISECOND
 _FIRST_PASSES = 40  # over the parts and the groups are added to that
 _MORE_EFFORT = 4
@@ -132,8 +132,8 @@ class Case:
         ):
             return self._try_harder()
         aim = log_gap + max(math.log(bandwidth / wanted), 0)
-        for way in subproblem.ways:
-            if (found := way(self.k, bandwidth, aim, self.effort)) is not UNKNOWN:
+        for way, share in subproblem.ways:
+            if (found := way(self.k, bandwidth, aim, share * self.effort)) is not UNKNOWN:
                 self.tries.append(_Try(bandwidth, found.log_gap))
                 self.bracket = self.bracket.narrowed(found)
                 return []
@@ -197,6 +197,7 @@ class Case:
             )
         nearer_tail = min(estimate, float(log_complement(estimate)))
         log_density = nearer_tail + math.log(abs(tilt.s) + _DENSITY_AT_MEAN / tilt.sd)
+        log_density += math.log(subproblem.peak_ratio)
         return _AIM * math.exp(min(log_gap - log_density, math.log(tilt.sd)))
 
 

@@ -37,6 +37,8 @@ _QUICK_EXACT = 10 * MILLISECOND  # a case's own law is tried for this long befor
 _ROUNDING_SLACK = 0.04  # of the gap, for the chance that the rounding error leaves its range
 _SMOOTHING_SLACK = 0.01  # of the gap, for each of the inversion's small errors
 _SPARSE_DRAW = 40  # groups for each item drawn, from which rounding beats smoothing
+_FAVOUR = 4.0  # multiplies the effort of the way that nearly always wins, and divides the other's
+_PEAK_OF_CLUSTERS = 2.0  # the usual `peak_ratio` once a gap has been closed
 _SAME_TILT = 30  # points that agree to so many bits share their tilt
 
 
@@ -104,6 +106,7 @@ class Subproblem:
         self.smoothings: dict[tuple[float, ...], _Smoothing] = {}
         self.roundings: dict[tuple[int, float], Rounded] = {}
         self.by_distance: dict[int, Subproblem] = {}
+        self.peak_ratio = 1.0  # of its density at a likely point, to that of a smooth law
         self.children: dict[int | None, Subproblem] = {}
 
     @cached_property
@@ -120,6 +123,7 @@ class Subproblem:
         distance, target = closed
         if distance not in self.by_distance:
             self.by_distance[distance] = Subproblem(self._gap.parts_at(distance), self.limits)
+            self.by_distance[distance].peak_ratio = _PEAK_OF_CLUSTERS
         return self.by_distance[distance], target - self.by_distance[distance].bottom
 
     def _from_nearer_end(self, k: int) -> tuple[bool, Summable, int]:
@@ -204,14 +208,17 @@ class Subproblem:
         return self.roundings[key].bracket(self.bottom + k * self.unit, precision)
 
     @property
-    def ways(self) -> list[Callable[[int, float, float, float], Bracket]]:
-        """Smoothing and rounding, the likelier first. Rounding suits a few items drawn from many
-        groups.
+    def ways(self) -> Sequence[tuple[Callable[[int, float, float, float], Bracket], float]]:
+        """Smoothing and rounding, the likelier first. Each has the multiple of the effort it gets.
+
+        Rounding suits a few items drawn from many groups. It seldom wins for strata of many groups.
         """
+        if len(self.parts) > 1 and self.groups > _FEW_GROUPS:
+            return [(self.smoothed, _FAVOUR), (self.rounded, 1 / _FAVOUR)]
         part = self.parts[0]
         drawn = part.size * min(part.rate, 1 - part.rate)
-        is_sparse = len(self.parts) == 1 and _SPARSE_DRAW * drawn < self.groups
-        return [self.rounded, self.smoothed] if is_sparse else [self.smoothed, self.rounded]
+        ways = [(self.smoothed, 1.0), (self.rounded, 1.0)]
+        return ways[::-1] if len(self.parts) == 1 and _SPARSE_DRAW * drawn < self.groups else ways
 
     @cached_property
     def extreme(self) -> _Extreme:

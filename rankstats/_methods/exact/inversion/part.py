@@ -2,8 +2,9 @@
 
 The part's items are taken independently, and its *transform* is the characteristic function of the
 outcomes that meet its quota. At frequency 0 that is the chance of meeting it. A part with few items
-outside its largest group is built up an item at a time, by a recurrence. A draw of one item is a
-plain sum over the groups. Any other is summed over angles, as in fourier.py.
+outside its largest group is built up an item at a time, by a recurrence. If those items are
+seldom taken, Newton's identities are quicker (outside.py). A draw of one item is a plain sum over
+the groups. Any other is summed over angles, as in fourier.py.
 """
 
 import math
@@ -16,19 +17,21 @@ import numpy as np
 from ...._laws.groups import Groups, Subset
 from ...._laws.independent_sum import IndependentSum
 from ...._laws.strata import side_by_side
-from ...._numerics import bernstein_radius, log_choose
+from ...._numerics import bernstein_radius
 from ...._types import Complexes, Indices, Reals
 from ..budget import LOOP_STEP, MULTIPLY, PASS, PHASOR, SET_UP, WORD, Cost
 from ..kernels.recurrence import recurrence_transforms
 from ..problem import Problem, Stages
 from ..spread import Spread
-from .exponential_sums import NodeGrid, sums_on
+from .exponential_sums import MATRIX_TERM, NodeGrid, sums_on
 from .integrand import TYPICAL_ANGLES, Integrand, TiltedItems, integrate_angles
 from .jensen import ChosenNodes, Jensen, angle_window
+from .outside import Outside, by_identities, closing_chances
 
 _ENTRY = 2.2  # the work for each entry of the recurrence's table, at each node
 _MAX_LISTED = 400  # items in the recurrence, which takes a turn of a loop for each
 _FEW_DRAWN = 15  # Bernstein's inequality hardly ever allows fewer
+_SPAN_PER_NODE = 4  # a matrix product takes every node up to the last, of which few are left
 _BALANCE_TOLERANCE = 0.15  # standard deviations between a stratum's mean count and its quota
 
 
@@ -69,6 +72,7 @@ class Part:
         self.size = groups.size
         # This is a few times the odds against meeting the quota, by which errors are multiplied.
         self.precision = precision + math.log(4 + 10 * math.sqrt(count_variance))
+        self.sum_count = 0  # the power sums that Newton's identities need, if they apply
         self.shape = self._table_shape()
 
     def _table_shape(self) -> TableShape | None:
@@ -79,20 +83,16 @@ class Part:
         items = self.size - int(self.groups.counts.max())
         most_drawn = min(items, quota, self.size - quota)
         if most_drawn > _FEW_DRAWN:
-            most_drawn = min(most_drawn, self._most_likely_drawn(quota))
+            most_drawn = min(most_drawn, self.outside.most_likely_drawn(self.precision))
+            self.sum_count = self.outside.sum_count(most_drawn, self.precision)
         shape = TableShape(items, most_drawn)
-        return shape if items <= _MAX_LISTED and shape.node_cost < self._angles_cost else None
+        is_quick = items <= _MAX_LISTED and shape.node_cost < self._angles_cost
+        return shape if is_quick or self.sum_count else None
 
-    def _most_likely_drawn(self, quota: int) -> int:
-        """Return how many items from outside the largest group the smaller side may have (D2).
-
-        It has more with a chance below exp(-precision).
-        """
-        spread = self.spread
-        outside = np.arange(len(spread.counts)) != spread.counts.argmax()
-        taken = spread.taken if 2 * quota <= self.size else spread.counts - spread.taken
-        radius = bernstein_radius(spread.variances @ outside, self.precision)
-        return int(taken @ outside + radius)
+    @cached_property
+    def outside(self) -> Outside:
+        assert isinstance(self.groups, Subset)
+        return Outside.of(self.groups, self.s, self.logit)
 
     @cached_property
     def _angles_cost(self) -> float:
@@ -101,6 +101,9 @@ class Part:
 
     @property
     def node_cost(self) -> float:
+        if self.shape and self.sum_count:
+            each_sum = _SPAN_PER_NODE * MATRIX_TERM * len(self.groups.scores)
+            return min(self.shape.node_cost, self.sum_count * (each_sum + self.shape.most_drawn))
         if self.shape:
             return self.shape.node_cost
         return PASS * len(self.groups.scores) if self.groups.quota == 1 else self._angles_cost
@@ -161,29 +164,11 @@ def _by_recurrence(
     parts: Sequence[Part], shape: TableShape, period: int, nodes: Indices
 ) -> Complexes:
     """Return the transforms of parts with one shape. Each one's largest group fills its quota."""
-    item_scores = []
-    item_logits = []
-    largest_groups = []
-    for part in parts:
-        assert isinstance(part.groups, Subset)
-        scores, counts, drawn, _ = part.groups.smaller_side()
-        # If the smaller side is that of the items left out, their log-odds change sign.
-        sign = 1 if drawn == part.groups.quota else -1
-        logits = sign * part.logit - part.s * scores
-        largest = counts.argmax()
-        outside = np.where(np.arange(len(counts)) == largest, 0, counts)
-        item_scores.append((scores - scores[largest]).repeat(outside))
-        item_logits.append(logits.repeat(outside))
-        largest_groups.append((counts[largest], drawn, logits[largest]))
-    count, quota, logit = (np.array(column)[:, None] for column in zip(*largest_groups))
-    # Column j is the binomial chance that the largest group gives all but j of the quota.
-    taken = quota - np.arange(shape.most_drawn + 1)
-    left = np.maximum(count - taken, 0)
-    log_each = -taken * np.logaddexp(0, -logit) - left * np.logaddexp(0, logit)
-    closing = np.exp(log_choose(count, taken) + log_each)
-    return recurrence_transforms(
-        np.array(item_scores), np.array(item_logits), closing, nodes, period
-    )
+    outsides = [part.outside for part in parts]
+    scores = np.array([own.scores.repeat(own.counts) for own in outsides])
+    logits = np.array([own.logits.repeat(own.counts) for own in outsides])
+    closing = closing_chances(outsides, shape.most_drawn)
+    return recurrence_transforms(scores, logits, closing, nodes, period)
 
 
 def transforms(parts: Sequence[Part], grid: NodeGrid, nodes: Indices) -> Stages[Complexes]:
@@ -194,7 +179,14 @@ def transforms(parts: Sequence[Part], grid: NodeGrid, nodes: Indices) -> Stages[
         return (yield from evaluate(grid, nodes))[None]
     waves = min(len(nodes), 6 * math.sqrt(nodes[-1])) * shape.items * PHASOR
     each = len(nodes) * shape.node_cost + waves + 5 * LOOP_STEP
-    yield Cost(len(parts) * each + SET_UP + 2 * LOOP_STEP * shape.items, 6 * WORD * len(nodes))
+    work = len(parts) * each + SET_UP + 2 * LOOP_STEP * shape.items
+    if all(part.sum_count for part in parts):
+        ways = [by_identities(p.outside, shape.most_drawn, p.sum_count, grid, nodes) for p in parts]
+        identities_work = sum(cost.work for cost, _ in ways)
+        if identities_work < work or shape.items > _MAX_LISTED:
+            yield Cost(identities_work, max(cost.memory for cost, _ in ways))
+            return np.array([compute() for _, compute in ways])
+    yield Cost(work, 6 * WORD * len(nodes))
     return _by_recurrence(parts, shape, grid.period, nodes)
 
 

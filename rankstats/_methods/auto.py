@@ -14,7 +14,7 @@ from .approximate.saddlepoint import last_resort
 from .auto_permuted import WALK_WORK, AutoPermuted
 from .base import Evaluator, Method
 from .bounded.cases import DEFAULT_RTOL
-from .bounded.method import EXACT_WORK, MEMORY, Bounded
+from .bounded.method import EXACT_WORK, MEMORY, QUICK_EXACT, Bounded
 from .exact.budget import SECOND, Limits
 from .exact.planner import has_algorithm
 from .exact.planner_rows import stack_evaluator
@@ -38,6 +38,10 @@ class AutoMethod(Method):
         # Off a lattice the evaluations share little, so they must share the work allowed.
         evaluations = 1 if law.resolution.is_lattice else _SEARCH_EVALUATIONS
         return self._within(law, EXACT_WORK / evaluations, bulk=True)
+
+    def _hasty_evaluator(self, law: Law) -> Evaluator[Law]:
+        """Return the evaluator for a search that takes bounds wherever those are quicker."""
+        return self._within(law, QUICK_EXACT, bulk=True)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
         return stack_evaluator(stack, Limits(MEMORY, EXACT_WORK, stack.size))

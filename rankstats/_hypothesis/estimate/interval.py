@@ -5,6 +5,7 @@ remain, and their order sets the null law. So each gap gets the law that the tes
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple, Protocol, TypeVar
 
@@ -12,6 +13,7 @@ import numpy as np
 from scipy import special
 
 from ..._methods.answer import Doubts
+from ..._methods.auto import AutoMethod
 from ..._methods.base import Method
 from ..._methods.bounded.method import BoundedMethod
 from ..._methods.names import METHODS
@@ -93,13 +95,13 @@ def _lower_limit(data: Invertible, level: Level) -> _End:
     sums, count = data.sums, data.sums.count
     test = _Test(data.problem(sums.cuts(math.inf, inclusive=True)), level)
     if data.has_infinities and test.judge(test.posed.k)[0][0]:
-        return _End(math.inf, test.region()[1])
+        return _End(math.inf, test.size())
     if data.is_plain:
         least_rejected, size = test.region()
         rank = min(count + 1 - least_rejected, count)
     else:
         rank, test = _search_gaps(data, test)
-        size = test.region()[1] if rank else 0.0
+        size = test.size() if rank else 0.0
     return _End(data.unscaled(sums.select(rank - 1)), size) if rank else _End()
 
 
@@ -169,7 +171,9 @@ class _Test:
 
     def judge(self, k: Indices) -> tuple[Mask, Reals]:
         """Whether k is rejected as too large, and how far past the critical z it lies."""
-        log_p = self._decisive_log_pvalue(k)
+        return self._verdict(k, self._decisive_log_pvalue(k))
+
+    def _verdict(self, k: Indices, log_p: Logs) -> tuple[Mask, Reals]:
         rejected = self._rejects(log_p)
         if not self.two_sided:
             return rejected, -special.ndtri_exp(log_p) - self.z
@@ -177,18 +181,43 @@ class _Test:
         z = -special.ndtri_exp(log_p - math.log(2))
         return rejected & high, np.where(high, z, -z) - self.z
 
-    def region(self) -> tuple[int, float]:
-        """The least index rejected as too large, and the probability of one as extreme."""
+    def _least_rejected(self, judge: Callable[[Indices], tuple[Mask, Reals]]) -> Ints:
         law, sd = self.law, math.sqrt(self.law.variance)
         guess = np.array([int(law.mean + self.z * sd)])
-        k = first_passing(
-            lambda k, _: Probe(*self.judge(k), k, k),
-            np.array([-1]),
-            np.array([law.top + 1]),
-            guess,
-            sd,
-        )
+        ends = np.array([-1]), np.array([law.top + 1])
+        return first_passing(lambda k, _: Probe(*judge(k), k, k), *ends, guess, sd)
+
+    @property
+    def _as_extreme(self) -> TailRule:
+        """The outcomes that count towards the size, from the least index that is rejected."""
         tails = self.level.tails
-        tails = tails._replace(midp=False) if tails.by_distance else TailRule("greater")
-        size = math.exp(self._log_pvalue(k, tails)[0]) if k[0] <= law.top else 0.0
+        return tails._replace(midp=False) if tails.by_distance else TailRule("greater")
+
+    def region(self) -> tuple[int, float]:
+        """The least index rejected as too large, and the probability of one as extreme."""
+        k = self._least_rejected(self.judge)
+        size = math.exp(self._log_pvalue(k, self._as_extreme)[0]) if k[0] <= self.law.top else 0.0
         return int(k[0]), size
+
+    def size(self) -> float:
+        """Return that probability. Where it is slow to find, the default gives a close upper bound.
+
+        No limit depends on it, and its exact value would take most of the interval's time.
+        """
+        method, tails = self.level.method, self.level.tails
+        if not self.rough or self.is_quick:
+            return self.region()[1]
+        assert isinstance(method, AutoMethod)
+        evaluator = method._hasty_evaluator(self.law)
+
+        def may_be_rejected(k: Indices) -> tuple[Mask, Reals]:
+            answer = log_pvalues(method, evaluator, k, tails)
+            return self._verdict(k, np.fmin(answer.log, answer.logs[1]))
+
+        k = self._least_rejected(may_be_rejected)
+        if k[0] > self.law.top:
+            return 0.0
+        size = math.exp(log_pvalues(method, evaluator, k, self._as_extreme).log_most[0])
+        # The test itself stays within its level, unless it uses mid-p values.
+        nominal = self.level.alpha / (2 if self.two_sided and not tails.by_distance else 1)
+        return size if tails.midp else min(size, nominal)

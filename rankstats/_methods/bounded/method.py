@@ -28,7 +28,7 @@ MEMORY = 2**30
 EXACT_WORK = 1.0 * SECOND  # of the default method
 _MIN_RTOL = 1e-6  # below, the margin for rounding is a good part of the width
 _MAX_RTOL = 1.0
-_QUICK_EXACT = 30 * MILLISECOND  # about what bounds take
+QUICK_EXACT = 30 * MILLISECOND  # about what bounds take
 _PATIENT_EXACT = EXACT_WORK  # where bounds prove slow, so as never to fall short of the default
 _WORK = 20 * SECOND  # for one point
 _SHARES = 0.6, 0.2, 0.1  # of that, for the tails of one p-value; a later one can reuse the first's
@@ -84,7 +84,7 @@ class BoundedMethod(Method):
         if not isinstance(law, Summable):
             # Only a sum of items can be smoothed or rounded, so these bounds must be exact.
             return ExactEvaluator(law, Limits(MEMORY, _WORK, law.size), bulk=bulk)
-        return Bounded(law, _QUICK_EXACT, _WORK, self._width, bulk=bulk)
+        return Bounded(law, QUICK_EXACT, _WORK, self._width, bulk=bulk)
 
     def _stack_evaluator(self, stack: Stack) -> Evaluator[Stack] | None:
         return stack_evaluator(stack, Limits(MEMORY, _WORK, stack.size))

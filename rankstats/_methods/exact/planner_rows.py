@@ -54,6 +54,9 @@ _MAX_WORK = 50 * MILLISECOND
 _WORK_PER_ITEM = 3 * MICROSECOND  # is added, since that planner's screen grows with the items
 _ACROSS_GAP = 4  # times as much if the dominant group parts the others, which it finds hard
 _MAX_CASES_ALONE = 16 * MILLISECOND  # the limit for the cases of a lone row, which shares nothing
+# With so few groups, that planner's screen is a matrix product, and is quick at any size.
+_PLANNERS_GROUPS = 12
+_MAX_CASES_FEW_GROUPS = 30 * MILLISECOND
 
 # No inversion takes less than this, with NumPy's kernels and with Numba's. A row that can be
 # counted within it is counted at once.
@@ -188,7 +191,9 @@ class StackEvaluator(Evaluator[Stack]):
         lists_work = _priced(count_lists_rows.cost, batch, worth_pricing)
         row_limit = self.row_work * np.where(batch.below_gap > 0, _ACROSS_GAP, 1)[whole.urn]
         limit = np.minimum(np.minimum(tables_work, lists_work), row_limit)
-        cases_limit = np.minimum(limit, self.cases_work)
+        has_few_groups = np.count_nonzero(batch.rest.counts, 1)[whole.urn] <= _PLANNERS_GROUPS
+        cases_work = np.where(has_few_groups, _MAX_CASES_FEW_GROUPS, math.inf)
+        cases_limit = np.minimum(limit, np.minimum(cases_work, self.cases_work))
 
         # The inversions make low guesses, for the rows that are not quick to count.
         is_hard = is_open & (limit > quick)

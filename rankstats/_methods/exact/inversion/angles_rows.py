@@ -15,7 +15,7 @@ import numpy as np
 from scipy import fft
 
 from ...._numerics import EPSILON, chunks, parts_by_size, ragged_ranges, renumbered, run_starts
-from ...._types import Complexes, Counts, Mask, Numbers, Reals
+from ...._types import Complexes, Counts, Indices, Mask, Numbers, Reals
 from ..budget import MICROSECOND, PASS, PHASOR
 from ..kernels.roots import roots
 from ..problem_rows import Conditioned
@@ -96,10 +96,10 @@ def invert(jobs: Jobs, work: Reals) -> CaseSums:
     """
     found = CaseSums(*np.full((2, len(jobs.drawn)), np.nan))
     points = _screen_points(jobs)
-    # A job with no time for its screen is still given one, if another job of its urn has the time.
     wave = wave_numbers(jobs)
     firsts = run_starts(wave)
-    is_wanted = np.logical_or.reduceat(_SCREEN_POINT * points <= work, firsts)
+    # A screen may take half of the work that the jobs which share it have between them.
+    is_wanted = 2 * _SCREEN_POINT * points[firsts] <= np.add.reduceat(work, firsts)
     ends = np.append(firsts[1:], len(jobs))
     sizes = points[firsts] + _POINTS_PER_JOB * (ends - firsts)
     parts = (sizes.cumsum() - sizes) // _POINTS_AT_ONCE + (~is_wanted).cumsum()
@@ -196,7 +196,8 @@ class _Sums:
                         alike.window(angle_count),
                         jobs.log_norm[alike.job],
                     )
-                    self._add(alike, angle_count, terms, lost_ulps[alike.job])
+                    self._add_jobs(alike, angle_count, terms)
+                    self._note(alike, terms, lost_ulps[alike.job])
 
     def _alone(self, index: int, chosen: JobNodes, work: float) -> None:
         """Sum one job, by a rule near the peaks or by its groups, if that takes at most `work`."""
@@ -217,20 +218,38 @@ class _Sums:
             entries = max(angle_count, len(job.drawn), len(product.counts))
             for part in map(own.take, chunks(len(own.nodes), entries, AT_ONCE)):
                 terms = product.at(part.nodes, part.window(angle_count))
-                self._add(part, angle_count, terms, product.lost_ulps)
+                values = _by_count(
+                    terms, angle_count, np.arange(len(terms)), part.first, job.drawn[:, None]
+                )
+                self.in_room.add_table(
+                    part.nodes, values, self.jobs.cases_of(slice(index, index + 1))
+                )
+                self._note(part, terms, product.lost_ulps)
 
-    def _add(
-        self, chosen: JobNodes, angle_count: int, terms: Complexes, lost_ulps: Numbers
-    ) -> None:
-        """Add some nodes to their cases' sums. `terms` has the product at each node's angles."""
+    def _add_jobs(self, chosen: JobNodes, angle_count: int, terms: Complexes) -> None:
+        """Add the nodes of several jobs to their cases' sums."""
         jobs = self.jobs
-        job = chosen.job
-        place, case = ragged_ranges(jobs.starts[job], jobs.case_counts[job])
-        drawn = jobs.drawn[case] % angle_count
-        # The sum over the angles picks out the outcomes in which a case's number of items is taken.
-        values = fft.fft(terms, angle_count).take(place * angle_count + drawn)
-        values *= roots(drawn, -chosen.first[place], angle_count)
-        self.in_room.add_list(chosen.nodes, jobs.starts[job], place, case, values)
+        starts = jobs.starts[chosen.job]
+        place, case = ragged_ranges(starts, jobs.case_counts[chosen.job])
+        values = _by_count(terms, angle_count, place, chosen.first[place], jobs.drawn[case])
+        self.in_room.add_list(chosen.nodes, starts, place, case, values)
+
+    def _note(self, chosen: JobNodes, terms: Complexes, lost_ulps: Numbers) -> None:
+        """Record that these nodes have been summed, and their rounding errors (D26)."""
         ulps = lost_ulps * np.abs(terms).sum(-1) / np.maximum(chosen.nodes, 1)
-        self.squared_ulps += np.bincount(job, ulps**2, len(jobs))
-        self.is_solved[job] = True
+        self.squared_ulps += np.bincount(chosen.job, ulps**2, len(self.jobs))
+        self.is_solved[chosen.job] = True
+
+
+def _by_count(
+    terms: Complexes, angle_count: int, row: Indices, first: Indices, drawn: Counts
+) -> Complexes:
+    """Return the sum of terms * exp(-i phi drawn) over a row's angles, which start at step `first`.
+
+    Divided by the number of angles, that is the part of the product in which so many items are
+    taken. `row`, `first` and `drawn` broadcast.
+    """
+    drawn = drawn % angle_count
+    values = fft.fft(terms, angle_count).take(row * angle_count + drawn)
+    values *= roots(drawn, -first, angle_count)
+    return values

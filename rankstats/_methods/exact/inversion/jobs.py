@@ -130,9 +130,9 @@ class RoomSums:
     """
 
     def __init__(self, period: Integers, first: Integers, room: Scores, s: Numbers) -> None:
-        self._period = period
-        self._first = first
-        self._s = s
+        self._period = period + 0 * room
+        self._first = first + 0 * room
+        self._s = s + 0.0 * room
         self._lengths = np.minimum(np.maximum(room - first + 1, 0), period)
         self._last = first + self._lengths - 1
         self._overshoot = np.maximum(room - self._last, 0)
@@ -140,15 +140,15 @@ class RoomSums:
         # those cancel, so there the series is summed directly.
         self._upper_end, self._lower_end, self._at_zero = np.zeros((3, len(room)))
 
-    def add_table(self, nodes: Indices, values: Complexes) -> None:
-        """Add increasing nodes that all the cases share. `values` has a row for each case."""
-        upper, lower = _end_weights(nodes, self._period, self._first, self._s)
-        turned = roots(nodes, -self._last[:, None], self._period)
+    def add_table(self, nodes: Indices, values: Complexes, cases: slice = slice(None)) -> None:
+        """Add some nodes to cases with one period, `first` and tilt. Each has a row of values."""
+        period, first, s = (own[cases][0].item() for own in (self._period, self._first, self._s))
+        upper, lower = _end_weights(nodes, period, first, s)
+        turned = roots(nodes, -self._last[cases, None], period)
         turned *= values
-        self._upper_end += (turned @ upper).real
-        self._lower_end += (values @ lower).real
-        if not nodes[0]:
-            self._at_zero += values[:, 0].real
+        self._upper_end[cases] += (turned @ upper).real
+        self._lower_end[cases] += (values @ lower).real
+        self._at_zero[cases] += values[:, nodes == 0].real.sum(-1)
 
     def add_list(
         self, nodes: Indices, their_cases: Indices, place: Indices, case: Indices, values: Complexes
@@ -157,8 +157,7 @@ class RoomSums:
 
         A node's cases have one period, `first` and tilt. `their_cases` has any one of those cases.
         """
-        of_cases = self._period, self._first, self._s
-        period, first, s = (np.asarray(each)[their_cases] for each in of_cases)
+        period, first, s = (own[their_cases] for own in (self._period, self._first, self._s))
         upper, lower = _end_weights(nodes, period, first, s)
         turned = values * roots(nodes[place], -self._last[case], period[place])
         count = len(self._last)

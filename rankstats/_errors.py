@@ -5,6 +5,7 @@ import numbers
 import sys
 import warnings
 from collections.abc import Callable, Collection
+from contextlib import nullcontext
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
@@ -37,7 +38,13 @@ def with_default_float_errors(
 
     @functools.wraps(function)
     def guarded(*args: _Arguments.args, **kwds: _Arguments.kwargs) -> _Result:
-        with np.errstate(all="warn", under="ignore"), special.errstate(all="ignore"):
+        # Setting SciPy's state is slow beside a small test, and it is nearly always set already.
+        actions = special.geterr()
+        is_silent = all(actions[kind] == "ignore" for kind in actions if kind != "memory")
+        with (
+            np.errstate(all="warn", under="ignore"),
+            nullcontext() if is_silent else special.errstate(all="ignore"),
+        ):
             return function(*args, **kwds)
 
     return guarded

@@ -20,6 +20,7 @@ from ._distributions.linear_rank import FixedDistribution
 from ._hypothesis.procedures.location import mannwhitneyu
 from ._hypothesis.procedures.paired import wilcoxon
 from ._hypothesis.results.types import RankTestResult
+from ._laws.independent_sum import IndependentSum
 from ._laws.rank_sum import RankSum
 from ._storage import (
     SUM_OF_PARTS,
@@ -145,6 +146,15 @@ def _set_rank_sum(law: RankSum, state: Record) -> None:
     law.limit_moments = state.get("limit_moments", law.limit_moments)
 
 
+def _set_independent_sum(law: IndependentSum, state: Record) -> None:
+    """Up to format 3 it had no matched sets, and it cached its small strata in another form."""
+    if "strata" not in state:
+        copies = sum(copies for _, _, copies in state["parts"])
+        state = {name: value for name, value in state.items() if name != "small"}
+        state |= {"strata": state["parts"], "sets": (), "copies": copies}
+    vars(law).update(state)
+
+
 def _set_distribution(dist: FixedDistribution, state: Record) -> None:
     if "_arguments" in state:  # a caller's subclass, pickled by this version
         stats.rv_discrete.__setstate__(dist, state)
@@ -238,6 +248,7 @@ def install(public: dict[str, object]) -> None:
     """Only an old pickle has a state to set, so that is where it is migrated."""
     setattr(FixedDistribution, "__setstate__", _set_distribution)  # noqa: B010
     setattr(RankSum, "__setstate__", _set_rank_sum)  # noqa: B010
+    setattr(IndependentSum, "__setstate__", _set_independent_sum)  # noqa: B010
     UPGRADES[3] = _from_format_3
     setattr(RankTestResult, "__setstate__", _set_result)  # noqa: B010
     kinds = FrozenDistribution, FixedDistribution

@@ -76,6 +76,8 @@ class SignLaw(ItemSum):
         return self.size * LOG_2
 
     def log_share(self, items: int, taken: Integers) -> Logs:
+        if not items:  # the usual case, in which the general formula would slow a small test
+            return np.where(taken == 0, -self.log_outcomes, -np.inf)
         return log_binomial(items, taken, 1, 2) + (items - self.size) * LOG_2
 
     @property

@@ -59,7 +59,8 @@ def gene():
     found = []
     for seed in range(6):
         rng = np.random.default_rng(seed)
-        values = rng.poisson(rng.uniform(1.2, 1.9), 150_000).clip(0, 9)
+        weights = np.array([10, 80 - 10 * seed, 4, 2, 1, 1, 0.5, 0.5, 0.5, 0.5])
+        values = rng.choice(10, 150_000, p=weights / weights.sum())
         labels = cells(150_000, 1, seed)[2]
         found.append(cold(partial(rankstats.mannwhitneyu_groups, values, labels), most=1)[0])
     print(f"15 clusters: median {show(np.median(found))}, slowest {show(max(found))}.")
@@ -101,7 +102,7 @@ def interval():
     }
     for kind, draw in kinds.items():
         found = []
-        for seed, share in enumerate([0.03, 0.1, 0.2, 0.4]):
+        for seed, share in enumerate([0.01, 0.02, 0.03, 0.1, 0.2, 0.4]):
             rng = np.random.default_rng(seed)
             x, y = (
                 draw(rng, n) * (rng.random(n) < p) for n, p in ((750, 1.2 * share), (4700, share))

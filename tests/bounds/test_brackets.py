@@ -1,4 +1,4 @@
-"""D28 to D31: the guaranteed bounds hold the true probability, each of their margins included."""
+"""D28 to D31 and D36: the guaranteed bounds hold the true probability, with all their margins."""
 
 import math
 from itertools import combinations, pairwise
@@ -12,6 +12,7 @@ from rankstats._laws.grids.parts import RealPart
 from rankstats._laws.groups import Signs, Subset
 from rankstats._methods.bounded import smoothing
 from rankstats._methods.bounded.cases import refinements
+from rankstats._methods.bounded.closing_gap import find_gap
 from rankstats._methods.bounded.rounding import Rounded, RoundingErrors
 from rankstats._methods.bounded.subproblem import Subproblem
 from rankstats._methods.exact.budget import SECOND, Budget, Limits
@@ -25,6 +26,7 @@ from tests.bounds.cases import (
     random_subset,
     ways_of,
 )
+from tests.reference.counts import Table, convolved_counts
 from tests.reference.tilted import tilted_tails
 
 
@@ -157,3 +159,26 @@ def test_d31_the_grid_moves_a_difference_of_sums_by_less_than_its_blur(seed, off
         ]
         moved = [mpmath.fsum(chosen) for chosen in combinations(errors, 4)]
         assert 1 < max(moved) - min(moved) <= grid.resolution.blur
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_d36_closing_a_gap_leaves_the_tail_as_it_is(seed):
+    rng, parts = np.random.default_rng(seed), []
+    for _ in range(3):
+        others = 400 + rng.choice(12, 4, replace=False)
+        scores = np.append(0, others) * (-1) ** seed + rng.integers(500, 600)
+        counts = np.append(30, rng.integers(1, 3, 4))
+        parts.append(Subset(np.sort(scores), counts[scores.argsort()], int(rng.integers(2, 9))))
+
+    def tail(parts, target):
+        table = Table(convolved_counts([ways_of(part) for part in parts]))
+        return sum(count for value, count in zip(table.support, table.counts) if value <= target)
+
+    support = Table(convolved_counts([ways_of(part) for part in parts])).support
+    gap, closed = find_gap(parts), 0
+    for target in rng.choice(support, 12) + rng.choice([-60, -1, 0, 0, 0, 60], 12):
+        if found := gap.closed_for(int(target)):
+            closed += 1
+            assert found[0] < gap.distance
+            assert tail(gap.parts_at(found[0]), found[1]) == tail(parts, target)
+    assert closed >= 6

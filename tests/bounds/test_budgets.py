@@ -12,12 +12,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from rankstats._compiled import choice
 from rankstats._laws.base import Urns
 from rankstats._laws.groups import Signs, Subset
 from rankstats._methods.exact.inversion import angles_rows, cases_rows, fourier_rows, newton_rows
 from rankstats._methods.exact.inversion.closed_fourier import closed_fourier
 from rankstats._methods.exact.inversion.exponential_sums import ROUGH_ERROR, Spectrum, choose_grid
 from rankstats._methods.exact.inversion.fourier import fourier
+from rankstats._methods.exact.inversion.jobs import Job
 from rankstats._methods.exact.inversion.newton import newton
 from rankstats._methods.exact.inversion.strata_fourier import strata_fourier
 from rankstats._methods.exact.inversion.trapezoid import Inversion, NodeValues, Period
@@ -227,6 +229,29 @@ def test_d26_the_estimate_covers_the_rounding_of_a_sum_that_cancels(algorithm):
         assert (errors <= reported[found] + 1e-13).all()
         worst = max(worst, errors.max())
     assert worst > 1e-12
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_d26_newtons_identities_in_single_precision(seed, monkeypatch):
+    """Every node but the first is made rough, so that this error is nearly all there is."""
+    part = random_subset(np.random.default_rng(seed), group_count=25, span=900, largest=2)
+    drawn, rate = 8, 8 / part.size
+    law = known([part._replace(quota=drawn)])
+    k = law.point(1)
+    least = int(part.scores.repeat(part.counts)[:drawn].sum())
+    log_norm = -part.size * math.log1p(-rate)
+    cases = np.array([drawn]), np.array([least + k]), np.ones(1)
+    job = Job(part.scores, part.counts, 0, math.log(rate / (1 - rate)), 0, log_norm, *cases, 1e-14)
+    rough_nodes = newton_rows._rough_nodes
+    monkeypatch.setattr(newton_rows, "_WORTH_SCREENING", 0)
+    monkeypatch.setattr(newton_rows, "_WORTH_SPLITTING", 0)
+    monkeypatch.setattr(
+        newton_rows, "_rough_nodes", lambda job, own: rough_nodes(job._replace(negligible=1), own)
+    )
+    with choice.kernels(compiled=False):
+        (found,), (reported,) = newton_rows.invert(job, 1e10)
+    expected = law.cdf[k] * stats.binom.pmf(drawn, part.size, rate)
+    assert 1e-13 < abs(found - expected) <= reported < 1e-4
 
 
 @pytest.mark.parametrize("seed", range(4))

@@ -18,6 +18,7 @@ from rankstats._methods.exact.inversion.exponential_sums import NodeGrid
 from rankstats._methods.exact.inversion.jensen import Jensen, angle_window, mean_over_angles
 from rankstats._methods.exact.inversion.jobs import Job, Jobs, log_radii
 from rankstats._methods.exact.inversion.newton import OddsPowers
+from rankstats._methods.exact.inversion.outside import Outside, by_identities
 from rankstats._methods.exact.inversion.part import Part, transforms
 from rankstats._methods.exact.inversion.product_of_parts import product_of_parts
 from rankstats._methods.exact.kernels.symmetric import elementary
@@ -170,8 +171,37 @@ def test_d11_the_power_sums_that_a_batch_leaves_out(seed):
     spectra.shorten(1e-3)
     spectra.transform()
     expected = job_transforms(job, nodes * (2 * np.pi / 600)) * math.exp(job.log_norm)
-    error = np.abs(spectra.polynomials(nodes)[:, :-1] - expected).max()
+    error = np.abs(spectra.polynomials(nodes, rough=False)[:, :-1] - expected).max()
     assert error <= 1e-3 * math.exp(spectra.log_largest)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_d11_a_stratum_by_the_identities_or_a_short_recurrence(seed):
+    """The many groups of the later seeds are pooled, and their scores lie on both sides of 0."""
+    rng = np.random.default_rng(seed)
+    group_count = 60 if seed < 6 else 900
+    scores = np.sort(rng.choice(10**6, group_count, replace=False))
+    counts = rng.integers(1, 3, group_count)
+    largest = rng.choice([0, group_count // 2, group_count - 1])
+    counts[largest] = 3000
+    size, s, precision = int(counts.sum()), 3e-7, [8, 25][seed % 2]
+    logit = math.log(20 / size)
+    logits = logit - s * scores
+    grid, nodes = NodeGrid(1 << 36, 1), np.arange(3000)
+    if seed % 3 == 0:  # few are left out, so the smaller side is theirs
+        part = Subset(scores, counts, size - 20)
+        outside = Outside.of(part, -s, -logit)
+        scores, counts, _, _ = part.smaller_side()
+        logits = logit + s * scores
+    else:
+        outside = Outside.of(Subset(scores, counts, 20), s, logit)
+    most_drawn = min(outside.most_likely_drawn(precision), 20)
+    sum_count = outside.sum_count(most_drawn, precision)
+    assert 0 < sum_count < most_drawn
+    found = by_identities(outside, most_drawn, sum_count, grid, nodes)[1]()[::200]
+    omega = nodes[::200] * (2 * np.pi / grid.period)
+    expected = transforms_by_count(scores - scores[counts.argmax()], counts, logits, omega, 20)[20]
+    assert np.abs(found - expected).max() <= 2 * math.exp(-precision)
 
 
 def log_moduli(above, below, s, omega, sign):

@@ -58,7 +58,7 @@ def test_the_saddlepoint_holds_far_out(law):
 
 @pytest.mark.parametrize("rtol", [0.3, 0.001])
 def test_forced_bounds_hold(law, rtol, monkeypatch):
-    monkeypatch.setattr(bounded, "_QUICK_EXACT", 0)
+    monkeypatch.setattr(bounded, "QUICK_EXACT", 0)
     dist, table = law
     indices = [0, 3, *np.searchsorted(table.support, dist.ppf([1e-9, 0.02, 0.6])).tolist()]
     low, high = dist.cdf_bounds(np.array(table.support)[indices], method=BoundedMethod(rtol))

@@ -1,9 +1,13 @@
+from unittest import mock
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from rankstats import DataWarning, mannwhitneyu, wilcoxon
+from rankstats._methods import auto
+from rankstats._methods.bounded import method as bounded
 from tests.benchmarks.prompt import interval_data
 
 UNITS = {
@@ -70,3 +74,16 @@ def test_an_interval_that_excludes_its_estimate_points_to_superiority():
     with pytest.warns(DataWarning, match="excludes its own estimate.*`superiority`"):
         interval = result.confidence_interval()
     assert (result.estimate, interval.low, interval.closed[0]) == (0, 0, False)
+
+
+@pytest.mark.parametrize("options", [{}, {"alternative": "less"}, {"two_sided": "distance"}])
+def test_a_bounded_attained_level_is_just_below_the_exact_one(options):
+    rng = np.random.default_rng(0)
+    x, y = (rng.integers(1, 9, n) * (rng.random(n) < 0.03) for n in (200, 900))
+    exact = mannwhitneyu(x, y, method="exact", **options).confidence_interval()
+    # With no time for an exact value, the default must take bounds.
+    with mock.patch.object(auto, "QUICK_EXACT", 0), mock.patch.object(bounded, "QUICK_EXACT", 0):
+        found = mannwhitneyu(x, y, **options).confidence_interval()
+    assert (tuple(found), found.closed) == (tuple(exact), exact.closed)
+    assert 0.95 <= found.confidence_level < exact.confidence_level
+    assert found.confidence_level > exact.confidence_level - 1e-4

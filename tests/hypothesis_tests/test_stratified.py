@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from scipy import sparse, stats
+from scipy import stats
 
 from rankstats import DataWarning, linear_rank_test, logrank_test, van_elteren
 from tests.hypothesis_tests.test_pvalues import (
@@ -206,7 +206,6 @@ X, Y, ONE = [1, 2, 3], [2, 4], ([0, 0, 0], [0, 0])
         (lambda: van_elteren(X, Y, ([0, 1], [0, 1])), "`strata` for `x` must have one entry"),
         (lambda: van_elteren(X, Y, ([0, 1, 1], ["0", "1"])), "`strata` must hold labels of one"),
         (lambda: van_elteren(X, Y, ONE, method=stats.PermutationMethod()), "`method`"),
-        (lambda: van_elteren(sparse.csr_array([X]).T, np.c_[Y], ONE), "`strata`.*sparse"),
         (lambda: linear_rank_test(X, Y, strata=ONE, ranks="all"), "`ranks`"),
         (lambda: logrank_test(X, Y, events=([1, 2, 1], [1, 1])), "`events` must hold only 0 and 1"),
         (lambda: logrank_test(X, Y, events=([1, 1], [1, 1])), "`events` for `x` must have one"),

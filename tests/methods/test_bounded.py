@@ -34,7 +34,7 @@ from tests.trials import trial
 @pytest.fixture
 def _forced():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(method, "_QUICK_EXACT", 0)
+        patch.setattr(method, "QUICK_EXACT", 0)
         patch.setattr(method, "_PATIENT_EXACT", 0)
         patch.setattr(subproblem, "_QUICK_EXACT", 0)
         patch.setattr(BoundedMethod, "_stack_evaluator", lambda *_: None)
@@ -44,7 +44,7 @@ def _forced():
 @pytest.fixture(params=["smoothed", "rounded"])
 def _each_way(request, monkeypatch):
     monkeypatch.setattr(
-        subproblem.Subproblem, "ways", property(lambda self: [getattr(self, request.param)])
+        subproblem.Subproblem, "ways", property(lambda self: [(getattr(self, request.param), 1)])
     )
     monkeypatch.setattr(method, "_WORK", 3e8)  # one way alone may never get there
 

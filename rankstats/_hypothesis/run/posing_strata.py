@@ -65,9 +65,8 @@ def run_stratified(
         check_contrast(rows, tallies)
         law, scale, grid = real_sum(parts)
         k, scores = position(parts, grid, marked), np.empty((1, 0), dtype=np.int64)
-        if (
-            len(parts) == 1 and grid.integers[0].ndim == 1
-        ):  # for resampling, which takes the scores in their own order
+        if len(parts) == 1 and grid.integers[0].ndim == 1:
+            # Resampling takes the scores in their own order.
             order = grid.integers[0].argsort(kind="stable")
             scores = grid.integers[0][order].reshape(1, -1)
             ties = ties._replace(counts=parts[0].counts[None, order], marked=marked[0][None, order])

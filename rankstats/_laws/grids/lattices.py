@@ -46,6 +46,8 @@ def decimal_numerators(values: Reals, limit: float) -> tuple[Ints, Ints]:
         bound = limit if denominator == 1 else min(limit, 1e13) / denominator
         rows = np.flatnonzero((denominators == 0) & (largest <= bound))
         rows = rows[whole(values[rows, :16] * denominator, denominator)]
+        if not len(rows):
+            continue
         scaled = values[rows] * denominator
         fits = whole(scaled, denominator)
         numerators[rows[fits]] = np.rint(scaled[fits])

@@ -1,4 +1,4 @@
-"""The same event in a law with a shorter range, for strata that are each mostly one value (D32).
+"""The same event in a law with a shorter range, for strata that are each mostly one value (D36).
 
 In a gene that few cells express, every stratum has a large group of zeros, and its other scores lie
 close together far above those. The sum then falls in separate clusters, one for each number of

@@ -16,7 +16,7 @@ from ..._laws.independent_sum import IndependentSum
 from ..._laws.items import ItemSum, SubsetLaw
 from ..._laws.q_multinomial import QMultinomial
 from ..._laws.tabulated import Tabulated
-from .budget import MILLISECOND, Cost
+from .budget import MICROSECOND, MILLISECOND, Cost
 from .counting.gaussian_binomial import gaussian_binomial
 from .counting.own_table import own_table
 from .counting.partitions import partitions
@@ -33,6 +33,9 @@ from .split_up.count_lists import count_lists
 from .split_up.subset_sums import split_up
 
 _log = logging.getLogger("rankstats")
+
+# A plan with less work than this left is finished at once, since pricing the others takes as long.
+_WORTH_PRICING = 150 * MICROSECOND
 
 # What an algorithm may need of a law. Each name is how the log speaks of that need.
 _NEEDS: dict[str, Callable[[Law], bool]] = {
@@ -119,7 +122,7 @@ def solutions(
         if need := algorithm.unmet_need(problem.law, may_tilt=problem.may_tilt):
             dropped[algorithm.name] = f"needs {need}"
         else:
-            queue.append(_Candidate(0, turn, algorithm, algorithm.plan(problem)))
+            queue.append(_Candidate(_WORTH_PRICING, turn, algorithm, algorithm.plan(problem)))
     while queue:
         _, turn, algorithm, plan, cost, tries, spent = heapq.heappop(queue)
         before = problem.budget.spent

@@ -17,7 +17,7 @@ that no solver settles comes back as NaN, and the caller takes it to the planner
 
 import logging
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +58,12 @@ _MAX_CASES_ALONE = 16 * MILLISECOND  # the limit for the cases of a lone row, wh
 _PLANNERS_GROUPS = 12
 _MAX_CASES_FEW_GROUPS = 30 * MILLISECOND
 
+# "fourier" nearly always wins for a lone row that is smooth, and so tries it before any pricing.
+_SMOOTH_DRAWN = 75  # such a row draws at least so many items
+_SMOOTH_GROUPS = 10  # its largest group holds at most one in so many of them
+_SMOOTH_SD = 20_000  # its standard deviation is at most this, so that its period is short
+_SMOOTH_WORK = 5 * MILLISECOND  # the most that this first try may take
+
 # No inversion takes less than this, with NumPy's kernels and with Numba's. A row that can be
 # counted within it is counted at once.
 _QUICK = 250 * MICROSECOND, 60 * MICROSECOND
@@ -87,6 +93,14 @@ def _is_quicker_alone(stack: Stack) -> bool:
     outside = stack.size - int(stack.counts.max(initial=0))
     has_few_groups = stack.width <= _FEW_GROUPS and stack.size <= MAX_PLAIN_SIZE
     return stack.size > _MAX_SIZE_ALONE or outside <= _FEW_OUTSIDE or has_few_groups
+
+
+def _is_smooth(batch: Conditioned) -> bool:
+    """Return whether a lone row is so sure to suit "fourier" that pricing the others is a waste."""
+    quota, (counts,) = batch.whole.quota, batch.whole.urns.counts
+    if quota is None or quota[0] < _SMOOTH_DRAWN or batch.whole.sd[0] > _SMOOTH_SD:
+        return False
+    return _SMOOTH_GROUPS * counts.max() <= batch.items[0]
 
 
 class _Turn(NamedTuple):
@@ -180,8 +194,10 @@ class StackEvaluator(Evaluator[Stack]):
                 logs[members[part]] = self._solve(condition(batch.take(members[part])))
         return logs
 
-    def _turns(self, batch: Conditioned, is_open: Mask) -> list[_Turn]:
-        """Return the solvers in the order that they are tried, each with the rows that it suits."""
+    def _turns(self, batch: Conditioned, is_open: Mask) -> Iterator[_Turn]:
+        """Yield the solvers in the order that they are tried, each with the rows that it suits."""
+        if len(batch) == 1 and _is_smooth(batch):
+            yield _Turn("fourier at once", is_open, fourier_rows.solve, np.full(1, _SMOOTH_WORK))
         whole = batch.whole
         quick = by_kernels(*_QUICK)
 
@@ -213,7 +229,7 @@ class StackEvaluator(Evaluator[Stack]):
         # Numba counts one row without a pause, so that row must fit in a spell.
         count_limit = np.minimum(row_limit, by_kernels(math.inf, SPELL))
         lists_are_cheapest = lists_work <= np.minimum(limit, count_limit)
-        return [
+        yield from [
             _Turn("cases", cases_guess < first_limit, cases_rows.solve, first_limit),
             _Turn("fourier", fourier_guess < limit, fourier_rows.solve, limit),
             _Turn("cases again", deserves_second_turn, cases_rows.solve, cases_limit),
@@ -232,6 +248,8 @@ class StackEvaluator(Evaluator[Stack]):
             if len(rows):
                 logs[rows] = turn.solve(batch.take(rows), turn.work[rows])
                 is_open = np.isnan(logs)
+            if not is_open.any():
+                break
         # Conditioning left out the unlikeliest cases on a guess, which is checked here (D23).
         lost_too_much = batch.log_lost > logs + np.log(batch.whole.tolerance * _LOST_SHARE)
         logs[lost_too_much] = np.nan

@@ -144,7 +144,8 @@ class RoomSums:
         """Add some nodes to cases with one period, `first` and tilt. Each has a row of values."""
         period, first, s = (own[cases][0].item() for own in (self._period, self._first, self._s))
         upper, lower = _end_weights(nodes, period, first, s)
-        turned = roots(nodes, -self._last[cases, None], period)
+        upper, lower = upper.astype(values.dtype), lower.astype(values.dtype)
+        turned = roots(nodes, -self._last[cases, None], period, values.dtype.type)
         turned *= values
         self._upper_end[cases] += (turned @ upper).real
         self._lower_end[cases] += (values @ lower).real

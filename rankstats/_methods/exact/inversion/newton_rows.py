@@ -10,14 +10,15 @@ Items on the two sides of a wide gap are taken apart, so that the period need no
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
 from ...._compiled.choice import by_kernels
-from ...._numerics import EPSILON, LOG_MAX_COUNT, chunks, log_choose, ragged_ranges
-from ...._types import Complexes, Counts, Flags, Indices, Ints, Logs, Numbers, Reals, Scores
+from ...._numerics import EPSILON, LOG_MAX_COUNT, ROUGH_EPSILON, chunks, log_choose, ragged_ranges
+from ...._types import Complexes, Counts, Flags, Indices, Ints, Logs, Mask, Numbers, Reals, Scores
 from ..budget import ADD, LOOP_STEP, MICROSECOND, PASS
 from ..kernels.selection import worth_keeping
 from ..kernels.symmetric import polynomials_at
@@ -26,11 +27,13 @@ from .jobs import FLOOR_DIVISOR, CaseSums, Job, RoomSums, log_radii
 from .tilt_rows import round_period
 
 _LOST_ULPS = 30  # times exp(drawn**2 / items), which the identities lose to cancellation
+_ROUGH_ULPS = 16  # are lost at a node in single precision, besides four for each item drawn
 _MAX_DRAWN = 45  # from each side of any gap; beyond, a sum over angles is quicker
 _SCREENING_SUMS = 6  # the later power sums are bounded by their values at frequency 0
 _MAX_ROUGH_LOG = 60  # the screen is in single precision, whose range this keeps to
 _MAX_LOG_POWER = 300  # a job whose odds' powers reach this is refused, so they may be cut there
 _WORTH_SCREENING = 250 * MICROSECOND  # less work at the nodes does not repay a screen
+_WORTH_SPLITTING = 1000  # nodes; fewer do not repay a second pass in single precision
 _CALLS = 60  # the turns of a loop that a job costs, besides one for each item drawn
 _MAX_ENTRIES = 1 << 21  # in a table of power sums
 _FFTS_AT_ONCE = 4  # SciPy vectorises across so many
@@ -171,7 +174,7 @@ class _SideSpectra:
         """Return the sum of |p_k| y**k / k, for each log radius (in rows) and each node."""
         screened = min(len(self.orders), _SCREENING_SUMS)
         node_count = self.period // 2 + 1
-        moduli = np.abs(self.spectra[:screened, :node_count].astype(np.complex64))
+        moduli = np.abs(self.rough_spectra[:screened, :node_count])
         if not self.s:
             turns = np.concatenate([moduli[0], moduli[0, -2:0:-1]] * (screened // 2 + 1))
             moduli = np.array([turns[::k][:node_count] for k in range(1, screened + 1)])
@@ -182,9 +185,14 @@ class _SideSpectra:
         exponents += factors[:, screened:].sum(-1, keepdims=True)
         return exponents
 
-    def polynomials(self, nodes: Indices) -> Complexes:
+    def polynomials(self, nodes: Indices, *, rough: bool) -> Complexes:
         """Return a row of e_j for each piece. A last column has the size of its terms."""
-        return polynomials_at(self.spectra, self.totals, nodes, self.period, self.drawn)
+        spectra = self.rough_spectra if rough else self.spectra
+        return polynomials_at(spectra, self.totals, nodes, self.period, self.drawn)
+
+    @cached_property
+    def rough_spectra(self) -> Complexes:
+        return self.spectra.astype(np.complex64)
 
 
 def invert(job: Job, work: float) -> CaseSums | None:
@@ -213,6 +221,8 @@ def invert(job: Job, work: float) -> CaseSums | None:
     node_work = identities_work / by_kernels(1, _COMPILED_GAIN) + (piece_count + 2) * _CASE_AT_NODE
     nodes: Indices = np.arange(period // 2 + 1)
     weighty_nodes = math.log(period)  # as many nodes as this carry the rounding error (D26)
+    rough_nodes = nodes[:0]
+    rough_error = 0.0
     # A screen also sharpens that estimate, which a far tail may need.
     worth_screening = _WORTH_SCREENING / by_kernels(1, _COMPILED_GAIN if job.s else 1)
     if len(nodes) * node_work > worth_screening:
@@ -220,20 +230,39 @@ def invert(job: Job, work: float) -> CaseSums | None:
         weighty_nodes = shares.sum() / shares.max(initial=1e-300)
         if len(nodes) * node_work > work:
             return None
+        # Single precision gains nothing in the compiled twin.
+        if by_kernels(log_largest < _MAX_ROUGH_LOG, numba=False):
+            is_rough, rough_error = _rough_nodes(job, shares)
+            nodes, rough_nodes = nodes[~is_rough], nodes[is_rough]
 
     sums = RoomSums(period, 0, pieces.room, job.s)
     term_sizes: Reals = np.zeros(piece_count)
     stored = by_kernels(sides[0].most, 4)  # polynomials for each node; Numba keeps a tile's only
-    for part in chunks(len(nodes), max(stored, piece_count), _POLYNOMIALS_AT_ONCE):
-        values = sides[0].polynomials(nodes[part])
-        for side in sides[1:]:
-            values *= side.polynomials(nodes[part])
-        sums.add_table(nodes[part], values[:, :-1])
-        term_sizes = values[:, -1].real
+    for rough, own in ((True, rough_nodes), (False, nodes)):
+        at_once = _POLYNOMIALS_AT_ONCE * (2 if rough else 1)
+        for part in chunks(len(own), max(stored, piece_count), at_once):
+            values = sides[0].polynomials(own[part], rough=rough)
+            for side in sides[1:]:
+                values *= side.polynomials(own[part], rough=rough)
+            sums.add_table(own[part], values[:, :-1])
+            term_sizes = values[:, -1].real
     scale = job.weights * math.exp(-job.log_norm)
     found = scale * np.bincount(pieces.case, sums.totals(), len(scale))
     sizes: Reals = scale * np.bincount(pieces.case, term_sizes, len(scale)).astype(float)
-    return CaseSums(found + job.weights * pieces.sure, 2 * EPSILON * weighty_nodes * sizes)
+    errors = 2 * EPSILON * weighty_nodes * sizes + rough_error / len(sizes)
+    return CaseSums(found + job.weights * pieces.sure, errors)
+
+
+def _rough_nodes(job: Job, shares: Reals) -> tuple[Mask, float]:
+    """Return the nodes for which single precision will do, and the error that they then have (D26).
+
+    A node's share bounds the terms that cancel there, and each step loses a few ulps of those.
+    """
+    loss = ROUGH_EPSILON * (_ROUGH_ULPS + 4 * float(job.drawn.max()))
+    is_rough = shares * (loss * math.sqrt(len(shares))) < job.negligible
+    is_rough[:1] = False  # the sizes of the terms are taken from the pass in double precision
+    is_rough &= np.count_nonzero(is_rough) > _WORTH_SPLITTING
+    return is_rough, loss * float(np.linalg.norm(shares[is_rough]))
 
 
 def _choose_nodes(job: Job, sides: list[_SideSpectra], pieces: _Pieces) -> tuple[Indices, Reals]:

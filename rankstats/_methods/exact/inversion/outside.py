@@ -92,7 +92,7 @@ def by_identities(
             multiples = (multiples + outside.scores) % grid.period
             turned = np.where(2 * multiples > grid.period, multiples - grid.period, multiples)
             order = turned.argsort()
-            powers = np.exp(k * outside.logits) * outside.counts
+            powers: Reals = np.exp(k * outside.logits) * outside.counts
             sums[k - 1] = (-1) ** (k + 1) * sums_on(powers[order], turned[order], grid, nodes)[1]()
         none_taken = np.exp(-outside.counts @ np.logaddexp(0, outside.logits))
         weights = none_taken * closing_chances([outside], most_drawn)[0]

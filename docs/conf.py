@@ -61,7 +61,8 @@ def _signature(
 
 _NAMES = "|".join(rankstats.__all__)
 _CALL = re.compile(rf"(?:rankstats\.)?({_NAMES})(\.\w+)?(\(.*\))?", re.DOTALL)
-_NAME = re.compile(rf"\b({_NAMES})\b")
+# A name in quotation marks is the value of an option, as "wilcoxon" is, and not the function.
+_NAME = re.compile(rf"""(?<!["“])\b({_NAMES})\b""")
 
 
 def _link(name: str, shown: nodes.Node) -> addnodes.pending_xref:

@@ -44,7 +44,7 @@ from ._methods.exact.method import ExactMethod
 from ._methods.simulated.method import SimulatedMethod
 from ._storage import _load  # noqa: F401 (every pickle names it here)
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "ApproximationWarning",

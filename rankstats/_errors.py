@@ -16,7 +16,7 @@ _Result = TypeVar("_Result")
 
 
 class ExactTooLargeError(ValueError):
-    """An exact probability was asked for past the limit of memory or work."""
+    """An exact probability was asked for, and it needs more memory or work than is allowed."""
 
 
 class ApproximationWarning(RuntimeWarning):

@@ -80,8 +80,8 @@ def load_law(record: Record) -> tuple[Law, Scale]:
         law = Law.kinds[kind](*arguments)
     else:
         raise pickle.UnpicklingError(
-            f"This pickle holds a law of the kind {kind!r}, which this version of rankstats does "
-            "not know. Upgrade rankstats."
+            f"This pickle holds a distribution of the kind {kind!r}, which this version of "
+            "rankstats does not know. Upgrade rankstats."
         )
     if (
         isinstance(law, SubsetLaw)

@@ -134,33 +134,33 @@ class RankDistribution(LawFamily):
     def cdf_bounds(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> tuple[Floats, Floats]:
-        """Bounds that hold P(T <= k): that value twice if exact, and NaN for an approximation."""
+        """Guaranteed bounds on P(T <= k). They are equal if it is exact, and NaN if approximate."""
         return self._answers(k, args, kwds, method, upper=False, bounds=True)[2:]
 
     @with_sections(PAIR)
     def sf_bounds(
         self, k: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> tuple[Floats, Floats]:
-        """Bounds that hold P(T > k): that value twice if exact, and NaN for an approximation."""
+        """Guaranteed bounds on P(T > k). They are equal if it is exact, and NaN if approximate."""
         return self._answers(k, args, kwds, method, upper=True, bounds=True)[2:]
 
     @with_sections()
     def ppf(
         self, q: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
-        """The least support point with cdf >= q."""
+        """The quantile: the smallest value of the statistic whose cdf is at least q."""
         return self._quantile(q, args, kwds, method, upper=False)
 
     @with_sections()
     def isf(
         self, q: ArrayLike, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike
     ) -> Floats:
-        """The least support point with sf <= q."""
+        """The upper quantile: the smallest value of the statistic whose sf is at most q."""
         return self._quantile(q, args, kwds, method, upper=True)
 
     @with_sections()
     def median(self, *args: ArrayLike, method: MethodLike = "auto", **kwds: ArrayLike) -> Floats:
-        """The least support point with cdf >= 1/2."""
+        """The smallest value of the statistic whose cdf is at least one half."""
         return self.ppf(0.5, *args, method=method, **kwds)
 
     @with_sections(PAIR)
@@ -171,7 +171,7 @@ class RankDistribution(LawFamily):
         method: MethodLike = "auto",
         **kwds: ArrayLike,
     ) -> tuple[Floats, Floats]:
-        """The quantiles that leave at most (1 - confidence) / 2 beyond each."""
+        """The two quantiles that each leave a tail of at most (1 - confidence) / 2."""
         level = real_array("confidence", confidence)
         if ((level < 0) | (level > 1)).any():
             raise ValueError(f"`confidence` must be between 0 and 1 inclusive; got {confidence!r}.")
@@ -275,8 +275,9 @@ class RankDistribution(LawFamily):
         Parameters
         ----------
         func : callable, optional
-            A function of an array of values; by default the identity. It gets integers if every
-            support point is one, and their powers and products do not wrap around.
+            A function of an array of values; by default the identity. If every value of the
+            statistic is a whole number, the function gets integers. Their powers and products turn
+            into floats where they would overflow.
         args : tuple, optional
             The sizes.
         loc : float, default: 0
@@ -294,8 +295,8 @@ class RankDistribution(LawFamily):
         Raises
         ------
         ExactTooLargeError
-            If over 10**7 points may count. A far tail is left out only where its probability
-            times the greatest size of `func` there is negligible.
+            If more than 10**7 values would have to be summed. A far tail is left out only where its
+            probability times the greatest size of `func` there is negligible.
         """
         if func is None and lb is None and ub is None:
             return self.mean(*args, loc=loc)

@@ -105,9 +105,8 @@ class Comparison:
                     ax.plot(self.exact[rows], sizes, style, color=f"C{index}", ms=4, label=label)
         if self.upper.any() and not self.upper.all():
             ax.plot([], [], "k^--", ms=4, label="upper tails")
-        ax.set(
-            xscale="log", yscale="log", xlabel="exact tail probability", ylabel="|relative error|"
-        )
+        ax.set(xscale="log", xlabel="exact tail probability")
+        ax.set(yscale="log", ylabel="size of the relative error")
         ax.xaxis.set_inverted(True)
         ax.grid(alpha=0.3)
         ax.legend(fontsize="small")
@@ -125,12 +124,12 @@ def compare(
     Parameters
     ----------
     dist : frozen distribution or LinearRank
-        One law, small enough for ``method="exact"``.
+        One distribution, small enough for ``method="exact"``.
     x : array_like, optional
         The points. By default the quantiles from 0.25 down to 1e-12, of both tails unless the
-        law is symmetric by construction. For a sum of squares they are of the upper tail.
+        distribution is symmetric by construction. For a sum of squares they are of the upper tail.
     methods : sequence of str or method objects, optional
-        By default the approximations that apply to the law.
+        By default the approximations that apply to the distribution.
 
     Returns
     -------

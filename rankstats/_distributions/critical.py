@@ -106,10 +106,10 @@ def critical_values(
     Returns
     -------
     CriticalValues
-        `lower` and `upper` are support points; a side with no region is NaN. `size` is the
-        probability of the region, by the same method. A region found from bounds is
-        conservative: its true size does not exceed `alpha`, and its ends need not be support
-        points.
+        `lower` and `upper` are values that the statistic can take. They are NaN where no value is
+        extreme enough. `size` is the probability of the region, by the same method. A region found
+        from bounds is conservative: its true size does not exceed `alpha`, and its ends may be
+        values that the statistic cannot take.
 
     Examples
     --------

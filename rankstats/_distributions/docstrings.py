@@ -22,13 +22,15 @@ _SIZES = """*args, **kwds : array_like
 _METHOD = """method : str or method object, optional
     By default the one that the distribution was frozen with, or else "auto".
 
-    - "auto": exact where that is quick, else bounded, else the saddlepoint with a warning. A
-      law that has no bounds takes a series or a simulation, as in `kendalltau`.
-    - "exact", or `ExactMethod`: exact, or an `ExactTooLargeError`.
-    - "bounded", or `BoundedMethod`: the best estimate between bounds that hold.
+    - "auto": the exact value where that is quick. Otherwise a value between guaranteed bounds that
+      differ by at most 0.1%, or failing that the saddlepoint approximation with a warning. A
+      distribution that has no bounded method uses a series or a simulation, as `kendalltau` does.
+    - "exact", or `ExactMethod`: the exact value. If that needs too much work or memory, the call
+      raises `ExactTooLargeError`.
+    - "bounded", or `BoundedMethod`: the best estimate between guaranteed bounds.
     - "simulated", or `SimulatedMethod`: an unbiased estimate.
-    - "saddlepoint", "edgeworth", "gaussian-polynomial", "beta-polynomial", "normal", or their
-      objects: approximations, whose errors `compare` shows."""
+    - "saddlepoint", "edgeworth", "gaussian-polynomial", "beta-polynomial", "normal", or the method
+      objects for these: approximations, whose errors `compare` shows."""
 ONE = "float or ndarray"
 SEVERAL = "float or ndarray, or a tuple of them"
 POINTS = """values, probabilities : ndarray

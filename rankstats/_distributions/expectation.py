@@ -76,8 +76,9 @@ def significant_terms(
         if terms:
             return terms
     raise ExactTooLargeError(
-        f"This sums over the support, which is limited to {_MAX_LISTED:.0e} points; this law has "
-        "too many that may count. stats, moment and cumulant have no such limit."
+        f"This sums over the support, which is limited to {_MAX_LISTED:.0e} points, and this "
+        "distribution has more that could matter. The methods stats, moment and cumulant have no "
+        "such limit."
     )
 
 

@@ -78,7 +78,10 @@ class LawFamily(stats.rv_discrete):
         shape, (loc,), laws = self._broadcast(args, kwds)
         found = list(laws)
         if math.prod(shape) != 1 or not found:
-            raise ValueError("`dist` must be one distribution: one valid value for each size.")
+            raise ValueError(
+                "`dist` must be one distribution, so each of its sizes must be a single valid "
+                "number."
+            )
         return found[0][0], found[0][1], float(loc[0])
 
     def _argcheck(self, *args: ArrayLike, **kwds: ArrayLike) -> Flags:

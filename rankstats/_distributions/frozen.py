@@ -96,19 +96,19 @@ class FrozenDistribution(FrozenBase):
 
     @with_sections()
     def ppf(self, q: ArrayLike, *, method: MethodLike | None = None) -> Floats:
-        """The least support point with cdf >= q."""
+        """The quantile: the smallest value of the statistic whose cdf is at least q."""
         return self._call("ppf", method, q)
 
     @with_sections()
     def isf(self, q: ArrayLike, *, method: MethodLike | None = None) -> Floats:
-        """The least support point with sf <= q."""
+        """The upper quantile: the smallest value of the statistic whose sf is at most q."""
         return self._call("isf", method, q)
 
     @with_sections(PAIR)
     def interval(
         self, confidence: ArrayLike, *, method: MethodLike | None = None
     ) -> tuple[Floats, Floats]:
-        """The quantiles that leave at most (1 - confidence) / 2 beyond each."""
+        """The two quantiles that each leave a tail of at most (1 - confidence) / 2."""
         return self._pair("interval", method, confidence)
 
     @with_sections(PAIR)
@@ -125,7 +125,7 @@ class FrozenDistribution(FrozenBase):
 
     @with_sections()
     def median(self, *, method: MethodLike | None = None) -> Floats:
-        """The least support point with cdf >= 1/2."""
+        """The smallest value of the statistic whose cdf is at least one half."""
         return self._call("median", method)
 
     @with_sections()

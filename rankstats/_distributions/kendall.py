@@ -30,9 +30,9 @@ def _law_of_s(sizes: TieSizes) -> tuple[Law, Scale]:
 class kendall_s_gen(RankDistribution):
     """Kendall's S for `n` pairs under independence, without ties.
 
-    S is the number of concordant pairs less the number of discordant ones. It runs from
-    ``-n * (n - 1) / 2`` to ``n * (n - 1) / 2`` in steps of 2, and Kendall's tau is S over that
-    greatest value. The probability and quantile functions take ``method=``.
+    S is the number of concordant pairs minus the number of discordant ones. It runs from
+    ``-n * (n - 1) / 2`` to ``n * (n - 1) / 2`` in steps of 2, and Kendall's tau is S divided by
+    that greatest value. The probability and quantile functions take ``method=``.
 
     Parameters
     ----------
@@ -101,8 +101,8 @@ class Kendall(FixedDistribution):
     This is also the null distribution of the Mann-Kendall statistic for a series with tied values.
 
     It is exact at any size if one variable has no ties, or only two values. Otherwise the default
-    method is exact where that is quick, and else takes a series or simulates, as in `kendalltau`.
-    The cumulants are then known up to the sixth.
+    method is exact where that is quick, and otherwise uses a series or a simulation, as in
+    `kendalltau`. The cumulants are then known up to the sixth.
 
     References
     ----------

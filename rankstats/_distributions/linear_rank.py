@@ -74,9 +74,10 @@ class FixedDistribution(RankDistribution):
     def _shape_info(self) -> list[object]:
         if not self._is_whole():
             raise ValueError(
-                "scipy.stats.make_distribution and scipy.stats.fit take a discrete law to lie on "
-                "the integers, and the sums of these `scores` do not. Use the law itself, "
-                "or scale the scores to whole numbers: mid-ranks by 2."
+                "scipy.stats.make_distribution and scipy.stats.fit assume that a discrete "
+                "distribution takes only whole numbers, and the sums of these `scores` are not "
+                "all whole. Use the distribution directly, or scale the scores to whole numbers. "
+                "For mid-ranks, multiply by 2."
             )
         return []
 
@@ -124,8 +125,8 @@ class FixedDistribution(RankDistribution):
 class LinearRank(FixedDistribution):
     """The sum of `m` scores drawn without replacement, or of the scores times `constants`.
 
-    With `m`, this is the null law of a two-sample linear rank statistic, conditional on its ties.
-    With `constants` it is that of the general linear rank statistic: the sum of
+    With `m`, this is the null distribution of a two-sample linear rank statistic, conditional on
+    its ties. With `constants` it is that of the general linear rank statistic: the sum of
     ``constants[i] * scores[pi(i)]`` over all permutations pi. It has no shape parameters. The
     probability and quantile functions take ``method=``.
 
@@ -147,10 +148,10 @@ class LinearRank(FixedDistribution):
 
     Notes
     -----
-    Sums that differ only by floating-point rounding are one support point.
+    Sums that differ only by floating-point rounding count as one value.
 
     If the constants and the scores each have three or more distinct values, the default method is
-    exact where that is quick, and else takes a series or simulates, as in `kendalltau`. The
+    exact where that is quick, and otherwise uses a series or a simulation, as in `kendalltau`. The
     cumulants are then known up to the order 30.
 
     References
@@ -183,7 +184,7 @@ class LinearRank(FixedDistribution):
         if constants is not None:
             if m is not None or n is not None:
                 raise ValueError(
-                    "`constants` stand in place of `m` and `n`. Pass one or the other."
+                    "`constants` takes the place of `m` and `n`. Pass one or the other."
                 )
             self._with_constants(scores, finite_vector("constants", constants))
             return
@@ -242,8 +243,8 @@ def _family_law(scores: ScoreRule | Data, m: int, n: int | None) -> tuple[Law, S
         return RankSum(m, n), Scale(origin=m * (m + 1) // 2), None
     if m + n > _MAX_FAMILY_SIZE:
         raise ValueError(
-            f"`m` + `n` is too large: a family's scores are listed, which is limited to "
-            f"{_MAX_FAMILY_SIZE:.0e} of them; got {m + n}."
+            "`m` + `n` is too large. A family's scores are computed for every rank, which is "
+            f"limited to {_MAX_FAMILY_SIZE:.0e} of them; got {m + n}."
         )
     values = score_ranks(family, np.arange(1.0, m + n + 1), m + n)
     return *_law_of_scores(values, m, family), values

@@ -25,8 +25,9 @@ class wilcoxon_u_gen(RankDistribution):
     U counts the pairs in which one of `m` observations exceeds one of `n` others. It takes
     every integer from 0 to ``m * n``.
 
-    The probability and quantile functions take ``method=``, and so does freezing. The rest
-    is as for any `scipy.stats.rv_discrete`, with ``cumulant(order)`` besides.
+    The probability and quantile functions take ``method=``. A frozen distribution can be given its
+    own default, as in ``wilcoxon_u(m, n, method="saddlepoint")``. It has all the methods of a
+    `scipy.stats.rv_discrete`, and also ``cumulant``, ``points``, ``cdf_bounds`` and ``sf_bounds``.
 
     Parameters
     ----------
@@ -134,8 +135,9 @@ class signed_rank_gen(RankDistribution):
 
     Notes
     -----
-    Each rank has its own fair sign. The law is symmetric, with mean ``n * (n + 1) / 4`` and
-    variance ``n * (n + 1) * (2 * n + 1) / 24``.
+    Each rank is equally likely to be positive or negative, independently of the others. The
+    distribution is symmetric, with mean ``n * (n + 1) / 4`` and variance
+    ``n * (n + 1) * (2 * n + 1) / 24``.
 
     References
     ----------

@@ -96,10 +96,10 @@ class KruskalWallis(FixedDistribution):
 class Friedman(FixedDistribution):
     """Friedman's chi-squared statistic for `k` treatments in `n` blocks, given the ties.
 
-    The statistic is k - 1 times the sum of the squares of the treatments' totals, over the sum of
-    the squares of the scores, where each score is measured from its block's mean. The distribution
-    has no shape parameters. The probability and quantile functions take ``method=``, as in
-    `kruskal`.
+    Each score is measured from its block's mean. The statistic is k - 1 times the sum of the
+    squares of the treatments' totals, divided by the sum of the squares of the scores. The
+    distribution has no shape parameters. The probability and quantile functions take ``method=``,
+    as in `kruskal`.
 
     Parameters
     ----------

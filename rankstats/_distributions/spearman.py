@@ -36,7 +36,7 @@ class spearman_d_gen(RankDistribution):
     Notes
     -----
     D is symmetric about ``(n**3 - n) / 6``. The default method is exact up to about 16 pairs, and
-    further in the tails. Beyond that it takes a series or simulates, as in `spearmanr`. For tied
+    further in the tails. Beyond that it uses a series or a simulation, as in `spearmanr`. For tied
     ranks use ``LinearRank(y_ranks, constants=x_ranks)``, the sum of the ranks' products.
 
     References

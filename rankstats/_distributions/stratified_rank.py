@@ -28,13 +28,13 @@ from .printing import call
 class StratifiedRank(FixedDistribution):
     """The weighted sum of independent `LinearRank` statistics.
 
-    This is the null law of a rank statistic whose labels are permuted inside each stratum. It
-    has no shape parameters. The probability and quantile functions take ``method=``.
+    This is the null distribution of a rank statistic whose labels are permuted inside each stratum.
+    It has no shape parameters. The probability and quantile functions take ``method=``.
 
     Parameters
     ----------
     laws : sequence of LinearRank
-        One for each stratum. With `constants` they give the law of Page's L, a stratum to a block.
+        One for each stratum. For Page's L, give one with `constants` for each block.
     weights : array_like, optional
         A finite number for each stratum; by default 1.
 
@@ -44,8 +44,9 @@ class StratifiedRank(FixedDistribution):
 
     Notes
     -----
-    Sums that differ only by floating-point rounding are one support point. Weights with no small
-    common denominator put the law on no lattice, so a large one is bounded and not exact.
+    Sums that differ only by floating-point rounding count as one value. If the weights have no
+    small common denominator, a large distribution has too many values to count. Its probabilities
+    are then guaranteed to be within one part in 1,000 of the exact ones.
 
     References
     ----------

@@ -183,17 +183,21 @@ class Doubts:
         if self.wide:
             messages.append(
                 f"The bounds are wider than wanted at {self.wide} of the {self.points} points "
-                f"asked for: high / low - 1 is up to {np.expm1(min(self.widest, 700)):.2g}. They "
-                "still hold."
+                f"asked for: high / low - 1 is up to {np.expm1(min(self.widest, 700)):.2g}. The "
+                "true value is still between them."
             )
         if self.blurred:
             messages.append(
-                f"At {self.blurred} of them floating point blurs other sums of the scores with the "
-                "observed one, so the bounds allow for ties and for none. If the scores are data, "
-                "subtract any common offset, round them to whole numbers, or use ranks."
+                f"At {self.blurred} of them, other sums of the scores are so close to the "
+                "observed one that floating point cannot tell whether they equal it. The bounds "
+                "allow for both possibilities. If the scores are data, subtract any common "
+                "offset, round them to whole numbers, or use ranks."
             )
         if self.wide > self.blurred:
-            messages.append("BoundedMethod and ExactMethod may work for longer than 'auto'.")
+            messages.append(
+                "method='bounded' and method='exact' work for longer than 'auto', and may do "
+                "better."
+            )
         if self.imprecise:
             messages.append(
                 f"The simulation is less precise than wanted at {self.imprecise} of the "

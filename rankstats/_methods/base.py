@@ -29,8 +29,9 @@ class Evaluator(ABC, Generic[LawsT]):
         if isinstance(law.top, int) and law.top > MAX_TOP:
             raise self._too_large(
                 f"The sample sizes are too large: the support has 10**{math.log10(law.top):.0f} "
-                f"points, and probabilities are limited to 2**62 = {MAX_TOP:.1e}. "
-                "Use scipy.stats.norm with this law's mean() and std(), which have no limit."
+                f"points, and probabilities are limited to 2**62 = {MAX_TOP:.1e}. Use "
+                "scipy.stats.norm with this distribution's mean() and std(), which have no "
+                "limit."
             )
         self.law = law
 
@@ -99,8 +100,8 @@ class Approximation(Evaluator[LawsT]):
     def mass(self, k: Indices) -> Answer:
         if not self.law.resolution.is_lattice:
             raise ValueError(
-                f"`method` {self.name!r} has no pmf for scores that lie on no lattice. "
-                "Use method='exact', or ask for cdf or sf."
+                f"`method` {self.name!r} has no pmf for these scores, because they are not "
+                "multiples of one step. Use method='exact', or ask for cdf or sf."
             )
         return super().mass(k)
 
@@ -131,7 +132,7 @@ class Method(ABC):
         if not self._applies_to(law):
             others = sorted(each._name for each in Method.__subclasses__() if each._applies_to(law))
             raise ValueError(
-                f"`method` {self._name!r} does not apply to this law. "
+                f"`method` {self._name!r} does not apply to this distribution. "
                 f"Use one of {', '.join(map(repr, others))}."
             )
 

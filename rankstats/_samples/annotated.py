@@ -73,7 +73,9 @@ def read_genes(adata: AnnData, choice: GeneChoice) -> Genes:
     source: _Source = adata
     if use_raw := check_flag("use_raw", use_raw):
         if is_chosen:
-            raise ValueError(f"`{argument}` cannot go with use_raw=True. Pass one or the other.")
+            raise ValueError(
+                f"`{argument}` cannot be used with use_raw=True. Pass one or the other."
+            )
         if adata.raw is None:
             raise ValueError("`use_raw` is True, but `adata.raw` is empty.")
         source = adata.raw

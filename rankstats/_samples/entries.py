@@ -190,7 +190,7 @@ def checked_counts(sample: Sample, given: object) -> Sample | None:
         return None
     name = f"`counts` for `{sample.name}`"
     if sample.sparse:
-        raise ValueError(f"{name} cannot go with a sparse sample. Pass one or the other.")
+        raise ValueError(f"{name} cannot be used with a sparse sample. Pass one or the other.")
     counts = to_sample("counts", given)
     values = counts.values
     if counts.kind != "numbers" or values.shape != sample.shape:

@@ -10,7 +10,12 @@ from tests.benchmarks.measure import print_header, print_row
 from tests.patterns import PATTERNS, doubled_midranks
 
 LEVELS = {"0.1 to 0.01": (0.1, 0.01), "1e-3 to 1e-4": (1e-3, 1e-4), "1e-7 to 1e-8": (1e-7, 1e-8)}
-PLOTTED = ["U, 30:30", "U, 3:1000", "one decimal, 50:50", "Savage, 6:60"]
+PLOTTED = {
+    "Bagai, 20": "Bagai's S, 20 failures",
+    "U, 3:1000": "U without ties, 3 against 1,000",
+    "one decimal, 50:50": "Rank sum of rounded data, 50 against 50",
+    "Savage, 6:60": "Savage's scores, 6 against 60",
+}
 
 
 def tied(pattern, m, n):
@@ -61,7 +66,7 @@ def main(folder=None):
                 print_row(label, band, *cells)
                 label = ""
         if name in panels:
-            compare(dist).plot(panels[name]).set(title=name, ylim=(1e-8, 1e3))
+            compare(dist).plot(panels[name]).set(title=PLOTTED[name], ylim=(1e-8, 1e3))
     if folder:
         figure.savefig(f"{folder}/errors.png", dpi=90)
         figure = Figure(figsize=(6.5, 4), layout="constrained")

@@ -23,9 +23,10 @@ from tests.benchmarks.measure import (
     print_header,
     print_row,
     show,
+    show_ratio,
     timed,
 )
-from tests.patterns import HARD_CELLS, blood_cells, cells, hard_cells
+from tests.patterns import HARD_CELLS, cells, hard_cells
 
 SEEDS = range(3)
 sc.settings.verbosity = 0
@@ -60,7 +61,10 @@ def speed():
     others = peers()
     for peer in others.values():
         peer(annotated(*simulated("normalised", 3000, 20, 0)))  # they compile on first use
-    print_header("Cells", "Data", "Genes", "A test", "Not exact", *others, "Numba's gain")
+    ratios = [f"{peer}, {which}" for peer in others for which in ("median", "worst")]
+    print_header(
+        "Cells", "Data", "Genes", "A test", "Not exact", *ratios, "Numba over NumPy"
+    )
     sizes = [(3000, 1000), (30_000, 200), (300_000, 50)]
     designs = [("normalised", *size) for size in sizes] + [("raw counts", 30_000, 200)]
     for kind, count, genes in designs + [(kind, 30_000, 60) for kind in HARD_CELLS]:
@@ -72,8 +76,8 @@ def speed():
             times.append([each, *(ours / each for each in theirs), gain])
             missed += own_missed
         (each, *medians, gain), (_, *worst) = np.median(times, 0), np.max(times, 0)
-        ratios = [f"{median:.3g}x ({most:.3g}x)" for median, most in zip(medians, worst)]
-        print_row(f"{count:,}", kind, genes, show(each), missed, *ratios, f"{gain:.1f}x")
+        ratios = [show_ratio(ratio, 1) for pair in zip(medians, worst) for ratio in pair]
+        print_row(f"{count:,}", kind, genes, show(each), missed, *ratios, show_ratio(1, gain))
 
 
 def our_time(data, labels, **options):
@@ -157,12 +161,10 @@ def errors():
 
 
 def plot(path):
-    data, cell_type, genes = blood_cells()
-    adata = sc.AnnData(sparse.csr_matrix(data))
-    adata.var_names, adata.obs["cell_type"] = genes, pd.Categorical(cell_type)
-    rankstats.rank_genes_groups(adata, "cell_type", pts=True)
-    figure = sc.pl.rank_genes_groups_dotplot(adata, n_genes=3, dendrogram=False, return_fig=True)
-    figure.savefig(path, dpi=80)
+    adata = sc.datasets.pbmc68k_reduced()
+    rankstats.rank_genes_groups(adata, "bulk_labels", pts=True)
+    figure = sc.pl.rank_genes_groups_dotplot(adata, n_genes=1, dendrogram=False, return_fig=True)
+    figure.savefig(path, dpi=100)
 
 
 if __name__ == "__main__":

@@ -76,11 +76,12 @@ def draw(found, picture):
             )
             ax.plot(y[:balanced], "o-", label=kind, **style)
             ax.plot(range(balanced, len(sizes)), y[balanced:], "o", **style)
-        ax.set_xticks(range(len(sizes)), [f"{m}:{n}" for m, n in sizes], rotation=45, ha="right")
+        labels = [f"{m} and {n}" for m, n in sizes]
+        ax.set_xticks(range(len(sizes)), labels, rotation=45, ha="right")
         ax.set(title=("NumPy alone", "With Numba")[index], xlabel="sample sizes", yscale="log")
-        ax.set_yticks([1, 3, 10, 30, 100], ["1x", "3x", "10x", "30x", "100x"])
+        ax.set_yticks([1, 3, 10, 30, 100], ["1", "3", "10", "30", "100"])
         ax.grid(alpha=0.3)
-    figure.axes[0].set_ylabel("time over SciPy's normal approximation")
+    figure.axes[0].set_ylabel("our time divided by SciPy's")
     figure.axes[1].legend(fontsize="small", ncols=3, loc="upper left")
     figure.savefig(picture, dpi=90)
 

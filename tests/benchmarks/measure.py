@@ -8,13 +8,15 @@ from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 from unittest import mock
 
+import numpy as np
+
 import rankstats
 
 
 def clear_caches():
     """All but the compiled kernels, which a process loads once."""
     for name, module in list(sys.modules.items()):
-        if name.startswith("rankstats.") and "._compiled" not in name:
+        if "rankstats." in name and "._compiled" not in name:
             for value in vars(module).values():
                 if hasattr(value, "cache_clear"):
                     value.cache_clear()
@@ -65,6 +67,11 @@ def peak_bytes(call):
 
 def show(seconds):
     return f"{seconds:.3g} s" if seconds >= 1 else f"{seconds * 1e3:.3g} ms"
+
+
+def show_ratio(ours, theirs):
+    """Our time divided by the peer's, so that a number below 1 means that ours is quicker."""
+    return np.format_float_positional(ours / theirs, 2, unique=False, fractional=False, trim="-")
 
 
 def print_row(*cells):

@@ -1,8 +1,9 @@
-"""A warm loop of single tests on fresh data: python -m tests.benchmarks.single_calls [checkout]
+"""A loop of single tests on fresh data: python -m tests.benchmarks.single_calls [checkout]
 
-A cell is the mean time of `mannwhitneyu`, and that time over one call of SciPy's normal
-approximation. Given the path of another checkout, it is also over that one's time. Every call has
-its own sample, and a third have a real effect. Run it with OMP_NUM_THREADS=1.
+Every call has its own sample, and a third have a real effect. The loop is timed as it is, and then
+with the caches emptied before each call. A ratio is our mean time divided by that of SciPy's normal
+approximation. Given the path of another checkout, there is a ratio to that one's time too. Run it
+with OMP_NUM_THREADS=1.
 """
 
 import importlib.util
@@ -15,10 +16,10 @@ import numpy as np
 from scipy import stats
 
 import rankstats
-from tests.benchmarks.measure import print_header, print_row, show
+from tests.benchmarks.measure import clear_caches, print_header, print_row, show, show_ratio
 
 SIZES = 5, 10, 30, 100, 300
-KINDS = {"untied": lambda values: values, "one decimal": lambda values: values.round(1)}
+KINDS = {"no ties": lambda values: values, "rounded": lambda values: values.round(1)}
 CALLS = 300
 
 
@@ -38,34 +39,39 @@ def samples(kind, size):
     return list(zip(KINDS[kind](x + effects), KINDS[kind](y)))
 
 
-def times(tests, pairs, turn=20):
+def times(tests, pairs, is_cold, turn=20):
     """Each test's time on each pair. They take short turns, so the machine's moods cancel."""
     found = np.empty((len(tests), len(pairs)))
     for first in range(0, len(pairs), turn):
         for row, test in enumerate(tests):
             test(*pairs[first - 1])
             for column, pair in enumerate(pairs[first : first + turn], first):
+                if is_cold:
+                    clear_caches()
                 start = time.perf_counter()
                 test(*pair)
                 found[row, column] = time.perf_counter() - start
     return found
 
 
-def main(checkout=None):
-    tests = [rankstats.mannwhitneyu, partial(stats.mannwhitneyu, method="asymptotic")]
-    tests += [other_version(checkout).mannwhitneyu] if checkout else []
-    peers = ["Over SciPy", "Over the other"][: len(tests) - 1]
-    print_header("Data", "A side", "Mean", "Slowest 5%", *peers)
-    ratios = []
+def table(name, sizes, other, is_cold):
+    tests = [getattr(rankstats, name), partial(getattr(stats, name), method="asymptotic")]
+    tests += [getattr(other, name)] if other else []
+    peers = ["Ratio to SciPy", "Ratio to the other checkout"][: len(tests) - 1]
+    print(f"\n{name}, {'with empty caches' if is_cold else 'in a warm loop'}\n")
+    print_header("Data", "Size of each sample", "Mean time", "95% are within", *peers)
     for kind in KINDS:
-        for size in SIZES:
-            ours, *others = times(tests, samples(kind, size))
-            ratios.append([ours.mean() / each.mean() for each in others])
-            spread = show(ours.mean()), show(np.quantile(ours, 0.95))
-            print_row(kind, size, *spread, *(f"{ratio:.2f}x" for ratio in ratios[-1]))
-    print(f"\nThe worst is {np.max(ratios, axis=0)[0]:.1f}x SciPy's.")
-    if checkout:
-        print(f"The geometric mean is {stats.gmean(ratios)[1]:.2f}x the other's.")
+        for size in sizes:
+            ours, *others = times(tests, samples(kind, size), is_cold)
+            ratios = (show_ratio(ours.mean(), each.mean()) for each in others)
+            print_row(kind, size, show(ours.mean()), show(np.quantile(ours, 0.95)), *ratios)
+
+
+def main(checkout=None):
+    other = checkout and other_version(checkout)
+    table("mannwhitneyu", SIZES, other, is_cold=False)
+    for name in "mannwhitneyu", "wilcoxon":
+        table(name, SIZES[:3], other, is_cold=True)
 
 
 if __name__ == "__main__":

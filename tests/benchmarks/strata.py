@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from rankstats import linear_rank_test, logrank_test, van_elteren
-from tests.benchmarks.measure import cold, print_header, print_row, show
+from tests.benchmarks.measure import cold, print_header, print_row, show, show_ratio
 from tests.benchmarks.peers import has_coin
 
 COIN = """
@@ -70,7 +70,7 @@ def cases():
 
 def main():
     with_coin = has_coin()
-    print_header("Case", "Method", "Width", "rankstats", "coin", "Speed")
+    print_header("Case", "Method", "Width of the bounds", "Our time", "coin's time", "Ratio")
     for name, (call, *data), theirs in cases():
         seconds, result = cold(partial(call, two_sided="distance"), 1, 7)
         low, high = result.pvalue_bounds
@@ -79,9 +79,9 @@ def main():
             try:
                 their_seconds, pvalue = coin(theirs, *data)
                 np.testing.assert_allclose(result.pvalue, pvalue, rtol=1e-5)
-                peer = show(their_seconds), f"{their_seconds / seconds:,.0f}x"
+                peer = show(their_seconds), show_ratio(seconds, their_seconds)
             except subprocess.TimeoutExpired:
-                peer = f"over {COIN_LIMIT} s", f"over {COIN_LIMIT / seconds:,.0f}x"
+                peer = f"over {COIN_LIMIT} s", f"under {show_ratio(seconds, COIN_LIMIT)}"
         width = f"{high / low - 1:.2%}" if high > low else ""
         print_row(name, result.method, width, show(seconds), *peer)
 

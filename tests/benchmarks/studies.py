@@ -15,7 +15,7 @@ from scipy import stats
 
 import rankstats
 from rankstats import ApproximationWarning, SimulatedMethod
-from tests.benchmarks.measure import clear_caches, cold, print_header, print_row, show
+from tests.benchmarks.measure import clear_caches, cold, print_header, print_row, show, show_ratio
 from tests.benchmarks.trials import observed
 from tests.studies import STUDIES, countable_tails, real_studies, standard_scores, study
 
@@ -140,15 +140,13 @@ def against_ksamples(label, ours, test, field, shape):
         seconds, result = cold(partial(ours, *samples, method="exact"))
         assert abs(result.pvalue / pvalue - 1) < 1e-6, (result, pvalue)
         distinct = len(np.unique(samples))
-        print_row(label, distinct, show(seconds), show(theirs), f"{theirs / seconds:,.0f}x")
+        print_row(label, distinct, show(seconds), show(theirs), show_ratio(seconds, theirs))
 
 
 def peers():
     if not shutil.which("Rscript"):
         sys.exit("This needs R with the package kSamples.")
-    print_header(
-        "Exact test", "Distinct values", "rankstats", "kSamples", "kSamples over rankstats"
-    )
+    print_header("Exact test", "Distinct values", "Our time", "kSamples' time", "Ratio")
     jonckheere = partial(rankstats.jonckheere_test, alternative="greater")
     against_ksamples("Jonckheere, 3 groups of 6", jonckheere, "jt.test", "JT", (3, 6))
     against_ksamples("Kruskal-Wallis, 4 groups of 4", rankstats.kruskal, "qn.test", "qn", (4, 4))
@@ -156,7 +154,7 @@ def peers():
 
 def batches():
     """5,000 rows in one call, of which every tenth has an effect."""
-    print_header("Test", "Rows", "Method", "rankstats", "SciPy", "rankstats over SciPy")
+    print_header("Test", "Rows", "Method", "Our time", "SciPy's time", "Ratio")
     rng = np.random.default_rng(0)
     cases = [
         ("kruskal", "3 groups of 8, untied", (3, 8), 12, "auto"),
@@ -170,7 +168,7 @@ def batches():
         samples = samples.round(decimals)
         ours = cold(partial(getattr(rankstats, name), *samples, axis=1, method=method))[0]
         theirs = cold(partial(getattr(stats, name), *samples, axis=1))[0]
-        print_row(f"`{name}`", rows, method, show(ours), show(theirs), f"{ours / theirs:.1f}x")
+        print_row(f"`{name}`", rows, method, show(ours), show(theirs), show_ratio(ours, theirs))
 
 
 if __name__ == "__main__":

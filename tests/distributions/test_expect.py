@@ -84,7 +84,7 @@ def test_an_empty_range():
 def test_what_cannot_be_summed_is_refused():
     with pytest.raises(ValueError, match="`func` overflows at"):
         signed_rank(1000).expect(lambda t: np.exp((t - 250250) / 300))
-    with pytest.raises(ExactTooLargeError, match="too many that may count"):
+    with pytest.raises(ExactTooLargeError, match="more that could matter"):
         wilcoxon_u(10**5, 10**5).expect(np.sqrt)
     with pytest.raises(ValueError, match="`lb` and `ub` must not be NaN"):
         signed_rank(5).expect(lb=np.nan)

@@ -40,7 +40,7 @@ def test_sums_that_differ_by_rounding_are_one_point():
 
 @pytest.mark.parametrize("scores", [[0, 1e-20, 3e-20, 1.1], 1e11 + np.sqrt(np.arange(9))])
 def test_sums_that_rounding_blurs_are_warned_of(scores):
-    with pytest.warns(ApproximationWarning, match="blurs"):
+    with pytest.warns(ApproximationWarning, match="floating point cannot tell"):
         LinearRank(scores, 2)
 
 

@@ -87,7 +87,7 @@ def test_a_classical_statistic_that_cannot_vary():
 def test_a_classical_result_pickles_and_has_no_null_distribution():
     result = pickle.loads(pickle.dumps(classical([1, 2, 5], [3, 4], method="asymptotic")))
     assert result == classical([1, 2, 5], [3, 4], method="normal")
-    with pytest.raises(AttributeError, match="variance='hypergeometric' used none"):
+    with pytest.raises(AttributeError, match="does not use one"):
         _ = result.null_distribution
 
 

@@ -127,7 +127,7 @@ def test_labels_in_another_order_than_the_data():
         (LABELS[1:], {}, "`groups` must be a vector with a label for each of the 40"),
         ([1, "a"] * 20, {}, "`groups` must hold labels of one kind"),
         (LABELS, {"reference": "z"}, "`reference` must be one of the labels, 'a', 'b'"),
-        (LABELS, {"reference": "a", "against": "each"}, "`reference`.*cannot go with"),
+        (LABELS, {"reference": "a", "against": "each"}, "`reference`.*cannot be used with"),
         (LABELS, {"only": ["a", "z"]}, "`only` must be one of the labels.*got 'z'"),
         (LABELS, {"only": ["a", "a"]}, "`only` must not repeat"),
         (LABELS, {"only": {"a", "b"}}, "`only`.*cannot be a set"),

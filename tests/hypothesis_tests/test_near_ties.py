@@ -116,7 +116,7 @@ def test_sums_that_differ_in_their_thirtieth_digit(size, alternative):
 @pytest.mark.parametrize("alternative", ["less", "greater"])
 def test_too_many_outcomes_to_list_are_bounded_by_both_readings(monkeypatch, alternative, midp):
     monkeypatch.setattr(long_sums, "_MAX_STATES", 1)
-    with pytest.warns(ApproximationWarning, match="floating point blurs other sums"):
+    with pytest.warns(ApproximationWarning, match="cannot tell whether they equal it"):
         result, expected = _vaccine_trial(THUE_MORSE, 10**9, alternative=alternative, midp=midp)
     low, high = result.pvalue_bounds
     assert result.method == "bounded"
@@ -197,12 +197,12 @@ def test_mirrored_ranks_tie_beside_a_dominant_group(family):
 
 
 def test_a_distributions_bounds_cover_blurred_sums():
-    with pytest.warns(ApproximationWarning, match="blurs"):
+    with pytest.warns(ApproximationWarning, match="floating point cannot tell"):
         dist = LinearRank([0, 1e-20, 3e-20, 1.1, np.pi], 2)
-    with pytest.warns(ApproximationWarning, match="allow for ties and for none"):
+    with pytest.warns(ApproximationWarning, match="allow for both possibilities"):
         low, high = dist.cdf_bounds(1e-20)
     assert low <= 0.1 < 0.3 == dist.cdf(1e-20) <= high
-    with pytest.warns(ApproximationWarning, match="allow for ties and for none"):
+    with pytest.warns(ApproximationWarning, match="allow for both possibilities"):
         low, high = dist.sf_bounds(1e-20)
     assert low <= dist.sf(1e-20) == 0.7 < 0.9 <= high
     assert dist.cdf_bounds(2) == (0.6, 0.6)

@@ -215,7 +215,7 @@ def test_the_null_distribution_and_the_plot_give_the_pvalue(result):
     assert eval(repr(null), vars(r)).var() == pytest.approx(null.var())
     pyplot = pytest.importorskip("matplotlib.pyplot")
     ax = result.plot()
-    assert ax.get_title().endswith("(exact): the probability in red")
+    assert ax.get_title().endswith("(exact)\nThis is the probability in red.")
     assert "chi-squared approximation" in [text.get_text() for text in ax.get_legend().get_texts()]
     pyplot.close("all")
 
@@ -239,7 +239,7 @@ def test_a_full_permutation_test_is_the_exact_one(test, samples):
 
 def test_sums_that_a_float_cannot_order_are_bounded():
     samples = [1e-20 * math.pi, 1e-20], [3e-20, 2e-20], [math.e, 4e-20]
-    with pytest.warns(r.ApproximationWarning, match="floating point blurs"):
+    with pytest.warns(r.ApproximationWarning, match="floating point cannot tell"):
         result = r.kruskal(*samples, scores="identity")
     truth = counted_kruskal(samples, [Fraction(v) for own in samples for v in own])[1]
     assert result.pvalue_bounds[0] <= truth <= result.pvalue_bounds[1]

@@ -42,8 +42,9 @@ def probabilities(ax):
     unlog = (lambda y: 10.0**y) if "log" in ax.get_ylabel() else (lambda y: y)
     if ax.patches:
         bars = [patch.get_data() for patch in ax.patches]
-        whole, *red = ((unlog(b.values) * (b.values > b.baseline)) @ np.diff(b.edges) for b in bars)
-        return whole, sum(red)
+        areas = np.array([np.nansum(unlog(own.values) * np.diff(own.edges)) for own in bars])
+        is_grey = [patch.get_label() == "null distribution" for patch in ax.patches]
+        return areas.sum(), areas[np.logical_not(is_grey)].sum()
     heads = {
         line.get_color(): unlog(line.get_ydata()).sum()
         for line in ax.lines[:2]
@@ -79,8 +80,9 @@ def test_what_is_red_is_what_the_legend_and_the_title_say(result, share):
     assert red == pytest.approx(share * result.pvalue, rel=0.02, abs=0)
     stated = float(re.search(r"\) = (\S+)", legend(ax))[1])
     assert stated == pytest.approx(share * result.pvalue, rel=6e-3, abs=0)
-    assert float(ax.get_title().split()[2]) == pytest.approx(result.pvalue, rel=6e-3, abs=0)
-    assert ax.get_title().endswith(f": {'twice ' * (share < 1)}the probability in red")
+    in_title = float(re.search(r"p = (\S+)", ax.get_title())[1])
+    assert in_title == pytest.approx(result.pvalue, rel=6e-3, abs=0)
+    assert ax.get_title().endswith(f"This is {'twice ' * (share < 1)}the probability in red.")
 
 
 @pytest.mark.parametrize(("alternative", "edge"), [("greater", 0), ("less", -1)])
@@ -93,12 +95,49 @@ def test_the_red_bars_start_half_a_step_before_the_observed_value(alternative, e
 def test_an_approximation_is_not_passed_off_as_the_red_tail():
     ax = drawn(adverse_events(method="asymptotic"))
     assert "P(≥ 2975) = 0.00691" in legend(ax)
-    assert ax.get_title().startswith("p = 3.35e-07 (normal), an approximation")
+    assert ax.get_title().splitlines() == [
+        "two-sided p = 3.35e-07 (normal)",
+        "The true p-value is 0.0138, which is twice the probability in red.",
+    ]
+    one_sided = drawn(adverse_events(method="asymptotic", alternative="greater")).get_title()
+    assert one_sided.endswith("The true p-value is 0.00691, which is the probability in red.")
+    central = mannwhitneyu([1, 4], [2, 3], method="asymptotic")
+    assert drawn(central).get_title().endswith("The true p-value is 1.")
+
+
+@pytest.mark.parametrize(
+    "result", [adverse_events, lambda: wilcoxon(np.arange(-60, 140) + 0.3)], ids=["stems", "bars"]
+)
+def test_a_logarithmic_scale_has_no_area_or_length_to_misread(result):
+    ax = drawn(result())
+    assert "logarithmic" in ax.get_ylabel()
+    assert not ax.collections
+    assert not any(patch.get_fill() for patch in ax.patches)
+    assert ax.get_yticks().max() <= 0
+
+
+@pytest.mark.parametrize("alternative", ["less", "greater"])
+@pytest.mark.parametrize("events", [1, 2, 5])
+def test_the_normal_approximation_beside_stems_is_a_probability_for_each(events, alternative):
+    counts = [9, 1], [500 - events, events]
+    ax = drawn(mannwhitneyu([0, 1], [0, 1], counts=counts, alternative=alternative))
+    (line,) = (line for line in ax.lines if line.get_label() == "normal approximation")
+    unlog = (lambda y: 10.0**y) if "log" in ax.get_ylabel() else (lambda y: y)
+    assert unlog(line.get_ydata()).sum() == pytest.approx(1, rel=2e-3)
+    assert unlog(ax.get_yticks()).max() <= 1
+
+
+def test_the_approximation_allows_for_stems_that_are_unevenly_spaced():
+    """With two groups H is the square of a nearly normal sum, so its points spread out."""
+    result = rankstats.kruskal(np.arange(8) + 2.5, np.arange(9))
+    (line,) = (line for line in drawn(result).lines if "approximation" in line.get_label())
+    tail = np.nansum(line.get_ydata()[line.get_xdata() >= result.statistic - 1e-9])
+    assert tail == pytest.approx(result.pvalue, rel=0.15)
 
 
 def test_other_pvalues_that_are_not_the_red_probability():
-    assert drawn(adverse_events(midp=True)).get_title().endswith("half of the observed value")
-    assert drawn(adverse_events()._replace(pvalue=0.5)).get_title() == "p = 0.5 (exact)"
+    assert drawn(adverse_events(midp=True)).get_title().endswith("half of the observed value.")
+    assert drawn(adverse_events()._replace(pvalue=0.5)).get_title() == "two-sided p = 0.5 (exact)"
 
 
 @pytest.mark.parametrize("result", [adverse_events, rare_events])

@@ -73,7 +73,10 @@ def test_the_null_distribution_and_the_plot_give_the_pvalue(test):
     null = result.null_distribution
     observed = null.mean() + result.zstatistic * null.std()
     assert null.sf(observed - 1e-6) == pytest.approx(result.pvalue)
-    assert f"p = {result.pvalue:.3g} (exact): the probability in red" == result.plot().get_title()
+    assert (
+        f"p = {result.pvalue:.3g} (exact)\nThis is the probability in red."
+        == result.plot().get_title()
+    )
     pyplot.close("all")
 
 
@@ -81,8 +84,9 @@ def test_a_law_too_large_to_count_is_still_drawn():
     pyplot = pytest.importorskip("matplotlib.pyplot")
     x, noise = np.random.default_rng(0).normal(size=(2, 200))
     ax = r.spearmanr(x, x + 6 * noise).plot()
-    heights, edges, _ = ax.patches[0].get_data()
-    assert heights @ np.diff(edges) == pytest.approx(1, abs=0.01)
+    bars = [patch.get_data() for patch in ax.patches]
+    assert sum(own.values @ np.diff(own.edges) for own in bars) == pytest.approx(1, abs=0.01)
+    assert len(ax.get_yticks()) > 3
     pyplot.close("all")
 
 

@@ -207,7 +207,7 @@ def test_the_released_engine_is_exact_at_any_size():
 def test_sums_that_a_float_cannot_order_are_bounded():
     """Beside the outlier the small values' sums run together, so no p-value can be called exact."""
     samples = [1e-20 * math.pi, 1e-20], [3e-20, 2e-20], [math.e, 4e-20]
-    with pytest.warns(r.ApproximationWarning, match="floating point blurs"):
+    with pytest.warns(r.ApproximationWarning, match="floating point cannot tell"):
         result = r.cuzick_test(*samples, scores="identity", alternative="greater")
     values, dose = [Fraction(v) for own in samples for v in own], [1, 1, 2, 2, 3, 3]
     truth = tables.pvalue(by_permutation(dot, dose, values), dot(dose, values), "greater")

@@ -127,7 +127,7 @@ def test_a_test_replaces_a_broken_series(alternative):
 
 
 def test_a_smooth_method_has_no_pmf_off_a_lattice():
-    with pytest.raises(ValueError, match="no lattice"):
+    with pytest.raises(ValueError, match="not multiples of one step"):
         LinearRank("savage", 20, 20).pmf(0, method="normal")
 
 

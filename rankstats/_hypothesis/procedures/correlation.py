@@ -51,19 +51,21 @@ def kendalltau(
         The two variables, with the same length: numbers, booleans, dates, durations or ordered
         categories. They need not be of one kind.
     nan_policy : {"propagate", "omit", "raise"}
-        What a missing value does to its test. "omit" leaves out its pair.
+        How to treat a missing value: give NaN for its test, leave out its pair, or raise an error.
     method : str or method object, default: "auto"
-        How to find the p-value. The result's `method` says what ran.
+        How to find the p-value. The result's `method` names the method that was used.
 
-        - "auto": exact if that takes under about a second. Otherwise it aims at a relative error
-          of 1% down to p = 1e-4, and of 10% down to 1e-10. It takes a series on the exact
-          cumulants if that meets the aim, and else simulates. It warns if it misses the aim.
-        - "exact": exact, with up to a minute of work, or an `ExactTooLargeError`.
-        - "simulated": an unbiased estimate with a standard error; `SimulatedMethod` sets its size.
-        - "edgeworth", "gaussian-polynomial", "normal", or their objects: approximations, which can
-          be far off with heavy ties.
+        - "auto": the exact p-value, if that takes under about a second. Otherwise an Edgeworth
+          series or a simulation, which aims at a relative error of 1% for a p-value down to 1e-4,
+          and of 10% down to 1e-10. There is a warning if it misses that aim.
+        - "exact": the exact p-value. If that needs more than about a minute of work, the test
+          raises `ExactTooLargeError`.
+        - "simulated": an unbiased estimate with a standard error. `SimulatedMethod` sets how small
+          that error must be.
+        - "edgeworth", "gaussian-polynomial", "normal", or the method objects for these:
+          approximations, which can be far off if many values are tied.
         - "asymptotic": the normal approximation exactly as SciPy computes it.
-        - a `scipy.stats.PermutationMethod`: resampling.
+        - a `scipy.stats.PermutationMethod`: SciPy's permutation test, which resamples the data.
     variant : {"b", "c"}
         Report tau-b, or Stuart's tau-c. The p-value is the same.
     alternative : {"two-sided", "less", "greater"}
@@ -71,7 +73,8 @@ def kendalltau(
     axis : int, tuple of int or None, default: None
         The axis of the observations. As in SciPy, by default both arrays are flattened.
     counts : array_like, optional
-        How often each pair was seen, in the shape of the data. The table is never expanded.
+        How often each pair was seen, in the shape of the data. A large count takes no more memory
+        than a small one.
     digits : int, optional
         Round to this many significant digits before ranking. Dates and categories stay as they are.
     keepdims, two_sided, midp, workers, progress
@@ -81,8 +84,8 @@ def kendalltau(
     -------
     CorrelationTestResult
         The statistic is tau, which is also called `correlation`. It is NaN if a variable is
-        constant, and the p-value is then 1. The `null_distribution` is that of S, the concordant
-        pairs less the discordant ones.
+        constant, and the p-value is then 1. The `null_distribution` is that of S, which is the
+        number of concordant pairs minus the number of discordant ones.
         The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
         as in `mannwhitneyu`, and `pvalue_stderr` for a simulated p-value.
 
@@ -160,7 +163,8 @@ def spearmanrho(
         As in `kendalltau`, and by default "auto". "asymptotic" is SciPy's t approximation, which
         the result calls "t".
     axis : int, tuple of int or None, default: 0
-        The axis of the observations. The other axes broadcast, with a test for each entry.
+        The axis of the observations. The other axes are broadcast, and there is one test for each
+        position along them.
     nan_policy, keepdims, counts, two_sided, midp, digits, workers, progress
         As in `kendalltau`.
 
@@ -242,14 +246,15 @@ def spearmanr(
         The axis of the observations: with 0 each column is a variable, and with 1 each row. None
         flattens `a` and `b`.
     nan_policy : {"propagate", "omit", "raise"}
-        What a missing value does to the tests of its variable. "omit" leaves out its observation
-        from those tests alone.
+        How to treat a missing value: give NaN for the tests of its variable, leave out its
+        observation from those tests alone, or raise an error.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that the correlation is positive.
     method : str or method object, default: "auto"
         As in `kendalltau`. "asymptotic" is SciPy's t approximation, which the result calls "t".
     counts : array_like, optional
-        A vector of how often each observation was seen. The table is never expanded.
+        A vector of how often each observation was seen. A large count takes no more memory than a
+        small one.
     two_sided, midp, digits, workers, progress
         As in `kendalltau`.
 

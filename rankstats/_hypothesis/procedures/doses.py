@@ -56,16 +56,16 @@ def jonckheere_test(
     method : str or method object, default: "auto"
         As in `kendalltau`. Here "asymptotic" is the same as "normal".
     counts : sequence of array_like, optional
-        For each sample, how often each of its values was seen. The table is never expanded. With
-        `groups` this is one array, in the shape of the values.
+        For each sample, how often each of its values was seen. A large count takes no more memory
+        than a small one. With `groups` this is one array, in the shape of the values.
     axis, nan_policy, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
     Returns
     -------
     RankTestResult
-        The statistic is J: the pairs from different samples in which the later sample has the
-        larger value, a tie counting one half.
+        The statistic J is the number of pairs from different samples in which the later sample has
+        the larger value. A tie counts as one half.
         The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
         as in `mannwhitneyu`, and `pvalue_stderr` for a simulated p-value.
 
@@ -151,8 +151,8 @@ def cuzick_test(
     Notes
     -----
     With two distinct values this is the Cochran-Armitage test, and with ``scores="identity"`` it is
-    the permutation test of a regression's slope. Doses or scores with no common step, such as
-    logarithms, make the exact method reach less far.
+    the permutation test of a regression's slope. If the doses or the scores are not multiples of
+    one step, as logarithms are not, the exact method is limited to smaller samples.
 
     References
     ----------

@@ -72,8 +72,9 @@ def mannwhitneyu_groups(
     Parameters
     ----------
     data : array_like, sparse array or DataFrame
-        A vector, or observations by features. A Dask array, or a matrix of a backed h5ad file, is
-        read a chunk of features at a time.
+        A vector, or a matrix with a row for each observation and a column for each feature, such as
+        a gene. A Dask array, or a matrix of a backed h5ad file, is read a chunk of features at a
+        time.
     groups : array_like
         Each observation's label: numbers, text or categories, or a tuple of them. The comparisons
         are in the sorted order of the labels, unless `only` gives another.
@@ -83,20 +84,22 @@ def mannwhitneyu_groups(
         Test every other group against this one instead.
     only : sequence of labels, optional
         The groups whose comparisons are wanted, in the order wanted. In a pair, the earlier one
-        is the first sample. The rest is still everyone else.
+        is the first sample. A test against the rest still uses all the other observations.
     features : sequence, optional
         A name for each feature, for `GroupsTestResult.to_frame` and for messages.
     adjust : {"bh", "holm", "bonferroni", None}
         The adjustment for the number of tests. "bh" is Benjamini and Hochberg's false discovery
         rate.
     adjust_over : {"features", "comparisons", "all"}, optional
-        The tests that are adjusted together: the features of each comparison, the comparisons of
-        each feature, or all. By default the features, or for a vector the comparisons.
+        Which tests are adjusted together: all the features of one comparison, all the comparisons
+        of one feature, or the whole table. The default is "features" for a matrix, and
+        "comparisons" for a vector.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that the first group of a comparison tends to be larger.
     nan_policy : {"propagate", "omit", "raise"}
-        A missing value propagates to the tests that would use it. A missing label could belong
-        to any group, so it propagates to them all, with a `DataWarning`.
+        By default a missing value gives NaN for the tests that would use it. An observation with a
+        missing label could belong to any group, so it gives NaN for every test, with a
+        `DataWarning`. "omit" leaves such observations out, and "raise" raises an error.
     use_continuity, method, axis, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
@@ -195,7 +198,7 @@ def _contrasts(labels: Labels, against: str, reference: object, only: object) ->
     if reference is not None:
         if against == "each":
             raise ValueError(
-                "`reference` picks the pairs to test, so it cannot go with against='each'."
+                "`reference` picks the pairs to test, so it cannot be used with against='each'."
             )
         other = label_code("`reference`", reference, names)
         first = [code for code in first if code != other]

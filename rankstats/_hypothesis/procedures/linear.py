@@ -63,7 +63,8 @@ def linear_rank_test(
         The stratum of each observation of `x` and of `y`. Labels are then permuted inside strata.
         With `groups` this is one column.
     ranks : {"within", "pooled"}
-        Score each stratum by itself, or all of them together as coin does.
+        Whether to rank each stratum by itself, or all the observations together, as R's package
+        coin does.
     alternative : {"two-sided", "less", "greater"}
         "greater" is the upper tail of the sum.
     groups, method, axis, counts, nan_policy, keepdims, two_sided, midp, digits, workers, progress
@@ -85,8 +86,10 @@ def linear_rank_test(
     "wilcoxon", "van_der_waerden", "normal", "median" and "identity" test for a shift. "savage"
     suits lifetimes with proportional hazards. The others test for a difference in scale.
 
-    Irrational scores put the sum on no lattice, so past a few dozen observations the default
-    p-value is bounded and not exact.
+    Scores such as normal quantiles are not multiples of one step, so nearly every way to split the
+    data has a different sum. Beyond a few dozen observations there are too many to count. The
+    default p-value is then guaranteed to be within 0.1% of the exact value, and the result's
+    `method` is "bounded".
 
     References
     ----------

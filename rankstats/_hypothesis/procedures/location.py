@@ -49,9 +49,9 @@ def mannwhitneyu(
 ) -> ShiftTestResult:
     """The Wilcoxon-Mann-Whitney test, exact given the ties.
 
-    The null hypothesis is that `x`, less `mu`, and `y` are independent samples from one
-    distribution. The test is most sensitive to a shift between them. By default the p-value is
-    exact wherever that is quick, and otherwise bounded to 0.1%.
+    The null hypothesis is that ``x - mu`` and `y` are independent samples from one distribution.
+    The test is most sensitive to a shift between them. By default the p-value is exact wherever
+    that is quick. Otherwise it is guaranteed to be within 0.1% of the exact value.
 
     Parameters
     ----------
@@ -63,41 +63,50 @@ def mannwhitneyu(
     alternative : {"two-sided", "less", "greater"}
         "greater" is the alternative that `x` tends to exceed `y`.
     axis : int, tuple of int or None, default: 0
-        The axis of the observations. The other axes broadcast, with a test for each entry.
+        The axis of the observations. The other axes are broadcast, and there is one test for each
+        position along them.
     method : str or method object, default: "auto"
-        How to find the p-value. The result's `method` says what ran.
+        How to find the p-value. The result's `method` names the method that was used.
 
-        - "auto": exact if that takes under about a second. Otherwise within bounds that are sure
-          to hold, and 0.1% apart. If that fails too, it warns.
-        - "exact": exact, with up to a minute of work, or an `ExactTooLargeError`.
-        - "bounded": within such bounds; `BoundedMethod` sets their width.
+        - "auto": the exact p-value, if that takes under about a second. Otherwise a value between
+          guaranteed lower and upper bounds that differ by at most 0.1%. If neither can be found in
+          time, there is a warning.
+        - "exact": the exact p-value. If that needs more than about a minute of work, the test
+          raises `ExactTooLargeError`.
+        - "bounded": a value between guaranteed bounds. `BoundedMethod` sets how far apart they may
+          be.
         - "simulated": an unbiased estimate, whose standard error is the result's `pvalue_stderr`.
-        - "saddlepoint", "edgeworth", "gaussian-polynomial", "normal", or their objects:
-          approximations, which can be far off with heavy ties.
+        - "saddlepoint", "edgeworth", "gaussian-polynomial", "normal", or the method objects for
+          these: approximations, which can be far off if many values are tied.
         - "asymptotic": the normal approximation exactly as SciPy computes it.
-        - a `scipy.stats.PermutationMethod`: resampling.
+        - a `scipy.stats.PermutationMethod`: SciPy's permutation test, which resamples the data.
     groups : array_like, optional
         The group of each observation of `x`, as in a table with a row for each subject. There must
         be two. They are in the order of a categorical's categories, or else sorted, and the first
         takes the place of `x`. The result's `groups` names them in that order.
     mu : number or duration, default: 0
-        The shift of `x` from `y` under the null hypothesis. Subtracting it breaks no tie. The
-        estimate and the interval do not move with it.
+        The shift of `x` from `y` under the null hypothesis. Values that are equal after subtracting
+        it are tied, in spite of rounding error. The estimate and the interval do not depend on it.
     counts : pair of array_like, optional
-        How often each value of `x` and of `y` was seen, in that sample's shape. The table is
-        never expanded. With `groups` this is one array, in the shape of `x`.
+        How often each value of `x` and of `y` was seen, in that sample's shape. A large count takes
+        no more memory than a small one. With `groups` this is one array, in the shape of `x`.
     nan_policy : {"propagate", "omit", "raise"}
-        What a missing value does to its test. Masked values are always omitted.
+        How to treat a missing value: give NaN for its test, leave the value out, or raise an error.
+        Masked values are always left out.
     keepdims : bool, default: False
         Keep the axis of the observations, with length 1.
     two_sided : {"double", "distance"}
-        Twice the smaller tail, or the probability of lying as far from the null mean.
+        How a two-sided p-value is defined. "double" is twice the smaller tail. "distance" is the
+        probability of a statistic at least as far from its null mean as the observed one.
     midp : bool, default: False
-        Count half the probability of the observed value.
+        Whether to give the mid-p value, which counts only half of the probability of the observed
+        value.
     digits : int, optional
-        Round to this many significant digits before ranking, so that noise splits no tie.
+        Round to this many significant digits before ranking, so that values which differ only by
+        rounding error are tied.
     workers : int or map-like, default: 1
-        Processes for a batch, -1 for one on each core, or a function like ``Pool.map``.
+        The number of processes that share a batch of tests, or -1 for one on each core. It can also
+        be a function like ``Pool.map``.
     progress : bool, default: False
         Show a progress bar, which needs tqdm.
 
@@ -106,10 +115,11 @@ def mannwhitneyu(
     ShiftTestResult
         It unpacks as ``(statistic, pvalue)``. In a batch each field is an array.
 
-        - `statistic`: U, the pairs in which `x` exceeds `y`, a tie counting one half.
-        - `pvalue`, and `logpvalue`, which stays finite where that underflows.
+        - `statistic`: U, the number of pairs in which `x` exceeds `y`. A tie counts as one half.
+        - `pvalue`, and its logarithm `logpvalue`, which stays accurate where the p-value is too
+          small for a float.
         - `method`: "exact", "bounded", or the approximation that ran.
-        - `pvalue_bounds`: ``(low, high)``, which holds the true p-value.
+        - `pvalue_bounds`: ``(low, high)``, between which the true p-value is sure to lie.
         - `zstatistic`: U's distance from its null mean, in standard deviations.
         - `superiority`, `superiority_interval()` and `rank_biserial`: effect sizes.
         - `estimate` and `confidence_interval()`: the shift of `x` from `y`.
@@ -122,8 +132,8 @@ def mannwhitneyu(
     Notes
     -----
     The p-value is the share of all the ways to split the pooled observations that give a U as
-    extreme. Tied values get their mid-rank, and the null law is the one for those ties. SciPy's
-    exact method uses the law without ties.
+    extreme. Tied values get their mid-rank, and the null distribution is the one for those ties.
+    SciPy's exact method uses the distribution without ties.
 
     The test assumes that the samples are exchangeable under the null. If they differ in spread or
     shape, a small p-value need not mean that their medians differ.

@@ -84,18 +84,19 @@ def rank_genes_groups(
         The matrix to test: ``"X"``, ``"layers.name"``, ``A.X`` or ``A.layers["name"]``. By default
         it is ``adata.raw`` if that exists, and otherwise ``adata.X``.
     groups : "all" or sequence
-        The groups to test, in the order wanted. The rest is still every other cell.
+        The groups to test, in the order wanted. A test against the rest still uses all the other
+        cells.
     reference : str
         The group to test against, or "rest" for all the other cells.
     n_genes : int, optional
-        How many of each group's best genes to keep. A negative number drops so many of the last.
-        P-values are adjusted over all the genes tested.
+        How many of each group's best genes to keep. A negative number drops that many from the end
+        of the list. P-values are adjusted over all the genes tested.
     rankby_abs : bool
         Order the genes by the size of their scores, whatever the sign.
     pts : bool
         Also write the share of each group's cells that express each gene.
     method : "wilcoxon", optional
-        No other is offered.
+        The Wilcoxon-Mann-Whitney rank-sum test, which is the only one offered here.
     corr_method : {"benjamini-hochberg", "bonferroni"}
         The adjustment for the number of genes.
     tie_correct : bool
@@ -118,7 +119,8 @@ def rank_genes_groups(
     Returns
     -------
     dict, AnnData or None
-        The results with `out`, or the copy with `copy`. After an error nothing has been written.
+        The results if `out` is true, the copy if `copy` is true, and otherwise None. If the call
+        fails, nothing has been written.
 
     Warns
     -----
@@ -141,11 +143,13 @@ def rank_genes_groups(
         What gave each p-value. It is "exact", or for a few genes in very many cells "bounded",
         which means guaranteed to be within 0.1%. Anything else comes with a warning.
     ``scores``
-        The normal deviate that has that p-value, positive where the group tends to be higher. It
-        orders the genes by the exact evidence, also where ``pvals`` underflow to 0.
+        The z-score that would give that p-value under the normal distribution. It is positive where
+        the group tends to be higher. It orders the genes correctly even where ``pvals`` are too
+        small for a float, and are stored as 0.
     ``logfoldchanges``
-        scanpy's: the base-2 logarithm of the ratio of ``expm1`` of the two mean values, or without
-        `mean_in_log_space` of the two means of ``expm1``.
+        As in scanpy, this is the base-2 logarithm of the ratio of the two groups' levels. A level
+        is ``expm1`` of the mean value. If `mean_in_log_space` is False, it is the mean of ``expm1``
+        of the values.
 
     The DataFrame ``method_counts`` says how many of each group's p-values each method gave, among
     all the genes tested. With `pts` there are also ``pts`` and, against the rest, ``pts_rest``.
@@ -236,7 +240,7 @@ def _check_destination(adata: AnnData, key_added: object, *, out: object, copy: 
     is_returned = check_flag("out", out)
     is_copied = check_flag("copy", copy)
     if is_returned and is_copied:
-        raise ValueError("`copy` cannot go with out=True, which writes nothing.")
+        raise ValueError("`copy` cannot be used with out=True, which writes nothing.")
     if not isinstance(key_added, str | None):
         raise TypeError(f"`key_added` must be text; got {key_added!r}.")
     is_backed = getattr(adata, "isbacked", False)

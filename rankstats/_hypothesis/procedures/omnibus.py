@@ -58,20 +58,22 @@ def kruskal(
         "savage" and "identity" give the median, normal-scores, Savage and permutation tests. Tied
         observations get the average of their scores.
     method : str or method object, default: "auto"
-        How to find the p-value. The result's `method` says what ran.
+        How to find the p-value. The result's `method` names the method that was used.
 
-        - "auto": exact if that takes under about a second. Otherwise it aims at a relative error
-          of 1% down to p = 1e-4, and of 10% down to 1e-10. It takes the beta-polynomial series if
-          that meets the aim, and else simulates. It warns if it misses the aim.
-        - "exact": exact, with up to a minute of work, or an `ExactTooLargeError`.
-        - "simulated": an unbiased estimate with a standard error; `SimulatedMethod` sets its size.
+        - "auto": the exact p-value, if that takes under about a second. Otherwise the
+          beta-polynomial series or a simulation, which aims at a relative error of 1% for a p-value
+          down to 1e-4, and of 10% down to 1e-10. There is a warning if it misses that aim.
+        - "exact": the exact p-value. If that needs more than about a minute of work, the test
+          raises `ExactTooLargeError`.
+        - "simulated": an unbiased estimate with a standard error. `SimulatedMethod` sets how small
+          that error must be.
         - "beta-polynomial", or `BetaPolynomialMethod`: a close approximation unless the ties are
           heavy, and quick for a large batch.
         - "asymptotic", or "normal": SciPy's approximation, which the result calls "chi-squared".
-        - a `scipy.stats.PermutationMethod`: resampling.
+        - a `scipy.stats.PermutationMethod`: SciPy's permutation test, which resamples the data.
     counts : sequence of array_like, optional
-        For each sample, how often each of its values was seen. The table is never expanded. With
-        `groups` this is one array, in the shape of the values.
+        For each sample, how often each of its values was seen. A large count takes no more memory
+        than a small one. With `groups` this is one array, in the shape of the values.
     axis, nan_policy, keepdims, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
@@ -151,9 +153,11 @@ def friedmanchisquare(
     method : str or method object, default: "auto"
         As in `kruskal`.
     axis : int, tuple of int or None, default: 0
-        The axis of the blocks. The other axes broadcast, with a test for each entry.
+        The axis of the blocks. The other axes are broadcast, and there is one test for each
+        position along them.
     nan_policy : {"propagate", "omit", "raise"}
-        What a missing value does to its test. "omit" leaves out its whole block.
+        How to treat a missing value: give NaN for its test, leave out its whole block, or raise an
+        error.
     keepdims, midp, digits, workers, progress
         As in `mannwhitneyu`.
 

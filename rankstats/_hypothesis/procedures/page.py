@@ -65,8 +65,8 @@ def page_trend_test(
         The axis of the blocks. The treatments lie along the last of the other axes. With `groups`
         it is the axis of the observations, and the default also suits a vector.
     nan_policy : {"raise", "omit", "propagate"}
-        What a missing value does to its test. As in SciPy, by default it is an error. "omit" leaves
-        out its whole block.
+        How to treat a missing value: raise an error, leave out its whole block, or give NaN for its
+        test. As in SciPy, the default is the error.
     keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
@@ -85,8 +85,8 @@ def page_trend_test(
     Notes
     -----
     The p-value is exact for any number of blocks, with up to nine treatments and usually a few
-    more. Tied values get their mid-rank, and the null law is the one for those ties. SciPy's exact
-    method uses the law without ties.
+    more. Tied values get their mid-rank, and the null distribution is the one for those ties.
+    SciPy's exact method uses the distribution without ties.
 
     References
     ----------

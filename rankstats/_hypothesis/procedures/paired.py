@@ -60,11 +60,12 @@ def wilcoxon(
     Parameters
     ----------
     x, y : array_like
-        The paired samples, or in `x` alone their differences. Given both, differences that
-        agree within the rounding error of the subtraction are ties.
+        The two measurements of each pair. For a test of one sample, pass it as `x` and leave out
+        `y`. If both are given, differences that agree within the rounding error of the subtraction
+        are tied.
     zero_method : {"wilcox", "pratt", "zsplit"}
-        Drop the zero differences; rank them and then drop them; or split their ranks between
-        the two signs.
+        How to treat differences of zero. "wilcox" drops them before ranking. "pratt" ranks them and
+        then drops them. "zsplit" gives half of their ranks to each sign.
     correction : bool, default: False
         Whether ``method="asymptotic"`` is corrected for continuity.
     alternative : {"two-sided", "less", "greater"}
@@ -79,8 +80,9 @@ def wilcoxon(
     Returns
     -------
     ShiftTestResult
-        As in SciPy the statistic is the sum of the positive ranks, or in a two-sided test the
-        smaller of the two signs' sums; `zstatistic` belongs to the same sum.
+        As in SciPy, the statistic of a one-sided test is the sum of the ranks of the positive
+        differences. That of a two-sided test is the smaller of the positive and the negative
+        differences' sums. `zstatistic` is computed from the same sum.
         The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic`, `method`,
         `rank_biserial`, `estimate` and `confidence_interval()`, as in `mannwhitneyu`.
 
@@ -91,8 +93,8 @@ def wilcoxon(
     Notes
     -----
     The p-value is the share of all the ways to sign the nonzero differences that give a sum as
-    extreme. Tied sizes get their mid-rank. Pass both samples and not ``x - y``, whose rounding
-    errors would split ties.
+    extreme. Differences of equal size get their mid-rank. Pass both samples and not ``x - y``,
+    whose rounding errors would split ties.
 
     References
     ----------
@@ -107,6 +109,12 @@ def wilcoxon(
     >>> result = wilcoxon([0.3, 0.7, 1.4, 0.9, 1.1, 0.2], [0.1, 0.5, 0.6, 0.2, 0.5, 0.4])
     >>> print(result.statistic, result.pvalue, result.estimate)
     2.0 0.125 0.4
+
+    With one sample, `mu` is the centre of symmetry under the null hypothesis:
+
+    >>> result = wilcoxon([850, 740, 900, 1070, 930, 850, 950, 980, 980, 880], mu=792)
+    >>> print(f"{result.pvalue:.4f}", result.estimate)
+    0.0039 915.0
     """
     if mode is not None and method != "auto":
         raise TypeError("`mode` is another name for `method`; give only one of them.")
@@ -167,7 +175,7 @@ def bagai_test(
     workers: Workers = 1,
     progress: bool = False,
 ) -> RankTestResult:
-    """Bagai's test that two independent competing risks have the same law.
+    """Bagai's test that two independent competing risks have the same distribution.
 
     Each unit has two latent lifetimes X and Y, and only the smaller is seen. The null hypothesis
     is that X and Y are independent and have one distribution.
@@ -187,8 +195,8 @@ def bagai_test(
     Returns
     -------
     RankTestResult
-        The statistic S sums ``2 * n - 1 - rank``, added where `cause` is 1 and subtracted
-        where it is 0.
+        Each of the n units has the weight ``2 * n - 1 - rank``, from the rank of its time. The
+        statistic S is the total weight of the units whose `cause` is 1, minus that of the others.
         The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
         as in `mannwhitneyu`.
 

@@ -54,7 +54,8 @@ def ansari(
     Returns
     -------
     RankTestResult
-        The statistic sums the mid-ranks of `x`, each counted from the nearer end.
+        The statistic is the sum of the mid-ranks of `x`, where each rank is counted from the nearer
+        end of the pooled sample.
         The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
         as in `mannwhitneyu`.
 
@@ -145,7 +146,7 @@ def mood(
     Notes
     -----
     The samples' medians are taken to be equal, as in `ansari`. The p-value comes from the
-    permutation law of the sum of the scores, and not from the normal law of z.
+    permutation distribution of the sum of the scores, and not from the normal distribution of z.
 
     References
     ----------

@@ -55,16 +55,16 @@ def mann_kendall_test(
     method : str or method object, default: "auto"
         As in `kendalltau`. Here "asymptotic" is the same as "normal".
     nan_policy : {"propagate", "omit", "raise"}
-        What a missing value, time or season does to its test. Under "omit" the other observations
-        keep their times.
+        How to treat a missing value, time or season: give NaN for its test, leave the observation
+        out, or raise an error. If it is left out, the other observations keep their times.
     axis, keepdims, two_sided, midp, digits, workers, progress
         As in `mannwhitneyu`.
 
     Returns
     -------
     SlopeTestResult
-        The statistic is S: the pairs in which the later observation is larger, less those in which
-        it is smaller, summed over the seasons. `estimate` is Sen's slope, and
+        The statistic S is the number of pairs in which the later observation is larger, minus the
+        number in which it is smaller, summed over the seasons. `estimate` is Sen's slope, and
         `confidence_interval()` has the slopes that the test does not reject. With dates or
         durations as `times`, a slope is per day.
         The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,

@@ -40,7 +40,7 @@ def van_elteren(
     Parameters
     ----------
     x, y : array_like
-        The samples.
+        The samples, of the kinds that `mannwhitneyu` takes. A sparse array is never made dense.
     strata : pair of array_like
         The stratum of each observation of `x` and of `y`: numbers, text or categories. For
         several factors, a label is a tuple or a row of a DataFrame. With `groups` this is one
@@ -53,8 +53,8 @@ def van_elteren(
     Returns
     -------
     RankTestResult
-        The statistic sums, over the strata, the rank sum of `x` over one more than the stratum's
-        size.
+        In each stratum, the rank sum of `x` is divided by the stratum's size plus one. The
+        statistic is the total of those ratios.
         The result also has `pvalue`, `logpvalue`, `pvalue_bounds`, `zstatistic` and `method`,
         as in `mannwhitneyu`.
 
@@ -64,8 +64,9 @@ def van_elteren(
 
     Notes
     -----
-    A stratum with only one of the samples adds a constant. Many unequal strata leave the
-    statistic on no useful lattice, and the default p-value is then bounded and not exact.
+    A stratum with only one of the samples adds a constant. With many strata of unequal sizes the
+    statistic has too many possible values to count. The default p-value is then guaranteed to be
+    within 0.1% of the exact value, and the result's `method` is "bounded".
 
     References
     ----------

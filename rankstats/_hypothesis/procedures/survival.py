@@ -47,7 +47,7 @@ _FALSE_ALARMS = 0.01  # the greatest share of calls with equal censoring that ma
 _UNEQUAL_CENSORING = (
     "`x` and `y` are censored differently, so their subjects are not exchangeable and the "
     "permutation p-value can be too small or too large. variance='hypergeometric' gives the "
-    "classical log-rank test, which allows that."
+    "classical log-rank test, which allows for unequal censoring."
 )
 _INDICATOR_AS_TIMES = (
     "A column of `x` and `y` holds only 0 and 1, and is tested as times like the others. If it "
@@ -80,7 +80,7 @@ def logrank_test(
     workers: Workers = 1,
     progress: bool = False,
 ) -> RankTestResult:
-    """The log-rank test of right-censored times, by its permutation law.
+    """The log-rank test of right-censored times, as a permutation test.
 
     The null hypothesis is that the two groups have the same survival, and the same pattern of
     censoring.
@@ -93,10 +93,11 @@ def logrank_test(
         For `x` and for `y`, true where the event was observed and false where the time is
         censored. By default every event was observed. With `groups` this is one column.
     weights : {"logrank", "gehan-breslow", "tarone-ware", "peto-peto", "prentice"} or callable
-        The weight of a time at which d of n at risk have events: 1; n; the root of n; the
-        Kaplan-Meier estimate just before it; the product of n / (n + d) up to it. A function is
-        called as ``weights(at_risk, events, survival)`` with an array over one stratum's event
-        times for each of n, d and that estimate.
+        The weight of each event time. Let n subjects be at risk at that time, of whom d have the
+        event. In the order of the names, the weight is 1, n, the square root of n, the Kaplan-Meier
+        estimate just before that time, or the product of n / (n + d) up to that time. A function is
+        called as ``weights(at_risk, events, survival)``. Those are arrays of n, d and the
+        Kaplan-Meier estimate, with an entry for each event time of one stratum.
     variance : {"permutation", "hypergeometric"}
         "hypergeometric" gives the classical test of `scipy.stats.logrank` and R's ``survdiff``,
         which allows the groups to be censored differently. It is a normal approximation, with no
@@ -169,8 +170,9 @@ def logrank_test(
     if isinstance(x, stats.CensoredData) or isinstance(y, stats.CensoredData):
         if any(given is not None for given in (groups, events, strata, counts)):
             raise ValueError(
-                "`groups`, `events`, `strata` and `counts` cannot go with CensoredData, which does "
-                "not keep its observations' order. Pass the times as arrays, with `events`."
+                "`groups`, `events`, `strata` and `counts` cannot be used with CensoredData, "
+                "which does not keep its observations' order. Pass the times as arrays, with "
+                "`events`."
             )
         x, x_events = _uncensored("x", x)
         y, y_events = (None, None) if y is None else _uncensored("y", y)

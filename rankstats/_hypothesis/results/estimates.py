@@ -68,8 +68,8 @@ class _LocationResult(_WithData):
     def rank_biserial(self) -> Floats:
         """The rank-biserial correlation, from -1 to 1: positive where x tends to be larger.
 
-        It is 2 U / (m n) - 1, or for signed ranks the difference of the positive and negative
-        ranks' sums over their total.
+        For two samples it is 2 U / (m n) - 1. For signed ranks it is the sum of the positive ranks
+        minus the sum of the negative ranks, divided by the sum of all the ranks.
         """
         return 2 * self._kept_context().share - 1
 
@@ -86,7 +86,7 @@ class _LocationResult(_WithData):
 
     @with_default_float_errors
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """The shifts that this test, with its options, does not reject.
+        """A confidence interval for the shift: the shifts that this test does not reject.
 
         Parameters
         ----------
@@ -96,7 +96,8 @@ class _LocationResult(_WithData):
         Returns
         -------
         ConfidenceInterval
-            One-sided if the test was. After a permutation test it rests on ``method="auto"``.
+            One-sided if the test was. If the test used a `scipy.stats.PermutationMethod`, the
+            interval uses ``method="auto"``.
         """
         return self._interval(confidence_level)
 
@@ -239,7 +240,7 @@ class SlopeTestResult(_WithData):
 
     @with_default_float_errors
     def confidence_interval(self, confidence_level: float = 0.95) -> ConfidenceInterval:
-        """The slopes that this test, with its options, does not reject.
+        """A confidence interval for the slope: the slopes that this test does not reject.
 
         A slope b is rejected if the test finds a trend in ``y - b * times``.
 
@@ -251,6 +252,7 @@ class SlopeTestResult(_WithData):
         Returns
         -------
         ConfidenceInterval
-            One-sided if the test was. After a permutation test it rests on ``method="auto"``.
+            One-sided if the test was. If the test used a `scipy.stats.PermutationMethod`, the
+            interval uses ``method="auto"``.
         """
         return self._interval(confidence_level)

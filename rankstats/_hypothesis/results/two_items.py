@@ -81,8 +81,9 @@ class ConfidenceInterval(TwoItems):
         The limits of the shifts, or the slopes, that the test accepts. An unbounded side is
         infinite. From `superiority_interval`, they are approximate limits from 0 to 1.
     confidence_level : float or ndarray
-        The level attained: one minus the size of the test, under the null laws at the limits.
-        From `superiority_interval`, it is the level that was asked for.
+        The level that the interval attains, which is one minus the size of the test at its limits.
+        Where the exact size would be slow to find, this is a lower bound on that level. From
+        `superiority_interval`, it is the level that was asked for.
     closed : pair of bool or of ndarray
         Whether the test accepts a shift equal to `low`, and one equal to `high`.
     """

@@ -33,16 +33,17 @@ class RankTestResult(TwoItems):
     ----------
     statistic, pvalue : float or ndarray
     logpvalue : float or ndarray
-        The natural logarithm of the p-value, finite where that underflows to 0.
+        The natural logarithm of the p-value. It stays accurate where the p-value is too small for a
+        float.
     zstatistic : float or ndarray
         The statistic's distance from its null mean, in null standard deviations; NaN if the
         statistic cannot vary.
     method : str or ndarray of str
-        What ran: "exact", "bounded", "simulated", an approximation's name or "permutation"; "none"
-        beside a NaN.
+        How the p-value was found: "exact", "bounded", "simulated", "permutation", or the name of an
+        approximation. It is "none" where the p-value is NaN.
     pvalue_bounds : pair of float or of ndarray
-        ``(low, high)``, which holds the true permutation p-value. It is the p-value twice if that
-        is exact, and NaN twice after an approximation, a simulation or resampling.
+        ``(low, high)``, between which the true permutation p-value is sure to lie. Both equal the
+        p-value if that is exact. Both are NaN after an approximation, a simulation or resampling.
     """
 
     __match_args__ = ("statistic", "pvalue")
@@ -77,8 +78,9 @@ class RankTestResult(TwoItems):
             return null
         if np.size(self.pvalue) == 1 and not np.isnan(self.pvalue):
             raise error(
-                "This result has no null distribution. Either variance='hypergeometric' used "
-                "none, or it was pickled by version 0.1.0, which kept none."
+                "This result has no null distribution. The classical log-rank test, with "
+                "variance='hypergeometric', does not use one. A result that was pickled by "
+                "version 0.1.0 may not have kept one."
             )
         raise error(
             "Only a single test that gave a p-value keeps its null distribution; this result "
@@ -122,10 +124,11 @@ class RankTestResult(TwoItems):
     def plot(self, ax: Axes | None = None) -> Axes:
         """Draw a single test's `null_distribution`, its observed value and the tail counted.
 
-        The legend gives the probability of what is red. The title gives the result's p-value,
-        which may be twice that, or an approximation. A distribution with few values is drawn as
-        stems, and one with many as bars. The normal curve has the same mean and variance; beside
-        stems it is scaled by their typical distance. A very low tail gets a logarithmic scale.
+        The tail is red, and the legend gives its probability. The title gives the result's p-value,
+        and says how that is related to the red tail. A distribution with few values is drawn as
+        stems, and one with many as bars. The normal or chi-squared approximation is drawn in blue.
+        If the tail would be too low to see, the vertical scale is logarithmic, and only the tops of
+        the stems or bars are drawn.
 
         Parameters
         ----------
@@ -219,9 +222,7 @@ class KruskalTestResult(_UpperTailResult):
 
     @property
     def epsilon_squared(self) -> Floats:
-        """H / (N - 1): the share of the scores' variation that lies between the groups, from 0 to
-        1.
-        """
+        """The share of the scores' variation that lies between the groups, which is H / (N - 1)."""
         return self._kept_context().share
 
 
@@ -232,7 +233,7 @@ class FriedmanTestResult(_UpperTailResult):
 
     @property
     def kendall_w(self) -> Floats:
-        """Kendall's W: the statistic over n (k - 1), for n blocks and k treatments.
+        """Kendall's W: the statistic divided by n (k - 1), for n blocks and k treatments.
 
         It is 1 if all the blocks rank the treatments alike, and 0 if their ranks' sums are equal.
         """

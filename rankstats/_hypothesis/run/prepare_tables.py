@@ -88,7 +88,7 @@ def named_samples(given: Sequence[Data], groups: Data | None) -> dict[str, Data]
     if groups is None and len(given) < 2:
         raise ValueError(
             f"`samples` must be two or more, each as its own argument; got {len(given)}. "
-            "Unpack a list of samples with *, or give each value its label with `groups`."
+            "If they are in a list, pass *samples, or give each value its label with `groups`."
         )
     if groups is not None and len(given) != 1:
         raise SampleTypeError(

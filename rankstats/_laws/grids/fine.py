@@ -158,8 +158,9 @@ def warn_if_blurred(parts: list[RealPart]) -> None:
     typical = sum(part.sum_rounding for part in parts) / math.sqrt(sum(p.quota for p in parts))
     if len(gaps) and typical > 1e-6 * len(gaps) * np.quantile(gaps, 0.5, method="lower"):
         warn(
-            "The scores differ by too little beside the largest of them, so floating point "
-            "blurs their sums and probabilities may be too large; cdf_bounds and sf_bounds allow "
-            "for that. Subtract any common offset, round them to whole numbers, or use ranks.",
+            "The differences between the scores are tiny compared with the largest score, so "
+            "floating point cannot tell some of their sums apart. Probabilities may then be too "
+            "large, but cdf_bounds and sf_bounds allow for that. Subtract any common offset, "
+            "round them to whole numbers, or use ranks.",
             ApproximationWarning,
         )

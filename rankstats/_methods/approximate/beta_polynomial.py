@@ -32,7 +32,7 @@ _CONSTANT = 1e-10  # a variance this small beside the squared mean is only round
 
 @dataclass(frozen=True)
 class BetaPolynomialMethod(Method):
-    """A beta density times the polynomial that gives it the law's first `degree` moments.
+    """A beta density times a polynomial, which matches the first `degree` exact moments.
 
     It applies to Kruskal and Wallis' statistic and to Friedman's. It is far more accurate than the
     chi-squared approximation, and takes a whole batch of tied tests at once. Like any smooth
@@ -41,7 +41,7 @@ class BetaPolynomialMethod(Method):
     Parameters
     ----------
     degree : int, optional
-        From 2 to 8, and by default 4. With 2 it is the beta law alone.
+        From 2 to 8, and by default 4. With 2 it is the beta distribution alone.
 
     References
     ----------

@@ -22,7 +22,7 @@ _MAX_ORDER = 10
 
 @dataclass(frozen=True)
 class EdgeworthMethod(Method):
-    """The Edgeworth series: accurate near the centre, unreliable far out.
+    """The Edgeworth series, which is accurate near the centre and unreliable in the far tails.
 
     Parameters
     ----------
@@ -30,10 +30,11 @@ class EdgeworthMethod(Method):
         Keep the terms through ``N**-order``, from 0 to 10. That takes the cumulants up to
         ``2 * order + 2``.
     continuity : bool, default: True
-        Correct by half the law's lattice span. If false, ``cdf(x)`` is the formula at x itself.
+        Whether to apply a continuity correction, which is half the step between the statistic's
+        possible values. If false, ``cdf(x)`` is the formula at x itself.
     cumulants : {"exact", "asymptotic"}, default: "exact"
         "asymptotic" takes the third and higher cumulants from the limiting score function,
-        so it needs a two-sample law with a named family of scores.
+        so it needs a two-sample distribution with a named family of scores.
 
     References
     ----------
@@ -70,8 +71,8 @@ class EdgeworthMethod(Method):
         self._check_applies(law)
         if self.cumulants == "asymptotic" and law.limit_moments is None:
             raise ValueError(
-                "`cumulants='asymptotic'` does not apply to this law: it needs a two-sample "
-                "statistic with a named family of rank scores. Use cumulants='exact'."
+                "`cumulants='asymptotic'` does not apply to this distribution: it needs a "
+                "two-sample statistic with a named family of rank scores. Use cumulants='exact'."
             )
         return Series(law, self._name, lambda: self._coefficients(law), continuity=self.continuity)
 

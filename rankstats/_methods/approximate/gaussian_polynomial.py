@@ -74,7 +74,7 @@ class GaussianPolynomialFit:
 
 @dataclass(frozen=True)
 class GaussianPolynomialMethod(Method):
-    """A normal density times the polynomial that gives it the law's first `degree` moments.
+    """A normal density times a polynomial, which matches the first `degree` exact moments.
 
     Parameters
     ----------
@@ -82,7 +82,8 @@ class GaussianPolynomialMethod(Method):
         From 2 to 40. By default, the even degree up to 20 whose density is nearest, in
         integrated squared difference, to that of the next even degree.
     continuity : bool, default: True
-        Correct by half the law's lattice span. If false, ``cdf(x)`` is the formula at x itself.
+        Whether to apply a continuity correction, which is half the step between the statistic's
+        possible values. If false, ``cdf(x)`` is the formula at x itself.
 
     References
     ----------

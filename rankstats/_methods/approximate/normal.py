@@ -12,7 +12,7 @@ from .series import Series
 
 @dataclass(frozen=True)
 class NormalMethod(Method):
-    """The normal law with the exact mean and variance.
+    """The normal distribution with the exact mean and variance.
 
     For Kruskal and Wallis' statistic and for Friedman's, it is the groups' sums that are taken to
     be normal. That gives the usual chi-squared approximation, which has no correction for
@@ -21,7 +21,8 @@ class NormalMethod(Method):
     Parameters
     ----------
     continuity : bool, default: True
-        Correct by half the law's lattice span. If false, ``cdf(x)`` is the formula at x itself.
+        Whether to apply a continuity correction, which is half the step between the statistic's
+        possible values. If false, ``cdf(x)`` is the formula at x itself.
 
     Examples
     --------

@@ -40,15 +40,17 @@ class SaddlepointMethod(Method):
     Parameters
     ----------
     tail : {"lugannani-rice", "barndorff-nielsen", "edgeworth", "froda-van-eeden"}
-        The formula for tails. "edgeworth" is the indirect expansion of the tilted law;
+        The formula for tails. "edgeworth" is the indirect expansion of the tilted distribution;
         "froda-van-eeden" is for the untied rank sum alone.
     order : {2, 1}
-        1 is the leading term; 2 adds the terms of relative order 1/N.
+        Order 1 keeps only the leading term. Order 2 adds the terms of relative order 1/N.
     conditional : bool, optional
-        Whether to condition on the sample size (a double saddlepoint). By default only where
-        the law has no closed generating function. Signed-rank laws have no conditional form.
+        Whether to condition on the sample size (a double saddlepoint). By default this is done only
+        where the generating function has no closed form. The statistics of signs have no
+        conditional form.
     continuity : bool, default: True
-        Use the form for the law's lattice. If false, ``cdf(x)`` is the formula at x itself.
+        Whether to use the form of the formula that allows for a discrete statistic. If false,
+        ``cdf(x)`` is the formula at x itself.
 
     References
     ----------
@@ -100,13 +102,14 @@ class SaddlepointMethod(Method):
         conditional = not law.has_closed_cgf if self.conditional is None else self.conditional
         if conditional and not law.has_quota:
             raise ValueError(
-                "`conditional=True` does not apply to this law: it is no sum over a sample, so "
-                "there is no sample size to condition on. Leave `conditional` unset."
+                "`conditional=True` does not apply to this distribution: its statistic is not a "
+                "sum over a sample, so there is no sample size to condition on. Leave "
+                "`conditional` unset."
             )
         if not conditional and not law.has_closed_cgf:
             raise ValueError(
-                "`conditional=False` does not apply to this law: with ties or general scores "
-                "there is no closed generating function. Leave `conditional` unset."
+                "`conditional=False` does not apply to this distribution: with ties or general "
+                "scores, its generating function has no closed form. Leave `conditional` unset."
             )
         if self.tail == "froda-van-eeden" and (conditional or not law.has_quota):
             raise ValueError(

@@ -39,16 +39,18 @@ _MAX_GROUPS = 2 * 10**7  # more would not fit in memory
 
 @dataclass(frozen=True)
 class BoundedMethod(Method):
-    """Bounds that hold the true probability, at any size, and the best estimate between them.
+    """Guaranteed lower and upper bounds on a probability, and the best estimate between them.
 
-    The law is smoothed or rounded a little, which makes it quick to compute, and the effect of that
-    is bounded. Where an exact answer is quicker, that is given instead.
+    The distribution is smoothed or rounded a little, which makes it quick to compute at any size.
+    The bounds allow for the largest effect that this could have. Where an exact answer is quicker,
+    that is given instead.
 
     Parameters
     ----------
     rtol : float, default: 1e-3
-        The width wanted, as ``high / low - 1``, from 1e-6 to 1. If about twenty seconds of work
-        do not reach it, the narrowest bounds found come with an `ApproximationWarning`.
+        The largest relative difference between the bounds, ``high / low - 1``. It can be from 1e-6
+        to 1. If about twenty seconds of work do not reach it, the narrowest bounds found come with
+        an `ApproximationWarning`.
 
     Examples
     --------

@@ -24,8 +24,8 @@ _DEFAULT_WORK = 60 * SECOND
 class ExactMethod(Method):
     """Exact probabilities, by whichever algorithm is predicted to be cheapest.
 
-    The relative error is at most 1e-10 for up to 10**4 observations and 1e-8 beyond, in both
-    tails and down to the last support point.
+    The relative error is at most 1e-10 for up to 10**4 observations and 1e-8 beyond, in both tails,
+    and out to the most extreme value of the statistic.
 
     Parameters
     ----------
@@ -36,7 +36,7 @@ class ExactMethod(Method):
     Raises
     ------
     ExactTooLargeError
-        On use, if no algorithm fits those limits.
+        When a probability is asked for, if no algorithm can find it within those limits.
 
     Examples
     --------

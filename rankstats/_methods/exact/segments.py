@@ -72,8 +72,9 @@ class _Solved:
         most = max(_MAX_ARRAY_WORK, limits.work) / max(self.per_point, 1)
         if self.problem.bulk and len(k) > most:
             raise ExactTooLargeError(
-                f"Exact answers for this law are costly, and {len(k)} nearby points exceed the "
-                f"limit of {int(most)}. Ask for fewer, or use method='saddlepoint'."
+                f"Exact answers for this distribution take a long time, and {len(k)} nearby "
+                f"points exceed the limit of {int(most)}. Ask for fewer, or use "
+                "method='saddlepoint'."
             )
         if limits.payer and self.per_point * len(k) > limits.payer.left:
             return _unsolved(k)

@@ -127,5 +127,5 @@ def test_a_cumulant_out_of_reach_is_a_clear_error():
 def test_a_plot_does_not_call_an_approximate_tail_the_true_one():
     pyplot = pytest.importorskip("matplotlib.pyplot")
     ax = rankstats.kruskal(*np.random.default_rng(0).normal(size=(4, 80))).plot()
-    assert ax.get_title().endswith("(beta-polynomial), an approximation")
+    assert ax.get_title().endswith("(beta-polynomial)\nThis approximates the probability in red.")
     pyplot.close("all")

@@ -28,7 +28,8 @@ def test_only_the_listed_names_are_public():
 
 def test_every_public_name_is_in_the_reference():
     reference = (ROOT / "docs" / "reference.rst").read_text()
-    assert sorted(re.findall(r"^   (\w+)$", reference, re.MULTILINE)) == sorted(rankstats.__all__)
+    lists = reference.partition(".. currentmodule::")[2]
+    assert sorted(re.findall(r"^   (\w+)$", lists, re.MULTILINE)) == sorted(rankstats.__all__)
 
 
 def test_every_test_and_law_has_a_full_docstring():

@@ -62,9 +62,7 @@ def speed():
     for peer in others.values():
         peer(annotated(*simulated("normalised", 3000, 20, 0)))  # they compile on first use
     ratios = [f"{peer}, {which}" for peer in others for which in ("median", "worst")]
-    print_header(
-        "Cells", "Data", "Genes", "A test", "Not exact", *ratios, "Numba over NumPy"
-    )
+    print_header("Cells", "Data", "Genes", "A test", "Not exact", *ratios, "Numba over NumPy")
     sizes = [(3000, 1000), (30_000, 200), (300_000, 50)]
     designs = [("normalised", *size) for size in sizes] + [("raw counts", 30_000, 200)]
     for kind, count, genes in designs + [(kind, 30_000, 60) for kind in HARD_CELLS]:

@@ -135,7 +135,7 @@ def test_moments_can_be_named_by_position():
 
 @pytest.mark.skipif(not hasattr(stats, "Binomial"), reason="discrete laws came in SciPy 1.16")
 def test_scipy_is_not_let_take_half_integers_for_integers():
-    with pytest.raises(ValueError, match="on the integers.*`scores`"):
+    with pytest.raises(ValueError, match="only whole numbers.*`scores`"):
         stats.make_distribution(LinearRank([1, 2.5, 2.5, 4, 5], 2))
     assert stats.make_distribution(LinearRank([2, 5, 5, 8, 10], 2))().pmf(7) == 0.2
 

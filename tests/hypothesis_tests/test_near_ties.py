@@ -166,7 +166,7 @@ def test_data_are_exact_or_bounded(kind, seed, rule, method):
 def test_each_row_of_a_batch_has_its_own_reading():
     plain, blurred = np.sqrt([2.0, 3, 5, 7, 11, 13]), [1e-20, 3e-20, 7e-20, 2e-20, 1.1, np.pi]
     rows = np.array([plain, blurred, plain[::-1], np.roll(blurred, 1)])
-    with pytest.warns(ApproximationWarning, match="At 2 of them floating point"):
+    with pytest.warns(ApproximationWarning, match="At 2 of them, other sums"):
         result = linear_rank_test(rows[:, :3], rows[:, 3:], "identity", alternative="less", axis=1)
     assert result.method.tolist() == ["exact", "bounded"] * 2
     for row, low, high in zip(rows, *result.pvalue_bounds):

@@ -31,9 +31,7 @@ def test_the_core_gives_moments_and_series_and_says_what_it_lacks():
     for method in ("normal", "edgeworth", "gaussian-polynomial"):
         assert dist.cdf(2.5, method=method) == pytest.approx(RISES[:3].sum(), abs=0.05)
     for method in ("exact", "bounded", "saddlepoint"):
-        with pytest.raises(
-            ValueError, match=f"{method!r} does not apply to this.*'normal'"
-        ):
+        with pytest.raises(ValueError, match=f"{method!r} does not apply to this.*'normal'"):
             dist.cdf(2, method=method)
     with pytest.warns(ApproximationWarning, match="error there is unknown"):
         assert dist.cdf(2) == dist.cdf(2, method="normal")

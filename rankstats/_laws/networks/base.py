@@ -81,7 +81,6 @@ class Network(ABC):
     span = 1
     arc_work = ARC_WORK  # in a walk that is not thinned
     has_gains = True  # if not, no arc has any, and each state has a single path
-    caution = 0.0  # the weight that a simulation gives to a much flatter guess, beside its own
 
     @property
     @abstractmethod

@@ -54,9 +54,6 @@ class _SquaresNetwork(Network):
     """What the two networks share."""
 
     centres: Reals  # the means of the groups' final sums
-    # A small group that catches a few large scores has a far heavier tail than the guess allows.
-    # Without caution, simulations of such laws understate their errors.
-    caution = 0.5
 
     def _count_in(self, squares: Squares) -> None:
         self.squares = squares

@@ -20,11 +20,14 @@ from ..._types import Indices, Ints, Logs, Reals
 from ..exact.walk.paths import Paths
 
 # A guess that is too small gives a rare survivor a huge chance, which a few replicates can miss and
-# so understate their error. Two things guard against that. The guess is raised to a power, which
-# flattens it, and each child gets a share of its parent's guess besides its own.
+# so understate their error. That happens where a few large scores make the tail far heavier than
+# the guess allows. Three things guard against it. The guess is raised to a power, which flattens
+# it. A third of the survivors are chosen by a much flatter guess still. And each child gets a share
+# of its parent's guess besides its own.
 _POWER = 0.9
 _PARENTS_SHARE = 0.02
-_CAUTIOUS_POWER = 0.45  # for a further share of the survivors, if the network asks for one
+_CAUTIOUS_POWER = 0.2
+_CAUTIOUS_WEIGHT = 0.5  # beside a weight of 1 for the guess itself
 _THRESHOLD_ROUNDS = 6  # nearly always enough; with too few, slightly fewer paths survive
 
 
@@ -59,8 +62,7 @@ def thin(
     log_guesses = special.log_ndtr(-deviates)
     logs = paths.logs[parent] + arcs.log_chance[arc]
     priorities = _shares(logs + _POWER * log_guesses, replicate)
-    if network.caution:
-        priorities += network.caution * _shares(logs + _CAUTIOUS_POWER * log_guesses, replicate)
+    priorities += _CAUTIOUS_WEIGHT * _shares(logs + _CAUTIOUS_POWER * log_guesses, replicate)
     of_parents = np.bincount(parent, priorities)
     priorities += _PARENTS_SHARE * of_parents[parent] * np.exp(arcs.log_chance)[arc]
 

@@ -1,4 +1,4 @@
-"""Twins of the kernels that invert: products, Newton's identities and the choice of nodes.
+"""Twins of the kernels that invert: the products and Newton's identities.
 
 The inner loops run over a tile of nodes, so they vectorise. A row of a tile has the nodes' real
 parts and then their imaginary parts.
@@ -9,7 +9,7 @@ from typing import cast
 
 import numpy as np
 
-from .jit import Complexes1, Complexes2, Ints1, Ints2, Mask1, Reals1, Reals2, loop, twin
+from .jit import Complexes1, Complexes2, Ints1, Ints2, Reals1, Reals2, loop, twin
 
 # A loop vectorises only if its indices cannot be negative, and so wrap around.
 _index = np.uint64
@@ -269,20 +269,3 @@ def polynomials_at(
             for n in range(active):
                 found[n] = complex(polynomials[_index(at + n)], polynomials[_index(at + _TILE + n)])
     return values
-
-
-@twin
-def above_octaves(shares: Reals1, rows: Ints1, count: int) -> Mask1:
-    bits, kept, end = shares.view(np.int64), np.zeros(len(shares), np.bool_), 0
-    while end < len(shares):
-        start, totals = end, np.zeros(count)
-        while end < len(shares) and (len(rows) == 1 or rows[end] == rows[start]):
-            totals[min(max((bits[end] >> 52) - 1024 + count, 0), count - 1)] += shares[end]
-            end += 1
-        dropped, total = 0, totals[0]
-        while dropped < count and total <= 1:
-            dropped += 1
-            total += totals[min(dropped, count - 1)]
-        for at in range(start, end):
-            kept[at] = min(max((bits[at] >> 52) - 1024 + count, 0), count - 1) >= dropped
-    return kept

@@ -17,7 +17,6 @@ from rankstats._methods.exact.kernels.products import (
     subset_transforms,
     window_products,
 )
-from rankstats._methods.exact.kernels.selection import above_octaves
 from rankstats._methods.exact.kernels.symmetric import polynomials_at
 from rankstats._numerics import sums_from_left
 from rankstats._samples.rows import first_equals, label_rows
@@ -187,14 +186,6 @@ def test_polynomials_at(seed, count, tilted):
     nodes, drawn = rng.integers(period // 2 + 1, size=count), rng.integers(15, size=4)
     found, plain = both(polynomials_at, spectra, totals, nodes, period, drawn)
     assert (np.abs(found - plain) <= 1e-14 * plain[:, -1:].real).all()
-
-
-@given(seeds, st.booleans())
-def test_above_octaves(seed, alone):
-    rng = np.random.default_rng(seed)
-    shares = np.append(10 ** rng.uniform(-20, rng.uniform(-5, 2), 300), [0, np.inf][: seed % 3])
-    rows = np.zeros(1, int) if alone else np.sort(rng.integers(9, size=len(shares)))
-    assert_array_equal(*both(above_octaves, shares, rows, 40))
 
 
 @given(seeds)

@@ -62,7 +62,8 @@ def speed():
     for peer in others.values():
         peer(annotated(*simulated("normalised", 3000, 20, 0)))  # they compile on first use
     ratios = [f"{peer}, {which}" for peer in others for which in ("median", "worst")]
-    print_header("Cells", "Data", "Genes", "A test", "Not exact", *ratios, "Numba over NumPy")
+    case = "Cells", "Data", "Genes"
+    print_header(*case, "A test", "The first peer's test", "Not exact", *ratios, "Numba over NumPy")
     sizes = [(3000, 1000), (30_000, 200), (300_000, 50)]
     designs = [("normalised", *size) for size in sizes] + [("raw counts", 30_000, 200)]
     for kind, count, genes in designs + [(kind, 30_000, 60) for kind in HARD_CELLS]:
@@ -71,11 +72,14 @@ def speed():
             data, labels = simulated(kind, count, genes, seed)
             ours, each, gain, own_missed = our_time(data, labels)
             theirs = [timed(partial(peer, annotated(data, labels)))[0] for peer in others.values()]
-            times.append([each, *(ours / each for each in theirs), gain])
+            own_ratios = [ours / seconds for seconds in theirs]
+            times.append([each, each / own_ratios[0], *own_ratios, gain])
             missed += own_missed
-        (each, *medians, gain), (_, *worst) = np.median(times, 0), np.max(times, 0)
+        each, peers_each, *medians, gain = np.median(times, 0)
+        worst = np.max(times, 0)[2:]
         ratios = [show_ratio(ratio, 1) for pair in zip(medians, worst) for ratio in pair]
-        print_row(f"{count:,}", kind, genes, show(each), missed, *ratios, show_ratio(1, gain))
+        case = f"{count:,}", kind, genes
+        print_row(*case, show(each), show(peers_each), missed, *ratios, show_ratio(1, gain))
 
 
 def our_time(data, labels, **options):

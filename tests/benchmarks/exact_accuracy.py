@@ -27,7 +27,8 @@ def dominant_groups(problems):
         found = list(pool.map(measure_dominant_group, range(problems)))
     exact, worst = sum(method == "exact" for _, method, _ in found), max(e for *_, e in found)
     print(f"\nOf {problems} tests beside a big tie, {exact} are exact, to {worst:.0e} at worst.")
-    print("The bounds of the others hold.")
+    if exact < problems:
+        print("The bounds of the others hold.")
     return any(error > allowed_error(size) for size, _, error in found)
 
 

@@ -33,7 +33,12 @@ autosummary_context = {
 html_theme = "pydata_sphinx_theme"
 html_title = f"rankstats {release}"
 html_theme_options = {  # wide tables need the room
-    "secondary_sidebar_items": {"**": ["page-toc"], "formulas": [], "performance": []},
+    "secondary_sidebar_items": {
+        "**": ["page-toc"],
+        "formulas": [],
+        "performance": [],
+        "which-test": [],
+    },
 }
 html_static_path = ["_static"]
 html_css_files = ["site.css"]
@@ -60,7 +65,9 @@ def _signature(
 
 
 _NAMES = "|".join(rankstats.__all__)
-_CALL = re.compile(rf"(?:rankstats\.)?({_NAMES})(\.\w+)?(\(.*\))?", re.DOTALL)
+_CALL = re.compile(rf"(?:rankstats\.)?({_NAMES})(?:\.(\w+))?(\(.*\))?", re.DOTALL)
+# A name that follows "SciPy's" is SciPy's function, although ours has the same name.
+_OTHER_OWNER = re.compile(r"(SciPy|scanpy|coin|R)['\u2019]s\s+$")
 # A name in quotation marks is the value of an option, as "wilcoxon" is, and not the function.
 _NAME = re.compile(rf"""(?<!["“])\b({_NAMES})\b""")
 
@@ -76,11 +83,26 @@ def _may_link(node: nodes.Node) -> bool:
     return not node.parent or (not isinstance(node.parent, closed) and _may_link(node.parent))
 
 
+def _our_name(code: nodes.literal) -> str | None:
+    """The public name that a piece of inline code stands for, if it stands for one of ours."""
+    found = _CALL.fullmatch(code.astext())
+    if not found:
+        return None
+    name, attribute = found[1], found[2]
+    # R's `kruskal.test` looks like an attribute of our function, and is not one.
+    if attribute == "test":
+        return None
+    before = code.parent.children[: code.parent.index(code)]
+    if _OTHER_OWNER.search("".join(node.astext() for node in before)):
+        return None
+    return name
+
+
 def _link_public_names(app: Sphinx, page: nodes.document) -> None:
     """In inline code and in the docstrings' types, so that the sources stay plain text."""
     for code in list(page.findall(nodes.literal)):
-        if (found := _CALL.fullmatch(code.astext())) and _may_link(code):
-            code.replace_self(_link(found[1], code.deepcopy()))
+        if (name := _our_name(code)) and _may_link(code):
+            code.replace_self(_link(name, code.deepcopy()))
     for kind in list(page.findall(lambda node: isinstance(node, nodes.term | nodes.classifier))):
         for text in [child for child in kind.children if isinstance(child, nodes.Text)]:
             parts = [nodes.Text(part) for part in _NAME.split(text)]

@@ -49,7 +49,7 @@ class CriticalValues(_Region):
     Attributes
     ----------
     lower, upper : float or ndarray
-        NaN for a side with no region.
+        The critical values. One is NaN if the region has no part in that tail.
     size : float or ndarray
         The region's probability under the null hypothesis.
     """

@@ -6,7 +6,7 @@ import mpmath
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse, stats
@@ -118,7 +118,11 @@ def lower_limit(x, y, z):
     """From the pairs themselves, by bisection on the equation that defines it."""
     wins = (np.sign(np.subtract.outer(x, y)) + 1) / 2
     t = wins.mean()
-    parts = [(len(own), own.var(ddof=1) / len(own)) for own in (wins.mean(1), wins.mean(0))]
+    # A sample of one is given the greatest variance that its placement could have.
+    parts = [
+        (len(own), own.var(ddof=1) / len(own) if len(own) > 1 else t * (1 - t))
+        for own in (wins.mean(1), wins.mean(0))
+    ]
 
     def limit(own, other):
         def excess(u):
@@ -130,10 +134,11 @@ def lower_limit(x, y, z):
     return min(limit(*parts), limit(*parts[::-1])) if t else 0
 
 
-samples = st.lists(st.integers(0, 6), min_size=2, max_size=12)
+samples = st.lists(st.integers(0, 6), min_size=1, max_size=12)
 
 
 @given(samples, samples, st.sampled_from([0.5, 0.95, 0.9999]))
+@example([3], [1, 2, 4], 0.95)
 def test_the_limits_solve_their_equation(x, y, level):
     result, z = mannwhitneyu(x, y, method="asymptotic"), stats.norm.ppf((1 + level) / 2)
     low, high = result.superiority_interval(level)

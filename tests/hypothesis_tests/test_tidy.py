@@ -240,6 +240,16 @@ def test_three_groups_in_a_test_of_two(test, third):
         test(TABLE.time, groups=TABLE.dose, **strata)
 
 
+def test_the_error_for_many_groups_lists_only_the_first_ten():
+    with pytest.raises(ValueError, match=r"has 12: 0, 1, .* 8, 9, \.\.\."):
+        r.mannwhitneyu(np.arange(12), groups=np.arange(12))
+
+
+def test_a_third_sample_in_the_place_of_the_strata_is_told_their_form():
+    with pytest.raises(TypeError, match="`strata` must be a pair"):
+        r.van_elteren([1, 2, 3], [4, 5, 6], [7, 8, 9])
+
+
 def test_a_third_argument_that_is_an_option_is_no_sample():
     x, y = np.arange(12).reshape(2, 2, 3)
     assert_same(r.mood(x, y**2, (0, 1)), r.mood(x.ravel(), y.ravel() ** 2))

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._numerics import exact_dot
 from .._types import Counts, Scores
+from .grids.parts import from_least
 from .groups import Subset
 from .strata import SmallStrata, subsets_of
 
@@ -95,7 +96,7 @@ def distinct_sets(tables: list[tuple[Scores, int]]) -> list[MatchedSets]:
     """Return the sets of some tables of items, each with its quota. Equal sets become copies."""
     by_shape = defaultdict(list)
     for items, quota in tables:
-        by_shape[items.shape[1], quota].append(np.sort(items - items.min(-1, keepdims=True)))
+        by_shape[items.shape[1], quota].append(np.sort(from_least(items)))
     found = []
     for (_, quota), alike in by_shape.items():
         items = np.concatenate(alike)

@@ -1,20 +1,24 @@
-"""A table of matched sets, against a list of each set's draws."""
+"""A table of matched sets, against integer counts of each set's sums."""
 
 from collections import Counter
-from itertools import combinations
 
 import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from rankstats._laws.matched_sets import distinct_sets
+from tests.reference.counts import subset_counts
 
 tables = st.lists(st.lists(st.integers(-4, 4), min_size=4, max_size=4), min_size=1, max_size=5)
 
 
+def sums_above(base, items, quota):
+    sums = Counter(subset_counts(items, quota)).elements()
+    return tuple(sorted(each - base for each in sums))
+
+
 def sums_above_least(items, quota):
-    sums = sorted(map(sum, combinations(items, quota)))
-    return tuple(each - sums[0] for each in sums)
+    return sums_above(sum(sorted(items)[:quota]), items, quota)
 
 
 @given(tables, st.integers(1, 3))
@@ -32,6 +36,5 @@ def test_the_table_and_its_summands_have_the_sums_of_the_sets_that_vary(rows, qu
 
         from_summands = Counter()
         for part in sets.summands():
-            draws = combinations(part.scores.repeat(part.counts), quota)
-            from_summands[tuple(sorted(sum(draw) - part.base for draw in draws))] += 1
+            from_summands[sums_above(part.base, part.scores.repeat(part.counts), quota)] += 1
         assert from_summands == expected

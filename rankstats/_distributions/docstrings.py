@@ -34,8 +34,9 @@ _METHOD = """method : str or method object, optional
 ONE = "float or ndarray"
 SEVERAL = "float or ndarray, or a tuple of them"
 POINTS = """values, probabilities : ndarray
-    The values are in increasing order. The sizes must make one distribution. If it has over a
-    million values, or they take too long to list, that is an `ExactTooLargeError`."""
+    The values are in increasing order. Each sample size must be a single number, not an array. If
+    there are over a million values, or they take too long to list, the call raises
+    `ExactTooLargeError`."""
 PAIR = "low, high : float or ndarray"
 
 

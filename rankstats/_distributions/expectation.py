@@ -19,7 +19,7 @@ from .._types import Array, Indices, Ints, Logs, Reals
 
 _MAX_LISTED = 10**7  # probabilities
 _MAX_VISITED = 6 * _MAX_LISTED  # values of the function, which are needed much further out
-_MAX_POINTS = 10**6  # that are returned, which takes a few seconds
+_MAX_POINTS = 10**6  # the most values that `points` returns; so many take a few seconds
 _SHORT = 10**5  # a lattice with fewer steps is summed whole
 _STRETCHES = 128  # a longer lattice is cut into so many stretches
 _PROBES = 4096  # values of the function that stand for the points that a listing has lost

@@ -26,8 +26,9 @@ def suits_table(size: int, quota: int) -> bool:
 
 
 class MatchedSets:
-    """`quota` items are drawn from each row, which occurs `copies` times.
+    """Each row of `items` has the scores of one matched set, from which `quota` are drawn.
 
+    `copies` says how many sets in the study have each row's scores.
     A row's items never decrease, start at 0, and are not all equal.
     """
 
@@ -44,7 +45,8 @@ class MatchedSets:
         sums = np.zeros((len(self.items), math.comb(self.items.shape[1], self.quota)), np.int64)
         for drawn in subsets_of(self.items.shape[1], self.quota).T:
             sums += self.items[:, drawn]
-        # A sum may wrap around, but its distance from the least one fits. That one comes first.
+        # The first column has the least sum. A sum may overflow 64 bits, but its distance from the
+        # least sum does not, so the subtraction still gives the right answer.
         return np.sort(sums - sums[:, :1])
 
     @cached_property

@@ -25,7 +25,9 @@ from .signed_sum import SignedSum, signed_law
 from .strata import Stratum, stratum_of
 from .subset_sum import SubsetSum
 
-_MANY_SETS = 500  # with fewer distinct ones, each becomes a stratum, which every algorithm takes
+# With more distinct matched sets than this, they stay in tables. With fewer, each becomes an
+# ordinary stratum, since every algorithm accepts those.
+_MANY_SETS = 500
 
 
 def _merged(part: Groups) -> tuple[Ints, Ints]:
@@ -121,7 +123,7 @@ def position(parts: list[RealPart], grid: Grid, taken: list[Counts]) -> int:
         if integers.ndim == 1:
             scores, counts, quota = _in_order(integers, part)
             total += exact_dot(own, integers) - exact_dot(least_draw(counts, quota), scores)
-        else:  # each row's two sums may wrap around, but their difference fits
+        else:  # each row's two sums may overflow 64 bits, but their difference is still right
             least = np.sort(integers.repeat(part.counts, axis=1))[:, : part.quota].sum(-1)
             total += int((integers @ own - least).sum())
     return total

@@ -112,7 +112,10 @@ class Entries:
         return PaddedRows(*map(np.hstack, zip(chunk, added)))
 
     def in_strata(self, rows: Indices, strata: Sample) -> PaddedRows:
-        """Return `with_zeros` by strata, where a missing or masked label counts as such a value."""
+        """Return the rows as `with_zeros` does, with one entry for the zeros of each stratum.
+
+        If an observation's stratum is missing or masked, its value is treated as missing or masked.
+        """
         is_present = strata.is_present
         is_missing = np.zeros_like(is_present) if strata.missing is None else strata.missing
         kinds = np.unique(np.where(is_present, strata.values, -1 - is_missing), return_inverse=True)

@@ -26,7 +26,7 @@ class Grouping(NamedTuple):
 
     names: list[object] | None = None  # of the groups, in the order of the samples
     suspicions: Sequence[str] = ()
-    is_known: bool = True  # if not, a missing label has propagated to every test
+    is_known: bool = True  # false if a missing label or an incomplete block makes every p-value NaN
     block_count: int = 0  # the distinct labels in any `blocks`
 
     def applied_to(self, rows: Rows) -> Rows:

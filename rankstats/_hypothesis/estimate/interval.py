@@ -200,9 +200,10 @@ class _Test:
         return int(k[0]), size
 
     def size(self) -> float:
-        """Return that probability. Where it is slow to find, the default gives a close upper bound.
+        """Return the probability of the rejection region, or a close upper bound on it.
 
-        No limit depends on it, and its exact value would take most of the interval's time.
+        The default method gives the bound where the exact value would take most of the interval's
+        time. This affects only the level that is reported, and never the interval's limits.
         """
         method, tails = self.level.method, self.level.tails
         if not self.rough or self.is_quick:

@@ -92,7 +92,7 @@ class ShiftData:
         return self._shaped(self._as_shifts(estimates))
 
     def sizes(self) -> tuple[Array, Array]:
-        """Return the two independent samples' sizes in each test. Where none was made, NaN."""
+        """Return the two independent samples' sizes in each test, or NaN for a skipped test."""
         sizes = np.full((2, math.prod(self.shape)), np.nan)
         for rows, (x, y, *counts) in self.chunks:
             for own, sample, tally in zip(sizes, (x, y), counts or (None, None)):

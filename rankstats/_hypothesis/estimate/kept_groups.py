@@ -25,7 +25,7 @@ def is_small(matrix: Matrix) -> bool:
 class KeptGroups:
     """Iterating gives each test that was made, as two samples and their counts."""
 
-    chunks: list[tuple[int, FeatureChunk]]  # each after the number of its first feature
+    chunks: list[tuple[int, FeatureChunk]]  # pairs of (the first feature's number, the chunk)
     features: int
     contrasts: Contrasts
     digits: int | None

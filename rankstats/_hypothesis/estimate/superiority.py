@@ -53,12 +53,16 @@ def superiority_limits(ties: Ties, alpha: float, alternative: str) -> tuple[Real
 
 
 def _placements(own: Counts, other: Counts) -> tuple[Reals, _Placements]:
-    """From two samples' counts in each tie group, return the first one's mean placement too."""
+    """Return the mean placement of the sample `own`, and what that sample adds to the variance.
+
+    The arguments are the two samples' counts in each tie group.
+    """
     size = int(own[0].sum())
     placements = (other.cumsum(-1) - other / 2) / other[0].sum()
     mean = (own * placements).sum(-1) / size
     if size == 1:
-        # One value shows no spread, so it gets the most that values from 0 to 1 can have.
+        # One value gives no estimate of the variance. So we take the greatest variance that a
+        # quantity between 0 and 1 can have with this mean.
         return mean, _Placements(size, mean * (1 - mean))
     squares = (own * (placements - mean[:, None]) ** 2).sum(-1)
     return mean, _Placements(size, squares / (size - 1) / size)

@@ -148,6 +148,7 @@ def mannwhitneyu_groups(
         if adjust_over is None
         else check_choice("adjust_over", adjust_over, SCOPES, ", or None")
     )
+    # This comes first, since a DataFrame that still holds its labels gives a less helpful error.
     refuse_column_name("groups", groups)
     matrix = Matrix("data", data, axis)
     sample, layout = matrix.sample, matrix.layout

@@ -23,7 +23,11 @@ _NOT_FOR_PAIRS = "`superiority` is for independent samples. Use `rank_biserial`.
 
 
 class _NoDataError(AttributeError, ValueError):
-    """A property raises it, so `hasattr` is false. A method raises it too, for a call in vain."""
+    """The result does not have the data that this estimate or interval needs.
+
+    It is an AttributeError so that `hasattr` is false for a property that raises it. It is also a
+    ValueError, which is what the caller of a method expects.
+    """
 
 
 def _alpha(level: object) -> float:
@@ -159,14 +163,15 @@ class _LocationResult(_WithData):
         interval : {"shift", "superiority"}, optional
             Start the table with the two samples' sizes, that effect, and its interval. The sizes
             are ``n_first`` and ``n_second``, and a paired test has none. The shift's columns are
-            ``estimate``, ``estimate_low`` and ``estimate_high``, and the others are named alike.
+            ``estimate``, ``estimate_low`` and ``estimate_high``. The superiority's are
+            ``superiority``, ``superiority_low`` and ``superiority_high``.
         confidence_level : float, default: 0.95
-            That of each interval. It is not adjusted for the number of tests.
+            The level of each interval. It is not adjusted for the number of tests.
 
         Returns
         -------
         pandas.DataFrame
-            The rest of it is as in `RankTestResult.to_frame`.
+            The index and the other columns are as in `RankTestResult.to_frame`.
         """
         if interval is None:
             return super().to_frame()

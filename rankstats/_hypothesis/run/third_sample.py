@@ -1,4 +1,7 @@
-"""A clear error for three samples in a test of two, where the third would pass for an option."""
+"""A clear error for three samples in a test of two.
+
+Without it, Python would take the third sample as the value of the test's first option.
+"""
 
 import functools
 import inspect

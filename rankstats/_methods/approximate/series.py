@@ -107,7 +107,10 @@ class Series(Approximation[LawsT]):
 
 
 class StackSeries(Series[Stack]):
-    """The same with a column of coefficients for each law. A law whose column is NaN stays so."""
+    """A series for many laws at once, with a column of coefficients for each law.
+
+    If a law's coefficients are NaN, so are its probabilities.
+    """
 
     @cached_property
     def coefficients(self) -> Reals:
@@ -123,7 +126,7 @@ class StackSeries(Series[Stack]):
         )
 
     def _is_broken(self, z: Reals, wild: Mask) -> Mask:
-        """Return the same without finding each polynomial's roots, which takes far too long.
+        """Return where the series is broken, mostly without the slow search for its roots.
 
         A polynomial of degree d is evaluated at the n + 1 extreme points of Chebyshev's polynomial,
         between 0 and z. If those values lie within r of some number, then all its values there lie

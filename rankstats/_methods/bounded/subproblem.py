@@ -106,7 +106,8 @@ class Subproblem:
         self.smoothings: dict[tuple[float, ...], _Smoothing] = {}
         self.roundings: dict[tuple[int, float], Rounded] = {}
         self.by_distance: dict[int, Subproblem] = {}
-        self.peak_ratio = 1.0  # of its density at a likely point, to that of a smooth law
+        # This is the density at a likely point, divided by the density of a smooth law there.
+        self.peak_ratio = 1.0
         self.children: dict[int | None, Subproblem] = {}
 
     @cached_property

@@ -32,7 +32,7 @@ _BULGE = 0.02
 _BULGE_OF_FEW = 0.003
 _FEW_GROUPS = 120
 _MAX_POINTS = 1 << 23  # of the screen, which bounds the memory
-_NODES_AT_ONCE = 1 << 15  # so many bound the memory
+_NODES_AT_ONCE = 1 << 15  # taking no more than this at a time bounds the memory
 _FINER = 3  # a rule that is up to this much finer than needed is not worth making anew
 _ALIAS_MARGIN = 8  # the sum and the count can each stray either way, and share half of a part
 
@@ -168,7 +168,7 @@ class TiltedUrns:
         self.curvature = self._of_waves("curvature")
         self.largest_score = self._of_waves("largest_score")
         untilted_sums = self.mean_count * (self._of_waves("mean_score") - self.centre)
-        # This is less the centre for each item taken.
+        # This is the mean of the sum, with each score measured from the wave's centre.
         self.mean_sum = np.where(jobs.s > 0, tilted_sums, untilted_sums)
 
     def _of_waves(self, name: str) -> Array:

@@ -51,7 +51,7 @@ _CASE = 2 * PHASOR  # at each node
 
 # These bound the memory.
 _POINTS_AT_ONCE = 1 << 20  # of the screens
-_POINTS_PER_JOB = 1 << 10  # that each job counts for besides
+_POINTS_PER_JOB = 1 << 10  # a job's own arrays are counted as this many more points
 _TERMS_AT_ONCE = 1 << 17  # power sums
 
 _NOISE = 1.5  # the usual height between the peaks, over the root of the number of items

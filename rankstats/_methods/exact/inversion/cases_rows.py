@@ -147,7 +147,7 @@ class _TiltedCases:
     def jobs(self, rows: Mask, keys: Indices) -> tuple[Indices, Jobs]:
         """Return a job for each distinct key among these rows' cases, in the order of the keys.
 
-        The jobs come after the numbers of their cases.
+        The first item returned has the numbers of the jobs' cases, and the second has the jobs.
         """
         members = np.flatnonzero(rows[self.cases.row])
         # A row's jobs share what may be left out of it.

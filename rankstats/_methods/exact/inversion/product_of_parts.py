@@ -28,7 +28,7 @@ from .trapezoid import NodeValues
 
 _FEW_NODES = 60  # a smooth law needs about so many, so a screen would drop no more
 _AT_ONCE = 1 << 12  # parts times nodes; with fewer, Python costs more than the arithmetic
-_WAVES_AT_ONCE = 1 << 15  # the same for the outcomes of matched sets
+_WAVES_AT_ONCE = 1 << 15  # outcomes of matched sets times nodes, for the same reason
 _WORTH_DROPPING = 0.7  # with more of the nodes left, copying them costs more than it saves
 _NODE_WORK = 6 * PASS  # at each node, for each bound or value
 _NODE_MEMORY = 12 * WORD
